@@ -1,0 +1,1 @@
+"""Forecast the users, triggers and duration of an online A/B test from its first days."""

@@ -1,0 +1,36 @@
+"""What a result says beside its numbers: warnings, skipped arms, and how the input was read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning. Scripts match on `code`, which is stable; `message` says what to do."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """An arm that has no forecast, and why."""
+
+    experiment: str | None
+    arm: str | None
+    reason: str
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What was understood of the input. It holds no path, so that results do not depend on where a file lies."""
+
+    shape: str
+    """daily-counts, event-log, first-exposures, aggregate or summary."""
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """The source's column for each role: user, time, count, arm, experiment, new_users, cumulative_users."""
+    time_format: str | None = None
+    timezone: str | None = None
+    rows: int | None = None
+    left_out: Mapping[str, int] = field(default_factory=dict)
+    """How many rows or users were left out, by reason: rows_after_pilot, users_in_two_arms, and so on."""

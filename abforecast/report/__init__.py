@@ -1,0 +1,1 @@
+"""Results as console text, JSON, tables and plots."""
