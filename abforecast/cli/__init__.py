@@ -1,0 +1,64 @@
+"""The command line. Commands import the library inside their bodies, so that --help stays quick."""
+
+import signal
+import sys
+from collections.abc import Sequence
+from types import FrameType
+from typing import Annotated
+
+import typer
+
+from abforecast.cli import duration, fit, predict
+from abforecast.errors import InputError
+
+app = typer.Typer(
+    name="abforecast",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Example: abforecast duration sample_data/two_arm_test.csv --target-users 10000",
+)
+app.command(epilog=predict.EXAMPLE)(predict.predict)
+app.command(epilog=duration.EXAMPLE)(duration.duration)
+app.command(epilog=fit.EXAMPLE)(fit.fit)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"abforecast {version('abforecast')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _overview(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    """Forecast the users, triggers and duration of an online A/B test from its first days.
+
+    Exit codes: 0 done, 1 a bug of ours, 2 bad usage or input, 3 deadline at risk.
+    """
+
+
+def run(arguments: Sequence[str] | None = None) -> None:
+    """Run one command, and end with SystemExit."""
+    try:
+        app(args=arguments, prog_name="abforecast")
+    except InputError as error:
+        from abforecast.report.terminal import tell
+
+        tell("Error", str(error))
+        sys.exit(2)
+
+
+def _unwind(number: int, _frame: FrameType | None) -> None:
+    sys.exit(128 + number)
+
+
+def main() -> None:
+    # Ending by an exception lets temporary files and spill folders be removed.
+    signal.signal(signal.SIGTERM, _unwind)
+    run()

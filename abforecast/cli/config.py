@@ -1,0 +1,75 @@
+"""--config: a TOML file whose keys are a command's flags."""
+
+import datetime as dt
+import difflib
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from abforecast.errors import InputError
+from abforecast.versions import CONFIG, check_format
+
+
+def _apply(context: typer.Context, path: Path | None) -> Path | None:
+    """Make the file's values the defaults, so that flags win and both are checked alike."""
+    if path is None:
+        return None
+    table = _load(path)
+    check_format({"format": CONFIG.name, "version": CONFIG.version} | table, CONFIG, path)
+    parameters = {
+        parameter.opts[0].removeprefix("--").replace("_", "-").lower(): parameter
+        for parameter in context.command.params
+        if parameter.name != "config"
+    }
+    defaults: dict[str, Any] = {}
+    for key, value in table.items():
+        if key in ("format", "version"):
+            continue
+        parameter = parameters.get(key.replace("_", "-"))
+        if parameter is None:
+            close = difflib.get_close_matches(key, parameters, n=1)
+            cure = f"Did you mean {close[0]!r}?" if close else "The keys are the flags in --help, without the dashes."
+            raise InputError(f"{path}: {context.info_name} has no option {key!r}. {cure}")
+        if parameter.name in defaults:
+            raise InputError(f"{path}: {key!r} is given twice, with dashes and with underscores. Remove one.")
+        if parameter.multiple or parameter.nargs == -1:
+            defaults[str(parameter.name)] = _as_words(value)
+        elif isinstance(value, list | dict):
+            raise InputError(f"{path}: {key!r} takes one value, not several.")
+        else:
+            defaults[str(parameter.name)] = _as_word(value)
+    context.default_map = defaults
+    return path
+
+
+def _load(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"Cannot read the config {path}: {error.strerror}. Check the path.") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not UTF-8 TOML: {error}. Write lines such as `horizon = 21`.") from error
+
+
+def _as_words(value: object) -> list[str]:
+    if isinstance(value, dict):
+        return [f"{name}={number}" for name, number in value.items()]
+    return [_as_word(item) for item in (value if isinstance(value, list) else [value])]
+
+
+def _as_word(value: object) -> str:
+    return value.isoformat() if isinstance(value, dt.date) else str(value)
+
+
+Config = Annotated[
+    Path | None,
+    typer.Option(
+        "--config",
+        metavar="FILE.toml",
+        is_eager=True,
+        callback=_apply,
+        help="Take options from a TOML file. Flags win.",
+    ),
+]

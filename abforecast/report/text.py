@@ -1,0 +1,61 @@
+"""Numbers as words, and users' text made harmless for the place where it is shown."""
+
+import re
+import unicodedata
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_MARKDOWN_SYNTAX = re.compile(r"[\\`*_\[\]|~#$!]")
+# Entities, since a backslash does not stop HTML in every renderer, nor a mention on GitHub.
+_MARKDOWN_ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "@": "&#64;"})
+_DIRECTION_OVERRIDES = frozenset({"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"})
+
+
+def printable(text: str) -> str:
+    """Spell out the characters that a terminal would obey rather than show."""
+    if text.isprintable():
+        return text
+    return "".join(ascii(character)[1:-1] if _is_control(character) else character for character in text)
+
+
+def _is_control(character: str) -> bool:
+    return (
+        unicodedata.category(character) in {"Cc", "Cs", "Zl", "Zp"}
+        or unicodedata.bidirectional(character) in _DIRECTION_OVERRIDES
+    )
+
+
+def inert_cell(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    risky = text.startswith(("\t", "\r")) or text.lstrip().startswith(_FORMULA_STARTS)
+    return f"'{text}" if risky else text
+
+
+def markdown_text(text: str) -> str:
+    return _MARKDOWN_SYNTAX.sub(r"\\\g<0>", printable(text)).translate(_MARKDOWN_ENTITIES)
+
+
+def arm_label(experiment: str | None, arm: str | None) -> str:
+    return " / ".join(printable(name) for name in (experiment, arm) if name is not None) or "all users"
+
+
+def count(value: float) -> str:
+    return f"{round(value):,}" if abs(value) < 1e15 else f"{value:.3g}"
+
+
+def days(value: float) -> str:
+    return f"{round(value, 2):g} day{'' if value == 1 else 's'}"
+
+
+def plural(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def percent(share: float) -> str:
+    return f"{round(100 * share, 6):g}%"
+
+
+def chance(probability: float) -> str:
+    """A whole percentage that claims certainty only when the outcome is known."""
+    if probability in (0.0, 1.0) or 0.01 <= probability <= 0.99:
+        return f"{probability:.0%}"
+    return "under 1%" if probability < 0.5 else "over 99%"
