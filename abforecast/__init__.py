@@ -1,1 +1,48 @@
-"""Forecast the users, triggers and duration of an online A/B test from its first days."""
+"""Forecast the users, triggers and duration of an online A/B test from its first days.
+
+The names in `__all__` are the public API. They load on first use, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from abforecast.api import fit, forecast_duration, load_fit, predict, save, to_dict, to_table
+    from abforecast.calibration import Calibration
+    from abforecast.duration.power import Power
+    from abforecast.duration.results import Duration
+    from abforecast.errors import InputError
+    from abforecast.forecast import Fit, Forecast
+    from abforecast.options import ReadOptions
+    from abforecast.simulate import simulate_nbp, simulate_zipf
+
+__all__ = [
+    "Calibration",
+    "Duration",
+    "Fit",
+    "Forecast",
+    "InputError",
+    "Power",
+    "ReadOptions",
+    "fit",
+    "forecast_duration",
+    "load_fit",
+    "predict",
+    "save",
+    "simulate_nbp",
+    "simulate_zipf",
+    "to_dict",
+    "to_table",
+]
+_HOMES = ("errors", "options", "api", "simulate")
+
+
+def __getattr__(name: str) -> object:
+    if name not in __all__:
+        raise AttributeError(f"module 'abforecast' has no attribute {name!r}")
+    modules = (import_module(f"abforecast.{home}") for home in _HOMES)
+    return next(getattr(module, name) for module in modules if hasattr(module, name))
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,5 +1,6 @@
 """Running one model over every arm. An arm that fails is listed, and the others go on."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,9 +12,11 @@ from abforecast.limits import MAX_FREQUENCIES, MAX_HORIZON_DAYS
 from abforecast.models import get_model
 from abforecast.models.protocol import Curve, Prediction, Settings
 from abforecast.notices import Notice, Skipped
-from abforecast.summary import Intake
+from abforecast.options import ReadOptions
+from abforecast.summary import Intake, Summary
 
 _REASONS_QUOTED = 3
+_OPTIONS_FOR_FITS = ("experiment", "arm", "memory_limit")
 
 
 def check_levels(levels: Sequence[float]) -> tuple[float, ...]:
@@ -28,9 +31,12 @@ def check_horizon(days: int, flag: str = "--horizon") -> None:
         raise InputError(f"{flag} {days} is out of range. Give a whole number of days from 1 to {MAX_HORIZON_DAYS:,}.")
 
 
-def check_frequencies(frequencies: int) -> None:
+def check_request(horizon: int, levels: Sequence[float], frequencies: int = 0) -> tuple[float, ...]:
+    """Refuse a bad request before any data is read. Returns the levels in order."""
+    check_horizon(horizon)
     if not 0 <= frequencies <= MAX_FREQUENCIES:
         raise InputError(f"--frequencies {frequencies} is out of range. Give a number from 0 to {MAX_FREQUENCIES:,}.")
+    return check_levels(levels)
 
 
 def check_settings(name: str, settings: Settings) -> None:
@@ -52,6 +58,36 @@ def fit_arms(intake: Intake, name: str, settings: Settings) -> Fit:
         else:
             arms.append(ArmFit(pilot, estimate.parameters, estimate.warnings))
     return Fit(name, settings, tuple(arms), sorted_skipped(skipped, others_left=bool(arms)), intake.reading)
+
+
+def reuse(fit: Fit, options: ReadOptions, name: str | None, settings: Settings) -> Fit:
+    """A fit narrowed to the chosen arms, and refitted from its summaries if another model or setting is asked for."""
+    for field in dataclasses.fields(options):
+        if field.name not in _OPTIONS_FOR_FITS and getattr(options, field.name) != field.default:
+            flag = field.name.replace("_", "-")
+            raise InputError(f"--{flag} applies to data, and a fit holds only summaries. Give it to `fit` instead.")
+    arms = [arm for arm in fit.arms if _is_chosen(arm.pilot, options)]
+    skipped = [arm for arm in fit.skipped if _is_chosen(arm, options)]
+    for role in ("experiment", "arm"):
+        present = {getattr(arm, role) for arm in (*(arm.pilot for arm in arms), *skipped)}
+        for missing in sorted(set(getattr(options, role)) - present):
+            raise InputError(f"The fit has no {role} named {missing}. Check --experiment and --arm against it.")
+    if name in (None, fit.model):
+        if settings == Settings():
+            return dataclasses.replace(fit, arms=tuple(arms), skipped=sorted_skipped(skipped, others_left=bool(arms)))
+        settings = Settings(
+            {**fit.settings.fixed, **settings.fixed},
+            fit.settings.anchor_day if settings.anchor_day is None else settings.anchor_day,
+            settings.calibration or fit.settings.calibration,
+        )
+    check_settings(name or fit.model, settings)
+    return fit_arms(Intake(tuple(arm.pilot for arm in arms), tuple(skipped), fit.reading), name or fit.model, settings)
+
+
+def _is_chosen(arm: Summary | Skipped, options: ReadOptions) -> bool:
+    return all(
+        not names or name in names for name, names in [(arm.experiment, options.experiment), (arm.arm, options.arm)]
+    )
 
 
 def predict_arm(fit: Fit, arm: ArmFit, horizons: FloatArray, frequencies: int = 0) -> Prediction:

@@ -22,3 +22,7 @@ class ReadOptions:
     timezone: str = "UTC"
     skip_bad_rows: bool = False
     memory_limit: str | None = None
+
+
+DEFAULT_MODEL = "auto"
+DEFAULT_LEVELS = (0.8, 0.95)

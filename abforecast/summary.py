@@ -96,17 +96,24 @@ class Summary:
         return float(self.times[-1])
 
     @property
+    def calendar_times(self) -> FloatArray:
+        """`times` on the experiment's calendar, where a partial launch day is day 1 all the same."""
+        return np.round(self.times + (1.0 - self.first_day_share), 9)
+
+    @property
     def last_day(self) -> float:
-        """The pilot's end on the experiment's calendar, where a partial launch day is day 1 all the same."""
-        return round(self.days + 1.0 - self.first_day_share, 9)
+        return float(self.calendar_times[-1])
 
     @property
     def users(self) -> int:
         return int(self.arrivals.sum())
 
     def date_of(self, day: float) -> dt.date | None:
-        """The date on which the experiment's `day` ends."""
-        return None if self.start is None else self.start + dt.timedelta(days=math.ceil(day) - 1)
+        """The date on which the experiment's `day` ends; None without a start, or past the year 9999."""
+        if self.start is None:
+            return None
+        ordinal = self.start.toordinal() + math.ceil(day) - 1
+        return dt.date.fromordinal(ordinal) if ordinal <= dt.date.max.toordinal() else None
 
 
 @dataclass(frozen=True, eq=False)

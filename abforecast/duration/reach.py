@@ -35,4 +35,6 @@ def day_forecast(days: FloatArray, probabilities: FloatArray, levels: Sequence[f
         index = int(np.searchsorted(probabilities, probability))
         return float(days[index]) if index < len(days) else None
 
-    return DayForecast(quantile(0.5), {level: (quantile((1 - level) / 2), quantile((1 + level) / 2)) for level in levels})
+    return DayForecast(
+        quantile(0.5), {level: (quantile((1 - level) / 2), quantile((1 + level) / 2)) for level in levels}
+    )

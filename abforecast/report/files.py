@@ -3,7 +3,7 @@
 import os
 import stat
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
@@ -22,6 +22,11 @@ def check_output(path: Path, suffixes: tuple[str, ...], flag: str = "--out") -> 
         raise InputError(f"Cannot write {path}: its folder does not exist. Create it, or give {flag} another path.")
     if not os.access(target.parent, os.W_OK) or (os.access(target, os.F_OK) and not os.access(target, os.W_OK)):
         raise InputError(f"Cannot write {path}: permission denied. Give {flag} a path that you can write.")
+
+
+def check_not_input(path: Path, inputs: Iterable[str]) -> None:
+    if any(os.path.realpath(source) == os.path.realpath(path) for source in inputs):
+        raise InputError(f"{path} is also an input, and would be lost. Give the output another name.")
 
 
 @contextmanager

@@ -1,0 +1,41 @@
+"""abforecast fit"""
+
+from pathlib import Path
+from typing import Annotated
+
+from abforecast.cli import shared
+from abforecast.cli.config import Config
+from abforecast.cli.fitting import Data, ModelChoice, fit_from, model_choice
+from abforecast.cli.output import Output
+from abforecast.options import ReadOptions
+
+EXAMPLE = "Example: abforecast fit sample_data/two_arm_test.csv --model nbp --out fit.json"
+
+
+@shared.expand(choice=model_choice, reading=shared.read_options)
+def fit(
+    data: Data,
+    *,
+    choice: ModelChoice,
+    reading: ReadOptions,
+    out: Annotated[Path | None, shared.option("--out", "FIT.json", "Write the fit file.", shared.OUTPUT, False)] = None,
+    json: shared.Json = False,
+    strict: shared.Strict = False,
+    config: Config = None,
+) -> None:
+    """Fit a model, and save it for predict and duration. The file holds no user id."""
+    from abforecast import api
+    from abforecast.report.files import check_output
+    from abforecast.report.forecast_summary import fit_blocks
+    from abforecast.report.text import arm_label
+
+    if out is not None:
+        check_output(out, (".json",))
+    output = Output(json=json, markdown=False, out=out, plot=None, strict=strict)
+    output.check(data)
+    fitted = fit_from(data, choice, reading)
+    warnings = [(arm_label(a.pilot.experiment, a.pilot.arm), a.pilot.warnings + a.warnings) for a in fitted.arms]
+    output.warn(warnings, fitted.skipped)
+    if out is not None:
+        api.save(fitted, out)
+    output.print(fitted, lambda: fit_blocks(fitted))

@@ -1,0 +1,84 @@
+"""Where a result goes: the last step of fit, predict and duration."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from abforecast.cli import shared
+from abforecast.errors import InputError
+from abforecast.notices import Notice, Skipped
+
+if TYPE_CHECKING:
+    from abforecast.duration.results import Duration
+    from abforecast.forecast import Fit, Forecast
+    from abforecast.report.layout import Block
+
+Markdown = Annotated[
+    bool, shared.option("--markdown/--no-markdown", None, "Print the summary as Markdown.", shared.OUTPUT)
+]
+
+
+@dataclass(frozen=True)
+class Output:
+    json: bool
+    markdown: bool
+    out: Path | None
+    plot: Path | None
+    strict: bool
+
+    def check(self, inputs: Sequence[str]) -> None:
+        """Refuse before the work, not after it."""
+        from abforecast.api import RESULT_SUFFIXES
+        from abforecast.report.figures import check_plot
+        from abforecast.report.files import check_not_input, check_output
+
+        if self.json and self.markdown:
+            raise InputError("--json and --markdown both take standard output. Choose one; --out writes JSON too.")
+        if self.out is not None:
+            check_output(self.out, RESULT_SUFFIXES)
+            check_not_input(self.out, inputs)
+        if self.plot is not None:
+            check_plot(self.plot)
+
+    def warn(self, warnings: Iterable[tuple[str, Sequence[Notice]]], skipped: Sequence[Skipped]) -> None:
+        """Print the warnings, each under its arm's label; with --strict, stop at any."""
+        from abforecast.report.context import warning_lines
+        from abforecast.report.terminal import tell
+
+        lines = warning_lines(warnings)
+        for line in lines:
+            tell("Warning", line)
+        if self.strict and skipped:
+            raise InputError(f"--strict allows no skipped arm, and {first_skipped(skipped)}")
+        if self.strict and lines:
+            raise InputError("--strict allows no warning. Act on those above, or leave out --strict.")
+
+    def print(self, result: "Fit | Forecast | Duration", summary: Callable[[], Iterable["Block"]]) -> None:
+        from abforecast.api import to_dict
+        from abforecast.report import layout, terminal
+        from abforecast.report.json_text import json_text
+
+        if self.json:
+            terminal.write(json_text(to_dict(result)))
+        elif self.markdown:
+            terminal.write(layout.for_markdown(summary()))
+        else:
+            terminal.show(*layout.for_console(summary(), unicode=terminal.has_unicode()))
+
+
+def first_skipped(skipped: Sequence[Skipped]) -> str:
+    from abforecast.report.text import arm_label
+
+    more = f" (with {len(skipped) - 1:,} more)" if len(skipped) > 1 else ""
+    return f"{arm_label(skipped[0].experiment, skipped[0].arm)} was skipped{more}: {skipped[0].reason}"
+
+
+def output_options(
+    json: shared.Json = False,
+    markdown: Markdown = False,
+    out: shared.Out = None,
+    plot: shared.Plot = None,
+    strict: shared.Strict = False,
+) -> Output:
+    return Output(json, markdown, out, plot, strict)

@@ -1,0 +1,49 @@
+"""Arms taken together. They are tied by one normal factor, the traffic swing that they all feel."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from abforecast.arrays import FloatArray
+from abforecast.models.protocol import Curve
+
+_SWINGS = ndtri((np.arange(400) + 0.5) / 400)
+_QUANTILE_SCORES = np.linspace(-3.5, 3.5, 15)
+_DRAWS = 1000
+
+
+def all_reach(probabilities: Sequence[FloatArray], shared_variances: Sequence[FloatArray]) -> FloatArray:
+    """The chance that every arm has reached its target by each day, from each arm's own chance."""
+    least: FloatArray = np.min(probabilities, axis=0)
+    bound = np.maximum(np.sum(probabilities, axis=0) - (len(probabilities) - 1), 0.0)
+    open_days = least - bound > 1e-6
+    given_swing = np.ones((len(_SWINGS), int(open_days.sum())))
+    for probability, shared_variance in zip(probabilities, shared_variances, strict=True):
+        shared = np.clip(shared_variance[open_days], 0.0, 1 - 1e-9)
+        score = ndtri(probability[open_days])
+        given_swing *= ndtr((score + np.sqrt(shared) * _SWINGS[:, None]) / np.sqrt(1 - shared))
+    together = least.copy()
+    together[open_days] = np.minimum(given_swing.mean(axis=0), least[open_days])
+    return np.maximum.accumulate(together)
+
+
+def sum_reaches(curves: Sequence[Curve], needed: float) -> FloatArray:
+    """The chance that the arms' counts add up to `needed` by each horizon, from seeded draws."""
+    random = np.random.default_rng(0)
+    evenly = ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS)
+    totals = np.zeros((_DRAWS, len(curves[0].estimate)))
+    for curve in curves:
+        if curve.spread is None:
+            totals += curve.estimate
+            continue
+        shared = np.broadcast_to(curve.shared_variance, curve.estimate.shape)
+        scores = np.sqrt(shared) * evenly[:, None] + np.sqrt(1 - shared) * random.permutation(evenly)[:, None]
+        quantiles = curve.spread.quantiles(ndtr(_QUANTILE_SCORES))
+        position = np.interp(scores, _QUANTILE_SCORES, np.arange(len(_QUANTILE_SCORES)))
+        below = np.minimum(position.astype(np.int64), len(_QUANTILE_SCORES) - 2)
+        lower, upper = (np.take_along_axis(quantiles, below + step, axis=0) for step in (0, 1))
+        totals += lower + (position - below) * (upper - lower)
+    # A sample cannot show that an outcome is certain or impossible.
+    margin = 0.0 if all(curve.spread is None for curve in curves) else 0.5 / _DRAWS
+    return np.maximum.accumulate(np.clip((totals >= needed).mean(axis=0), margin, 1 - margin))

@@ -1,0 +1,81 @@
+"""The answer to "how long?": the immutable results that every output format is drawn from."""
+
+import datetime as dt
+import math
+from dataclasses import dataclass
+
+from abforecast.duration.reach import DayForecast
+from abforecast.duration.targets import Target
+from abforecast.forecast import Series
+from abforecast.notices import Notice, Reading, Skipped
+from abforecast.summary import Summary
+
+ALREADY_REACHED, EXPECTED, NOT_WITHIN_HORIZON, UNKNOWN = "already-reached", "expected", "not-within-horizon", "unknown"
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """When a target is reached. Days count from the experiment's start; None is past the last day searched."""
+
+    status: str
+    """already-reached, expected, not-within-horizon, or unknown when an arm of the experiment was skipped."""
+    day: DayForecast
+    linear_day: int | None
+    """The day that the pilot's average daily rate gives."""
+    probability_by_deadline: float | None
+
+    @property
+    def whole_weeks_day(self) -> int | None:
+        """The estimate rounded up to whole weeks, so that every weekday counts alike."""
+        return None if self.day.estimate is None else 7 * math.ceil(self.day.estimate / 7)
+
+
+@dataclass(frozen=True, eq=False)
+class ArmDuration:
+    pilot: Summary
+    target: int | None
+    """Users or triggers. This and `arrival` are None when the target is for all arms together."""
+    arrival: Arrival | None
+    users_by_deadline: Series | None
+    warnings: tuple[Notice, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class ExperimentDuration:
+    experiment: str | None
+    arrival: Arrival
+    arms: tuple[ArmDuration, ...]
+    searched_to_day: int
+    deadline_day: int | None
+    at_risk: bool
+    control: str | None
+    """The arm that a power calculation compared the others with."""
+    even_split: bool | None
+    detectable_effect_by_deadline: float | None
+    warnings: tuple[Notice, ...]
+
+    @property
+    def users_by_deadline(self) -> float | None:
+        """The users expected in all arms together."""
+        expected = [float(arm.users_by_deadline.estimate[0]) for arm in self.arms if arm.users_by_deadline is not None]
+        return sum(expected) if expected else None
+
+    def date_of(self, day: float | None) -> dt.date | None:
+        return None if day is None else self.arms[0].pilot.date_of(day)
+
+
+@dataclass(frozen=True, eq=False)
+class Duration:
+    model: str
+    target: Target
+    levels: tuple[float, ...]
+    required_probability: float | None
+    """None without a deadline."""
+    experiments: tuple[ExperimentDuration, ...]
+    skipped: tuple[Skipped, ...]
+    reading: Reading
+
+    @property
+    def passes(self) -> bool:
+        """Whether every experiment is likely enough to make the deadline. A skipped arm never passes."""
+        return not self.skipped and not any(experiment.at_risk for experiment in self.experiments)

@@ -1,0 +1,55 @@
+"""The lines that close every summary: the model, what was read, and what was left out."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from abforecast.models import get_model
+from abforecast.notices import Notice, Reading, Skipped
+from abforecast.report import text
+from abforecast.report.layout import Block, Notes, Paragraph
+from abforecast.summary import Summary
+
+_NAMES_LISTED = 3
+
+
+def closing_blocks(
+    model: str, pilots: Sequence[Summary], reading: Reading, skipped: Sequence[Skipped], notes: Sequence[str] = ()
+) -> Iterator[Block]:
+    if skipped:
+        yield Paragraph(f"Skipped {text.plural(len(skipped), 'arm')}:", "bold")
+        yield Notes([f"{text.arm_label(arm.experiment, arm.arm)}: {arm.reason}" for arm in skipped])
+    yield Notes([*notes, f"Model: {model}, {get_model(model).description}.", _pilot_line(pilots), *_read(reading)])
+
+
+def _pilot_line(pilots: Sequence[Summary]) -> str:
+    shortest, longest = min(pilot.days for pilot in pilots), max(pilot.days for pilot in pilots)
+    length = text.days(longest) if shortest == longest else f"{round(shortest, 2):g} to {text.days(longest)}"
+    starts = [pilot.start for pilot in pilots if pilot.start is not None]
+    ends = [end for pilot in pilots if (end := pilot.date_of(pilot.last_day)) is not None]
+    dates = f", {min(starts)} to {max(ends)}" if starts and ends else ""
+    return f"Pilot: {length}{dates}, {text.plural(sum(pilot.users for pilot in pilots), 'user')}."
+
+
+def _read(reading: Reading) -> Iterator[str]:
+    facts = [reading.shape.replace("-", " ")]
+    facts += [] if reading.rows is None else [text.plural(reading.rows, "row")]
+    facts += [] if reading.time_format is None else [f"times as {reading.time_format}"]
+    facts += [] if reading.timezone is None else [f"days in {reading.timezone}"]
+    yield f"Read: {', '.join(facts)}."
+    if reading.columns:
+        yield f"Columns: {', '.join(f'{role} = {name}' for role, name in reading.columns.items())}."
+    left_out = [f"{number:,} {reason.replace('_', ' ')}" for reason, number in reading.left_out.items() if number]
+    if left_out:
+        yield f"Left out: {', '.join(left_out)}."
+
+
+def warning_lines(warnings: Iterable[tuple[str, Sequence[Notice]]]) -> list[str]:
+    """One line for each distinct warning, naming the arms that it concerns."""
+    labels_of: dict[Notice, list[str]] = {}
+    for label, notices in warnings:
+        for notice in notices:
+            labels_of.setdefault(notice, []).append(label)
+    lines = []
+    for notice, labels in labels_of.items():
+        more = f" and {len(labels) - _NAMES_LISTED:,} more" if len(labels) > _NAMES_LISTED else ""
+        lines.append(f"{notice.code} ({', '.join(labels[:_NAMES_LISTED])}{more}): {notice.message}")
+    return lines
