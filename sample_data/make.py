@@ -1,0 +1,63 @@
+"""Make the simulated files in this folder: python sample_data/make.py"""
+
+import csv
+import datetime as dt
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+from pyarrow import parquet
+
+from abforecast.report.simulation import write_experiment
+from abforecast.simulate import simulate_nbp, simulate_zipf
+from abforecast.simulate.experiment import Experiment
+from abforecast.simulate.urn import NbpTraffic
+
+HERE = Path(__file__).parent
+ARMS = ("control", "treatment")
+START = dt.date(2024, 3, 4)
+
+
+def write_csv(name, header, rows):
+    with (HERE / name).open("w", newline="") as stream:
+        csv.writer(stream, lineterminator="\n").writerows([header, *rows])
+
+
+def two_arm_test():
+    traffic = NbpTraffic(beta=1500, sigma=0.6, c=1_000_000, r=0.8)
+    write_experiment(Experiment(traffic, days=7, seed=1, arms=ARMS, start=START), HERE / "two_arm_test.csv")
+
+
+def events():
+    """One row for each trigger, at a random time of its day."""
+    random = np.random.default_rng(2)
+    rows = [
+        (
+            f"{row['date']}T{second // 3600:02}:{second // 60 % 60:02}:{second % 60:02}Z",
+            f"u{row['user_id']}",
+            row["arm"],
+        )
+        for row in simulate_zipf(tau=0.5, population=2000, days=7, seed=2, arms=ARMS, start=START).to_pylist()
+        for second in random.integers(86_400, size=row["count"]).tolist()
+    ]
+    write_csv("events.csv", ["timestamp", "user_id", "arm"], sorted(rows))
+
+
+def arrivals():
+    """Each arm's new users by day, without ids."""
+    log = simulate_nbp(beta=200, sigma=0.6, c=1_000_000, r=2, days=10, seed=3, arms=ARMS, start=START)
+    firsts = log.group_by(["arm", "user_id"]).aggregate([("date", "min")])
+    new_users = Counter((row["date_min"], row["arm"]) for row in firsts.to_pylist())
+    write_csv("arrivals.csv", ["date", "arm", "new_users"], [(*key, users) for key, users in sorted(new_users.items())])
+
+
+def history():
+    log = simulate_zipf(tau=0.5, population=10_000, days=120, seed=4, start=dt.date(2023, 11, 6))
+    parquet.write_table(log, HERE / "history.parquet", compression="zstd")
+
+
+if __name__ == "__main__":
+    two_arm_test()
+    events()
+    arrivals()
+    history()
