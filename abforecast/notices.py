@@ -34,3 +34,5 @@ class Reading:
     rows: int | None = None
     left_out: Mapping[str, int] = field(default_factory=dict)
     """How many rows or users were left out, by reason: rows_after_pilot, users_in_two_arms, and so on."""
+    encoding: str | None = None
+    """Set when text was not UTF-8."""

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from typing import ClassVar
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,18 @@ class ReadOptions:
     timezone: str = "UTC"
     skip_bad_rows: bool = False
     memory_limit: str | None = None
+    encoding: str | None = None
+    decimal_mark: str | None = None
+    first_exposures: bool | None = None
+    """Whether the log holds only each user's first trigger. None: see from the data."""
+
+    ROLES: ClassVar = ("user", "time", "count", "arm", "experiment")
+
+    @property
+    def named_columns(self) -> dict[str, str]:
+        """The columns chosen by hand, by role. An empty name says that no column has the role."""
+        names = {role: getattr(self, f"{role}_column") for role in self.ROLES}
+        return {role: name for role, name in names.items() if name is not None}
 
 
 DEFAULT_MODEL = "auto"

@@ -1,0 +1,151 @@
+"""A private DuckDB session: offline, in UTC, interruptible, and leaving no file behind."""
+
+import re
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import duckdb
+import numpy as np
+from duckdb.sqltypes import DuckDBPyType
+
+from abforecast.arrays import IntArray
+from abforecast.errors import InputError
+
+Progress = Callable[[float], None]
+Result = TypeVar("Result")
+
+_POLL_SECONDS = 0.1
+_SIZE = re.compile(r"\d{1,6}(\.\d+)? ?[KMGT]i?B", re.IGNORECASE)
+# Anything else, such as a parser or binder error, is a fault in our SQL and must not be blamed on the input.
+_FAULTS_OF_THE_INPUT = (
+    duckdb.InvalidInputException,
+    duckdb.ConversionException,
+    duckdb.IOException,
+    duckdb.NotImplementedException,
+    duckdb.SerializationException,
+)
+
+
+class UnreadableError(InputError):
+    """DuckDB could not scan the input. Delimited text gets a second, more patient reading."""
+
+
+class Engine:
+    def __init__(self, connection: duckdb.DuckDBPyConnection, folder: Path, progress: Progress | None) -> None:
+        self.folder = folder
+        """Scratch space that goes with the session."""
+        self._connection = connection
+        self._worker = ThreadPoolExecutor(max_workers=1)
+        self._progress = progress
+        self._done = self._goal = self._reported = 0.0
+
+    def aim_for(self, share: float) -> None:
+        """Say what share of all the work will be done when the next query ends."""
+        self._goal = max(share, self._done)
+
+    def run(self, sql: str) -> None:
+        self._attend(lambda: self._connection.execute(sql))
+
+    def rows(self, sql: str) -> list[tuple[Any, ...]]:
+        return self._attend(lambda: self._connection.execute(sql).fetchall())
+
+    def arrays(self, sql: str) -> list[np.ndarray]:
+        """The columns of a result that holds numbers and no null."""
+        columns = self._attend(lambda: self._connection.execute(sql).fetchnumpy())
+        return [np.asarray(column) for column in columns.values()]
+
+    def integers(self, sql: str) -> list[IntArray]:
+        return [column.astype(np.int64) for column in self.arrays(sql)]
+
+    def columns_of(self, relation: str) -> list[tuple[str, DuckDBPyType]]:
+        query = self._attend(lambda: self._connection.sql(f"SELECT * FROM {relation}"))
+        return list(zip(query.columns, query.types, strict=True))
+
+    def copy_table(self, name: str, table: object) -> None:
+        """Copy an Arrow table in. Scanning it in place would push filters down to types that Arrow cannot filter."""
+        self._attend(lambda: self._connection.register("arrow_table", table))
+        self.run(f"CREATE OR REPLACE TEMP TABLE {name} AS SELECT * FROM arrow_table")
+
+    def close(self) -> None:
+        self._worker.shutdown()
+        self._connection.close()
+
+    def _attend(self, work: Callable[[], Result]) -> Result:
+        # In the main thread DuckDB would turn Ctrl-C and SIGTERM into errors of its own, and could report no progress.
+        running = self._worker.submit(work)
+        try:
+            while not wait([running], _POLL_SECONDS).done:
+                if self._progress is not None:
+                    self._report(min(max(self._connection.query_progress(), 0.0), 100.0) / 100)
+        finally:
+            while not running.done():
+                self._connection.interrupt()
+                wait([running], _POLL_SECONDS)
+        try:
+            result = running.result()
+        except (duckdb.OutOfMemoryException, MemoryError) as error:
+            raise InputError(
+                f"Out of memory or of temporary disk space ({_cause(error)}). Raise --memory-limit, or point TMPDIR "
+                "at a larger disk."
+            ) from None
+        except (duckdb.Error, UnicodeDecodeError) as error:
+            # A damaged Parquet file raises the base class, or a message that is not even UTF-8.
+            if isinstance(error, (*_FAULTS_OF_THE_INPUT, UnicodeDecodeError)) or type(error) is duckdb.Error:
+                raise UnreadableError(f"Cannot read the data ({_cause(error)}). Check or export it again.") from None
+            raise
+        self._report(1.0)
+        self._done, self._reported = self._goal, 0.0
+        return result
+
+    def _report(self, share_of_query: float) -> None:
+        if self._progress is not None and self._goal > self._done:
+            self._reported = max(self._reported, share_of_query)
+            self._progress(min(self._goal, self._done + self._reported * (self._goal - self._done)))
+
+
+def _cause(error: BaseException) -> str:
+    return str(error).partition("\n")[0][:300]
+
+
+@contextmanager
+def open_engine(memory_limit: str | None, progress: Progress | None = None) -> Iterator[Engine]:
+    settings: dict[str, Any] = {
+        "autoinstall_known_extensions": False,
+        "autoload_known_extensions": False,
+        "preserve_insertion_order": False,
+        "python_enable_replacements": False,
+    }
+    if memory_limit is not None and not _SIZE.fullmatch(memory_limit.strip()):
+        raise InputError(f"--memory-limit {memory_limit} is not a size. Write it like 2GB or 500MB.")
+    if limit := memory_limit or _share_of_address_space():
+        settings["memory_limit"] = limit.strip()
+    try:
+        scratch = tempfile.TemporaryDirectory(prefix="abforecast-")
+    except OSError as error:
+        raise InputError(f"Cannot make a temporary folder: {error}. Point TMPDIR at a writable one.") from None
+    with scratch as folder:
+        connection = duckdb.connect(config=settings | {"temp_directory": str(Path(folder, "spill"))})
+        engine = Engine(connection, Path(folder), progress)
+        try:
+            engine.run(
+                "SET TimeZone = 'UTC'; SET Calendar = 'gregorian'; "
+                f"SET enable_progress_bar = {progress is not None}; SET enable_progress_bar_print = false"
+            )
+            yield engine
+        finally:
+            engine.close()
+
+
+def _share_of_address_space() -> str | None:
+    """DuckDB heeds a container's memory limit, but not `ulimit -v`."""
+    if sys.platform == "win32":
+        return None
+    import resource
+
+    cap, _ = resource.getrlimit(resource.RLIMIT_AS)
+    return None if cap == resource.RLIM_INFINITY else f"{cap // 4_000_000}MB"

@@ -1,0 +1,46 @@
+"""Why a row does not count."""
+
+from collections.abc import Mapping
+from enum import IntEnum
+
+
+class Fault(IntEnum):
+    """A row has the first of these that applies. Summary files hold the numbers, so they never change."""
+
+    NONE = 0
+    HOLDBACK = 1
+    ZERO_COUNT = 2
+    TIME = 3
+    USER = 4
+    ROUNDED_ID = 5
+    COUNT = 6
+    EXPERIMENT = 7
+    ARM = 8
+
+
+FIRST_BAD = Fault.TIME
+"""From here on a row is refused, unless --skip-bad-rows drops it. Earlier ones are rightly no part of the test."""
+
+ROLES = {
+    Fault.TIME: "time",
+    Fault.USER: "user",
+    Fault.ROUNDED_ID: "user",
+    Fault.COUNT: "count",
+    Fault.EXPERIMENT: "experiment",
+    Fault.ARM: "arm",
+}
+DESCRIPTIONS = {
+    Fault.TIME: "a missing or unreadable time",
+    Fault.USER: "no user id",
+    Fault.ROUNDED_ID: "a rounded user id",
+    Fault.COUNT: "a count that is missing, negative, fractional or unreadable",
+    Fault.EXPERIMENT: "no experiment",
+    Fault.ARM: "no arm",
+}
+
+
+def first_fault(tests: Mapping[Fault, str]) -> str:
+    """SQL for the number of the first fault whose test holds."""
+    return (
+        "CASE " + " ".join(f"WHEN {test} THEN {fault.value}" for fault, test in sorted(tests.items())) + " ELSE 0 END"
+    )

@@ -1,0 +1,186 @@
+"""The one path by which every command reads data."""
+
+import datetime as dt
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeVar
+
+from abforecast.cases import Case
+from abforecast.errors import InputError
+from abforecast.ingest import backtests, logs, quoting, zones
+from abforecast.ingest.aggregates import Aggregate, read_aggregate
+from abforecast.ingest.columns import AGGREGATE, FIRST_EXPOSURES, SUMMARY, Layout, recognise
+from abforecast.ingest.decoding import UTF8
+from abforecast.ingest.engine import Engine, Progress, UnreadableError, open_engine
+from abforecast.ingest.faults import Fault
+from abforecast.ingest.files import locate
+from abforecast.ingest.ledger import Ledger
+from abforecast.ingest.rows import Rows, load_rows
+from abforecast.ingest.sources import Source, open_source
+from abforecast.ingest.survey import NO_DAY
+from abforecast.ingest.windows import Calendar
+from abforecast.limits import MAX_PILOT_DAYS
+from abforecast.notices import Reading
+from abforecast.options import ReadOptions
+from abforecast.summary import Intake
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class _Input:
+    engine: Engine
+    source: Source
+    layout: Layout
+    options: ReadOptions
+
+    def survey(self) -> tuple[Rows, Calendar, Ledger]:
+        zone = zones.find_zone(self.options.timezone)
+        rows = load_rows(self.engine, self.source, self.layout, self.options, zone)
+        has_experiments = "experiment" in self.layout.roles
+        calendar = Calendar(self.options, rows.dated, has_experiments, rows.survey.cells.traffic, zones.today(zone))
+        return (
+            rows,
+            calendar,
+            Ledger(rows.survey, self.options, partial(_witness, self.engine, rows), self.source.ragged_rows),
+        )
+
+
+def read(sources: Sequence[object], options: ReadOptions, progress: Progress | None = None) -> Intake:
+    """The pilot of every arm in `sources`: paths, folders, globs, "-" for standard input, or Arrow tables.
+
+    `progress` receives the share done, from 0 to 1. A fault of the whole input raises InputError.
+    """
+    intake = _with_input(sources, options, progress, _read)
+    if progress is not None:
+        progress(1.0)
+    return intake
+
+
+def read_cases(
+    sources: Sequence[object],
+    options: ReadOptions,
+    *,
+    pilot_days: Sequence[int],
+    stride: int | None,
+    follow_up_days: int,
+) -> tuple[Case, ...]:
+    """Every pilot of these lengths that has users and at least one later observation, with what followed it.
+
+    A log without experiments gives a window every `stride` days (None: 10; 0: the first only). With experiments the
+    windows roll only if `stride` is given, and an aggregate's never do. --start and --end bound the data.
+    """
+    schedule = backtests.Schedule(pilot_days, stride, follow_up_days)
+
+    def cases(given: _Input) -> tuple[Case, ...]:
+        if given.layout.shape == SUMMARY:
+            raise InputError("A summary does not say what followed its pilot. Give the log itself for a backtest.")
+        rows, calendar, ledger = given.survey()
+        if given.layout.shape == AGGREGATE:
+            return tuple(backtests.aggregate_cases(Aggregate(given.engine, rows, calendar), calendar, ledger, schedule))
+        return tuple(backtests.log_cases(given.engine, rows, calendar, ledger, schedule))
+
+    return _with_input(sources, replace(options, pilot_days=None), None, cases)
+
+
+def _read(given: _Input) -> Intake:
+    engine, shape = given.engine, given.layout.shape
+    rows, calendar, ledger = given.survey()
+    if shape == AGGREGATE:
+        summaries = list(read_aggregate(Aggregate(engine, rows, calendar), calendar, ledger))
+    else:
+        pilots = logs.plan_pilots(calendar, ledger)
+        summaries = logs.summarise(pilots, logs.reduce_pilots(engine, rows, pilots), calendar, ledger) if pilots else []
+        if summaries and all(summary.activity is None for summary in summaries):
+            shape = FIRST_EXPOSURES
+    reading = Reading(
+        shape=shape,
+        columns=given.layout.names,
+        time_format=rows.form.name,
+        timezone=given.options.timezone if rows.has_clock else None,
+        rows=int(rows.survey.cells.rows.sum()) + given.source.ragged_rows,
+        left_out=ledger.totals,
+        encoding=", ".join(encoding for encoding in given.source.encodings if encoding != UTF8) or None,
+    )
+    skipped = sorted(ledger.skipped, key=lambda arm: (arm.experiment or "", arm.arm or ""))
+    return Intake(tuple(map(ledger.with_warnings, summaries)), tuple(skipped), reading)
+
+
+def _with_input(
+    sources: Sequence[object], options: ReadOptions, progress: Progress | None, work: Callable[[_Input], Result]
+) -> Result:
+    check_options(options)
+    if len(sources) == 0:
+        raise InputError("No data was given. Name a file, a folder, a glob, or - for standard input.")
+    paths = [os.fsdecode(source) for source in sources if isinstance(source, str | os.PathLike)]
+    tables = [source for source in sources if not isinstance(source, str | os.PathLike)]
+    with open_engine(options.memory_limit, progress) as engine:
+        files = locate(paths, engine.folder) if paths else []
+        names = [f"table_{index}" for index in range(len(tables))]
+        for name, table in zip(names, tables, strict=True):
+            engine.copy_table(name, _arrow_table(table))
+
+        def attempt(patient: bool) -> Result:
+            source = open_source(engine, files, names, options, patient)
+            return work(_Input(engine, source, recognise(source.columns, options), options))
+
+        try:
+            try:
+                return attempt(patient=False)
+            except UnreadableError:
+                if all(file.kind != "text" for file in files):
+                    raise
+            return attempt(patient=True)
+        except UnreadableError as error:
+            message = str(error)
+            for file in files:
+                message = message.replace(str(file.path), file.name)
+            raise InputError(message) from None
+
+
+def check_options(options: ReadOptions) -> None:
+    zones.find_zone(options.timezone)
+    if options.pilot_days is not None and not 1 <= options.pilot_days <= MAX_PILOT_DAYS:
+        raise InputError(f"--pilot-days {options.pilot_days} is outside the limits. Give 1 to {MAX_PILOT_DAYS:,}.")
+    for flag, date in (("--start", options.start), ("--end", options.end)):
+        if isinstance(date, dt.datetime) or (date and not zones.FIRST_DAY < zones.day_of(date) < zones.LAST_DAY):
+            raise InputError(f"{flag} {date} is not a usable date. Give one such as 2024-03-04, without a time.")
+    if options.start is not None and options.end is not None and options.end < options.start:
+        raise InputError(f"--end {options.end} is before --start {options.start}. Swap them.")
+    if options.decimal_mark not in (None, ".", ","):
+        raise InputError(f"--decimal-mark {options.decimal_mark} is neither a point nor a comma. Give one of those.")
+    for text in (*options.named_columns.values(), options.date_format or ""):
+        if text != text.encode(errors="replace").decode():
+            raise InputError(f"{text!a} is not valid text. Check the terminal's encoding.")
+
+
+def _arrow_table(table: object) -> object:
+    import pyarrow as pa
+
+    if not hasattr(table, "__arrow_c_stream__"):
+        raise InputError(
+            f"A {type(table).__name__} is not data. Give a path, or a pyarrow, pandas or polars table (collected, if lazy)."
+        )
+    try:
+        converted = pa.table(table)
+    except (pa.ArrowException, ValueError, TypeError, OverflowError) as error:
+        raise InputError(f"The table does not convert to Arrow ({error}). Give each column a single type.") from None
+    if converted.num_columns == 0:
+        raise InputError("The table has no columns. Give one with a user and a time for each row.")
+    return converted
+
+
+def _witness(engine: Engine, rows: Rows, fault: Fault, arm_number: int, day: int) -> str:
+    role, column = rows.column_at(fault)
+    experiment, arm = (quoting.text(name or "") for name in rows.survey.names[arm_number])
+    [(value,)] = engine.rows(
+        f"SELECT min({role}_text) FROM {rows.originals} WHERE fault = {fault} AND coalesce(day_index, {NO_DAY}) = {day} "
+        f"AND coalesce(experiment, '') = {experiment} AND coalesce(arm, '') = {arm}"
+    )
+    where = f" in the column {quoting.shown(column.name)}"
+    if value is not None:
+        return f"{where}, such as {quoting.shown(value)}"
+    other = rows.layout.runners_up.get(role)
+    return f"{where} (an empty cell{'' if other is None else f'; --{role}-column {other} may suit better'})"

@@ -1,0 +1,117 @@
+"""The one definition of the reduction from a log to summaries, as SQL that sqlglot can carry to any warehouse.
+
+Each user's active days are packed into bit masks by a single GROUP BY. Users with the same masks and total are then
+alike, so every later step works on a small table of patterns, and nothing needs sorting.
+"""
+
+PARTS = (
+    "visits",
+    "triggers_per_day",
+    "user_days_by_count",
+    "users_by_total",
+    "users_by_active_days",
+    "users_in_two_arms",
+)
+# A mask's highest bit is found by a logarithm, which doubles get exactly right up to about 45 bits.
+BLOCK_DAYS = 40
+
+
+def survey(rows: str) -> str:
+    """Rows by arm, day, hour and fault: enough to choose the pilot and to judge its traffic."""
+    return (
+        f"SELECT experiment, arm, day_index, hour_index, fault, COUNT(*) AS amount FROM {rows} "
+        "GROUP BY experiment, arm, day_index, hour_index, fault"
+    )
+
+
+def reduction(days: int, *, several_arms: bool, rows_are_user_days: bool = False, hints: bool = False) -> str:
+    """Common table expressions from `events` to `parts`.
+
+    `events` has pilot, arm, user_id, day_number (1 to `days`) and triggers (positive). A user is followed within a
+    pilot. `parts` has part, pilot, arm, key_1, key_2 and amount.
+
+    `rows_are_user_days` saves a GROUP BY. If it is not so, the visits will number fewer than the user-days.
+    `hints` tells DuckDB which steps to keep and which to compute again.
+    """
+    kept, again = ("MATERIALIZED ", "NOT MATERIALIZED ") if hints else ("", "")
+    if rows_are_user_days:
+        user_days = f"{again}(SELECT pilot, arm, user_id, day_number, triggers FROM events)"
+    else:
+        user_days = f"""{kept}(
+            SELECT pilot, arm, user_id, day_number, CAST(SUM(triggers) AS BIGINT) AS triggers
+            FROM events GROUP BY pilot, arm, user_id, day_number)"""
+    starts = range(0, days, BLOCK_DAYS)
+    masks = ", ".join(f"mask_{start}" for start in starts)
+    if several_arms:
+        arm = "MIN(arm) AS arm, CASE WHEN MIN(arm) <> MAX(arm) THEN user_id END AS crosser"
+        one_arm = "crosser IS NULL"
+        loyal = """WHERE NOT EXISTS (
+            SELECT 1 FROM patterns WHERE patterns.pilot = user_days.pilot AND patterns.crosser = user_days.user_id
+            AND patterns.crosser IS NOT NULL)"""
+    else:
+        arm, one_arm, loyal = "arm, CAST(NULL AS INTEGER) AS crosser", "TRUE", ""
+    return f"""
+    user_days AS {user_days},
+    users AS (
+        SELECT pilot, {arm}, CAST(SUM(triggers) AS BIGINT) AS total, COUNT(*) AS active_days,
+            {", ".join(_mask(start, days) for start in starts)}
+        FROM user_days GROUP BY pilot, user_id{"" if several_arms else ", arm"}),
+    patterns AS {kept}(
+        SELECT pilot, arm, crosser, total, active_days, {masks}, COUNT(*) AS amount
+        FROM users GROUP BY pilot, arm, crosser, total, active_days, {masks}),
+    tallies AS {kept}(
+        SELECT pilot, arm, day_number, triggers, COUNT(*) AS amount
+        FROM user_days {loyal} GROUP BY pilot, arm, day_number, triggers),
+    blocks AS (
+        SELECT pilot, arm, days_before, mask, last_before, SUM(amount) AS amount
+        FROM ({_blocks(starts)} WHERE {one_arm}) AS cut
+        WHERE mask > 0 GROUP BY pilot, arm, days_before, mask, last_before),
+    visits AS (
+        SELECT pilot, arm, days_before + place AS day_number, amount,
+            CASE WHEN mask % weight = 0 THEN last_before ELSE days_before + {_highest("mask % weight")} END AS previous_day
+        FROM blocks CROSS JOIN (
+            VALUES {", ".join(f"({place + 1}, CAST({1 << place} AS BIGINT))" for place in range(min(days, BLOCK_DAYS)))}
+        ) AS places(place, weight)
+        WHERE mask % (2 * weight) >= weight),
+    parts AS (
+        SELECT 'visits' AS part, pilot, arm, day_number AS key_1, previous_day AS key_2, SUM(amount) AS amount
+        FROM visits GROUP BY pilot, arm, day_number, previous_day
+        UNION ALL SELECT 'triggers_per_day', pilot, arm, day_number, 0, SUM(CAST(triggers AS DECIMAL(38, 0)) * amount)
+        FROM tallies GROUP BY pilot, arm, day_number
+        UNION ALL SELECT 'user_days_by_count', pilot, arm, triggers, 0, SUM(amount)
+        FROM tallies GROUP BY pilot, arm, triggers
+        UNION ALL SELECT 'users_by_total', pilot, arm, total, 0, SUM(amount)
+        FROM patterns WHERE {one_arm} GROUP BY pilot, arm, total
+        UNION ALL SELECT 'users_by_active_days', pilot, arm, active_days, 0, SUM(amount)
+        FROM patterns WHERE {one_arm} GROUP BY pilot, arm, active_days
+        UNION ALL SELECT 'users_in_two_arms', pilot, arm, 0, 0, SUM(amount)
+        FROM patterns WHERE NOT {one_arm} GROUP BY pilot, arm)"""
+
+
+def _mask(start: int, days: int) -> str:
+    bit = f"CAST(1 AS BIGINT) << CAST(day_number - {start + 1} AS INTEGER)"
+    if days > BLOCK_DAYS:
+        bit = f"CASE WHEN day_number BETWEEN {start + 1} AND {start + BLOCK_DAYS} THEN {bit} ELSE 0 END"
+    # A user has each day once, so a sum sets each bit once. Not every warehouse has a bitwise aggregate.
+    return f"CAST(SUM({bit}) AS BIGINT) AS mask_{start}"
+
+
+def _highest(mask: str) -> str:
+    """The place of the highest bit, from 1. The half keeps the logarithm clear of whole numbers."""
+    return f"CAST(FLOOR(LN(CAST({mask} AS DOUBLE) + 0.5) / LN(CAST(2 AS DOUBLE))) AS INTEGER) + 1"
+
+
+def _blocks(starts: range) -> str:
+    """A row for each pattern and block of days, with the last active day before that block."""
+    if len(starts) == 1:
+        return "SELECT pilot, arm, amount, 0 AS days_before, mask_0 AS mask, 0 AS last_before FROM patterns"
+    mask = " ".join(f"WHEN {start} THEN mask_{start}" for start in starts)
+    last = " ".join(
+        f"WHEN days_before > {start} AND mask_{start} > 0 THEN {start} + {_highest(f'mask_{start}')}"
+        for start in reversed(starts[:-1])
+    )
+    return (
+        f"SELECT pilot, arm, amount, days_before, CASE days_before {mask} END AS mask, "
+        f"CASE {last} ELSE 0 END AS last_before FROM patterns "
+        f"CROSS JOIN (VALUES {', '.join(f'({start})' for start in starts)}) AS starts(days_before)"
+    )
