@@ -22,10 +22,11 @@ FORECAST = Format("abforecast.forecast", 1)
 DURATION = Format("abforecast.duration", 1)
 BENCHMARK = Format("abforecast.benchmark", 1)
 CALIBRATION = Format("abforecast.calibration", 1)
+SUMMARY = Format("abforecast.summary", 1)
 CONFIG = Format("abforecast.config", 1)
 
 
-def check_format(document: Mapping[str, object], expected: Format, path: Path) -> None:
+def check_format(document: Mapping[str, object], expected: Format, path: Path | str) -> None:
     name, version = document.get("format"), document.get("version")
     if name != expected.name:
         raise InputError(f"{path} has the format {name!r}. Give a file of the format {expected.name!r} here.")

@@ -83,6 +83,14 @@ DateFormat = Annotated[
 ]
 Timezone = Annotated[str, option("--timezone", "ZONE", "Where days begin, such as Europe/London.", COLUMNS)]
 SkipBadRows = Annotated[bool, option("--skip-bad-rows", None, "Drop and count unreadable rows.", COLUMNS)]
+Encoding = Annotated[str | None, option("--encoding", "NAME", "Of text files, such as cp1251.", COLUMNS, "detected")]
+DecimalMark = Annotated[
+    str | None, option("--decimal-mark", "MARK", "A point or a comma, in counts.", COLUMNS, "from the whole column")
+]
+FirstExposures = Annotated[
+    bool | None,
+    option("--first-exposures/--no-first-exposures", None, "The log has no repeat visits.", COLUMNS, "detected"),
+]
 MemoryLimit = Annotated[
     str | None, option("--memory-limit", "SIZE", "Spill to disk past this, such as 2GB.", COLUMNS, "80% of memory")
 ]
@@ -119,6 +127,9 @@ def read_options(
     date_format: DateFormat = None,
     timezone: Timezone = "UTC",
     skip_bad_rows: SkipBadRows = False,
+    encoding: Encoding = None,
+    decimal_mark: DecimalMark = None,
+    first_exposures: FirstExposures = None,
     memory_limit: MemoryLimit = None,
 ) -> ReadOptions:
     return ReadOptions(
@@ -135,6 +146,9 @@ def read_options(
         date_format=date_format,
         timezone=timezone,
         skip_bad_rows=skip_bad_rows,
+        encoding=encoding,
+        decimal_mark=decimal_mark,
+        first_exposures=first_exposures,
         memory_limit=memory_limit,
     )
 

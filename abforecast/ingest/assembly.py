@@ -91,7 +91,7 @@ def assemble(pilot: Pilot, parts: Parts, dated: bool, first_exposures: bool | No
     levels = [everyone[day - 1] for day in whole_days]
     shared += traffic.changes(levels, whole_days, window, dated, arrivals_only=bool(first_exposures))
 
-    times = np.arange(window.days) + window.first_day_share
+    times = np.arange(window.days, dtype=np.float64) + window.first_day_share
     summaries = {}
     for slot, activity in activities.items():
         visits = activity.visits

@@ -1,6 +1,5 @@
 """The one path by which every command reads data."""
 
-import datetime as dt
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -17,11 +16,12 @@ from abforecast.ingest.engine import Engine, Progress, UnreadableError, open_eng
 from abforecast.ingest.faults import Fault
 from abforecast.ingest.files import locate
 from abforecast.ingest.ledger import Ledger
+from abforecast.ingest.option_checks import check_options
 from abforecast.ingest.rows import Rows, load_rows
 from abforecast.ingest.sources import Source, open_source
+from abforecast.ingest.summary_table import read_summary
 from abforecast.ingest.survey import NO_DAY
 from abforecast.ingest.windows import Calendar
-from abforecast.limits import MAX_PILOT_DAYS
 from abforecast.notices import Reading
 from abforecast.options import ReadOptions
 from abforecast.summary import Intake
@@ -41,11 +41,9 @@ class _Input:
         rows = load_rows(self.engine, self.source, self.layout, self.options, zone)
         has_experiments = "experiment" in self.layout.roles
         calendar = Calendar(self.options, rows.dated, has_experiments, rows.survey.cells.traffic, zones.today(zone))
-        return (
-            rows,
-            calendar,
-            Ledger(rows.survey, self.options, partial(_witness, self.engine, rows), self.source.ragged_rows),
-        )
+        calendar.check_end()
+        ledger = Ledger(rows.survey, self.options, partial(_witness, self.engine, rows), self.source.ragged_rows)
+        return rows, calendar, ledger
 
 
 def read(sources: Sequence[object], options: ReadOptions, progress: Progress | None = None) -> Intake:
@@ -87,6 +85,8 @@ def read_cases(
 
 def _read(given: _Input) -> Intake:
     engine, shape = given.engine, given.layout.shape
+    if shape == SUMMARY:
+        return read_summary(engine, given.source, given.layout, given.options)
     rows, calendar, ledger = given.survey()
     if shape == AGGREGATE:
         summaries = list(read_aggregate(Aggregate(engine, rows, calendar), calendar, ledger))
@@ -101,11 +101,9 @@ def _read(given: _Input) -> Intake:
         time_format=rows.form.name,
         timezone=given.options.timezone if rows.has_clock else None,
         rows=int(rows.survey.cells.rows.sum()) + given.source.ragged_rows,
-        left_out=ledger.totals,
         encoding=", ".join(encoding for encoding in given.source.encodings if encoding != UTF8) or None,
     )
-    skipped = sorted(ledger.skipped, key=lambda arm: (arm.experiment or "", arm.arm or ""))
-    return Intake(tuple(map(ledger.with_warnings, summaries)), tuple(skipped), reading)
+    return ledger.close(summaries, reading)
 
 
 def _with_input(
@@ -140,28 +138,12 @@ def _with_input(
             raise InputError(message) from None
 
 
-def check_options(options: ReadOptions) -> None:
-    zones.find_zone(options.timezone)
-    if options.pilot_days is not None and not 1 <= options.pilot_days <= MAX_PILOT_DAYS:
-        raise InputError(f"--pilot-days {options.pilot_days} is outside the limits. Give 1 to {MAX_PILOT_DAYS:,}.")
-    for flag, date in (("--start", options.start), ("--end", options.end)):
-        if isinstance(date, dt.datetime) or (date and not zones.FIRST_DAY < zones.day_of(date) < zones.LAST_DAY):
-            raise InputError(f"{flag} {date} is not a usable date. Give one such as 2024-03-04, without a time.")
-    if options.start is not None and options.end is not None and options.end < options.start:
-        raise InputError(f"--end {options.end} is before --start {options.start}. Swap them.")
-    if options.decimal_mark not in (None, ".", ","):
-        raise InputError(f"--decimal-mark {options.decimal_mark} is neither a point nor a comma. Give one of those.")
-    for text in (*options.named_columns.values(), options.date_format or ""):
-        if text != text.encode(errors="replace").decode():
-            raise InputError(f"{text!a} is not valid text. Check the terminal's encoding.")
-
-
 def _arrow_table(table: object) -> object:
     import pyarrow as pa
 
     if not hasattr(table, "__arrow_c_stream__"):
         raise InputError(
-            f"A {type(table).__name__} is not data. Give a path, or a pyarrow, pandas or polars table (collected, if lazy)."
+            f"A {type(table).__name__} is not data. Give a path, or a pyarrow, pandas or polars data frame."
         )
     try:
         converted = pa.table(table)
@@ -176,7 +158,8 @@ def _witness(engine: Engine, rows: Rows, fault: Fault, arm_number: int, day: int
     role, column = rows.column_at(fault)
     experiment, arm = (quoting.text(name or "") for name in rows.survey.names[arm_number])
     [(value,)] = engine.rows(
-        f"SELECT min({role}_text) FROM {rows.originals} WHERE fault = {fault} AND coalesce(day_index, {NO_DAY}) = {day} "
+        f"SELECT min({role}_text) FROM {rows.originals} WHERE fault = {fault} "
+        f"AND coalesce(day_index, {NO_DAY}) = {day} "
         f"AND coalesce(experiment, '') = {experiment} AND coalesce(arm, '') = {arm}"
     )
     where = f" in the column {quoting.shown(column.name)}"

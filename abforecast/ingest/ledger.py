@@ -11,9 +11,9 @@ from abforecast.errors import CannotForecastError, InputError
 from abforecast.ingest.faults import DESCRIPTIONS, FIRST_BAD, Fault
 from abforecast.ingest.quoting import listed, shown
 from abforecast.ingest.survey import NO_DAY, Cells, Experiment, Survey
-from abforecast.notices import Notice, Skipped
+from abforecast.notices import Notice, Reading, Skipped
 from abforecast.options import ReadOptions
-from abforecast.summary import Summary
+from abforecast.summary import Intake, Summary
 
 Witness = Callable[[Fault, int, int], str]
 """Says where a fault lies, given an arm number and a day that have it."""
@@ -91,8 +91,8 @@ class Ledger:
                 counts[Fault(fault)] += rows
         if Fault.ROUNDED_ID in counts:
             raise InputError(
-                f"{self._describe(Fault.ROUNDED_ID, counts)} A spreadsheet or a floating-point type has dropped digits, "
-                "so different users now share an id. Export the ids again as text."
+                f"{self._describe(Fault.ROUNDED_ID, counts)} A spreadsheet or a floating-point type has dropped "
+                "digits, so different users now share an id. Export the ids again as text."
             )
         has_rows = any((found.cells.fault == Fault.NONE).any() for found in self.experiments)
         if counts and not (self._options.skip_bad_rows and has_rows):
@@ -118,9 +118,13 @@ class Ledger:
         message = f"{dropped:,} bad row(s) are left out. To see what is wrong with them, run without --skip-bad-rows."
         return dataclasses.replace(summary, warnings=(Notice("bad-rows", message), *summary.warnings))
 
-    @property
-    def totals(self) -> dict[str, int]:
-        return {reason: number for reason, number in sorted(self.left_out.items()) if number}
+    def close(self, summaries: Iterable[Summary], reading: Reading) -> Intake:
+        left_out = {reason: number for reason, number in sorted(self.left_out.items()) if number}
+        return Intake(
+            summaries=tuple(map(self.with_warnings, summaries)),
+            skipped=tuple(sorted(self.skipped, key=lambda arm: (arm.experiment or "", arm.arm or ""))),
+            reading=dataclasses.replace(reading, left_out=left_out),
+        )
 
 
 def _check_names(role: str, wanted: tuple[str, ...], names: Iterable[str | None]) -> None:

@@ -107,7 +107,8 @@ def events_in(spans: Sequence[Span], rows: Rows) -> str:
         slot = f"CASE arm {slot} ELSE {places[0][3]} END" if slot else str(places[0][3])
         return (
             f"SELECT 0 AS pilot, {slot} AS arm, user_id, day_index - {first - 1} AS day_number, triggers FROM rows "
-            f"WHERE {usable} AND experiment = {quoting.text(experiment)} AND day_index BETWEEN {first} AND {first + days - 1}"
+            f"WHERE {usable} AND experiment = {quoting.text(experiment)} "
+            f"AND day_index BETWEEN {first} AND {first + days - 1}"
         )
     types = dict.fromkeys(("experiment", "arm"), "VARCHAR") | dict.fromkeys(
         ("pilot", "slot", "first", "days"), "INTEGER"

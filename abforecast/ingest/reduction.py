@@ -68,7 +68,8 @@ def reduction(days: int, *, several_arms: bool, rows_are_user_days: bool = False
         WHERE mask > 0 GROUP BY pilot, arm, days_before, mask, last_before),
     visits AS (
         SELECT pilot, arm, days_before + place AS day_number, amount,
-            CASE WHEN mask % weight = 0 THEN last_before ELSE days_before + {_highest("mask % weight")} END AS previous_day
+            CASE WHEN mask % weight = 0 THEN last_before
+                ELSE days_before + {_highest("mask % weight")} END AS previous_day
         FROM blocks CROSS JOIN (
             VALUES {", ".join(f"({place + 1}, CAST({1 << place} AS BIGINT))" for place in range(min(days, BLOCK_DAYS)))}
         ) AS places(place, weight)

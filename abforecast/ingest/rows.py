@@ -12,7 +12,7 @@ from abforecast.ingest.columns import AGGREGATE, Column, Layout
 from abforecast.ingest.engine import Engine
 from abforecast.ingest.faults import ROLES, Fault, first_fault
 from abforecast.ingest.sources import Source
-from abforecast.ingest.survey import NO_DAY, Cells, Survey
+from abforecast.ingest.survey import NO_DAY, Cells, Survey, check_arms
 from abforecast.limits import MAX_ARMS
 from abforecast.options import ReadOptions
 
@@ -127,16 +127,8 @@ def _look_at_head(engine: Engine, parsed: str) -> tuple[set[int], bool]:
         "count(*) > count(DISTINCT hash(experiment, user_id, moment)) "
         f"FROM (SELECT experiment, arm, user_id, moment, fault FROM {parsed} LIMIT {_HEAD_ROWS})"
     )
-    _check_arms(arms)
+    check_arms(arms)
     return set(faults or ()), repeats
-
-
-def _check_arms(arms: int) -> None:
-    if arms > MAX_ARMS:
-        raise InputError(
-            f"The data has more arms than the limit of {MAX_ARMS:,}. Check --arm-column and --experiment-column, or "
-            "split the data."
-        )
 
 
 def _survey(
@@ -163,7 +155,7 @@ def _survey(
         f"coalesce(arm, '') AS arm, * EXCLUDE (experiment, arm) FROM ({reduction.survey('rows')})"
     )
     names = engine.rows(f"SELECT DISTINCT experiment, arm FROM survey ORDER BY ALL LIMIT {MAX_ARMS + 1}")
-    _check_arms(len(names))
+    check_arms(len(names))
     if not names:
         raise InputError("The data has no rows. Check the export.")
     cells = Cells(

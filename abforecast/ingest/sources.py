@@ -65,7 +65,7 @@ def open_source(
     for index, file in enumerate(file for file in files if file.kind == "text"):
         encoding = detect_encoding(file.path, options.encoding, whole_file=patient)
         dialect, path, dropped = _regular(file, encoding, engine.folder / f"regular-{index}", options, patient)
-        groups[dialect and (dialect.delimiter, dialect.header)].append((file, path))
+        groups[None if dialect is None else (dialect.delimiter, dialect.header)].append((file, path))
         encodings.add(encoding)
         ragged_rows += dropped
     for form, members in groups.items():

@@ -7,10 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from abforecast.arrays import IntArray
+from abforecast.errors import InputError
 from abforecast.ingest.faults import Fault
+from abforecast.limits import MAX_ARMS
 
 NO_DAY = -(10**9)
 """The day of a row whose time is unknown."""
+
+
+def check_arms(arms: int) -> None:
+    if arms > MAX_ARMS:
+        raise InputError(
+            f"The data has more arms than the limit of {MAX_ARMS:,}. Check --arm-column and --experiment-column, or "
+            "split the data."
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -49,11 +49,12 @@ def typed_form(column: Column) -> TimeForm | None:
 def plain_iso_form(value: str) -> TimeForm:
     """Dates and UTC times in ISO 8601: the quick reading of clean text."""
     pattern = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?(Z| UTC|\+00(:00)?)?"
+    seconds = _seconds(f"TRY_CAST(left({value}, 19) AS TIMESTAMP)")
     return TimeForm(
         ISO,
         f"CASE WHEN strlen({value}) = 10 AND {value} LIKE '____-__-__' "
         f"THEN CAST(TRY_CAST({value} AS DATE) - DATE '1970-01-01' AS BIGINT) * 86400 "
-        f"WHEN regexp_full_match({value}, '{pattern}') THEN {_seconds(f'TRY_CAST(left({value}, 19) AS TIMESTAMP)')} END",
+        f"WHEN regexp_full_match({value}, '{pattern}') THEN {seconds} END",
         "second",
     )
 
@@ -124,9 +125,8 @@ _DATE_AND_CLOCK = (
     r"(?:[ \x{a0}\x{202f}]?([ap])\.?m\.?)? ?(?:Z|UTC|GMT)?(?:([+-])([01]\d)(?::?([0-5]\d))?)?)?$"
 )
 _WEEKDAY = r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? "
-_ONE_READING = ("%Y/%m/%d", "%Y%m%d", "%Y/%b/%d") + tuple(
-    f"{order}/{year}" for order in ("%d/%b", "%d/%B", "%b/%d", "%B/%d") for year in ("%y", "%Y")
-)
+_NAMED_MONTHS = [f"{order}/{year}" for order in ("%d/%b", "%d/%B", "%b/%d", "%B/%d") for year in ("%y", "%Y")]
+_ONE_READING = ("%Y/%m/%d", "%Y%m%d", *_NAMED_MONTHS, "%Y/%b/%d")
 DAY_FIRST, MONTH_FIRST = "%d/%m/%Y", "%m/%d/%Y"
 
 
@@ -186,7 +186,8 @@ def _day_and_month_order(dates: list[tuple[str, None, int | None, int | None]], 
     if only_day_first or only_month_first:
         return DAY_FIRST if only_day_first else MONTH_FIRST
     differing = [date for date, _, day_first, month_first in dates if day_first != month_first]
-    by_day, by_month = (_nearly_consecutive({row[index] or 0 for row in dates}) for index in (2, 3))  # type: ignore[arg-type,misc]
+    by_day = _nearly_consecutive({day for _, _, day, _ in dates if day is not None})
+    by_month = _nearly_consecutive({day for _, _, _, day in dates if day is not None})
     if not differing or by_day != by_month:
         return DAY_FIRST if by_day else MONTH_FIRST
     raise InputError(

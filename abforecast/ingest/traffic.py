@@ -75,9 +75,9 @@ def changes(
     if drops:
         share, day, recovery = min(drops, key=lambda drop: drop[0])
         message = (
-            f"Traffic fell to {share:.0%} of its level on {window.name_of(day)}, as in a pause, a stop or an incomplete "
-            f"export. The forecast assumes steady traffic, so {_start_at(recovery or day, window, dated)}, or end the "
-            f"pilot before the fall with --pilot-days {day - 1}."
+            f"Traffic fell to {share:.0%} of its level on {window.name_of(day)}, as in a pause, a stop or an "
+            f"incomplete export. The forecast assumes steady traffic, so {_start_at(recovery or day, window, dated)}, "
+            f"or end the pilot before the fall with --pilot-days {day - 1}."
         )
         notices.append(Notice("traffic-drop", message))
     return notices

@@ -48,7 +48,7 @@ class Calendar:
     everything: Traffic
     today: int
 
-    def __post_init__(self) -> None:
+    def check_end(self) -> None:
         start, end = self.options.start, self.options.end
         if not self.dated and end is not None and start is None:
             raise InputError(
@@ -111,7 +111,8 @@ class Calendar:
             )
         if not np.any((traffic.days >= first) & (traffic.days < first + days)):
             raise CannotForecastError(
-                f"There are no rows from {self.name_of(first)} to {self.name_of(first + days - 1)}. Choose another --start."
+                f"There are no rows from {self.name_of(first)} to {self.name_of(first + days - 1)}. "
+                "Choose another --start."
             )
         return self.window(traffic, first, days, warnings)
 

@@ -63,6 +63,6 @@ def local_seconds(seconds: str, zone: dt.tzinfo, earliest: int, latest: int) -> 
 
 
 def day_and_hour(seconds: str) -> tuple[str, str]:
-    """SQL for the day since 1970 and the hour. Counting from before any date makes the division round down."""
-    since = f"({seconds} + {(1 - FIRST_DAY) * DAY_SECONDS})"
-    return f"{since} // {DAY_SECONDS} - {1 - FIRST_DAY}", f"{since} % {DAY_SECONDS} // 3600"
+    """SQL for the day since 1970 and the hour. Engines disagree on integer division, but not on a floor."""
+    day, hour = (f"CAST(FLOOR({seconds} / {length}) AS INTEGER)" for length in (DAY_SECONDS, 3600))
+    return day, f"({hour} - 24 * {day})"

@@ -1,0 +1,24 @@
+"""Refuses options that no data could make sense of."""
+
+import datetime as dt
+
+from abforecast.errors import InputError
+from abforecast.ingest import zones
+from abforecast.limits import MAX_PILOT_DAYS
+from abforecast.options import ReadOptions
+
+
+def check_options(options: ReadOptions) -> None:
+    zones.find_zone(options.timezone)
+    if options.pilot_days is not None and not 1 <= options.pilot_days <= MAX_PILOT_DAYS:
+        raise InputError(f"--pilot-days {options.pilot_days} is outside the limits. Give 1 to {MAX_PILOT_DAYS:,}.")
+    for flag, date in (("--start", options.start), ("--end", options.end)):
+        if isinstance(date, dt.datetime) or (date and not zones.FIRST_DAY < zones.day_of(date) < zones.LAST_DAY):
+            raise InputError(f"{flag} {date} is not a usable date. Give one such as 2024-03-04, without a time.")
+    if options.start is not None and options.end is not None and options.end < options.start:
+        raise InputError(f"--end {options.end} is before --start {options.start}. Swap them.")
+    if options.decimal_mark not in (None, ".", ","):
+        raise InputError(f"--decimal-mark {options.decimal_mark} is neither a point nor a comma. Give one of those.")
+    for text in (*options.named_columns.values(), options.date_format or ""):
+        if text != text.encode(errors="replace").decode():
+            raise InputError(f"{text!a} is not valid text. Check the terminal's encoding.")

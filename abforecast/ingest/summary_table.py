@@ -1,0 +1,180 @@
+"""Reads the result of `abforecast sql`. It has been through other hands, so its parts are checked against each other."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from abforecast.arrays import IntArray
+from abforecast.errors import InputError
+from abforecast.ingest import logs, quoting, values, zones
+from abforecast.ingest.assembly import Parts, Pilot
+from abforecast.ingest.columns import SUMMARY, Layout, squash
+from abforecast.ingest.engine import Engine
+from abforecast.ingest.faults import Fault
+from abforecast.ingest.ledger import Ledger
+from abforecast.ingest.option_checks import check_options
+from abforecast.ingest.reduction import PARTS
+from abforecast.ingest.sources import Source
+from abforecast.ingest.survey import NO_DAY, Cells, Survey, check_arms
+from abforecast.ingest.windows import Calendar
+from abforecast.limits import MAX_ARMS
+from abforecast.notices import Reading
+from abforecast.options import ReadOptions
+from abforecast.summary import Activity, Histogram, Intake
+from abforecast.versions import SUMMARY as FORMAT
+from abforecast.versions import check_format
+
+_SETTINGS = ("start_date", "end_date", "pilot_days", "timezone", "skip_bad_rows", "summary_rows")
+_NUMBERS = ("key_1", "key_2", "amount")
+_ALL_PARTS = (*PARTS, "rows_by_hour", "rows_by_fault")
+_BY_HOUR, _BY_FAULT = len(PARTS), len(PARTS) + 1
+
+
+def _damaged(how: str) -> InputError:
+    return InputError(f"The summary is damaged: {how}. Run the query again, and save its whole result unedited.")
+
+
+def read_summary(engine: Engine, source: Source, layout: Layout, options: ReadOptions) -> Intake:
+    _check_version(engine, source, layout)
+    if missing := [name for name in (*_SETTINGS, *_NUMBERS, "experiment", "arm") if squash(name) not in layout.roles]:
+        raise _damaged(f"it lacks the column {missing[0]}")
+    columns = {name: values.as_text(layout.roles[squash(name)]) for name in (*_SETTINGS, "part")}
+    columns |= {name: _whole_number(values.as_text(layout.roles[squash(name)])) for name in _NUMBERS}
+    columns |= {
+        role: f"coalesce({values.label(layout.roles[role], role, False)}, '')" for role in ("experiment", "arm")
+    }
+    selected = ", ".join(f"{sql} AS {name}" for name, sql in columns.items())
+    engine.run(f"CREATE OR REPLACE TEMP TABLE summary AS SELECT {selected} FROM {source.relation}")
+    options = _settings(engine, options)
+    assert options.start is not None
+
+    names = engine.rows(f"SELECT DISTINCT experiment, arm FROM summary ORDER BY ALL LIMIT {MAX_ARMS + 1}")
+    check_arms(len(names))
+    has_experiments, has_arms = (any(name[index] for name in names) for index in (0, 1))
+    slot, part, key_1, key_2, amount = engine.integers(
+        f"SELECT dense_rank() OVER (ORDER BY experiment, arm) - 1, coalesce(list_position({quoting.texts(_ALL_PARTS)}, "
+        "part), 0) - 1, coalesce(key_1, -1), coalesce(key_2, -1), coalesce(amount, 0) FROM summary ORDER BY ALL"
+    )
+    _check_rows(slot, part, key_1, key_2, amount, options)
+    counted = part >= _BY_HOUR
+    day = np.where(key_1 > 0, zones.day_of(options.start) + key_1 - 1, NO_DAY)
+    cells = Cells(slot, day, key_2 * (part == _BY_HOUR), key_2 * (part == _BY_FAULT), amount)[counted]
+    survey = Survey([(name if has_experiments else None, arm if has_arms else None) for name, arm in names], cells)
+    parts = Parts(len(names), *(column[~counted] for column in (slot, part, key_1, key_2, amount)))
+
+    ledger = Ledger(survey, options, lambda *_: " in the warehouse's table")
+    calendar = Calendar(options, True, has_experiments, cells.traffic, today=NO_DAY)
+    pilots = logs.plan_pilots(calendar, ledger)
+    for pilot in pilots:
+        _check_pilot(pilot, parts)
+    summaries = logs.summarise(pilots, parts, calendar, ledger)
+    timezone = options.timezone if cells.hour.any() else None
+    return ledger.close(summaries, Reading(SUMMARY, timezone=timezone, rows=int(cells.rows.sum())))
+
+
+def _whole_number(text: str) -> str:
+    # A spreadsheet or pandas may have written 3 as 3.0.
+    return rf"TRY_CAST(regexp_extract({text}, '^(\d+)(\.0*)?$', 1) AS BIGINT)"
+
+
+def _check_version(engine: Engine, source: Source, layout: Layout) -> None:
+    name, version = (values.as_text(layout.roles[column]) for column in ("format", "version"))
+    found = engine.rows(f"SELECT DISTINCT {name}, {_whole_number(version)} FROM {source.relation} ORDER BY ALL LIMIT 2")
+    if not found:
+        raise InputError("The summary has no rows, so the query found none. Check its --start, --end and --table.")
+    if len(found) > 1:
+        raise _damaged("its rows disagree on the format, as when the last is cut short")
+    check_format({"format": found[0][0], "version": found[0][1]}, FORMAT, "The summary")
+
+
+def _settings(engine: Engine, options: ReadOptions) -> ReadOptions:
+    """The options with which the query was written. Those given now must agree, since it is too late to apply them."""
+    found = engine.rows(f"SELECT {', '.join(_SETTINGS)}, count(*) FROM summary GROUP BY ALL LIMIT 2")
+    if len(found) > 1:
+        raise _damaged("its last row is cut short, or it joins the results of different queries")
+    start, end, pilot_days, timezone, skip_bad_rows, promised, present = found[0]
+    try:
+        written = replace(
+            options,
+            # Tools that take the text for a date may add a time of day.
+            start=dt.date.fromisoformat(start[:10]),
+            end=dt.date.fromisoformat(end[:10]),
+            pilot_days=int(float(pilot_days)) or None,
+            timezone=timezone or "",
+            skip_bad_rows=options.skip_bad_rows or bool(float(skip_bad_rows)),
+        )
+        check_options(written)
+        promised = int(float(promised))
+    except (ValueError, TypeError, OverflowError):
+        raise _damaged("its dates or settings are unreadable") from None
+    if promised != present:
+        raise _damaged(f"it has {present:,} rows of {promised:,}")
+    assert written.start is not None and written.end is not None
+    as_written = replace(written, pilot_days=written.pilot_days or (written.end - written.start).days + 1)
+    for field in ("start", "end", "pilot_days", "timezone"):
+        if getattr(options, field) not in (getattr(ReadOptions, field), getattr(as_written, field)):
+            raise InputError(
+                f"This summary was made with --{field.replace('_', '-')} {getattr(as_written, field)}, which cannot be "
+                "changed now. Leave the option out here, or give it to abforecast sql."
+            )
+    return written
+
+
+def _check_rows(
+    slot: IntArray, part: IntArray, key_1: IntArray, key_2: IntArray, amount: IntArray, options: ReadOptions
+) -> None:
+    assert options.start is not None and options.end is not None
+    if (part < 0).any() or (key_1 < 0).any() or (key_2 < 0).any() or (amount <= 0).any():
+        raise _damaged("a row has an unknown part, or a number that is missing, negative or fractional")
+    by_hour, by_fault = part == _BY_HOUR, part == _BY_FAULT
+    if (
+        (key_1[by_hour | by_fault] > (options.end - options.start).days + 1).any()
+        or (key_1[by_hour] == 0).any()
+        or (key_2[by_hour] > 23).any()
+        or not np.isin(key_2[by_fault], list(Fault)[1:]).all()
+        or float(amount[part != PARTS.index("triggers_per_day")].sum(dtype=float)) >= 2**53
+    ):
+        raise _damaged("a day, hour or amount is out of range")
+    # Faults repeat, once for each hour in which they occur.
+    if not np.diff(np.stack([slot, part, key_1, key_2])[:, ~by_fault]).any(axis=0).all():
+        raise _damaged("a row is repeated")
+    if not np.isin(slot, slot[by_hour | by_fault]).all():
+        raise _damaged("an arm has users but no rows")
+
+
+def _check_pilot(pilot: Pilot, parts: Parts) -> None:
+    days = pilot.window.days
+    for slot, arm in pilot.slots.items():
+        keys = {part: parts.of(slot, part)[0] for part in PARTS if part != "users_in_two_arms"}
+        if not any(map(len, keys.values())):
+            continue
+        in_range = all(len(key) and key[0] >= 1 for key in keys.values()) and all(
+            keys[part][-1] <= days for part in ("visits", "triggers_per_day", "users_by_active_days")
+        )
+        activity = parts.activity(slot, days) if in_range else None
+        if activity is None or not _is_consistent(activity):
+            whose = " / ".join(name for name in (pilot.experiment, arm) if name) or "all users"
+            raise _damaged(f"the parts for {quoting.shown(whose)} contradict each other")
+
+
+def _is_consistent(activity: Activity) -> bool:
+    visits, active, triggers = activity.visits, activity.active_per_day, activity.triggers_per_day
+    if (visits.previous_day >= visits.day).any():
+        return False
+    arrivals, *returns_from = np.bincount(visits.previous_day, visits.users, activity.calendar_days + 1)
+    counts: Sequence[set[float]] = (
+        {arrivals, activity.users_by_total.size, activity.users_by_active_days.size},
+        {active.sum(), activity.user_days_by_count.size, _exact_total(activity.users_by_active_days)},
+        {activity.triggers, _exact_total(activity.user_days_by_count), _exact_total(activity.users_by_total)},
+    )
+    return (
+        all(len(ways) == 1 for ways in counts)
+        and bool((np.array(returns_from) <= active).all())
+        and bool((triggers >= active).all() and ((triggers > 0) == (active > 0)).all())
+    )
+
+
+def _exact_total(histogram: Histogram) -> int:
+    return sum(value * count for value, count in zip(histogram.values.tolist(), histogram.counts.tolist(), strict=True))
