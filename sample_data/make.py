@@ -25,7 +25,7 @@ def write_csv(name, header, rows):
 
 def two_arm_test():
     traffic = NbpTraffic(beta=1500, sigma=0.6, c=1_000_000, r=0.8)
-    write_experiment(Experiment(traffic, days=7, seed=1, arms=ARMS, start=START), HERE / "two_arm_test.csv")
+    write_experiment(Experiment(traffic, days=7, seed=8, arms=ARMS, start=START), HERE / "two_arm_test.csv")
 
 
 def events():

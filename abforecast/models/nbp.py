@@ -22,10 +22,24 @@ from abforecast.models.sampled import Sampled
 from abforecast.models.scaled_process import AXES, BETA, SIGMA, C, Outlook, R, ScaledProcess, arrival_terms, psi
 from abforecast.models.special import log_beta
 from abforecast.models.surface import Columns, columns_of
+from abforecast.notices import Notice
 from abforecast.summary import Activity, Summary
 
 _STARTS_FOR_ARRIVALS = 3
 """Arrivals alone say little about r, and their likelihood can have a peak at each end of its ridge."""
+_NOBODY_RETURNS = 1e-5
+"""As r goes to 0 the mean of new users' triggers grows without bound. Every other forecast has a limit."""
+
+_HEAVY_TAIL = Notice(
+    "heavy-tail",
+    "A few users could make most of the triggers, so their mean may be far above the likely count, and even above its "
+    "interval. Plan with the interval, or use a longer pilot.",
+)
+_NO_RETURNS = Notice(
+    "no-returns",
+    "Hardly any user came back on a second day, and then the model has no finite mean for new users' triggers. "
+    "The estimate gives each new user the pilot's average. Check that user ids last from day to day.",
+)
 
 
 @dataclass(frozen=True)
@@ -55,16 +69,21 @@ class Nbp:
         scale = outlook.process.scale(columns_of(parameters)).item()
         returning = horizons / days * (activity.users_by_total.total - sigma * summary.users)
         arriving = horizons * scale * sigma * r * np.exp(log_beta(1 - sigma, r * days))
+        new_users, warnings = outlook.new_users(horizons), [_HEAVY_TAIL] if r * days <= 1 else []
+        if r < _NOBODY_RETURNS and "r" not in settings.fixed:
+            arriving = new_users.estimate * activity.users_by_total.total / summary.users
+            warnings.append(_NO_RETURNS)
         draws = TriggerDraws(outlook, activity.users_by_total)
         counts, last = np.arange(1.0, frequencies + 1), float(horizons[-1])
         return Prediction(
-            new_users=outlook.new_users(horizons),
+            new_users=new_users,
             triggers=Curve(returning + arriving, Sampled(draws.total, horizons)),
             returning_triggers=Curve(returning, Sampled(draws.returning, horizons)),
             new_user_triggers=Curve(arriving, Sampled(draws.arriving, horizons)),
             new_users_by_frequency=(
                 outlook.users(lambda at: frequency_rates(counts, days, last, at)) if frequencies else None
             ),
+            warnings=tuple(warnings),
         )
 
     def _activity(self, summary: Summary) -> Activity | None:
