@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from abforecast.cli import duration, fit, predict, simulate, sql
+from abforecast.cli import benchmark, duration, fit, predict, simulate, sql
 from abforecast.errors import InputError
 
 app = typer.Typer(
@@ -21,6 +21,7 @@ app = typer.Typer(
 app.command(epilog=predict.EXAMPLE)(predict.predict)
 app.command(epilog=duration.EXAMPLE)(duration.duration)
 app.command(epilog=fit.EXAMPLE)(fit.fit)
+app.command(epilog=benchmark.EXAMPLE)(benchmark.benchmark)
 app.command(epilog=sql.EXAMPLE)(sql.sql)
 app.add_typer(simulate.app, name="simulate")
 

@@ -22,14 +22,14 @@ _SUMMED_RANKS = 1000
 @dataclass(frozen=True)
 class ZipfTraffic:
     tau: float
-    population: int
+    population: float
 
     def __post_init__(self) -> None:
         if not 0 <= self.tau <= _LARGEST_TAU:
             raise InputError(f"--tau {self.tau:g} is out of range. Give a value from 0 to {_LARGEST_TAU:g}.")
         if not 1 <= self.population <= _LARGEST_POPULATION or self.population % 1:
             raise InputError(
-                f"--population {self.population} is out of range. Give a count from 1 to {_LARGEST_POPULATION:,}."
+                f"--population {self.population:.12g} is out of range. Give a count from 1 to {_LARGEST_POPULATION:,}."
             )
 
     def rows_per_day(self) -> float:

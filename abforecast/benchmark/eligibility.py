@@ -1,0 +1,43 @@
+"""Which cases can be scored. The rules look at the data only, so every model faces the same cases."""
+
+import numpy as np
+
+from abforecast.benchmark.plan import BenchmarkPlan, Horizon
+from abforecast.cases import Case
+
+_ROWS_NEEDED = 4
+_SAME_DAY = 1e-6
+
+
+def pilot_fault(case: Case, plan: BenchmarkPlan) -> str | None:
+    pilot = case.pilot
+    if pilot.users < plan.min_users:
+        return f"under {plan.min_users:,} pilot users"
+    if pilot.activity is not None:
+        return None if pilot.activity.triggers_per_day[[0, -1]].all() else "an empty first or last pilot day"
+    if len(pilot.times) < min(_ROWS_NEEDED, case.pilot_days):
+        return "too few rows in the pilot"
+    return "no row near the pilot's end" if pilot.last_day < case.pilot_days - 1 else None
+
+
+def observation_at(case: Case, horizon: Horizon) -> int | None:
+    """Where the follow-up has exactly this horizon."""
+    horizons = case.follow_up.horizons
+    if horizon is None:
+        return len(horizons) - 1
+    matches = np.flatnonzero(np.abs(horizons - horizon) < _SAME_DAY)
+    return int(matches[0]) if len(matches) else None
+
+
+def fault(case: Case, horizon: Horizon, plan: BenchmarkPlan) -> str | None:
+    """Why the case has no accuracy at this horizon."""
+    index = observation_at(case, horizon)
+    if index is None:
+        ends_early = horizon is not None and case.follow_up.horizons[-1] < horizon
+        return "the data ends before the horizon" if ends_early else "no row at the horizon"
+    return pilot_fault(case, plan) or (None if case.follow_up.new_users[index] > 0 else "no new user")
+
+
+def has_duration(case: Case, plan: BenchmarkPlan) -> bool:
+    """A case with no new user stays in: it is one that never reaches its target."""
+    return pilot_fault(case, plan) is None and case.follow_up.horizons[-1] >= min(plan.horizons, default=1)

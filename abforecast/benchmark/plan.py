@@ -1,0 +1,109 @@
+"""What a benchmark is asked to do."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from abforecast.calibration import Calibration
+from abforecast.errors import InputError
+from abforecast.forecasting import check_horizon, check_request
+from abforecast.limits import MAX_HORIZON_DAYS, MAX_PILOT_DAYS
+from abforecast.models import MODELS, get_model
+from abforecast.models.protocol import Settings
+from abforecast.options import DEFAULT_LEVELS
+
+_FOLLOW_UP_DAYS = 90
+_MOST_REPLICATES = 100_000
+
+Horizon = int | None
+"""Days after the pilot; None is each case's last observation."""
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """A model with its settings, under the name that its scores carry."""
+
+    name: str
+    model: str
+    settings: Settings
+
+
+@dataclass(frozen=True)
+class BenchmarkPlan:
+    """Each field is the option of `abforecast benchmark` with the same meaning."""
+
+    models: Sequence[str] = ()
+    """Empty means every model."""
+    pilot_days: Sequence[int] = (7,)
+    horizons: Sequence[int] = (21,)
+    longest: bool = False
+    stride: int | None = None
+    follow_up_days: int | None = None
+    min_users: int = 50
+    levels: Sequence[float] = DEFAULT_LEVELS
+    threshold: float = 0.8
+    durations: bool = True
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    """Held fixed in every model, or in one if named like `bg.unseen_multiple`."""
+    anchor_day: float | None = None
+    calibration: Calibration | None = None
+    simulations: Sequence[str] = ()
+    replicates: int = 100
+    seed: int = 0
+    frequencies: int = 0
+    true_parameters: bool = False
+
+    def __post_init__(self) -> None:
+        if not self.pilot_days or not all(1 <= days <= MAX_PILOT_DAYS for days in self.pilot_days):
+            raise InputError(f"--pilot-days is out of range. Give numbers from 1 to {MAX_PILOT_DAYS:,}.")
+        if not self.scored_horizons:
+            raise InputError("There is no horizon to score. Give --horizon or --longest.")
+        for horizon in self.horizons:
+            check_horizon(horizon)
+        object.__setattr__(self, "levels", check_request(1, self.levels, self.frequencies))
+        if not max(self.horizons, default=1) <= self.days_read <= MAX_HORIZON_DAYS:
+            raise InputError(
+                f"--follow-up-days {self.follow_up_days} is out of range. "
+                f"Give a number from the longest --horizon to {MAX_HORIZON_DAYS:,}."
+            )
+        if not 0 <= self.threshold <= 1:
+            raise InputError(f"--threshold {self.threshold:g} is not an accuracy. Give a number from 0 to 1.")
+        if not 1 <= self.replicates <= _MOST_REPLICATES:
+            raise InputError(f"--replicates {self.replicates} is out of range. Give 1 to {_MOST_REPLICATES:,}.")
+        if (self.frequencies or self.true_parameters) and not self.simulations:
+            raise InputError("--frequencies and --true-parameters apply to simulated data only. Add --simulate.")
+
+    @property
+    def scored_horizons(self) -> list[Horizon]:
+        return [*sorted(set(self.horizons)), *([None] if self.longest else [])]
+
+    @property
+    def days_read(self) -> int:
+        """How far past each pilot the data is followed."""
+        if self.follow_up_days is not None:
+            return self.follow_up_days
+        return MAX_HORIZON_DAYS if self.longest else max(*self.horizons, _FOLLOW_UP_DAYS if self.durations else 1)
+
+    def entrants(self) -> list[Entrant]:
+        names = list(dict.fromkeys(self.models or MODELS))
+        wanted = {f"--param {key}": key.partition(".")[0] for key in self.parameters if "." in key}
+        wanted |= {} if self.anchor_day is None else {"--anchor-day": "nbp-regression"}
+        wanted |= {} if self.calibration is None else {"--calibration": "auto"}
+        for flag, name in wanted.items():
+            if name not in names:
+                raise InputError(f"{flag} is for {name}, which is not among the models. Remove it, or add the model.")
+        return [Entrant(name, name, self._settings(name, alone=len(names) == 1)) for name in names]
+
+    def _settings(self, name: str, *, alone: bool) -> Settings:
+        own = {key.removeprefix(f"{name}."): value for key, value in self.parameters.items()}
+        settings = Settings(
+            {key: value for key, value in own.items() if "." not in key},
+            self.anchor_day if name == "nbp-regression" else None,
+            self.calibration if name == "auto" else None,
+        )
+        model = get_model(name)
+        try:
+            model.check(settings)
+        except InputError as error:
+            cure = "" if alone else " To fix a parameter of one model only, write it like nbp.sigma=0.5."
+            raise InputError(f"{name}: {error}{cure}") from None
+        return settings

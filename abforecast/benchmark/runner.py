@@ -1,0 +1,93 @@
+"""A backtest from end to end: read each dataset once, try every model on every case, and score."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from statistics import fmean
+
+from abforecast.benchmark import eligibility, scoring
+from abforecast.benchmark.datasets import Sample, named, parse_simulation, read_samples, simulate_samples
+from abforecast.benchmark.plan import BenchmarkPlan
+from abforecast.benchmark.results import ARRIVALS, PER_USER, Benchmark, Tally
+from abforecast.benchmark.trial import Trial, run_trials
+from abforecast.benchmark.workers import workers
+from abforecast.errors import InputError
+from abforecast.options import ReadOptions
+
+_SHARE_FOR_SIMULATING = 0.3
+
+
+def run_benchmark(
+    data: object = (),
+    plan: BenchmarkPlan | None = None,
+    *,
+    options: ReadOptions | None = None,
+    jobs: int = 1,
+    progress: Callable[[float], None] | None = None,
+) -> Benchmark:
+    """Fit models on pilots from the past, and score them on what followed.
+
+    `data` is a path or a table, a sequence of them, or a mapping from names to them. Each is one dataset.
+    `progress` receives the share done, from 0 to 1. The result does not depend on `jobs`.
+    """
+    plan, report = plan or BenchmarkPlan(), progress or (lambda share: None)
+    entrants = plan.entrants()
+    sources = data if isinstance(data, Mapping) else named(data if isinstance(data, list | tuple) else [data])
+    simulations = {" ".join(text.split()): parse_simulation(text, plan) for text in plan.simulations}
+    if not sources and not simulations:
+        raise InputError("There is nothing to benchmark. Name a file of past data, or give --simulate.")
+
+    with workers(jobs) as pool:
+        datasets = {name: read_samples(name, data, options or ReadOptions(), plan) for name, data in sources.items()}
+        done = 0.0
+        for name, experiment in simulations.items():
+            datasets[name] = []
+            for samples in pool.map(partial(simulate_samples, name, experiment, plan), range(plan.replicates)):
+                datasets[name] += samples
+                report(done := done + _SHARE_FOR_SIMULATING / plan.replicates / len(simulations))
+        tallies = [tally for name, samples in datasets.items() for tally in _tallies(name, samples, plan)]
+        _require_cases(tallies)
+        kinds = {tally.dataset: tally.kind for tally in tallies}
+        tasks = [(s, kinds[name]) for name, samples in datasets.items() for s in samples if _is_used(s, plan)]
+        trials: list[Trial] = []
+        for number, found in enumerate(pool.map(partial(run_trials, plan, entrants), tasks), 1):
+            trials += found
+            report(done + (1 - done) * number / len(tasks))
+
+    outcomes = scoring.attempted([outcome for trial in trials for outcome in trial.outcomes])
+    durations = [outcome for trial in trials for outcome in trial.durations]
+    by_model = scoring.grouped((trial for trial in trials if trial.outcomes), lambda trial: trial.model)
+    cases = (sample.case for samples in datasets.values() for sample in samples)
+    return Benchmark(
+        plan=plan,
+        tallies=tuple(tallies),
+        scores=tuple(scoring.score_counts(outcomes, plan)),
+        duration_scores=tuple(scoring.score_durations(durations, plan)),
+        outcomes=tuple(outcomes),
+        duration_outcomes=tuple(durations),
+        seconds_per_case={group[0].model: fmean(trial.seconds for trial in group) for group in by_model},
+        cases=tuple(case for case in cases if eligibility.pilot_fault(case, plan) is None),
+    )
+
+
+def _is_used(sample: Sample, plan: BenchmarkPlan) -> bool:
+    if plan.durations and eligibility.has_duration(sample.case, plan):
+        return True
+    return any(eligibility.fault(sample.case, horizon, plan) is None for horizon in plan.scored_horizons)
+
+
+def _tallies(name: str, samples: Sequence[Sample], plan: BenchmarkPlan) -> Iterator[Tally]:
+    kind = PER_USER if any(sample.case.pilot.activity is not None for sample in samples) else ARRIVALS
+    for days in sorted(set(plan.pilot_days)):
+        for horizon in plan.scored_horizons:
+            faults = [eligibility.fault(s.case, horizon, plan) for s in samples if s.case.pilot_days == days]
+            yield Tally(name, kind, days, horizon, faults.count(None), dict(Counter(sorted(filter(None, faults)))))
+
+
+def _require_cases(tallies: Sequence[Tally]) -> None:
+    if not any(tally.scored for tally in tallies):
+        reasons = sum((Counter(tally.skipped) for tally in tallies), Counter[str]())
+        listed = "; ".join(f"{reason}: {number:,}" for reason, number in reasons.most_common()) or "there are no users"
+        raise InputError(
+            f"No case can be scored ({listed}). Give more data, or lower --horizon, --pilot-days or --min-users."
+        )

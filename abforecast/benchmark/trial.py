@@ -1,0 +1,155 @@
+"""Every model on one case. A model is handed the pilot and the horizons, and nothing else."""
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from abforecast.arrays import FloatArray
+from abforecast.benchmark import eligibility
+from abforecast.benchmark.datasets import Sample
+from abforecast.benchmark.plan import BenchmarkPlan, Entrant, Horizon
+from abforecast.benchmark.results import NEW_USERS, TRIGGERS, DurationOutcome, Origin, Outcome
+from abforecast.cases import Case
+from abforecast.duration.reach import day_forecast, reach_probabilities
+from abforecast.errors import CannotForecastError
+from abforecast.forecasting import series_of
+from abforecast.models import get_model
+from abforecast.models.protocol import Curve, Estimate, Prediction, Settings
+from abforecast.summary import Summary
+
+MULTIPLES = (1.5, 2.0, 3.0)
+_LIKELY = (0.75, 0.85)
+
+
+@dataclass(frozen=True)
+class Trial:
+    model: str
+    outcomes: list[Outcome]
+    durations: list[DurationOutcome]
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Attempt:
+    """A fit, or why there is none."""
+
+    entrant: Entrant
+    pilot: Summary
+    fit: Estimate | str
+
+    @classmethod
+    def of(cls, entrant: Entrant, pilot: Summary) -> "_Attempt":
+        try:
+            return cls(entrant, pilot, get_model(entrant.model).fit(pilot, entrant.settings))
+        except CannotForecastError as error:
+            return cls(entrant, pilot, str(error))
+
+    def predict(self, horizons: FloatArray, frequencies: int = 0) -> Prediction | str:
+        if isinstance(self.fit, str):
+            return self.fit
+        model, settings = get_model(self.entrant.model), self.entrant.settings
+        try:
+            prediction = model.predict(self.pilot, self.fit.parameters, settings, horizons, frequencies)
+        except CannotForecastError as error:
+            return str(error)
+        return prediction if np.isfinite(prediction.new_users.estimate).all() else "The forecast is not finite."
+
+    def warnings(self, prediction: Prediction | str) -> tuple[str, ...]:
+        if isinstance(self.fit, str) or isinstance(prediction, str):
+            return ()
+        return tuple(notice.code for notice in self.fit.warnings + prediction.warnings)
+
+
+def run_trials(plan: BenchmarkPlan, entrants: Sequence[Entrant], task: tuple[Sample, str]) -> list[Trial]:
+    sample, kind = task
+    case, pilot = sample.case, sample.case.pilot
+    origin = Origin(
+        case.dataset, kind, pilot.experiment, pilot.arm, case.first_day, pilot.start, case.pilot_days, pilot.users
+    )
+    if plan.true_parameters and sample.true_parameters is not None:
+        entrants = [*entrants, Entrant("nbp-true", "nbp", Settings(sample.true_parameters))]
+    trials = []
+    for entrant in entrants:
+        started = time.process_time()
+        attempt = _Attempt.of(entrant, pilot)
+        outcomes = list(_counts(attempt, origin, sample, plan))
+        seconds = time.process_time() - started
+        timed = plan.durations and eligibility.has_duration(case, plan)
+        trials.append(
+            Trial(entrant.name, outcomes, list(_durations(attempt, origin, case, plan)) if timed else [], seconds)
+        )
+    return trials
+
+
+def _counts(attempt: _Attempt, origin: Origin, sample: Sample, plan: BenchmarkPlan) -> Iterator[Outcome]:
+    follow_up = sample.case.follow_up
+    targets: list[tuple[Horizon, int]] = [
+        (horizon, index)
+        for horizon in plan.scored_horizons
+        if eligibility.fault(sample.case, horizon, plan) is None
+        and (index := eligibility.observation_at(sample.case, horizon)) is not None
+    ]
+    if not targets:
+        return
+    indices = sorted({index for _, index in targets})
+    days = follow_up.horizons[indices]
+    frequencies = sample.by_frequency.get(float(days[-1]), np.empty(0))
+    prediction = attempt.predict(days, len(frequencies))
+    failure, warnings = prediction if isinstance(prediction, str) else None, attempt.warnings(prediction)
+
+    def outcomes(name: str, wanted: Sequence[tuple[str, Horizon, int, int, float]]) -> Iterator[Outcome]:
+        curve: Curve | None = getattr(prediction, name, None)
+        series = None if curve is None else series_of(curve, plan.levels)
+        for quantity, horizon, index, point, actual in wanted:
+            if actual == 0:  # Accuracy is undefined.
+                continue
+            known = (origin, attempt.entrant.name, quantity, horizon, float(follow_up.horizons[index]), float(actual))
+            if series is None:
+                yield Outcome(*known, None, {}, warnings, failure or "The model gave no forecast of this.")
+            else:
+                bounds = {p: (float(series.lower[p][point]), float(series.upper[p][point])) for p in series.lower}
+                yield Outcome(*known, float(series.estimate[point]), bounds, warnings, None)
+
+    for name, counts in _actuals(sample.case).items():
+        yield from outcomes(name, [(name, horizon, i, indices.index(i), counts[i]) for horizon, i in targets])
+    horizon, last = max(targets, key=lambda target: target[1])
+    by_frequency = [(f"new_users_with_{k + 1}", horizon, last, k, users) for k, users in enumerate(frequencies)]
+    if by_frequency:
+        yield from outcomes("new_users_by_frequency", by_frequency)
+
+
+def _actuals(case: Case) -> dict[str, FloatArray]:
+    triggers, returning = case.follow_up.triggers, case.follow_up.returning_triggers
+    actuals = {NEW_USERS: case.follow_up.new_users}
+    if triggers is not None:
+        actuals[TRIGGERS] = triggers
+        if returning is not None:
+            actuals |= {"returning_triggers": returning, "new_user_triggers": triggers - returning}
+    return actuals
+
+
+def _durations(attempt: _Attempt, origin: Origin, case: Case, plan: BenchmarkPlan) -> Iterator[DurationOutcome]:
+    followed = math.floor(case.follow_up.horizons[-1])
+    days = np.arange(1.0, followed + 1)
+    # Between irregular observations, users are taken to have come evenly.
+    arrived = np.interp(days, np.append(0.0, case.follow_up.horizons), np.append(0.0, case.follow_up.new_users))
+    prediction = attempt.predict(days)
+
+    def capped(day: float | None) -> float:
+        return followed + 1.0 if day is None else day
+
+    for multiple in MULTIPLES:
+        needed = math.ceil((multiple - 1) * case.pilot.users)
+        known = (origin, attempt.entrant.name, multiple, followed, 1.0 + int(np.searchsorted(arrived, needed)))
+        if isinstance(prediction, str):
+            yield DurationOutcome(*known, None, {}, 0, 0, prediction)
+            continue
+        chances = reach_probabilities(prediction.new_users, needed)
+        day = day_forecast(days, chances, () if prediction.new_users.spread is None else plan.levels)
+        bounds = {level: (capped(lower), capped(upper)) for level, (lower, upper) in day.intervals.items()}
+        likely = (chances >= _LIKELY[0]) & (chances <= _LIKELY[1])
+        met = likely & (arrived >= needed)
+        yield DurationOutcome(*known, capped(day.estimate), bounds, int(likely.sum()), int(met.sum()), None)
