@@ -1,8 +1,37 @@
-"""The numbers that size auto's intervals."""
+"""The numbers that size auto's intervals. docs/auto.md gives the formula, and the command that made the default."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
+class Widths:
+    """The three sources of error in the log of a count."""
+
+    sampling: float
+    """Multiplies the Poisson noise of the pilot, which fixed the parameters, and of the days ahead."""
+    unsteadiness: float
+    """Multiplies the pilot's variation from day to day."""
+    drift: float
+    """The error left with any number of users, 21 days after a 7-day pilot."""
+
+
+@dataclass(frozen=True)
 class Calibration:
-    cases: int = 0
+    users: Widths
+    """New users, from a per-user log."""
+    arrivals: Widths
+    """New users, from arrivals alone."""
+    triggers: Widths
+    split: float
+    """The further error in dividing triggers between returning and new users."""
+    experiments: int
+    """The past experiments or windows that these numbers come from."""
+
+
+DEFAULT_CALIBRATION = Calibration(
+    users=Widths(sampling=1.5, unsteadiness=0.5, drift=0.14),
+    arrivals=Widths(sampling=3.5, unsteadiness=0.6, drift=0.16),
+    triggers=Widths(sampling=1.8, unsteadiness=0.65, drift=0.07),
+    split=0.2,
+    experiments=0,
+)

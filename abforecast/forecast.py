@@ -14,6 +14,7 @@ QUANTITIES = ("new_users", "total_users", "triggers", "returning_triggers", "new
 @dataclass(frozen=True, eq=False)
 class ArmFit:
     pilot: Summary
+    method: str
     parameters: Mapping[str, float]
     warnings: tuple[Notice, ...]
     """The model's own; those about the data are the pilot's."""
@@ -51,6 +52,7 @@ class ArmForecast:
     """Counts from the pilot's end up to each of `days`. What the model or the data cannot give is None."""
 
     pilot: Summary
+    method: str
     parameters: Mapping[str, float]
     warnings: tuple[Notice, ...]
     days: FloatArray

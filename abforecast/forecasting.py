@@ -56,7 +56,7 @@ def fit_arms(intake: Intake, name: str, settings: Settings) -> Fit:
         except CannotForecastError as error:
             skipped.append(Skipped(pilot.experiment, pilot.arm, str(error)))
         else:
-            arms.append(ArmFit(pilot, estimate.parameters, estimate.warnings))
+            arms.append(ArmFit(pilot, estimate.method or model.description, estimate.parameters, estimate.warnings))
     return Fit(name, settings, tuple(arms), sorted_skipped(skipped, others_left=bool(arms)), intake.reading)
 
 
@@ -114,6 +114,7 @@ def forecast_arms(fit: Fit, horizon: int, levels: tuple[float, ...], frequencies
         arms.append(
             ArmForecast(
                 pilot=arm.pilot,
+                method=arm.method,
                 parameters=arm.parameters,
                 warnings=warnings_of(arm, prediction),
                 days=arm.pilot.last_day + horizons,

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 
 from abforecast.errors import InputError
+from abforecast.models.auto import Auto
 from abforecast.models.beta_geometric import BetaGeometric
 from abforecast.models.beta_process import BB, IBP
 from abforecast.models.good_toulmin import GoodToulmin
@@ -16,6 +17,7 @@ from abforecast.models.protocol import Model
 from abforecast.models.ssp import Ssp
 
 _MODELS: dict[str, Model] = {
+    "auto": Auto(),
     "nbp": NBP,
     "nbp-first-trigger": NBP_FIRST_TRIGGER,
     "nbp-regression": NbpRegression(),

@@ -30,6 +30,8 @@ class Estimate:
 
     parameters: Parameters
     warnings: tuple[Notice, ...] = ()
+    method: str | None = None
+    """How this arm was fitted, where the data decides it. None is the model's description."""
 
 
 class Spread(Protocol):

@@ -12,7 +12,9 @@ _UNICODE_MARKS, _ASCII_MARKS = "●•░╌╎│─└", "#*:-!|-+"
 
 
 def chart(outlook: Outlook, *, unicode: bool) -> Text:
-    seen, ahead, band, target_line, deadline_line, wall, floor, corner = _UNICODE_MARKS if unicode else _ASCII_MARKS
+    seen, ahead, band, target_line, deadline_line, wall, floor, corner = list(
+        _UNICODE_MARKS if unicode else _ASCII_MARKS
+    )
     level = min(outlook.series.lower, default=None)
     highest = outlook.series.estimate if level is None else outlook.series.upper[level]
     top = max(float(highest.max()), float(outlook.observed[-1]), outlook.target or 0)

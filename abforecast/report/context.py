@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from abforecast.models import get_model
+from abforecast.forecast import ArmFit, ArmForecast
 from abforecast.notices import Notice, Reading, Skipped
 from abforecast.report import text
 from abforecast.report.layout import Block, Notes, Paragraph
@@ -12,12 +12,13 @@ _NAMES_LISTED = 3
 
 
 def closing_blocks(
-    model: str, pilots: Sequence[Summary], reading: Reading, skipped: Sequence[Skipped], notes: Sequence[str] = ()
+    model: str, arms: Sequence[ArmFit | ArmForecast], reading: Reading, skipped: Sequence[Skipped], notes: Sequence[str] = ()
 ) -> Iterator[Block]:
     if skipped:
         yield Paragraph(f"Skipped {text.plural(len(skipped), 'arm')}:", "bold")
         yield Notes([f"{text.arm_label(arm.experiment, arm.arm)}: {arm.reason}" for arm in skipped])
-    yield Notes([*notes, f"Model: {model}, {get_model(model).description}.", _pilot_line(pilots), *_read(reading)])
+    methods = "; or ".join(dict.fromkeys(arm.method for arm in arms))
+    yield Notes([*notes, f"Model: {model}, {methods}.", _pilot_line([arm.pilot for arm in arms]), *_read(reading)])
 
 
 def _pilot_line(pilots: Sequence[Summary]) -> str:

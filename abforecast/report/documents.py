@@ -50,6 +50,7 @@ def _arm_forecast(arm: ArmForecast, forecast: Forecast) -> Document:
         "experiment": arm.experiment,
         "arm": arm.arm,
         "model": forecast.model,
+        "method": arm.method,
         "parameters": dict(arm.parameters),
         "pilot": pilot_document(arm.pilot),
         "warnings": notices(arm.warnings),

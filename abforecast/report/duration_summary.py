@@ -36,8 +36,7 @@ def duration_blocks(duration: Duration, fit: Fit) -> Iterator[Block]:
         yield next(duration_outlooks(fit, duration, duration.experiments))
     else:
         yield from _many_experiments(duration)
-    pilots = [arm.pilot for experiment in duration.experiments for arm in experiment.arms]
-    yield from closing_blocks(duration.model, pilots, duration.reading, duration.skipped, _target_notes(duration))
+    yield from closing_blocks(duration.model, fit.arms, duration.reading, duration.skipped, _target_notes(duration))
 
 
 def _one_experiment(duration: Duration, experiment: ExperimentDuration) -> Iterator[Block]:

@@ -27,7 +27,7 @@ def forecast_blocks(forecast: Forecast) -> Iterator[Block]:
     else:
         yield from (_arm_table(arm, forecast.levels) for arm in arms)
         yield arm_outlook(arms[0])
-    yield from closing_blocks(forecast.model, [arm.pilot for arm in arms], forecast.reading, forecast.skipped)
+    yield from closing_blocks(forecast.model, arms, forecast.reading, forecast.skipped)
 
 
 def _answer(arms: Sequence[ArmForecast]) -> str:
@@ -88,4 +88,4 @@ def fit_blocks(fit: Fit) -> Iterator[Block]:
         label = text.arm_label(arm.pilot.experiment, arm.pilot.arm)
         rows.append([label, text.count(arm.pilot.users), " ".join(values) or "none"])
     yield Table(["Arm", "Users", "Parameters"], rows)
-    yield from closing_blocks(fit.model, [arm.pilot for arm in fit.arms], fit.reading, fit.skipped)
+    yield from closing_blocks(fit.model, fit.arms, fit.reading, fit.skipped)

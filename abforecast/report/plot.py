@@ -15,6 +15,7 @@ from abforecast.report.figures import figure_at
 from abforecast.report.outlook import Outlook
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
 _MOST_PANELS = 12
@@ -27,13 +28,13 @@ def plot_outlooks(candidates: Iterable[Outlook], available: int, model: str, pat
     columns = 1 if len(outlooks) == 1 else 2 if len(outlooks) <= 4 else 3
     rows = math.ceil(len(outlooks) / columns)
     with figure_at(path, max(4.6 * columns, 7.5), 3.3 * rows + 0.6) as figure:
-        entries = {}
+        entries: dict[str, Artist] = {}
         for index, outlook in enumerate(outlooks, 1):
             axes = figure.add_subplot(rows, columns, index)
             _draw(axes, outlook, model)
             handles, labels = axes.get_legend_handles_labels()
             entries |= dict(zip(labels, handles, strict=True))
-        figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=4, frameon=False)
+        figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=4, frameon=False)
         if available > len(outlooks):
             figure.suptitle(f"{available - len(outlooks):,} more not drawn: choose with --experiment and --arm")
 

@@ -29,6 +29,7 @@ def _arm_document(arm: ArmFit) -> Document:
     return {
         "experiment": arm.pilot.experiment,
         "arm": arm.pilot.arm,
+        "method": arm.method,
         "parameters": dict(arm.parameters),
         "warnings": notices(arm.warnings),
         "summary": _summary_document(arm.pilot),

@@ -1,0 +1,115 @@
+"""The decay from arrivals alone.
+
+The log of each day's arrivals is the log of the curve, plus a level, plus noise of unknown size. Two quiet days in a
+row may be a weekend rather than decay, so each placing of a weekend is a hypothesis of its own. The level, the
+weekend's depth and the noise are integrated out.
+"""
+
+import numpy as np
+
+from abforecast.arrays import FloatArray
+from abforecast.models.auto.decay import Candidates, Decay, Estimator, integral
+from abforecast.models.auto.design import Design
+from abforecast.models.auto.traffic import SATURDAY, WEEK, Traffic, recency_weights, traffic_of, weekday_of_day_one
+from abforecast.summary import Summary
+
+_NOISE_SDS = np.array([0.025, 0.05, 0.1, 0.2, 0.4, 0.8])
+_LEVEL_SD = 10.0
+_WEEKEND_PRIOR = 0.3
+_SATURDAY_SUNDAY_PRIOR = 0.8
+_WEEKEND_DEPTH, _WEEKEND_DEPTH_SD = -0.5, 0.7
+_DAY_NOISE = 0.02
+_PSEUDO_USERS = 0.5
+_SMALLEST_OFFSET = 1e-3
+_ALMOST_A_DAY = 0.99
+_TINY = 1e-300
+
+
+def daily_periods(summary: Summary) -> tuple[FloatArray, FloatArray]:
+    """Edges from 0, and arrivals between them. Periods under a day are joined, which hides day and night."""
+    times, totals = np.append(0.0, summary.times), np.append(0.0, np.cumsum(summary.arrivals, dtype=np.float64))
+    kept = [len(times) - 1]
+    for index in range(len(times) - 2, 0, -1):
+        if min(times[kept[-1]] - times[index], times[index]) >= _ALMOST_A_DAY:
+            kept.append(index)
+    edges = [0, *reversed(kept)]
+    return times[edges], np.diff(totals[edges])
+
+
+def arrivals_estimator(summary: Summary, design: Design) -> Estimator:
+    edges, arrivals = daily_periods(summary)
+    variance = _NOISE_SDS[:, None] ** 2 + 1 / (arrivals + _PSEUDO_USERS)
+    variance[:, 0] += design.launch_noise**2
+    weekend, log_prior = _weekend_hypotheses(summary, edges)
+    # Axes: noise size, weekend hypothesis, period, and the effect (level, weekend) in its prior deviations.
+    effects = np.stack(np.broadcast_arrays(_LEVEL_SD, _WEEKEND_DEPTH_SD * weekend), axis=-1)
+    weighted = effects / variance[:, None, :, None]
+    root = np.linalg.cholesky(effects.swapaxes(-1, -2) @ weighted + np.eye(2))
+    explained = np.linalg.solve(root, weighted.swapaxes(-1, -2))
+    shift = _WEEKEND_DEPTH * weekend
+    explained_shift = (explained @ shift[..., None]).ravel()
+    weighted_shift = shift / variance[:, None, :]
+    constant = (
+        log_prior
+        - 0.5 * (np.log(variance).sum(axis=1)[:, None] + (shift * weighted_shift).sum(axis=-1))
+        - np.log(np.diagonal(root, axis1=-2, axis2=-1)).sum(axis=-1)
+    ).ravel()
+    recency = _period_weights(summary, edges)
+
+    def estimator(alpha: FloatArray, b: FloatArray) -> Candidates:
+        expected = _expected(edges, alpha, b)
+        residual = np.log(arrivals + _PSEUDO_USERS) - np.log(expected)
+        residual -= residual.mean(axis=1, keepdims=True)
+        # The normal density of residual - shift, whose covariance is inverted by Woodbury's identity.
+        scores = (residual @ explained.reshape(-1, len(arrivals)).T - explained_shift) ** 2
+        log_joint = (
+            constant
+            - 0.5 * np.repeat(residual**2 @ (1 / variance).T, len(weekend), axis=1)
+            + residual @ weighted_shift.reshape(-1, len(arrivals)).T
+            + 0.5 * (scores[:, 0::2] + scores[:, 1::2])
+        )
+        top = log_joint.max(axis=1)
+        scale = (b + summary.days).ravel()
+        log_level = np.log(recency @ arrivals + _PSEUDO_USERS) - np.log(expected @ recency)
+        log_rate = log_level - alpha.ravel() * np.log(scale / b.ravel())
+        return Candidates(top + np.log(np.exp(log_joint - top[:, None]).sum(axis=1)), log_rate, scale)
+
+    return estimator
+
+
+def arrivals_traffic(summary: Summary, decay: Decay) -> Traffic:
+    """The weekday pattern and the noise that the fitted curve leaves in the arrivals after the first period."""
+    edges, arrivals = daily_periods(summary)
+    expected = _expected(edges, decay.exponent, max(decay.scale - summary.days, _SMALLEST_OFFSET))
+    expected = expected * arrivals[1:].sum() / expected[1:].sum() + _PSEUDO_USERS
+    ratios = (arrivals + _PSEUDO_USERS) / expected
+    day_ends = summary.days - np.arange(np.ceil(summary.days - edges[1] - 1e-9))[::-1]
+    period = np.searchsorted(edges, day_ends - 0.5).clip(2, len(arrivals)) - 1
+    return traffic_of(ratios[period], (ratios / expected + _DAY_NOISE**2)[period], summary)
+
+
+def _expected(edges: FloatArray, alpha: FloatArray | float, b: FloatArray | float) -> FloatArray:
+    # Period by period, since differences of one running integral vanish in rounding once it saturates.
+    starts = edges[:-1]
+    expected: FloatArray = np.exp(-alpha * np.log1p(starts / b)) * integral(np.diff(edges), alpha, b + starts) + _TINY
+    return expected
+
+
+def _period_weights(summary: Summary, edges: FloatArray) -> FloatArray:
+    by_day = recency_weights(int(np.ceil(summary.days)))
+    weights = by_day[len(by_day) - 1 - np.floor(summary.days - edges[1:] + 1e-9).astype(np.int64)]
+    weights[0] = 0.0
+    return weights
+
+
+def _weekend_hypotheses(summary: Summary, edges: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The share of each period that is weekend, and the log prior: for no weekend, then for each first day of one."""
+    since = edges + (1 - summary.first_day_share) - np.arange(WEEK)[:, None] + WEEK
+    shares = np.diff(2 * (since // WEEK) + np.minimum(since % WEEK, 2), axis=1) / np.diff(edges)
+    placing = np.full(WEEK, 1 / WEEK)
+    if (weekday := weekday_of_day_one(summary)) is not None:
+        placing *= 1 - _SATURDAY_SUNDAY_PRIOR
+        placing[(SATURDAY - weekday) % WEEK] += _SATURDAY_SUNDAY_PRIOR
+    return np.vstack([np.zeros(len(edges) - 1), shares]), np.log(
+        np.append(1 - _WEEKEND_PRIOR, _WEEKEND_PRIOR * placing)
+    )

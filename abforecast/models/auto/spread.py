@@ -1,0 +1,82 @@
+"""Auto's predictive distribution: Student's t on log(1 + count), around the estimate.
+
+    variance = growth * (sampling**2 * poisson + drift**2 * 7 / min(D, 10)) + unsteadiness**2 * variation**2
+
+where growth = (1 + h/21) / 2 at h days ahead, and D is the pilot's length.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtr, stdtrit
+
+from abforecast.arrays import FloatArray
+from abforecast.calibration import Widths
+
+DEGREES_OF_FREEDOM = 4
+_USUAL_PILOT, _USUAL_HORIZON = 7.0, 21.0
+# More history than this says no more about how traffic will move.
+_LONGEST_USEFUL_PILOT = 10.0
+_LARGEST_LOG_COUNT = 40.0
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorTerms:
+    """The variance from each source at each horizon, before calibration."""
+
+    sampling: FloatArray
+    unsteadiness: FloatArray
+    drift: FloatArray
+
+    def variance(self, widths: Widths) -> FloatArray:
+        return widths.sampling**2 * self.sampling + self.shared(widths)
+
+    def shared(self, widths: Widths) -> FloatArray:
+        """The part that another arm of the same experiment has too."""
+        return widths.unsteadiness**2 * self.unsteadiness + widths.drift**2 * self.drift
+
+
+def error_terms(horizons: FloatArray, pilot_days: float, poisson: FloatArray, variation: float) -> ErrorTerms:
+    growth = (1 + horizons / _USUAL_HORIZON) / 2
+    shortness = _USUAL_PILOT / min(pilot_days, _LONGEST_USEFUL_PILOT)
+    return ErrorTerms(growth * poisson, np.full_like(horizons, variation**2), growth * shortness)
+
+
+def count_noise(expected: FloatArray, clump: float = 1.0) -> FloatArray:
+    """The variance of log(1 + count), for events that come `clump` at a time."""
+    return clump * expected / (expected + clump) ** 2
+
+
+@dataclass(frozen=True, eq=False)
+class LogSpread:
+    """Distributions on a grid, read off at `points`.
+
+    Bounds are made to grow along a `cumulative` grid, which is always the same whole days, so that a day's interval
+    does not depend on which other days were asked for.
+    """
+
+    grid: FloatArray
+    centre: FloatArray
+    variance: FloatArray
+    points: FloatArray
+    cumulative: bool = True
+    floors: tuple["LogSpread", ...] = ()
+    """Counts that this one contains, and so is never below."""
+
+    def quantiles(self, probabilities: FloatArray) -> FloatArray:
+        scores = stdtrit(DEGREES_OF_FREEDOM, probabilities)[:, None]
+        counts = np.expm1(np.clip(np.log1p(self.centre) + scores * np.sqrt(self.variance), 0, _LARGEST_LOG_COUNT))
+        at_points = np.array([self._at_points(row) for row in counts])
+        # Rounding outwards keeps even an estimate of a fraction of a user inside its interval.
+        whole = np.where(scores < 0, np.floor(at_points), np.ceil(at_points))
+        bounds: FloatArray = np.max([whole, *(floor.quantiles(probabilities) for floor in self.floors)], axis=0)
+        return bounds
+
+    def at_least(self, count: float) -> FloatArray:
+        scores = (np.log1p(self.centre) - np.log(max(count, 0.5) + 0.5)) / np.sqrt(self.variance)
+        own = self._at_points(stdtr(DEGREES_OF_FREEDOM, scores)) if count > 0 else np.ones_like(self.points)
+        chances: FloatArray = np.max([own, *(floor.at_least(count) for floor in self.floors)], axis=0)
+        return chances
+
+    def _at_points(self, values: FloatArray) -> FloatArray:
+        return np.interp(self.points, self.grid, np.maximum.accumulate(values) if self.cumulative else values)
