@@ -9,6 +9,7 @@ from abforecast.cli import shared
 from abforecast.cli.config import Config
 from abforecast.cli.output import Markdown, Output
 from abforecast.cli.shared import MODEL, OUTPUT, option
+from abforecast.errors import InputError
 from abforecast.options import DEFAULT_LEVELS, ReadOptions
 
 EXAMPLE = "Example: abforecast benchmark sample_data/history.parquet --model auto --model nbp --model linear"
@@ -48,6 +49,9 @@ TrueParameters = Annotated[
 Threshold = Annotated[float, option("--threshold", "V", "Count the cases at least this accurate.", OUTPUT)]
 Out = Annotated[Path | None, option("--out", "FILE", "Write each case to .json, .parquet or .csv.", OUTPUT, False)]
 Timings = Annotated[bool, option("--timings/--no-timings", None, "Put times, which vary, in the JSON.", OUTPUT)]
+SaveCalibration = Annotated[
+    Path | None, option("--save-calibration", "FILE", "Size auto's intervals on this data, into a .json.", MODEL, False)
+]
 Jobs = Annotated[int | None, option("--jobs", "N", "Processes to use.", _CASES, "one for each core")]
 
 
@@ -96,12 +100,22 @@ def _output(json: shared.Json = False, markdown: Markdown = False, out: Out = No
     return Output(json, markdown, out, plot, strict=False)
 
 
+def _check_calibration_file(path: Path, data: list[str], output: Output) -> None:
+    from abforecast.report.files import check_not_input, check_output
+
+    check_output(path, (".json",), "--save-calibration")
+    check_not_input(path, data)
+    if output.out is not None and output.out.resolve() == path.resolve():
+        raise InputError(f"--out and --save-calibration both name {path}. Give each its own file.")
+
+
 @shared.expand(choices=_choices, reading=shared.without(shared.read_options, "pilot_days"), output=_output)
 def benchmark(
     data: Data = None,
     *,
     choices: dict[str, Any],
     calibration: shared.CalibrationFile = None,
+    save_calibration: SaveCalibration = None,
     jobs: Jobs = None,
     reading: ReadOptions,
     output: Output,
@@ -111,6 +125,7 @@ def benchmark(
     """Backtest the models on past data: fit on each pilot alone, and score on what followed."""
     from abforecast import stored
     from abforecast.benchmark import BenchmarkPlan, run_benchmark
+    from abforecast.benchmark.calibrate import calibrate
     from abforecast.benchmark.workers import core_count
     from abforecast.report import layout, terminal
     from abforecast.report.benchmark_document import benchmark_document, save_benchmark
@@ -120,9 +135,13 @@ def benchmark(
 
     plan = BenchmarkPlan(**choices, calibration=None if calibration is None else stored.read_calibration(calibration))
     output.check(data or ())
+    if save_calibration is not None:
+        _check_calibration_file(save_calibration, data or [], output)
     with terminal.progress_bar("Backtesting") as progress:
         jobs = core_count() if jobs is None else jobs
         result = run_benchmark(data or (), plan, options=reading, jobs=jobs, progress=progress)
+    if save_calibration is not None:
+        stored.write_calibration(calibrate(result.cases), save_calibration)
     if output.plot is not None:
         plot_benchmark(result, output.plot)
     if output.out is not None:

@@ -56,8 +56,9 @@ def _small_change(x: Real, y: Real, s: FloatArray) -> FloatArray:
 
     Eight steps of the recurrence reach arguments where the asymptotic series is good to ten digits.
     """
-    here, product = np.asarray(x)[..., None] + _STEPS, (s * y)[..., None]
-    near = np.log1p(np.maximum(product / ((here - s[..., None]) * (here + np.asarray(y)[..., None])), -1 + 1e-16))
+    product = s * y
+    here = x + _STEPS.reshape(-1, *[1] * max(np.ndim(x), product.ndim))
+    near = np.log1p(np.maximum(product / ((here - s) * (here + y)), -1 + 1e-16))
     z, half = x + len(_STEPS) - (s + 1) / 2, s / 2
     p, q, square = z**-2, (z + y) ** -2, half * half
     series = (
@@ -65,5 +66,5 @@ def _small_change(x: Real, y: Real, s: FloatArray) -> FloatArray:
         + (square * (square - 5 / 6) + 7 / 48) / 10 * (p + q)
         + (square * (square * (square - 7 / 4) + 49 / 48) - 31 / 192) / 21 * (p * p + p * q + q * q)
     )
-    result: FloatArray = near.sum(axis=-1) + s * np.log1p(y / z) + half * series * y * (2 * z + y) * p * q
+    result: FloatArray = near.sum(axis=0) + s * np.log1p(y / z) + half * series * y * (2 * z + y) * p * q
     return result

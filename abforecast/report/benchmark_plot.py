@@ -68,7 +68,8 @@ def _weighted(outcomes: Sequence[Outcome]) -> tuple[FloatArray, FloatArray]:
 def _boxes(axes: "Axes", by_model: Sequence[Sequence[Outcome]], styles: _Styles) -> None:
     for row, outcomes in enumerate(by_model):
         accuracies, shares = _weighted(outcomes)
-        low, first, middle, third, high = accuracies[np.searchsorted(shares, [0.1, 0.25, 0.5, 0.75, 0.9])]
+        wanted = shares[0] + (1 - shares[0]) * np.array([0.1, 0.25, 0.5, 0.75, 0.9])
+        low, first, middle, third, high = np.interp(wanted, shares, accuracies)
         colour = styles[outcomes[0].model][0]
         axes.hlines(row, low, high, colour, linewidth=1)
         axes.barh(row, third - first, 0.7, first, color=colour, alpha=0.45)
