@@ -47,7 +47,7 @@ class Aggregate:
             "SELECT experiment, arm, list(time ORDER BY time), list(users ORDER BY time), list(conflict ORDER BY time) "
             f"FROM (SELECT experiment, arm, {'day_index' if rows.dated else 'moment'} AS time, {per_day} AS users, "
             f"bool_or(conflict) AS conflict FROM (SELECT experiment, arm, day_index, moment, {users} AS users, "
-            f"{conflict} AS conflict FROM rows WHERE fault = 0 GROUP BY ALL) GROUP BY ALL) GROUP BY ALL"
+            f"{conflict} AS conflict FROM {rows.usable} GROUP BY ALL) GROUP BY ALL) GROUP BY ALL"
         )
         self._reported = {
             (experiment or None, arm or None): (np.array(times, float), np.array(users, float), np.array(conflicts))

@@ -99,15 +99,14 @@ def events_in(spans: Sequence[Span], rows: Rows) -> str:
         for number, (pilot, days) in enumerate(spans)
         for slot, arm in pilot.slots.items()
     ]
-    usable = "fault = 0" if rows.survey.cells.fault.any() else "true"
     if len(spans) == 1 and len(places) <= 4:
         # The usual case needs no join.
         experiment, _, _, _, first, days = places[0]
         slot = " ".join(f"WHEN {quoting.text(arm)} THEN {slot}" for _, arm, _, slot, *_ in places[1:])
         slot = f"CASE arm {slot} ELSE {places[0][3]} END" if slot else str(places[0][3])
         return (
-            f"SELECT 0 AS pilot, {slot} AS arm, user_id, day_index - {first - 1} AS day_number, triggers FROM rows "
-            f"WHERE {usable} AND experiment = {quoting.text(experiment)} "
+            f"SELECT 0 AS pilot, {slot} AS arm, user_id, day_index - {first - 1} AS day_number, triggers "
+            f"FROM {rows.usable} WHERE experiment = {quoting.text(experiment)} "
             f"AND day_index BETWEEN {first} AND {first + days - 1}"
         )
     types = dict.fromkeys(("experiment", "arm"), "VARCHAR") | dict.fromkeys(
@@ -119,5 +118,5 @@ def events_in(spans: Sequence[Span], rows: Rows) -> str:
         table, same_day = f"SELECT *, unnest(range(first, first + days)) AS day FROM ({table})", "day_index = day"
     return (
         "SELECT pilot, slot AS arm, user_id, day_index - first + 1 AS day_number, triggers "
-        f"FROM rows JOIN ({table}) AS places USING (experiment, arm) WHERE {usable} AND {same_day}"
+        f"FROM {rows.usable} JOIN ({table}) AS places USING (experiment, arm) WHERE {same_day}"
     )

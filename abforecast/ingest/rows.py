@@ -1,4 +1,4 @@
-"""The input as one view with fixed column names and a fault for each row, and its survey."""
+"""The input as one relation with fixed column names and a fault for each row, and its survey."""
 
 import datetime as dt
 from collections.abc import Mapping
@@ -22,13 +22,11 @@ _HEAD_ROWS = 2 * MAX_ARMS
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Describes the engine's view `rows`: experiment, arm, user_id, moment, day_index, hour_index, triggers, fault."""
-
     layout: Layout
     form: times.TimeForm
     survey: Survey
-    has_clock: bool
-    """Whether the times say more than the date."""
+    usable: str
+    """A relation of the faultless rows, with experiment, arm, user_id, moment, day_index and triggers."""
     may_be_user_days: bool
     """False once it is known, or likely, that some user has two rows on a day."""
     originals: str
@@ -37,6 +35,10 @@ class Rows:
     @property
     def dated(self) -> bool:
         return self.form.unit != "day number"
+
+    @property
+    def has_clock(self) -> bool:
+        return bool(self.survey.cells.hour.any())
 
     def column_at(self, fault: Fault) -> tuple[str, Column]:
         return ROLES[fault], _by_duty(self.layout)[ROLES[fault]]
@@ -68,7 +70,7 @@ def load_rows(engine: Engine, source: Source, layout: Layout, options: ReadOptio
         form = form or times.decide_form(engine, source.relation, time, options.date_format)
         parsed = _parsed(source, layout, form, triggers)
         if looked_at_head:
-            survey, has_clock, day = _survey(engine, source, layout, form, parsed, zone)
+            survey, usable, day = _survey(engine, source, layout, form, parsed, zone)
             faults = set(np.unique(survey.cells.fault).tolist())
         else:
             faults, repeats = _look_at_head(engine, parsed)
@@ -80,7 +82,7 @@ def load_rows(engine: Engine, source: Source, layout: Layout, options: ReadOptio
             triggers = values.written_count(engine, source.relation, count, options.decimal_mark)
         elif looked_at_head:
             originals = f"(SELECT *, {day} AS day_index FROM {parsed})"
-            return Rows(layout, form, survey, has_clock, may_be_user_days, originals)
+            return Rows(layout, form, survey, usable, may_be_user_days, originals)
         else:
             looked_at_head = True
         quick.discard(min(quick & faults, default=Fault.NONE))
@@ -133,7 +135,8 @@ def _look_at_head(engine: Engine, parsed: str) -> tuple[set[int], bool]:
 
 def _survey(
     engine: Engine, source: Source, layout: Layout, form: times.TimeForm, parsed: str, zone: dt.tzinfo
-) -> tuple[Survey, bool, str]:
+) -> tuple[Survey, str, str]:
+    """The survey, the relation of usable rows, and SQL for a row's day."""
     labels = [role for role in ("experiment", "arm") if role in layout.roles]
     stored = ", ".join([*labels, "user_id", "moment", "triggers", "fault"])
     relation = parsed
@@ -143,16 +146,13 @@ def _survey(
         engine.run(f"CREATE OR REPLACE TEMP TABLE parsed AS SELECT {stored} FROM {parsed}")
         relation = "parsed"
     day, hour = _calendar(engine, relation, form, zone)
-    day, hour = (f"CASE WHEN fault > {Fault.TIME} OR fault = 0 THEN {sql} END" for sql in (day, hour))
-    absent = "".join(f"'' AS {role}, " for role in ("experiment", "arm") if role not in labels)
-    engine.run(
-        f"CREATE OR REPLACE TEMP VIEW rows AS SELECT {absent}{stored}, CAST({day} AS INTEGER) AS day_index, "
-        f"CAST({hour} AS TINYINT) AS hour_index FROM {relation}"
-    )
+    guarded = [f"CASE WHEN fault > {Fault.TIME} OR fault = 0 THEN {sql} END" for sql in (day, hour)]
+    stored = "".join(f"'' AS {role}, " for role in ("experiment", "arm") if role not in labels) + stored
+    every_row = f"(SELECT {stored}, {guarded[0]} AS day_index, {guarded[1]} AS hour_index FROM {relation})"
     engine.aim_for(0.4 if relation == "parsed" else 0.1)
     engine.run(
         "CREATE OR REPLACE TEMP TABLE survey AS SELECT coalesce(experiment, '') AS experiment, "
-        f"coalesce(arm, '') AS arm, * EXCLUDE (experiment, arm) FROM ({reduction.survey('rows')})"
+        f"coalesce(arm, '') AS arm, * EXCLUDE (experiment, arm) FROM ({reduction.survey(every_row)})"
     )
     names = engine.rows(f"SELECT DISTINCT experiment, arm FROM survey ORDER BY ALL LIMIT {MAX_ARMS + 1}")
     check_arms(len(names))
@@ -167,13 +167,15 @@ def _survey(
     named = [
         (experiment if "experiment" in labels else None, arm if "arm" in labels else None) for experiment, arm in names
     ]
-    return Survey(named, cells), bool(cells.hour.any()), day
+    # Later scans of a faultless input need not judge each row again.
+    usable = f"(SELECT {stored}, {day} AS day_index FROM {relation})"
+    return Survey(named, cells), f"(FROM {every_row} WHERE fault = 0)" if cells.fault.any() else usable, guarded[0]
 
 
 def _calendar(engine: Engine, relation: str, form: times.TimeForm, zone: dt.tzinfo) -> tuple[str, str]:
     """SQL for the day and the hour of `moment`."""
     if form.unit != "second":
-        return "ceil(moment)" if form.unit == "day number" else "moment", "0"
+        return "CAST(ceil(moment) AS INTEGER)" if form.unit == "day number" else "moment", "0"
     if zone is dt.UTC:
         return zones.day_and_hour("moment")
     [(earliest, latest, has_clock)] = engine.rows(

@@ -113,10 +113,12 @@ def _regular(
 
 def _csv(paths: Sequence[Path], delimiter: str, header: Sequence[str]) -> tuple[str, dict[str, str]]:
     types = ", ".join(f"'c{index}': 'VARCHAR'" for index in range(len(header)))
+    # A buffer must hold the longest line, and is costly to set up for a file much smaller than that.
+    longest = min(max(path.stat().st_size for path in paths) + 1024, MAX_LINE_BYTES)
     function = (
         f"read_csv({_paths(paths)}, auto_detect = false, header = true, columns = {{{types}}}, "
         f"delim = {quoting.text(delimiter)}, quote = '\"', escape = '\"', strict_mode = true, compression = 'none', "
-        f"max_line_size = {MAX_LINE_BYTES}, buffer_size = {MAX_LINE_BYTES + 1024}, {_LOCAL})"
+        f"max_line_size = {longest}, buffer_size = {longest + 1024}, {_LOCAL})"
     )
     return function, _distinct_names([(name, f"c{index}") for index, name in enumerate(header)])
 

@@ -1,4 +1,4 @@
-"""Reads the result of `abforecast sql`. It has been through other hands, so its parts are checked against each other."""
+"""Reads the result of `abforecast sql`. It may have been cut or edited, so its parts are checked against each other."""
 
 import datetime as dt
 from collections.abc import Sequence

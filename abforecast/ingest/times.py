@@ -32,7 +32,7 @@ def _seconds(timestamp: str) -> str:
 
 
 def _days(date: str) -> str:
-    return f"CASE WHEN isfinite({date}) THEN CAST({date} AS DATE) - DATE '1970-01-01' END"
+    return f"(CAST({date} AS DATE) - DATE '1970-01-01')"
 
 
 def typed_form(column: Column) -> TimeForm | None:
