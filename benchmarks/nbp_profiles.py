@@ -39,6 +39,7 @@ def main():
         losses = np.array([loss(parameters) for parameters in refits])
         ridge.semilogx(values, losses - losses.min(), color="C1")
         ridge.axvline(TRUTH["c"], color="0.4", linestyle="--")
+        ridge.set_xticks([1, 1e3, 1e6], ["1", "1,000", "1e6"])
         ridge.set_xlabel("c, with the others refitted")
     print(
         f"{arm.pilot.users:,} users; fitted together: sigma {arm.parameters['sigma']:.3f}, r {arm.parameters['r']:.2f}"

@@ -86,7 +86,8 @@ class BetaProcess:
         need_observations(summary, 1 + len(surface.free))
         best = maximise(surface, starts=_STARTS)
         parameters = {**best.parameters, "mass": float(np.squeeze(pilot.best_mass(columns_of(best.parameters))))}
-        return Estimate(parameters | ({} if pilot.occasions else {"first_triggers_only": 1.0}), best.warnings)
+        method = None if pilot.occasions else f"{self.description}, by the likelihood of first triggers"
+        return Estimate(parameters, best.warnings, method)
 
     def predict(
         self, summary: Summary, parameters: Parameters, settings: Settings, horizons: FloatArray, frequencies: int

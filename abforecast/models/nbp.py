@@ -56,7 +56,7 @@ class Nbp:
             return self._process(summary, settings).fit()
         need_observations(summary, 1 + sum(axis.name not in settings.fixed for axis in AXES))
         estimate = self._process(summary, settings).fit(starts=_STARTS_FOR_ARRIVALS)
-        return Estimate({**estimate.parameters, "first_triggers_only": 1.0}, estimate.warnings)
+        return Estimate(estimate.parameters, estimate.warnings, NBP_FIRST_TRIGGER.description)
 
     def predict(
         self, summary: Summary, parameters: Parameters, settings: Settings, horizons: FloatArray, frequencies: int
@@ -118,5 +118,5 @@ def log_marginal_likelihood(activity: Activity, days: float, parameters: Paramet
     return float(scale + _count_terms(activity, days, columns_of(parameters))[0])
 
 
-NBP = Nbp("NBP by marginal likelihood, or by first-trigger likelihood if the data has only arrivals", True)
+NBP = Nbp("NBP by marginal likelihood", True)
 NBP_FIRST_TRIGGER = Nbp("NBP by the likelihood of first triggers", False)

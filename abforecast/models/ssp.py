@@ -17,7 +17,7 @@ from abforecast.summary import Summary
 
 
 class Ssp:
-    description = "stable-beta scaled process on active days"
+    description = "stable-beta scaled process"
 
     def check(self, settings: Settings) -> None:
         check_fixed(settings.fixed, (SIGMA, BETA, C))
@@ -26,7 +26,8 @@ class Ssp:
         need_observations(summary, 1 if "sigma" in settings.fixed else 2)
         estimate = _process(summary, settings).fit()
         parameters = {name: value for name, value in estimate.parameters.items() if name != "r"}
-        return Estimate(parameters | ({} if summary.activity else {"first_triggers_only": 1.0}), estimate.warnings)
+        method = None if summary.activity else f"{self.description}, by the likelihood of first triggers"
+        return Estimate(parameters, estimate.warnings, method)
 
     def predict(
         self, summary: Summary, parameters: Parameters, settings: Settings, horizons: FloatArray, frequencies: int

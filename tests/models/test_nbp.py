@@ -97,10 +97,10 @@ def test_irregular_arrivals_give_back_their_curve(name):
 
 def test_a_fit_to_first_triggers_says_so():
     pilot = summary_of(nbp_matrix(2, 0.5, 30, 5, 7, seed=3))
-    from_arrivals = fit("nbp", dataclasses.replace(pilot, activity=None)).parameters
-    assert from_arrivals == fit("nbp-first-trigger", pilot).parameters
-    assert from_arrivals["first_triggers_only"] == 1
-    assert "first_triggers_only" not in fit("nbp", pilot).parameters
+    from_arrivals = fit("nbp", dataclasses.replace(pilot, activity=None))
+    assert from_arrivals == fit("nbp-first-trigger", pilot)
+    assert "first triggers" in from_arrivals.method
+    assert fit("nbp", pilot).method is None
 
 
 def test_regression_ignores_what_came_before_its_anchor():
