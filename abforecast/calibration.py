@@ -29,9 +29,9 @@ class Calibration:
 
 
 DEFAULT_CALIBRATION = Calibration(
-    users=Widths(sampling=1.5, unsteadiness=0.5, drift=0.14),
-    arrivals=Widths(sampling=3.5, unsteadiness=0.6, drift=0.16),
-    triggers=Widths(sampling=1.8, unsteadiness=0.65, drift=0.07),
-    split=0.2,
-    experiments=0,
+    users=Widths(sampling=1.9, unsteadiness=0.47, drift=0.12),
+    arrivals=Widths(sampling=3.9, unsteadiness=0.6, drift=0.2),
+    triggers=Widths(sampling=2.0, unsteadiness=0.69, drift=0.06),
+    split=0.3,
+    experiments=400,
 )

@@ -84,6 +84,18 @@ def reuse(fit: Fit, options: ReadOptions, name: str | None, settings: Settings) 
     return fit_arms(Intake(tuple(arm.pilot for arm in arms), tuple(skipped), fit.reading), name or fit.model, settings)
 
 
+def can_predict(fit: Fit, arm: ArmFit) -> bool:
+    """Whether the arm's parameters are ones that its model could have fitted. A stored fit may have been edited."""
+    try:
+        with np.errstate(divide="raise", invalid="raise"):
+            estimate = predict_arm(fit, arm, np.array([1.0, 100.0])).new_users.estimate
+    except CannotForecastError:
+        return True
+    except (ArithmeticError, LookupError, ValueError):
+        return False
+    return bool(np.isfinite(estimate).all())
+
+
 def _is_chosen(arm: Summary | Skipped, options: ReadOptions) -> bool:
     return all(
         not names or name in names for name, names in [(arm.experiment, options.experiment), (arm.arm, options.arm)]

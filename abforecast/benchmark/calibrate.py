@@ -78,7 +78,7 @@ def _backtest(case: Case, model: Auto) -> _Backtest | None:
     pilot, follow_up = case.pilot, case.follow_up
     rows = _rows_near_horizons(follow_up.horizons)
     try:
-        decay = model.decay(pilot)
+        decay, _ = model.decay(pilot)
     except CannotForecastError:
         return None
     if not len(rows):
@@ -168,11 +168,11 @@ def _minimise(
     from scipy.optimize import minimize
 
     weights = _weights(errors)
-    at_prior, pull = float(weights @ loss(prior)), _PRIOR_EXPERIMENTS / _experiments(errors)
+    pull = _PRIOR_EXPERIMENTS / _experiments(errors)
 
     def objective(log_ratios: FloatArray) -> float:
         values = (np.array(prior) * np.exp(log_ratios)).tolist()
-        return float(weights @ loss(values) / at_prior + pull * log_ratios @ log_ratios)
+        return float(np.log(weights @ loss(values)) + pull * log_ratios @ log_ratios)
 
     # The loss has corners, and the simplex method's best point is never worse than the prior it starts from.
     simplex = np.vstack([np.zeros(len(prior)), 0.3 * np.eye(len(prior))])

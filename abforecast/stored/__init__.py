@@ -8,6 +8,7 @@ from typing import Any
 from abforecast.calibration import Calibration
 from abforecast.errors import InputError
 from abforecast.forecast import ArmFit, Fit
+from abforecast.forecasting import can_predict, check_settings
 from abforecast.report.documents import Document, head, iso_date, notices
 from abforecast.report.json_text import write_json
 from abforecast.summary import Activity, Summary
@@ -82,7 +83,14 @@ def is_stored_result(path: Path) -> bool:
 def read_fit(path: Path) -> Fit:
     from abforecast.stored.records import FitRecord, validated
 
-    return validated(FitRecord, _load(path, FIT), path).to_fit(path)
+    fit = validated(FitRecord, _load(path, FIT), path).to_fit(path)
+    try:
+        check_settings(fit.model, fit.settings)
+    except InputError as error:
+        raise InputError(f"{path} has a model or setting that this release cannot use: {error}") from error
+    if not all(can_predict(fit, arm) for arm in fit.arms):
+        raise InputError(f"{path} is damaged: its parameters do not suit {fit.model}. Run `fit` again.")
+    return fit
 
 
 def read_calibration(path: Path) -> Calibration:

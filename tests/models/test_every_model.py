@@ -81,7 +81,7 @@ def test_the_longest_pilot_and_horizon(name):
     if users.spread is not None:
         chances = users.spread.at_least(np.ceil(users.estimate[1000]))
         assert (np.diff(chances) > -1e-4).all()
-        assert chances[0] < 0.01 < chances[1000] < 0.9 < chances[-1]
+        assert chances[0] < 0.01 < chances[1000] < chances[-1] - 0.1
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -1,18 +1,19 @@
 """auto: a decay curve for new users, on the pilot's own weekly pattern, with intervals sized by backtests."""
 
+import dataclasses
 import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from abforecast.arrays import FloatArray
-from abforecast.calibration import DEFAULT_CALIBRATION, Calibration
-from abforecast.errors import CannotForecastError
-from abforecast.models.auto.arrivals import arrivals_estimator, daily_periods
-from abforecast.models.auto.decay import Decay, blend, posterior_decay
+from abforecast.calibration import DEFAULT_CALIBRATION
+from abforecast.models.auto.active_days import burstiness, decay_from_active_days
+from abforecast.models.auto.arrivals import decay_from_arrivals
+from abforecast.models.auto.decay import Decay, blend
 from abforecast.models.auto.design import Design
 from abforecast.models.auto.paths import part_variances, trigger_paths, users_path, whole_days_traffic
-from abforecast.models.auto.returns import active_days_estimator, gap_estimator
+from abforecast.models.auto.gaps import decay_from_gaps
 from abforecast.models.auto.spread import LogSpread, count_noise
 from abforecast.models.auto.triggers import frequency_shares
 from abforecast.models.needs import need_observations
@@ -24,8 +25,7 @@ from abforecast.summary import Activity, Summary
 _SHORT_PILOT_DAYS = 3
 _FEW_USERS = 30
 _FREQUENCY_SD = 0.1
-_FROM_RETURNS = "a blend of the gaps between visits and the days that users were active, on the pilot's weekday pattern"
-_FROM_ARRIVALS = "a decay curve through the arrivals, on the pilot's weekday pattern"
+_PARAMETERS = ("daily_new_users", "steady_share", "decay_days", "decay_power")
 
 
 @dataclass(frozen=True)
@@ -37,35 +37,30 @@ class Auto:
         check_fixed(settings.fixed, ())
 
     def fit(self, summary: Summary, settings: Settings) -> Estimate:
-        decay = self.decay(summary)
-        parameters = {"daily_new_users": decay.rate, "decay_days": decay.scale, "decay_power": decay.exponent}
-        return Estimate(parameters, _warnings(summary), _FROM_ARRIVALS if summary.activity is None else _FROM_RETURNS)
+        decay, method = self.decay(summary)
+        parameters = dict(zip(_PARAMETERS, dataclasses.astuple(decay), strict=True))
+        stream = ", with a steady stream of one-off users" if decay.steady else ""
+        return Estimate(parameters, _warnings(summary), f"{method}{stream}, on the pilot's weekday pattern")
 
-    def decay(self, summary: Summary) -> Decay:
+    def decay(self, summary: Summary) -> tuple[Decay, str]:
+        """The curve, and what it was made from."""
         need_observations(summary, 2)
         design, activity = self.design, summary.activity
         if activity is None:
-            if len(daily_periods(summary)[1]) < 2:
-                raise CannotForecastError(
-                    "This model needs two counts of arrivals at least a day apart, and a day after the start. "
-                    "Give a longer pilot."
-                )
-            return posterior_decay(arrivals_estimator(summary, design), summary.days, design.arrivals_prior)
+            return decay_from_arrivals(summary, design), "a decay curve through the arrivals"
         daily_users = max(whole_days_traffic(summary, activity.active_per_day).level, 1e-6)
-        by_gaps, by_active_days = (
-            posterior_decay(estimator, activity.calendar_days, design.returns_prior)
-            for estimator in (
-                gap_estimator(activity, summary.arrivals.astype(np.float64), daily_users, design),
-                active_days_estimator(activity, daily_users, design),
-            )
-        )
-        return blend(by_gaps, by_active_days, design.gap_weight, activity.calendar_days)
+        by_active_days = decay_from_active_days(activity, daily_users, design)
+        one_off_share = by_active_days.rate * by_active_days.steady / daily_users
+        by_gaps = decay_from_gaps(activity, daily_users, one_off_share, design)
+        weight = design.gap_weight(burstiness(activity))
+        method = f"a blend of the gaps between visits ({weight:.0%}) and the days users were active ({1 - weight:.0%})"
+        return blend(by_gaps, by_active_days, weight, activity.calendar_days), method
 
     def predict(
         self, summary: Summary, parameters: Parameters, settings: Settings, horizons: FloatArray, frequencies: int
     ) -> Prediction:
         calibration = settings.calibration or DEFAULT_CALIBRATION
-        decay = Decay(parameters["daily_new_users"], parameters["decay_days"], parameters["decay_power"])
+        decay = Decay(*(parameters[name] for name in _PARAMETERS))
         users = users_path(summary, decay, math.ceil(horizons[-1]))
         widths = calibration.arrivals if summary.activity is None else calibration.users
         variance = users.errors.variance(widths)

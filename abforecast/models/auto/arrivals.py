@@ -8,9 +8,18 @@ weekend's depth and the noise are integrated out.
 import numpy as np
 
 from abforecast.arrays import FloatArray
-from abforecast.models.auto.decay import Candidates, Decay, Estimator, integral
+from abforecast.errors import CannotForecastError
+from abforecast.models.auto.decay import Candidates, Decay, Estimator, integral, posterior_decay
 from abforecast.models.auto.design import Design
-from abforecast.models.auto.traffic import SATURDAY, WEEK, Traffic, recency_weights, traffic_of, weekday_of_day_one
+from abforecast.models.auto.traffic import (
+    PSEUDO_USERS,
+    SATURDAY,
+    WEEK,
+    Traffic,
+    recency_weights,
+    traffic_of,
+    weekday_of_day_one,
+)
 from abforecast.summary import Summary
 
 _NOISE_SDS = np.array([0.025, 0.05, 0.1, 0.2, 0.4, 0.8])
@@ -19,10 +28,10 @@ _WEEKEND_PRIOR = 0.3
 _SATURDAY_SUNDAY_PRIOR = 0.8
 _WEEKEND_DEPTH, _WEEKEND_DEPTH_SD = -0.5, 0.7
 _DAY_NOISE = 0.02
-_PSEUDO_USERS = 0.5
+_QUIET_SHARE, _QUIET_DEVIATIONS = 0.6, 3.0
 _SMALLEST_OFFSET = 1e-3
 _ALMOST_A_DAY = 0.99
-_TINY = 1e-300
+_LARGEST_LOG_RATE = 300.0
 
 
 def daily_periods(summary: Summary) -> tuple[FloatArray, FloatArray]:
@@ -36,9 +45,19 @@ def daily_periods(summary: Summary) -> tuple[FloatArray, FloatArray]:
     return times[edges], np.diff(totals[edges])
 
 
+def decay_from_arrivals(summary: Summary, design: Design) -> Decay:
+    if len(daily_periods(summary)[1]) < 2:
+        raise CannotForecastError(
+            "This model needs two counts of arrivals at least a day apart, and a day after the start. "
+            "Give a longer pilot."
+        )
+    return posterior_decay(arrivals_estimator(summary, design), summary.days, design.arrivals_prior)[0]
+
+
 def arrivals_estimator(summary: Summary, design: Design) -> Estimator:
     edges, arrivals = daily_periods(summary)
-    variance = _NOISE_SDS[:, None] ** 2 + 1 / (arrivals + _PSEUDO_USERS)
+    clock = _traffic_clock(summary, edges, arrivals)
+    variance = _NOISE_SDS[:, None] ** 2 + 1 / (arrivals + PSEUDO_USERS)
     variance[:, 0] += design.launch_noise**2
     weekend, log_prior = _weekend_hypotheses(summary, edges)
     # Axes: noise size, weekend hypothesis, period, and the effect (level, weekend) in its prior deviations.
@@ -57,8 +76,8 @@ def arrivals_estimator(summary: Summary, design: Design) -> Estimator:
     recency = _period_weights(summary, edges)
 
     def estimator(alpha: FloatArray, b: FloatArray) -> Candidates:
-        expected = _expected(edges, alpha, b)
-        residual = np.log(arrivals + _PSEUDO_USERS) - np.log(expected)
+        expected = _expected(clock, alpha, b)
+        residual = np.log(arrivals + PSEUDO_USERS) - np.log(expected)
         residual -= residual.mean(axis=1, keepdims=True)
         # The normal density of residual - shift, whose covariance is inverted by Woodbury's identity.
         scores = (residual @ explained.reshape(-1, len(arrivals)).T - explained_shift) ** 2
@@ -69,10 +88,12 @@ def arrivals_estimator(summary: Summary, design: Design) -> Estimator:
             + 0.5 * (scores[:, 0::2] + scores[:, 1::2])
         )
         top = log_joint.max(axis=1)
-        scale = (b + summary.days).ravel()
-        log_level = np.log(recency @ arrivals + _PSEUDO_USERS) - np.log(expected @ recency)
-        log_rate = log_level - alpha.ravel() * np.log(scale / b.ravel())
-        return Candidates(top + np.log(np.exp(log_joint - top[:, None]).sum(axis=1)), log_rate, scale)
+        return Candidates(
+            log_likelihood=top + np.log(np.exp(log_joint - top[:, None]).sum(axis=1)),
+            log_rate=np.log(recency @ arrivals + PSEUDO_USERS) - np.log(expected @ recency),
+            steady=np.zeros(len(top)),
+            scale=(b + summary.days).ravel(),
+        )
 
     return estimator
 
@@ -80,18 +101,37 @@ def arrivals_estimator(summary: Summary, design: Design) -> Estimator:
 def arrivals_traffic(summary: Summary, decay: Decay) -> Traffic:
     """The weekday pattern and the noise that the fitted curve leaves in the arrivals after the first period."""
     edges, arrivals = daily_periods(summary)
-    expected = _expected(edges, decay.exponent, max(decay.scale - summary.days, _SMALLEST_OFFSET))
-    expected = expected * arrivals[1:].sum() / expected[1:].sum() + _PSEUDO_USERS
-    ratios = (arrivals + _PSEUDO_USERS) / expected
+    clock = _traffic_clock(summary, edges, arrivals)
+    expected = _expected(clock, decay.exponent, max(decay.scale - summary.days, _SMALLEST_OFFSET))
+    expected = expected * arrivals[1:].sum() / expected[1:].sum() + PSEUDO_USERS
+    expected *= np.diff(edges) / np.diff(clock)
+    ratios = (arrivals + PSEUDO_USERS) / expected
     day_ends = summary.days - np.arange(np.ceil(summary.days - edges[1] - 1e-9))[::-1]
     period = np.searchsorted(edges, day_ends - 0.5).clip(2, len(arrivals)) - 1
     return traffic_of(ratios[period], (ratios / expected + _DAY_NOISE**2)[period], summary)
 
 
+def _traffic_clock(summary: Summary, edges: FloatArray, arrivals: FloatArray) -> FloatArray:
+    """The edges on a clock that runs slowly through quiet days. Decay never rises, so a later, busier day shows one."""
+    lengths = np.diff(edges)
+    rates = (arrivals + PSEUDO_USERS) / lengths
+    busiest_later = np.maximum.accumulate(rates[::-1])[::-1]
+    quiet = rates < _QUIET_SHARE * busiest_later - _QUIET_DEVIATIONS * np.sqrt(busiest_later)
+    if (weekday_of_day_one(summary) or 0) < SATURDAY:
+        # A slow start is a ramp-up rather than a day off.
+        quiet &= ~np.logical_and.accumulate(quiet)
+    middles = edges[1:] - lengths / 2
+    usual = np.exp(np.interp(middles, middles[~quiet], np.log(rates[~quiet])))
+    clock: FloatArray = np.append(0.0, np.cumsum(lengths * np.minimum(rates / usual, 1.0)))
+    return clock * float(edges[-1] / clock[-1])
+
+
 def _expected(edges: FloatArray, alpha: FloatArray | float, b: FloatArray | float) -> FloatArray:
+    """Arrivals in each period, if they come at one a day when the pilot ends."""
     # Period by period, since differences of one running integral vanish in rounding once it saturates.
-    starts = edges[:-1]
-    expected: FloatArray = np.exp(-alpha * np.log1p(starts / b)) * integral(np.diff(edges), alpha, b + starts) + _TINY
+    starts, lengths = edges[:-1], np.diff(edges)
+    rate = np.exp(np.minimum(alpha * np.log((b + edges[-1]) / (b + starts)), _LARGEST_LOG_RATE))
+    expected: FloatArray = rate * integral(lengths, alpha, b + starts)
     return expected
 
 

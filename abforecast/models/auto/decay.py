@@ -1,7 +1,8 @@
 """The curve on which new users thin out, and its posterior on a grid.
 
 The share of a day's users who were not seen in the t days before is close to (1 + t/b)**-alpha. A small alpha is a
-steady stream of one-off users, alpha > 1 is a population that runs out, and a small b is a population of bursts.
+large pool of rare visitors, alpha > 1 is a population that runs out, and a small b is a population of bursts. A
+steady stream of one-off users, who never thin out, may come on top.
 """
 
 from collections.abc import Callable
@@ -15,26 +16,34 @@ from abforecast.models.auto.design import Prior
 
 # Curves are averaged through their fall over this many pilot lengths ahead.
 _REFERENCE_PILOTS = 3
-_LOG_SLOPE_RANGE = (np.log(0.002), np.log(30.0))
+_LOG_SLOPE_RANGE = (float(np.log(0.002)), float(np.log(30.0)))
 _LOG_SLOPE_PRIOR = -1.0
 _SMALLEST_OFFSET, _LARGEST_OFFSET_IN_PILOTS = 0.02, 30.0
-_SLOPES, _OFFSETS = 24, 16
-_NEGLIGIBLE_LOG_DENSITY = 10.0
+_SLOPES, _OFFSETS = 18, 10
+_SLOPE_CELLS, _OFFSET_CELLS = np.indices((_SLOPES, _OFFSETS)).reshape(2, -1) + 0.5
+_NEGLIGIBLE_LOG_DENSITY = 8.0
+_ODDS_AGAINST_STREAM = 20.0
 
 
 @dataclass(frozen=True)
 class Decay:
-    """New users arrive at `rate * (1 + h/scale)**-exponent` a day, h days after the pilot."""
+    """New users arrive at `rate * (steady + (1 - steady) * (1 + h/scale)**-exponent)` a day, h days after the pilot."""
 
     rate: float
+    steady: float
     scale: float
     exponent: float
 
+    def __post_init__(self) -> None:
+        if self.rate < 0 or not 0 <= self.steady <= 1 or self.scale <= 0 or self.exponent < 0:
+            raise ValueError(f"{self} is out of range.")
+
     def fall(self, days: float) -> float:
+        """In the log of the part that is not steady."""
         return self.exponent * float(np.log1p(days / self.scale))
 
     def total(self, days: FloatArray) -> FloatArray:
-        return self.rate * integral(days, self.exponent, self.scale)
+        return self.rate * (self.steady * days + (1 - self.steady) * integral(days, self.exponent, self.scale))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +52,7 @@ class Candidates:
 
     log_likelihood: FloatArray
     log_rate: FloatArray
+    steady: FloatArray
     scale: FloatArray
 
 
@@ -57,33 +67,43 @@ def integral(days: FloatArray, exponent: FloatArray | float, scale: FloatArray |
     return area
 
 
-def posterior_decay(estimator: Estimator, pilot_days: float, prior: Prior) -> Decay:
-    """The posterior mean, from a coarse grid of slopes and then a fine one where the mass lies."""
-    log_offsets = np.linspace(np.log(_SMALLEST_OFFSET), np.log(_LARGEST_OFFSET_IN_PILOTS * pilot_days), _OFFSETS)
-    log_offset = np.tile(log_offsets, _SLOPES)
-    offset = np.exp(log_offset)
-    low, high = _LOG_SLOPE_RANGE
-    for _ in range(2):
-        log_slopes, step = np.linspace(low, high, _SLOPES, retstep=True)
-        log_slope = np.repeat(log_slopes, _OFFSETS)
+def likelier_decay(usual: Estimator, with_stream: Estimator, pilot_days: float, prior: Prior) -> Decay:
+    """The usual decay, unless the pilot gives strong evidence of a steady stream."""
+    decay, log_evidence = posterior_decay(usual, pilot_days, prior)
+    streaming, streaming_log_evidence = posterior_decay(with_stream, pilot_days, prior)
+    return streaming if streaming_log_evidence - log_evidence > np.log(_ODDS_AGAINST_STREAM) else decay
+
+
+def posterior_decay(estimator: Estimator, pilot_days: float, prior: Prior) -> tuple[Decay, float]:
+    """The posterior mean and the log evidence, on a grid that closes in on the mass."""
+    slopes = _LOG_SLOPE_RANGE
+    offsets = (float(np.log(_SMALLEST_OFFSET)), float(np.log(_LARGEST_OFFSET_IN_PILOTS * pilot_days)))
+    for refinement in range(3):
+        slope_step, offset_step = (slopes[1] - slopes[0]) / _SLOPES, (offsets[1] - offsets[0]) / _OFFSETS
+        log_slope, log_offset = slopes[0] + slope_step * _SLOPE_CELLS, offsets[0] + offset_step * _OFFSET_CELLS
+        offset = np.exp(log_offset)
         exponent = np.exp(log_slope) * (1 + 2 * offset / pilot_days)
         candidates = estimator(exponent[:, None], offset[:, None])
         log_density = candidates.log_likelihood - 0.5 * (
             ((log_slope - _LOG_SLOPE_PRIOR) / prior.slope_sd) ** 2 + (log_offset / prior.offset_sd) ** 2
         )
-        plausible = log_slope[log_density > log_density.max() - _NEGLIGIBLE_LOG_DENSITY]
-        low, high = max(plausible.min() - step / 2, low), min(plausible.max() + step / 2, high)
+        plausible = log_density > log_density.max() - _NEGLIGIBLE_LOG_DENSITY
+        slopes = _narrowed(slopes, log_slope[plausible], slope_step)
+        # Coarse slopes miss a sharp ridge at some offsets, which must not be ruled out for that.
+        offsets = _narrowed(offsets, log_offset[plausible], offset_step) if refinement else offsets
 
     weights = np.exp(log_density - log_density.max())
+    log_evidence = float(log_density.max() + np.log(weights.sum() * slope_step * offset_step))
     weights /= weights.sum()
     reference = _REFERENCE_PILOTS * pilot_days
-    falls = exponent * np.log1p(reference / candidates.scale)
-    fall, scale = float(weights @ falls), float(np.exp(weights @ np.log(candidates.scale)))
-    return Decay(
-        rate=float(np.exp(weights @ candidates.log_rate)),
-        scale=scale,
-        exponent=fall / float(np.log1p(reference / scale)),
-    )
+    fall = float(weights @ (exponent * np.log1p(reference / candidates.scale)))
+    scale = float(np.exp(weights @ np.log(candidates.scale)))
+    rate, steady = float(np.exp(weights @ candidates.log_rate)), min(float(weights @ candidates.steady), 1.0)
+    return Decay(rate, steady, scale, fall / float(np.log1p(reference / scale))), log_evidence
+
+
+def _narrowed(limits: tuple[float, float], plausible: FloatArray, step: float) -> tuple[float, float]:
+    return max(float(plausible.min()) - step, limits[0]), min(float(plausible.max()) + step, limits[1])
 
 
 def blend(first: Decay, second: Decay, weight: float, pilot_days: float) -> Decay:
@@ -93,6 +113,7 @@ def blend(first: Decay, second: Decay, weight: float, pilot_days: float) -> Deca
     fall = weight * first.fall(reference) + (1 - weight) * second.fall(reference)
     return Decay(
         rate=first.rate**weight * second.rate ** (1 - weight),
+        steady=min(weight * first.steady + (1 - weight) * second.steady, 1.0),
         scale=scale,
         exponent=fall / float(np.log1p(reference / scale)),
     )

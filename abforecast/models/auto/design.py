@@ -1,26 +1,34 @@
 """The choices that shape auto's estimate. benchmarks/auto_holdout.py scores them on data left out of the choice."""
 
+import math
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Prior:
-    """Normal deviations on the logs of the decay's two parameters."""
-
     slope_sd: float
-    """For the slope on log-log axes at mid-pilot, around 1/e."""
+    """Of the log of the decay's slope on log-log axes at mid-pilot, around 1/e."""
     offset_sd: float
-    """For the offset b, around one day."""
+    """Of the log of the offset b, around one day."""
 
 
 @dataclass(frozen=True)
 class Design:
-    gap_weight: float = 2 / 3
-    """The gap estimator's part in the blend, on the log scale. The rest is the active-days estimator's."""
-    most_returns: float = 300.0
+    active_days_weight: float = 0.5
+    """That estimator's part in the blend where days look exchangeable. The rest is the gap estimator's."""
+    burst_tolerance: float = 0.2
+    """The burstiness at which that part has fallen to 1/e of its size."""
+    most_returns: float = 1000.0
     """Return visits count as at most this many: beyond it the curve's misfit outweighs sampling noise."""
     returns_prior: Prior = Prior(1.5, 2.0)
     arrivals_prior: Prior = Prior(1.0, 1.5)
     """Tighter, because arrivals alone mistake a change in traffic for decay."""
     launch_noise: float = 0.15
-    """The extra error of the first count of arrivals, whose true start is unknown."""
+    """The extra error in the log of the first count of arrivals, whose true start is unknown."""
+
+    def gap_weight(self, burstiness: float) -> float:
+        return 1 - self.active_days_weight * math.exp(-((burstiness / self.burst_tolerance) ** 2))
+
+    def overcounting(self, returns: float) -> float:
+        """What a log likelihood is divided by."""
+        return 1 + returns / self.most_returns

@@ -61,7 +61,12 @@ def trigger_paths(summary: Summary, activity: Activity, decay: Decay, new_users:
     traffic = whole_days_traffic(summary, activity.triggers_per_day.astype(np.float64), clump)
     daily = traffic.level * np.resize(traffic.pattern, len(new_users) - 1)
     # Good and Turing: leave out any one pilot day, and its one-day users would have been new.
-    new_share = activity.spectrum[0] * first_visit / activity.triggers * np.exp(-decay.fall(1.0))
+    new_share = (
+        activity.spectrum[0]
+        * first_visit
+        / activity.triggers
+        * (decay.steady + (1 - decay.steady) * np.exp(-decay.fall(1.0)))
+    )
     returning_share = max(1 - new_share, 0.0)
     fading = (1 + 2 * horizons[:-1] / summary.days) ** -churn(activity)
     fewest = np.diff(new_users) * float(activity.user_days_by_count.values[0])

@@ -9,6 +9,8 @@ from abforecast.arrays import FloatArray, IntArray
 from abforecast.summary import Summary
 
 WEEK, SATURDAY = 7, 5
+# Half a user keeps a count of none off log 0.
+PSEUDO_USERS = 0.5
 _WEEKS_OF_PATTERN = 8
 _FEWEST_ORDINARY_DAYS = 3
 _TINY = 1e-12

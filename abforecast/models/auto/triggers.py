@@ -3,10 +3,10 @@
 import numpy as np
 
 from abforecast.arrays import FloatArray
+from abforecast.models.auto.active_days import burstiness, pairs_by_lag
 from abforecast.summary import Activity, Histogram
 
-# A few imagined return visits keep a small pilot from showing churn by chance.
-_PSEUDO_RETURNS = 5.0
+_FASTEST_CHURN = 2.0
 _CUTS = np.geomspace(20, 1e-4, 60)
 _NEWTON_STEPS = 60
 _LARGEST_TILT = 30.0
@@ -36,15 +36,8 @@ def first_visit_triggers(activity: Activity) -> float:
 
 def churn(activity: Activity) -> float:
     """The power of the time between two days at which their common users dwindle; 0 if days are exchangeable."""
-    active, visits = activity.active_per_day, activity.visits
-    days = np.arange(1, len(active) + 1)
-    pairs = float(activity.spectrum @ (days * (days - 1) / 2))
-    by_lag = np.correlate(active, active, mode="full")[len(active) :]
-    if len(active) < 3 or not by_lag[1:].any():
-        return 0.0
-    next_day = visits.users[(visits.previous_day == visits.day - 1) & (visits.previous_day > 0)].sum()
-    excess = np.log((next_day + _PSEUDO_RETURNS) / (pairs * by_lag[0] / by_lag.sum() + _PSEUDO_RETURNS))
-    return float(np.clip(excess / (by_lag @ np.log(days[:-1]) / by_lag.sum()), 0.0, 2.0))
+    mean_log_lag = float(pairs_by_lag(activity) @ np.log(np.arange(1, activity.calendar_days)))
+    return float(np.clip(burstiness(activity) / mean_log_lag, 0.0, _FASTEST_CHURN)) if mean_log_lag > 0 else 0.0
 
 
 def frequency_shares(totals: Histogram, mean: float, frequencies: int) -> FloatArray:
@@ -53,6 +46,9 @@ def frequency_shares(totals: Histogram, mean: float, frequencies: int) -> FloatA
     With Poisson users of any mix of rates, a change of window tilts the shares by a power of the count.
     """
     values, log_counts = totals.values.astype(np.float64), np.log(totals.counts)
+    if mean <= values[0]:
+        # Newcomers are lighter than anyone in the pilot, who then have nothing to say of them.
+        return np.interp(np.arange(1, frequencies + 1), [mean - 1, mean, mean + 1], [0, 1, 0])
     low, high, tilt = -_LARGEST_TILT, _LARGEST_TILT, 0.0
     for _ in range(_NEWTON_STEPS):
         log_shares = log_counts + tilt * values

@@ -1,0 +1,101 @@
+"""Each of auto's shortcuts beside the long way round."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.integrate import quad
+from scipy.special import betaln, comb, logsumexp
+
+from abforecast.models.auto.active_days import active_days_candidates
+from abforecast.models.auto.arrivals import arrivals_estimator, daily_periods
+from abforecast.models.auto.decay import integral
+from abforecast.models.auto.design import Design
+from abforecast.models.auto.gaps import gap_candidates, life_table
+from abforecast.models.auto.triggers import frequency_shares
+from abforecast.summary import Histogram
+from tests.models.auto.populations import mixed_rates
+from tests.pilots import arrivals_of, summary_of
+
+ALPHA, B = np.array([[0.2], [0.7], [1.0], [4.0]]), np.array([[0.1], [2.0], [1.0], [20.0]])
+UNTEMPERED = Design(most_returns=np.inf)
+
+
+@pytest.mark.parametrize("exponent", [0.0, 0.4, 1.0, 30.0])
+def test_the_integral_matches_quadrature(exponent):
+    expected = quad(lambda t: (1 + t / 2.5) ** -exponent, 0, 21)[0]
+    assert integral(np.array(21.0), exponent, 2.5) == pytest.approx(expected)
+
+
+def active_day_shares(days):
+    k, sigma = np.arange(1, days + 1), 1 - ALPHA
+    users = comb(days, k) * np.exp(betaln(k - sigma, days - k + B))
+    return users / users.sum(axis=1, keepdims=True)
+
+
+def test_active_days_likelihood_is_the_beta_process():
+    spectrum = summary_of(mixed_rates(500, 7)).activity.spectrum
+    found = active_days_candidates(spectrum, 1.0, False, UNTEMPERED, ALPHA, B).log_likelihood
+    assert found == pytest.approx(np.log(active_day_shares(7)) @ spectrum)
+
+
+def test_a_stream_of_any_size_is_integrated_out():
+    spectrum = np.array([30.0, 4, 3, 1])
+
+    def likelihood(stream, shares):
+        return np.prod(((1 - stream) * shares + stream * np.array([1, 0, 0, 0])) ** spectrum)
+
+    expected = [quad(likelihood, 0, 1, args=(shares,), epsabs=0)[0] for shares in active_day_shares(4)]
+    found = active_days_candidates(spectrum, 1.0, True, UNTEMPERED, ALPHA, B).log_likelihood
+    assert found == pytest.approx(np.log(expected))
+
+
+def test_gap_likelihood_on_even_traffic_is_a_product_over_visits():
+    # Every rotation of each row, so that all days have the same traffic.
+    rows = np.array([[1, 0, 0, 0, 0], [1, 1, 0, 0, 0], [1, 0, 1, 0, 0], [1, 1, 1, 0, 1]])
+    matrix = np.vstack([np.roll(rows, shift, axis=1) for shift in range(5)])
+    expected = np.zeros((4, 1))
+    for user, day in np.argwhere(matrix):
+        earlier = np.flatnonzero(matrix[user, :day])
+        longer_than = [(1 + gap / B) ** -ALPHA for gap in range(6)]
+        gap = day - earlier[-1] if len(earlier) else None
+        expected += np.log(longer_than[day] if gap is None else longer_than[gap - 1] - longer_than[gap])
+    found = gap_candidates(life_table(summary_of(matrix).activity), 1.0, 0.0, UNTEMPERED, ALPHA, B)
+    assert found.log_likelihood == pytest.approx(expected.ravel())
+
+
+def test_arrivals_likelihood_is_a_mixture_of_normals():
+    counts = np.array([900, 610, 530, 300, 270, 380, 350])
+    weekends = [np.zeros(7), *(np.roll([1.0, 1, 0, 0, 0, 0, 0], first) for first in range(7))]
+
+    def log_likelihood(alpha, b):
+        curve = [quad(lambda t: (1 + t / b) ** -alpha, day, day + 1)[0] for day in range(7)]
+        residual = np.log(counts + 0.5) - np.log(curve)
+        return logsumexp(
+            [
+                np.log(prior)
+                + stats.multivariate_normal(
+                    -0.5 * weekend,
+                    np.diag(sd**2 + 1 / (counts + 0.5) + 0.15**2 * (np.arange(7) == 0))
+                    + 10**2
+                    + 0.7**2 * np.outer(weekend, weekend),
+                ).logpdf(residual - residual.mean())
+                for sd in (0.025, 0.05, 0.1, 0.2, 0.4, 0.8)
+                for weekend, prior in zip(weekends, [0.7, *[0.3 / 7] * 7], strict=True)
+            ]
+        )
+
+    expected = [log_likelihood(alpha, b) for alpha, b in zip(ALPHA.ravel(), B.ravel(), strict=True)]
+    found = arrivals_estimator(arrivals_of(counts), Design())(ALPHA, B).log_likelihood
+    assert np.diff(found) == pytest.approx(np.diff(expected), abs=1e-6)
+
+
+def test_half_days_are_joined_from_the_end():
+    edges, arrivals = daily_periods(arrivals_of([10, 1, 2, 3, 4], [1.5, 2, 2.5, 3, 3.5]))
+    assert (edges.tolist(), arrivals.tolist()) == ([0, 1.5, 2.5, 3.5], [10, 3, 7])
+
+
+@pytest.mark.parametrize("mean", [1.0, 1.3, 3.0])
+def test_tilted_geometric_shares_are_geometric(mean):
+    values = np.arange(1, 61)
+    shares = frequency_shares(Histogram(values, 2 ** (60 - values)), mean, 4)
+    assert shares == pytest.approx(stats.geom.pmf([1, 2, 3, 4], 1 / mean), abs=1e-6)
