@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint test-engines test-lowest bench
+
+demo: $(VENV)/installed-plot
+	$(BIN)/abforecast predict sample_data/two_arm_test.csv
+
+test: $(VENV)/installed-test
+	$(BIN)/python -m pytest -q -n auto
+
+lint: $(VENV)/installed-test $(VENV)/installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Needs Java 17 or later, and PostgreSQL's server programs.
+test-engines: $(VENV)/installed-test $(VENV)/installed-engines
+	$(BIN)/python -m pytest -q -m engines tests/engines
+
+# The tests again, on the lower bound of every dependency.
+test-lowest: $(VENV)-lowest/installed
+	$(VENV)-lowest/bin/python -m pytest -q -n auto
+
+bench: $(VENV)/installed-plot
+	$(BIN)/python benchmarks/speed.py
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: set PYTHON.")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	@touch $@
+
+$(VENV)-lowest/installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(VENV)-lowest
+	grep -oE '"[a-z-]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > $(VENV)-lowest/bounds.txt
+	$(VENV)-lowest/bin/pip install --quiet --constraint $(VENV)-lowest/bounds.txt --editable '.[test]'
+	@touch $@
