@@ -96,7 +96,7 @@ def _parsed(source: Source, layout: Layout, form: times.TimeForm, triggers: str)
     if source.is_text:
         # Neither a blank row nor the header again, where files were joined, is a row of data.
         blank = " AND ".join(f"{role}_text IS NULL" for role in roles)
-        header = " AND ".join(f"{role}_text = {quoting.text(column.name)}" for role, column in roles.items())
+        header = " AND ".join(f"suffix({role}_text, {quoting.text(column.name)})" for role, column in roles.items())
         inner = f"SELECT * FROM ({inner}) WHERE CASE WHEN {blank} THEN false WHEN {header} THEN false ELSE true END"
     known = {"experiment": "''", "arm": "''", "user_id": "0", "moment": form.sql, "triggers": triggers}
     scale = zones.DAY_SECONDS if form.unit == "second" else 1

@@ -39,6 +39,9 @@ def typed_form(column: Column) -> TimeForm | None:
     """The form of a column of dates or timestamps, which needs no look at the values."""
     if column.type == "date":
         return TimeForm("date", _days(column.sql), "date")
+    if column.type in {"timestamp_ns", "timestamptz_ns"}:
+        # A cast to microseconds would round a day's last instant into the next.
+        return TimeForm("timestamp", f"epoch_ns({column.sql}) // 1000000000", "second")
     if column.type.startswith("timestamp"):
         return TimeForm("timestamp", _seconds(column.sql), "second")
     if column.type not in NUMBERS | TEXT:
@@ -155,7 +158,8 @@ def _midnight(date: str, order: str | None) -> str:
     return (
         rf"CASE WHEN {date} LIKE '____-__-__' THEN CAST(TRY_CAST({date} AS DATE) AS TIMESTAMP) "
         rf"WHEN regexp_full_match({tidy}, '\d\d?/\d\d?/\d\d(\d\d)?') THEN {numeric} "
-        rf"WHEN regexp_matches({tidy}, '\d{{4}}|[A-Za-z]') THEN try_strptime({tidy}, {quoting.texts(_ONE_READING)}) END"
+        rf"WHEN regexp_matches({tidy}, '\d{{4}}|[A-Za-z]/\d') "
+        f"THEN try_strptime({tidy}, {quoting.texts(_ONE_READING)}) END"
     )
 
 

@@ -1,0 +1,80 @@
+import datetime as dt
+
+import pyarrow as pa
+import pytest
+
+from abforecast.errors import InputError
+from abforecast.ingest import read_cases
+from abforecast.options import ReadOptions
+from tests.ingest.logs import UserDay, daily_table, day, event_table, events, expected, plain, user_days
+
+LOG = events(users=80, days=30)
+ROWS = user_days(LOG)
+
+
+def cases_of(table, pilot_days=(7,), stride=None, follow_up_days=21, **options):
+    return read_cases(
+        [table], ReadOptions(**options), pilot_days=pilot_days, stride=stride, follow_up_days=follow_up_days
+    )
+
+
+def what_followed(rows, case):
+    first, last = day(case.first_day), day(case.first_day + case.pilot_days - 1)
+    rows = [row for row in rows if row.arm == case.pilot.arm]
+    known = {row.user for row in rows if first <= row.date <= last}
+    spans = [[row for row in rows if 0 < (row.date - last).days <= ahead] for ahead in case.follow_up.horizons]
+    return (
+        [len({row.user for row in span} - known) for span in spans],
+        [sum(row.count for row in span) for span in spans],
+        [sum(row.count for row in span if row.user in known) for span in spans],
+    )
+
+
+def counts_of(case):
+    follow_up = case.follow_up
+    return follow_up.new_users.tolist(), follow_up.triggers.tolist(), follow_up.returning_triggers.tolist()
+
+
+@pytest.mark.parametrize("table", [daily_table(ROWS), event_table(LOG)], ids=["daily", "events"])
+def test_rolling_windows_match_plain_counting(table):
+    cases = cases_of(table, pilot_days=(7, 12))
+    spans = [(case.first_day, case.pilot_days, len(case.follow_up.horizons)) for case in cases if case.pilot.arm == "a"]
+    assert spans == [(1, 7, 21), (1, 12, 18), (11, 7, 13), (11, 12, 8), (21, 7, 3)]
+    for case in cases:
+        wanted = expected(ROWS, day(case.first_day), case.pilot_days)["ab".index(case.pilot.arm)]
+        assert plain([case.pilot]) == plain([wanted])
+        assert counts_of(case) == what_followed(ROWS, case)
+
+
+def test_experiments_roll_only_on_request():
+    table = daily_table(ROWS).append_column("experiment", [["x"] * len(ROWS)])
+    assert [case.first_day for case in cases_of(table)] == [1, 1]
+    assert [case.first_day for case in cases_of(table, stride=15, arm=("a",))] == [1, 16]
+    assert [case.first_day for case in cases_of(daily_table(ROWS), stride=0)] == [1, 1]
+
+
+def test_a_later_switch_of_arm_leaves_the_pilot_alone_and_adds_no_user():
+    switch = ROWS[0]._replace(date=day(9), arm="ab"[ROWS[0].arm == "a"])
+    both = [UserDay("new", day(9), 1, arm) for arm in "ab"]
+    for case, wanted in zip(cases_of(daily_table([*ROWS, switch, *both]), stride=0), expected(ROWS), strict=True):
+        assert plain([case.pilot]) == plain([wanted])
+        assert counts_of(case) == what_followed(ROWS, case)
+
+
+def test_an_incomplete_last_day_is_no_part_of_the_follow_up():
+    log = [event for event in events(days=10) if event.time < dt.datetime(2024, 3, 13, 6, tzinfo=dt.UTC)]
+    assert cases_of(event_table(log))[0].follow_up.horizons.tolist() == [1, 2]
+
+
+def test_an_aggregate_is_followed_at_the_rows_observed_until_a_large_dip():
+    table = pa.table({"day": [2, 4, 6.5, 8, 9.5, 12, 13], "cumulative_users": [50, 80, 100, 120, 119, 150, 20]})
+    [case] = cases_of(table)
+    assert (case.pilot.times.tolist(), case.pilot.warnings, case.follow_up.triggers) == ([2, 4, 6.5], (), None)
+    assert (case.follow_up.horizons.tolist(), case.follow_up.new_users.tolist()) == ([1.5, 3, 5.5], [20, 20, 50])
+    assert cases_of(table, follow_up_days=3)[0].follow_up.horizons.tolist() == [1.5, 3]
+
+
+@pytest.mark.parametrize("schedule", [{"stride": -1}, {"pilot_days": (0,)}, {"follow_up_days": 4000}])
+def test_a_schedule_past_the_limits_is_refused(schedule):
+    with pytest.raises(InputError):
+        cases_of(daily_table(), **schedule)
