@@ -1,0 +1,97 @@
+import csv
+from pathlib import Path
+
+import pytest
+
+from tests.conftest import SAMPLE
+
+TARGET = ("--target-users", 9000)
+
+
+@pytest.fixture
+def portfolio(tmp_path):
+    rates = {"fast": 900, "slow": 100, "middling": 300}
+    rows = [
+        f"{name},{arm},{day},{rate - 5 * day}" for name, rate in rates.items() for arm in "ab" for day in range(1, 8)
+    ]
+    path = tmp_path / "portfolio.csv"
+    path.write_text("\n".join(["experiment,arm,day,new_users", *rows]))
+    return path
+
+
+def test_the_gate_turns_at_the_required_probability(cli):
+    ran = cli("duration", SAMPLE, *TARGET, "--deadline", "2024-04-03", "--json")
+    chance = ran.document["experiments"][0]["probability_by_deadline"]
+    assert 0.1 < chance < 0.9
+    for required, code, verdict in [(chance - 0.01, 0, "On track"), (chance + 0.01, 3, "At risk")]:
+        ran = cli("duration", SAMPLE, *TARGET, "--deadline", 31, "--probability", required, "--out", f"{code}.json")
+        assert (ran.code, verdict in ran.out, Path(f"{code}.json").exists()) == (code, True, True)
+
+
+def test_without_a_deadline_an_unreachable_target_is_an_answer(cli):
+    ran = cli("duration", SAMPLE, "--target-users", 10**8)
+    assert ran.code == 0
+    assert ran.words.startswith("The experiment should not reach 100,000,000 users per arm within 372 days.")
+
+
+def test_a_reached_target_says_when(cli):
+    assert cli("duration", SAMPLE, "--target-users", 10).words.startswith(
+        "The experiment already reached 10 users per arm, on day 1 (2024-03-04)."
+    )
+
+
+def test_a_power_target_says_what_it_assumes(cli):
+    words = cli("duration", SAMPLE, "--baseline-rate", 0.1, "--mde", 0.1, "--deadline", 28).words
+    for phrase in ("14,751 users per arm", "variance fixed", "enough to detect", "Linear extrapolation", "whole weeks"):
+        assert phrase in words
+
+
+def test_experiments_at_risk_come_first(cli, portfolio):
+    ran = cli("duration", portfolio, "--target-users", 4000, "--deadline", 21)
+    lines = [line.split() for line in ran.out.splitlines() if line.endswith(("at risk", "on track"))]
+    assert ran.code == 3
+    assert [(line[0], line[-1]) for line in lines] == [("slow", "risk"), ("middling", "track"), ("fast", "track")]
+
+
+def test_a_skipped_arm_never_passes_the_gate(cli, portfolio):
+    portfolio.write_text(portfolio.read_text() + "\nnew,a,1,50")
+    assert cli("duration", portfolio, "--target-users", 10).code == 0
+    cli("duration", portfolio, "--target-users", 10, "--deadline", 21, "--out", "d.json").refused("new / a was skipped")
+    assert not Path("d.json").exists()
+
+
+@pytest.mark.parametrize("choice", [("--arm", "a", "--arm", "c"), ("--experiment", "fast", "--experiment", "gone")])
+def test_an_arm_missing_from_the_data_never_passes_the_gate(cli, portfolio, choice):
+    assert cli("duration", portfolio, "--target-users", 10, "--deadline", 21, *choice).code == 2
+
+
+@pytest.mark.parametrize(
+    "target",
+    [TARGET, ("--target-total-users", 18000), ("--target-triggers", 60000), ("--baseline-rate", 0.1, "--mde", 0.1)],
+)
+def test_every_target_has_a_table_and_a_plot(cli, target):
+    ran = cli("duration", SAMPLE, *target, "--deadline", 200, "--json", "--out", "d.csv", "--plot", "d.svg")
+    with Path("d.csv").open() as stream:
+        rows = list(csv.DictReader(stream))
+    assert [(row["scope"], row["arm"]) for row in rows] == [
+        ("experiment", ""),
+        ("arm", "control"),
+        ("arm", "treatment"),
+    ]
+    assert int(rows[0]["day_estimate"]) == ran.document["experiments"][0]["day"]["estimate"]
+    for label in ("Observed", "Linear extrapolation", "95% interval", "Target", "Deadline"):
+        assert label in Path("d.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "phrase"),
+    [
+        (("--baseline-rate", 0.1), "Give --mde"),
+        ((*TARGET, "--alpha", 0.01), "Give --mde"),
+        ((*TARGET, "--deadline", "soon"), "YYYY-MM-DD"),
+        ((*TARGET, "--deadline", "2023-01-01"), "before the start"),
+        (("--baseline-rate", 0.1, "--mde", 0.1, "--control", "old"), "control, treatment"),
+    ],
+)
+def test_bad_options_are_refused(cli, arguments, phrase):
+    cli("duration", SAMPLE, *arguments).refused(phrase)

@@ -1,0 +1,20 @@
+from importlib.metadata import version
+
+import pytest
+
+
+@pytest.mark.parametrize("command", ["predict", "duration", "fit", "benchmark", "sql", "simulate nbp", "simulate zipf"])
+def test_each_command_shows_an_example(cli, command):
+    ran = cli(*command.split(), "--help")
+    assert (ran.code, f"Example: abforecast {command} " in ran.words) == (0, True)
+
+
+def test_the_version_is_the_package_version(cli):
+    assert cli("--version").out == f"abforecast {version('abforecast')}\n"
+
+
+def test_the_shell_completes_options(cli, monkeypatch):
+    monkeypatch.setenv("_ABFORECAST_COMPLETE", "complete_bash")
+    monkeypatch.setenv("COMP_WORDS", "abforecast duration --target-u")
+    monkeypatch.setenv("COMP_CWORD", "2")
+    assert cli().out.split() == ["--target-users"]
