@@ -35,6 +35,8 @@ class _Errors:
     expected: FloatArray
     actual: FloatArray
     terms: ErrorTerms
+    borrowed: bool = False
+    """The arrivals of a per-user log, standing in for data that has nothing more."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +52,11 @@ def calibrate(
     """Per-user logs also teach the widths for arrivals, through their arrivals alone."""
     model = model or Auto()
     logs = _backtests([case for case in cases if case.pilot.activity is not None], model)
-    bare = [dataclasses.replace(case, pilot=dataclasses.replace(case.pilot, activity=None)) for case in cases]
-    arrivals = [backtest.users for backtest in _backtests(bare, model)]
+    aggregates = [backtest.users for backtest in _backtests([c for c in cases if c.pilot.activity is None], model)]
+    arrivals = aggregates + [
+        dataclasses.replace(backtest.users, borrowed=True)
+        for backtest in _backtests([_without_ids(case) for case in cases if case.pilot.activity is not None], model)
+    ]
     if not logs and not arrivals:
         raise InputError("No case has a pilot that auto can fit and 3 days after it. Give a longer history.")
     users = _fit_widths([backtest.users for backtest in logs], prior.users)
@@ -68,6 +73,10 @@ def calibrate(
         split=_fit_split(with_triggers, users, triggers, prior.split),
         experiments=_experiments([backtest.users for backtest in logs] + arrivals),
     )
+
+
+def _without_ids(case: Case) -> Case:
+    return dataclasses.replace(case, pilot=dataclasses.replace(case.pilot, activity=None))
 
 
 def _backtests(cases: Sequence[Case], model: Auto) -> list[_Backtest]:
@@ -112,11 +121,13 @@ def _experiments(errors: Sequence[_Errors]) -> int:
 
 
 def _weights(errors: Sequence[_Errors]) -> FloatArray:
-    """Datasets weigh the same, so that one long log cannot speak for all."""
-    rows = Counter[str]()
+    """Datasets weigh the same, so that one long log cannot speak for all. Borrowed ones share half between them."""
+    rows = Counter[tuple[bool, str]]()
     for one in errors:
-        rows[one.case.dataset] += len(one.actual)
-    return np.concatenate([np.full(len(one.actual), 1 / rows[one.case.dataset]) for one in errors])
+        rows[one.borrowed, one.case.dataset] += len(one.actual)
+    datasets = Counter(borrowed for borrowed, _ in rows)
+    each = [1 / rows[one.borrowed, one.case.dataset] / datasets[one.borrowed] for one in errors]
+    return np.repeat(each, [len(one.actual) for one in errors])
 
 
 def _stacked(errors: Sequence[_Errors]) -> tuple[FloatArray, FloatArray, ErrorTerms]:

@@ -8,7 +8,7 @@ from abforecast.errors import InputError
 from abforecast.forecasting import check_horizon, check_request
 from abforecast.limits import MAX_HORIZON_DAYS, MAX_PILOT_DAYS
 from abforecast.models import MODELS, get_model
-from abforecast.models.protocol import Settings
+from abforecast.models.protocol import Model, Settings
 from abforecast.options import DEFAULT_LEVELS
 
 _FOLLOW_UP_DAYS = 90
@@ -23,7 +23,7 @@ class Entrant:
     """A model with its settings, under the name that its scores carry."""
 
     name: str
-    model: str
+    model: Model
     settings: Settings
 
 
@@ -91,7 +91,7 @@ class BenchmarkPlan:
         for flag, name in wanted.items():
             if name not in names:
                 raise InputError(f"{flag} is for {name}, which is not among the models. Remove it, or add the model.")
-        return [Entrant(name, name, self._settings(name, alone=len(names) == 1)) for name in names]
+        return [Entrant(name, get_model(name), self._settings(name, alone=len(names) == 1)) for name in names]
 
     def _settings(self, name: str, *, alone: bool) -> Settings:
         own = {key.removeprefix(f"{name}."): value for key, value in self.parameters.items()}

@@ -43,14 +43,14 @@ class _Attempt:
     @classmethod
     def of(cls, entrant: Entrant, pilot: Summary) -> "_Attempt":
         try:
-            return cls(entrant, pilot, get_model(entrant.model).fit(pilot, entrant.settings))
+            return cls(entrant, pilot, entrant.model.fit(pilot, entrant.settings))
         except CannotForecastError as error:
             return cls(entrant, pilot, str(error))
 
     def predict(self, horizons: FloatArray, frequencies: int = 0) -> Prediction | str:
         if isinstance(self.fit, str):
             return self.fit
-        model, settings = get_model(self.entrant.model), self.entrant.settings
+        model, settings = self.entrant.model, self.entrant.settings
         try:
             prediction = model.predict(self.pilot, self.fit.parameters, settings, horizons, frequencies)
         except CannotForecastError as error:
@@ -70,7 +70,7 @@ def run_trials(plan: BenchmarkPlan, entrants: Sequence[Entrant], task: tuple[Sam
         case.dataset, kind, pilot.experiment, pilot.arm, case.first_day, pilot.start, case.pilot_days, pilot.users
     )
     if plan.true_parameters and sample.true_parameters is not None:
-        entrants = [*entrants, Entrant("nbp-true", "nbp", Settings(sample.true_parameters))]
+        entrants = [*entrants, Entrant("nbp-true", get_model("nbp"), Settings(sample.true_parameters))]
     trials = []
     for entrant in entrants:
         started = time.process_time()
