@@ -25,6 +25,21 @@ def line_too_long(name: str) -> InputError:
     )
 
 
+def check_line_lengths(path: Path, name: str) -> None:
+    """DuckDB can drop an overlong last line in silence. Checking takes one short read in every 10 MB."""
+    size, start = path.stat().st_size, 0
+    with path.open("rb") as file:
+        while size - start > MAX_LINE_BYTES:
+            for length in (_CHUNK_BYTES, MAX_LINE_BYTES):
+                position = file.seek(start + MAX_LINE_BYTES - length)
+                stretch = file.read(length)
+                if (last_end := max(stretch.rfind(b"\n"), stretch.rfind(b"\r"))) >= 0:
+                    start = position + last_end + 1
+                    break
+            else:
+                raise line_too_long(name)
+
+
 def detect_encoding(path: Path, declared: str | None, whole_file: bool) -> str:
     """A byte-order mark decides, then --encoding, then the bytes. What is not UTF-8 or UTF-16 is Windows-1252."""
     with path.open("rb") as file:

@@ -1,11 +1,13 @@
 """A private DuckDB session: offline, in UTC, interruptible, and leaving no file behind."""
 
+import ctypes
+import os
 import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -20,6 +22,8 @@ Progress = Callable[[float], None]
 Result = TypeVar("Result")
 
 _POLL_SECONDS = 0.1
+_M_ARENA_MAX = -8
+_BYTES_PER_THREAD = 500_000_000
 _SIZE = re.compile(r"\d{1,6}(\.\d+)? ?[KMGT]i?B", re.IGNORECASE)
 # Anything else, such as a parser or binder error, is a fault in our SQL and must not be blamed on the input.
 _FAULTS_OF_THE_INPUT = (
@@ -120,16 +124,20 @@ def open_engine(memory_limit: str | None, progress: Progress | None = None) -> I
         "preserve_insertion_order": False,
         "python_enable_replacements": False,
     }
-    if memory_limit is not None and not _SIZE.fullmatch(memory_limit.strip()):
-        raise InputError(f"--memory-limit {memory_limit} is not a size. Write it like 2GB or 500MB.")
-    if limit := memory_limit or _share_of_address_space():
-        settings["memory_limit"] = limit.strip()
+    settings |= _within_address_space()
+    if memory_limit is not None:
+        if not _SIZE.fullmatch(memory_limit.strip()):
+            raise InputError(f"--memory-limit {memory_limit} is not a size. Write it like 2GB or 500MB.")
+        settings["memory_limit"] = memory_limit.strip()
     try:
         scratch = tempfile.TemporaryDirectory(prefix="abforecast-")
     except OSError as error:
         raise InputError(f"Cannot make a temporary folder: {error}. Point TMPDIR at a writable one.") from None
     with scratch as folder:
-        connection = duckdb.connect(config=settings | {"temp_directory": str(Path(folder, "spill"))})
+        try:
+            connection = duckdb.connect(config=settings | {"temp_directory": str(Path(folder, "spill"))})
+        except duckdb.OutOfMemoryException:
+            raise InputError("There is too little memory even to start. Raise --memory-limit.") from None
         engine = Engine(connection, Path(folder), progress)
         try:
             engine.run(
@@ -141,11 +149,17 @@ def open_engine(memory_limit: str | None, progress: Progress | None = None) -> I
             engine.close()
 
 
-def _share_of_address_space() -> str | None:
-    """DuckDB heeds a container's memory limit, but not `ulimit -v`."""
-    if sys.platform == "win32":
-        return None
+def _within_address_space() -> dict[str, object]:
+    """DuckDB heeds a container's memory limit, but not `ulimit -v`, under which it would abort."""
+    if sys.platform != "linux":
+        return {}
     import resource
 
     cap, _ = resource.getrlimit(resource.RLIMIT_AS)
-    return None if cap == resource.RLIM_INFINITY else f"{cap // 4_000_000}MB"
+    if cap == resource.RLIM_INFINITY:
+        return {}
+    # glibc would set aside 64 MB of addresses for each of DuckDB's many threads.
+    with suppress(AttributeError):
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+    threads = min(len(os.sched_getaffinity(0)), max(cap // _BYTES_PER_THREAD, 1))
+    return {"memory_limit": f"{cap // 4_000_000}MB", "threads": threads}

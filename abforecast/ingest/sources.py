@@ -12,7 +12,7 @@ from duckdb.sqltypes import DuckDBPyType
 from abforecast.errors import InputError
 from abforecast.ingest import delimited, quoting
 from abforecast.ingest.columns import Column, count_roles, squash
-from abforecast.ingest.decoding import UTF8, detect_encoding, read_lines
+from abforecast.ingest.decoding import UTF8, check_line_lengths, detect_encoding, read_lines
 from abforecast.ingest.engine import Engine
 from abforecast.ingest.files import File
 from abforecast.limits import MAX_LINE_BYTES
@@ -97,6 +97,7 @@ def _regular(
     with closing(read_lines(file.path, encoding, file.name)) as lines:
         head = delimited.head_of(lines)
     is_json = "".join(head).lstrip().lstrip("[").lstrip().startswith("{")
+    check_line_lengths(file.path, file.name)
     dialect = None if is_json else delimited.sniff(head, lambda cells: count_roles(cells, options), file.name)
     if encoding == UTF8 and not patient and (dialect is None or dialect.plain):
         return dialect, file.path, 0
@@ -113,12 +114,12 @@ def _regular(
 
 def _csv(paths: Sequence[Path], delimiter: str, header: Sequence[str]) -> tuple[str, dict[str, str]]:
     types = ", ".join(f"'c{index}': 'VARCHAR'" for index in range(len(header)))
-    # A buffer must hold the longest line, and is costly to set up for a file much smaller than that.
+    # A buffer must hold two of the longest lines, and is costly to set up for a file much smaller than that.
     longest = min(max(path.stat().st_size for path in paths) + 1024, MAX_LINE_BYTES)
     function = (
         f"read_csv({_paths(paths)}, auto_detect = false, header = true, columns = {{{types}}}, "
         f"delim = {quoting.text(delimiter)}, quote = '\"', escape = '\"', strict_mode = true, compression = 'none', "
-        f"max_line_size = {longest}, buffer_size = {longest + 1024}, {_LOCAL})"
+        f"max_line_size = {longest}, buffer_size = {2 * longest}, {_LOCAL})"
     )
     return function, _distinct_names([(name, f"c{index}") for index, name in enumerate(header)])
 

@@ -226,6 +226,11 @@ def test_written_counts(written, values, options, tmp_path):
     assert intake(path, **options).summaries[0].activity.triggers_per_day.tolist() == values
 
 
+def test_a_line_just_within_the_limit_is_read(tmp_path):
+    rows = [(*row, "x" * 9_900_000 if index in (150, len(DAILY) - 1) else "") for index, row in enumerate(DAILY)]
+    assert plain(intake(saved(tmp_path, delimited(rows, (*LINES[0].split(","), "note")))).summaries) == WANTED
+
+
 def with_last(**changes):
     return delimited([*DAILY, DAILY[0]._replace(**changes)])
 

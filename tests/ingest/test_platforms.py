@@ -29,6 +29,10 @@ def posthog(user, time, arm):
     return {"uuid": iso(time), "distinct_id": user, "timestamp": time.isoformat(), "properties": properties}
 
 
+def flat_posthog(*event):
+    return posthog(*event) | {"properties": json.dumps(posthog(*event)["properties"])}
+
+
 def optimizely(user, time, arm, is_holdback=False):
     milliseconds = int(time.timestamp()) * 1000
     return {
@@ -44,14 +48,18 @@ EXPORTS = {
     "GrowthBook": (
         as_csv,
         lambda user, time, arm: {
-            "anonymous_id": iso(time), "user_id": user, "timestamp": iso(time), "experiment_id": "x", "variation_id": arm,
+            "anonymous_id": iso(time), "user_id": user, "timestamp": iso(time), "experiment_id": "x",
+            "variation_id": arm,
         },
     ),
-    "Eppo": (as_csv, lambda user, time, arm: {"SUBJECT": user, "TIMESTAMP": iso(time), "VARIATION": arm, "EXPERIMENT": "x"}),
+    "Eppo": (
+        as_csv,
+        lambda user, at, arm: {"SUBJECT": user, "TIMESTAMP": iso(at), "VARIATION": arm, "EXPERIMENT": "x"},
+    ),
     "Optimizely": (as_arrow, optimizely),
     "PostHog": (as_json, posthog),
     "PostHog in Parquet": (as_arrow, posthog),
-    "PostHog in CSV": (as_csv, lambda *event: posthog(*event) | {"properties": json.dumps(posthog(*event)["properties"])}),
+    "PostHog in CSV": (as_csv, flat_posthog),
     "Amplitude": (
         as_json,
         lambda user, time, arm: {

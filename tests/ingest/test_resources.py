@@ -37,7 +37,7 @@ PAST_A_LIMIT = {
 def test_input_past_a_limit_is_refused_within_1_gb(limit, tmp_path):
     write, word = PAST_A_LIMIT[limit]
     command = ["sh", "-c", 'ulimit -v 1000000; exec "$@"', "-", sys.executable, "-m", "abforecast", "predict"]
-    # OpenBLAS reserves address space for each core as it loads.
+    # OpenBLAS sets addresses aside for each core as it loads, which on a large machine alone would pass the cap.
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     done = subprocess.run([*command, write(tmp_path)], capture_output=True, text=True, env=environment)
     assert (done.returncode, word in done.stderr, done.stderr.count("\n")) == (2, True, 1), done.stderr
