@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from abforecast.api import fit, forecast_duration, load_fit, predict, save, to_dict, to_table
+    from abforecast.benchmark import BenchmarkPlan, run_benchmark
     from abforecast.calibration import Calibration
     from abforecast.duration.power import Power
     from abforecast.duration.results import Duration
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from abforecast.simulate import simulate_nbp, simulate_zipf
 
 __all__ = [
+    "BenchmarkPlan",
     "Calibration",
     "Duration",
     "Fit",
@@ -28,13 +30,14 @@ __all__ = [
     "forecast_duration",
     "load_fit",
     "predict",
+    "run_benchmark",
     "save",
     "simulate_nbp",
     "simulate_zipf",
     "to_dict",
     "to_table",
 ]
-_HOMES = ("errors", "options", "api", "simulate")
+_HOMES = ("errors", "options", "api", "simulate", "benchmark")
 
 
 def __getattr__(name: str) -> object:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 Data = Annotated[
     list[str],
     typer.Argument(
-        metavar="DATA...",
+        metavar="DATA",
         help="Parquet, CSV or JSON Lines files, folders or globs; - for standard input; or one fit file.",
         show_default=False,
     ),

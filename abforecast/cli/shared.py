@@ -20,7 +20,7 @@ MODEL_NAMES = (
 
 def option(flag: str, metavar: str | None, text: str, panel: str | None = None, shown: bool | str = True) -> Any:
     """A Typer option; `shown` is the default in words, where its value would not explain it."""
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel, show_default=shown)
+    return typer.Option(flag, metavar=metavar or "", help=text, rich_help_panel=panel, show_default=shown)
 
 
 def expand(**groups: Callable[..., object]) -> Callable[[Callable[..., None]], Callable[..., None]]:
