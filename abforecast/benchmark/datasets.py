@@ -76,7 +76,10 @@ def parse_simulation(text: str, plan: BenchmarkPlan) -> Experiment:
         raise unreadable
     if days <= max(plan.pilot_days):
         raise InputError(f"--simulate {text!r} ends with its pilot. Give it days=N, with N above --pilot-days.")
-    return Experiment(_TRAFFIC[kind](**values), days, plan.seed)
+    try:
+        return Experiment(_TRAFFIC[kind](**values), days, plan.seed, max_rows=plan.max_rows)
+    except InputError as error:
+        raise InputError(f"--simulate {text!r}: {error}") from None
 
 
 def simulate_samples(name: str, first: Experiment, plan: BenchmarkPlan, replicate: int) -> list[Sample]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from abforecast.calibration import Calibration
 from abforecast.errors import InputError
 from abforecast.forecasting import check_horizon, check_request
-from abforecast.limits import MAX_HORIZON_DAYS, MAX_PILOT_DAYS
+from abforecast.limits import MAX_HORIZON_DAYS, MAX_PILOT_DAYS, MAX_SIMULATED_ROWS
 from abforecast.models import MODELS, get_model
 from abforecast.models.protocol import Model, Settings
 from abforecast.options import DEFAULT_LEVELS
@@ -49,6 +49,7 @@ class BenchmarkPlan:
     simulations: Sequence[str] = ()
     replicates: int = 100
     seed: int = 0
+    max_rows: int = MAX_SIMULATED_ROWS
     frequencies: int = 0
     true_parameters: bool = False
 

@@ -10,6 +10,7 @@ from abforecast.cli.config import Config
 from abforecast.cli.output import Markdown, Output
 from abforecast.cli.shared import MODEL, OUTPUT, option
 from abforecast.errors import InputError
+from abforecast.limits import MAX_SIMULATED_ROWS
 from abforecast.options import DEFAULT_LEVELS, ReadOptions
 
 EXAMPLE = "Example: abforecast benchmark sample_data/history.parquet --model auto --model nbp --model linear"
@@ -42,6 +43,7 @@ Simulations = Annotated[
 ]
 Replicates = Annotated[int, option("--replicates", "N", "Draws of each simulated dataset.", _SIMULATED)]
 Seed = Annotated[int, option("--seed", "N", "The first draw's seed.", _SIMULATED)]
+MaxRows = Annotated[int, option("--max-rows", "N", "Refuse a draw of more rows.", _SIMULATED)]
 Frequencies = Annotated[int, option("--frequencies", "N", "Score new users with 1 to N triggers.", _SIMULATED)]
 TrueParameters = Annotated[
     bool, option("--true-parameters/--no-true-parameters", None, "Add nbp-true, which is told them.", _SIMULATED)
@@ -69,6 +71,7 @@ def _choices(
     simulate: Simulations = None,
     replicates: Replicates = 100,
     seed: Seed = 0,
+    max_rows: MaxRows = MAX_SIMULATED_ROWS,
     frequencies: Frequencies = 0,
     true_parameters: TrueParameters = False,
     level: shared.Levels = None,
@@ -89,6 +92,7 @@ def _choices(
         "simulations": simulate or (),
         "replicates": replicates,
         "seed": seed,
+        "max_rows": max_rows,
         "frequencies": frequencies,
         "true_parameters": true_parameters,
         "levels": level or DEFAULT_LEVELS,

@@ -100,6 +100,7 @@ def test_each_study_runs(config, capsys):
         ([HISTORY, "--model", "ssp", "--anchor-day", 2], "not among the models"),
         ([HISTORY, "--save-calibration", "widths.txt"], "--save-calibration"),
         (["--simulate", "zipf tau=high population=5"], "not understood"),
+        (["--simulate", "zipf tau=0 population=5", "--max-rows", 100], "cap of 100"),
         (["--simulate", "nbp beta=1"], "not understood"),
         (["--simulate", "zipf tau=1 population=5", "--longest"], "days=N"),
     ],

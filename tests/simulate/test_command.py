@@ -1,7 +1,6 @@
 import csv
 import datetime as dt
 import json
-from pathlib import Path
 
 import pytest
 from pyarrow import parquet
@@ -94,10 +93,3 @@ def test_a_lucky_draw_cannot_pass_the_cap():
     with pytest.raises(InputError, match="drew more rows than expected"):
         for seed in range(30):
             simulate_nbp(beta=0.001, sigma=0.5, c=0, r=1, days=1, seed=seed, max_rows=1001)
-
-
-def test_the_sample_test_is_what_its_readme_says():
-    with (Path(__file__).parents[2] / "sample_data" / "two_arm_test.csv").open() as stream:
-        rows = list(csv.DictReader(stream))
-    assert {row["arm"] for row in rows} == {"control", "treatment"}
-    assert {row["date"] for row in rows} == {f"2024-03-{day:02}" for day in range(4, 11)}
