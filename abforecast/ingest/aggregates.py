@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from abforecast.arrays import FloatArray, IntArray
 from abforecast.errors import CannotForecastError, InputError
 from abforecast.ingest import traffic
+from abforecast.ingest.assembly import similar_arms
 from abforecast.ingest.engine import Engine
 from abforecast.ingest.ledger import Ledger
 from abforecast.ingest.quoting import shown
@@ -132,7 +133,8 @@ class Aggregate:
                 first_day_share=share,
                 warnings=(*window.warnings, *warnings),
             )
-        return summaries
+        similar = similar_arms(summaries)
+        return {arm: replace(summary, warnings=(*summary.warnings, *similar)) for arm, summary in summaries.items()}
 
     def _traffic_warnings(self, series: Series, arrivals: IntArray, window: Window) -> list[Notice]:
         dated = self._calendar.dated

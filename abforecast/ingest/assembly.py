@@ -1,12 +1,14 @@
 """From the rows that the reduction returns to the summaries of one pilot, with their warnings."""
 
-from collections.abc import Mapping
+import unicodedata
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from abforecast.arrays import IntArray
 from abforecast.ingest import traffic
+from abforecast.ingest.quoting import shown
 from abforecast.ingest.reduction import PARTS
 from abforecast.ingest.windows import Window
 from abforecast.notices import Notice
@@ -86,6 +88,7 @@ def assemble(pilot: Pilot, parts: Parts, dated: bool, first_exposures: bool | No
         shared.append(_first_exposures(returning, users))
     if crossers:
         shared.append(_two_arms(crossers, users))
+    shared += similar_arms(pilot.slots[slot] for slot in activities)
     shared += traffic.empty_days(everyone, window, dated)
     whole_days = [day for day in days if day > 1 or window.first_day_share == 1]
     levels = [everyone[day - 1] for day in whole_days]
@@ -108,6 +111,19 @@ def assemble(pilot: Pilot, parts: Parts, dated: bool, first_exposures: bool | No
             warnings=(*shared, *traffic.arm_gaps(active[slot].tolist(), everyone, window, dated)),
         )
     return Assembled(summaries, crossers)
+
+
+def similar_arms(names: Iterable[str | None]) -> list[Notice]:
+    seen: dict[str, str] = {}
+    for name in filter(None, names):
+        key = "".join(unicodedata.normalize("NFKC", name).casefold().split())
+        if (other := seen.setdefault(key, name)) != name:
+            message = (
+                f"The arms {shown(other)} and {shown(name)} differ only in case, spacing or encoding, and are forecast "
+                "apart. If they are one arm, spell it one way."
+            )
+            return [Notice("similar-arms", message)]
+    return []
 
 
 def _first_exposures(returning: int, users: int) -> Notice:

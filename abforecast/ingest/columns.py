@@ -26,7 +26,7 @@ class Layout:
     shape: str
     roles: Mapping[str, Column]
     runners_up: Mapping[str, str]
-    """For a role, a less likely column: worth naming if the chosen one has gaps."""
+    """For a role, a less likely column: worth naming if the chosen one has gaps, or if none is chosen."""
 
     @property
     def names(self) -> dict[str, str]:
@@ -51,7 +51,7 @@ _NAMES = {
     "count": ("count triggers trigger_count", "counts cnt n events event_count n_events num_events"),
     "arm": (
         "arm variation_id experiment_group variation $feature_flag_response variant variant_id group treatment",
-        "group_name variation_name variant_name",
+        "group_name variation_name variant_name variation_key arm_name test_group ab_group",
     ),
     "experiment": ("experiment experiment_id test flag_key $feature_flag", "experiment_name experiment_key test_id"),
     "cumulative_users": ("cumulative_users",),
@@ -63,6 +63,11 @@ _RANKS = {
     for role, ranks in _NAMES.items()
 }
 _ROLE_OF = {name: role for role, ranks in _RANKS.items() for name in ranks}
+_SOUNDS_LIKE_A_COUNT = re.compile(
+    r"(^|[\s_.-])(n|num|counts?|cnt|total|visits|sessions|(page)?views|clicks|hits|orders|exposures|impressions)"
+    r"($|[\s_-])",
+    re.IGNORECASE,
+)
 _NESTS = {"properties", "eventproperties"}
 SUMMARY_COLUMNS = ("format", "version", "part", "amount")
 
@@ -93,6 +98,9 @@ def recognise(columns: Sequence[Column], options: ReadOptions) -> Layout:
     if find("user"):
         shape = DAILY_COUNTS if find("count") else EVENT_LOG
         find("holdback")
+        countable = [column.name for column in free if _SOUNDS_LIKE_A_COUNT.search(column.name)]
+        if shape == EVENT_LOG and countable and "count" not in options.named_columns:
+            runners_up["count"] = countable[0]
     elif "count" not in named and (find("cumulative_users") or find("new_users")):
         shape = AGGREGATE
     else:

@@ -40,7 +40,7 @@ def check_line_lengths(path: Path, name: str) -> None:
                 raise line_too_long(name)
 
 
-def detect_encoding(path: Path, declared: str | None, whole_file: bool) -> str:
+def detect_encoding(path: Path, name: str, declared: str | None, whole_file: bool) -> str:
     """A byte-order mark decides, then --encoding, then the bytes. What is not UTF-8 or UTF-16 is Windows-1252."""
     with path.open("rb") as file:
         chunk = file.read(_CHUNK_BYTES)
@@ -53,15 +53,23 @@ def detect_encoding(path: Path, declared: str | None, whole_file: bool) -> str:
             return "utf-16-le"
         if chunk[::2].count(0) > len(chunk) / 4:
             return "utf-16-be"
-        decoder = codecs.getincrementaldecoder(UTF8)()
-        try:
-            decoder.decode(chunk)
-            while whole_file and chunk:
-                chunk = file.read(_CHUNK_BYTES)
-                decoder.decode(chunk, final=not chunk)
-        except UnicodeDecodeError:
-            return WINDOWS
-    return UTF8
+        decoder = codecs.getincrementaldecoder(UTF8)(errors="surrogateescape")
+        accented = invalid = 0
+        while chunk:
+            if not (text := decoder.decode(chunk)).isascii():
+                invalid += len(text) - len(text.encode(errors="ignore").decode())
+                accented += len(text) - len(text.encode("ascii", errors="ignore"))
+            chunk = file.read(_CHUNK_BYTES) if whole_file or invalid else b""
+        if whole_file:
+            invalid += len(unfinished := decoder.decode(b"", final=True))
+            accented += len(unfinished)
+    # Text in a code page hardly ever forms valid UTF-8 sequences, so a file with many is damaged or mixed.
+    if 0 < invalid <= accented / 2:
+        raise InputError(
+            f"{name} is UTF-8 but for {invalid:,} byte(s), as when files of two encodings are joined. Save it all as "
+            "UTF-8, or name its --encoding."
+        )
+    return WINDOWS if invalid else UTF8
 
 
 def _known(encoding: str) -> str:

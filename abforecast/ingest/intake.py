@@ -1,6 +1,7 @@
 """The one path by which every command reads data."""
 
 import os
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,7 +11,7 @@ from abforecast.cases import Case
 from abforecast.errors import InputError
 from abforecast.ingest import backtests, logs, quoting, zones
 from abforecast.ingest.aggregates import Aggregate, read_aggregate
-from abforecast.ingest.columns import AGGREGATE, FIRST_EXPOSURES, SUMMARY, Layout, recognise
+from abforecast.ingest.columns import AGGREGATE, EVENT_LOG, FIRST_EXPOSURES, SUMMARY, Layout, recognise
 from abforecast.ingest.decoding import UTF8
 from abforecast.ingest.engine import Engine, Progress, UnreadableError, open_engine
 from abforecast.ingest.faults import Fault
@@ -22,7 +23,7 @@ from abforecast.ingest.sources import Source, open_source
 from abforecast.ingest.summary_table import read_summary
 from abforecast.ingest.survey import NO_DAY
 from abforecast.ingest.windows import Calendar
-from abforecast.notices import Reading
+from abforecast.notices import Notice, Reading
 from abforecast.options import ReadOptions
 from abforecast.summary import Intake
 
@@ -40,10 +41,21 @@ class _Input:
         zone = zones.find_zone(self.options.timezone)
         rows = load_rows(self.engine, self.source, self.layout, self.options, zone)
         has_experiments = "experiment" in self.layout.roles
-        calendar = Calendar(self.options, rows.dated, has_experiments, rows.survey.cells.traffic, zones.today(zone))
+        traffic, scheduled = rows.survey.cells.traffic, self.layout.shape == AGGREGATE
+        calendar = Calendar(self.options, rows.dated, has_experiments, traffic, zones.today(zone), scheduled)
         calendar.check_end()
         ledger = Ledger(rows.survey, self.options, partial(_witness, self.engine, rows), self.source.ragged_rows)
+        if self.layout.shape == EVENT_LOG and not rows.has_clock and "count" in self.layout.runners_up:
+            ledger.warnings.append(_unread_count(self.layout.runners_up["count"]))
         return rows, calendar, ledger
+
+
+def _unread_count(column: str) -> Notice:
+    return Notice(
+        "unread-count",
+        f"Each row is read as one trigger, and the column {quoting.shown(column)} is not read. If it holds the "
+        "triggers, name it with --count-column. If not, confirm with --count-column ''.",
+    )
 
 
 def read(sources: Sequence[object], options: ReadOptions, progress: Progress | None = None) -> Intake:
@@ -162,8 +174,13 @@ def _witness(engine: Engine, rows: Rows, fault: Fault, arm_number: int, day: int
         f"AND coalesce(day_index, {NO_DAY}) = {day} "
         f"AND coalesce(experiment, '') = {experiment} AND coalesce(arm, '') = {arm}"
     )
-    where = f" in the column {quoting.shown(column.name)}"
-    if value is not None:
-        return f"{where}, such as {quoting.shown(value)}"
-    other = rows.layout.runners_up.get(role)
-    return f"{where} (an empty cell{'' if other is None else f'; --{role}-column {other} may suit better'})"
+    if value is None:
+        other = rows.layout.runners_up.get(role)
+        hint = f"--{role}-column {other} may suit better" if other else ""
+        hint = hint or (f"--{role}-column '' would ignore the column" if role in {"arm", "experiment"} else "")
+    elif fault == Fault.COUNT:
+        hint = "--decimal-mark says what marks thousands" if re.search(r"\d[.,]\d{3}$", value) else ""
+    else:
+        hint = f"times are read as {rows.form.name}; --date-format changes that" if fault == Fault.TIME else ""
+    example = "an empty cell" if value is None else quoting.shown(value)
+    return f" in the column {quoting.shown(column.name)}, such as {example}" + (f" ({hint})" if hint else "")

@@ -23,6 +23,8 @@ class Ledger:
     def __init__(self, survey: Survey, options: ReadOptions, witness: Witness, ragged_rows: int = 0) -> None:
         self.left_out: Counter[str] = Counter(bad_rows=ragged_rows)
         self.skipped: list[Skipped] = []
+        self.warnings: list[Notice] = []
+        """Those that concern the whole input."""
         self.experiments: list[Experiment] = []
         """Those asked for."""
         self._options, self._witness = options, witness
@@ -97,10 +99,12 @@ class Ledger:
         has_rows = any((found.cells.fault == Fault.NONE).any() for found in self.experiments)
         if counts and not (self._options.skip_bad_rows and has_rows):
             fault = min(counts)
-            hint = "Give the --date-format, mend" if fault == Fault.TIME else "Mend"
             drop = ", or drop them with --skip-bad-rows" if has_rows else ""
-            raise InputError(f"{self._describe(fault, counts)} {hint} such rows{drop}.")
+            raise InputError(f"{self._describe(fault, counts)} Mend such rows{drop}.")
         self.left_out["bad_rows"] += counts.total()
+        if dropped := self.left_out["bad_rows"]:
+            advice = "To see what is wrong with them, run without --skip-bad-rows."
+            self.warnings.append(Notice("bad-rows", f"{dropped:,} bad row(s) are left out. {advice}"))
         if not self.experiments:
             raise InputError("No row shows any activity in an experiment. Check the export.")
         if len(self.experiments) == 1 and self._refusals:
@@ -112,11 +116,7 @@ class Ledger:
         return f"{rows} {DESCRIPTIONS[fault]}{self._witness(fault, int(cells.arm[0]), int(cells.day[0]))}."
 
     def with_warnings(self, summary: Summary) -> Summary:
-        """Add what concerns the whole input."""
-        if not (dropped := self.left_out["bad_rows"]):
-            return summary
-        message = f"{dropped:,} bad row(s) are left out. To see what is wrong with them, run without --skip-bad-rows."
-        return dataclasses.replace(summary, warnings=(Notice("bad-rows", message), *summary.warnings))
+        return dataclasses.replace(summary, warnings=(*self.warnings, *summary.warnings)) if self.warnings else summary
 
     def close(self, summaries: Iterable[Summary], reading: Reading) -> Intake:
         left_out = {reason: number for reason, number in sorted(self.left_out.items()) if number}

@@ -63,7 +63,7 @@ def open_source(
     groups: dict[tuple[str, tuple[str, ...]] | None, list[tuple[File, Path]]] = defaultdict(list)
     encodings, ragged_rows = set(), 0
     for index, file in enumerate(file for file in files if file.kind == "text"):
-        encoding = detect_encoding(file.path, options.encoding, whole_file=patient)
+        encoding = detect_encoding(file.path, file.name, options.encoding, whole_file=patient)
         dialect, path, dropped = _regular(file, encoding, engine.folder / f"regular-{index}", options, patient)
         groups[None if dialect is None else (dialect.delimiter, dialect.header)].append((file, path))
         encodings.add(encoding)

@@ -1,12 +1,12 @@
 """Reads the result of `abforecast sql`. It may have been cut or edited, so its parts are checked against each other."""
 
 import datetime as dt
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from abforecast.arrays import IntArray
+from abforecast.consistency import is_consistent_activity
 from abforecast.errors import InputError
 from abforecast.ingest import logs, quoting, values, zones
 from abforecast.ingest.assembly import Parts, Pilot
@@ -22,7 +22,7 @@ from abforecast.ingest.windows import Calendar
 from abforecast.limits import MAX_ARMS
 from abforecast.notices import Reading
 from abforecast.options import ReadOptions
-from abforecast.summary import Activity, Histogram, Intake
+from abforecast.summary import Intake
 from abforecast.versions import SUMMARY as FORMAT
 from abforecast.versions import check_format
 
@@ -147,34 +147,10 @@ def _check_rows(
 def _check_pilot(pilot: Pilot, parts: Parts) -> None:
     days = pilot.window.days
     for slot, arm in pilot.slots.items():
-        keys = {part: parts.of(slot, part)[0] for part in PARTS if part != "users_in_two_arms"}
-        if not any(map(len, keys.values())):
+        if not any(len(parts.of(slot, part)[0]) for part in PARTS if part != "users_in_two_arms"):
             continue
-        in_range = all(len(key) and key[0] >= 1 for key in keys.values()) and all(
-            keys[part][-1] <= days for part in ("visits", "triggers_per_day", "users_by_active_days")
-        )
+        in_range = all(1 <= day <= days for day in parts.of(slot, "triggers_per_day")[0].tolist())
         activity = parts.activity(slot, days) if in_range else None
-        if activity is None or not _is_consistent(activity):
+        if activity is None or not is_consistent_activity(activity):
             whose = " / ".join(name for name in (pilot.experiment, arm) if name) or "all users"
             raise _damaged(f"the parts for {quoting.shown(whose)} contradict each other")
-
-
-def _is_consistent(activity: Activity) -> bool:
-    visits, active, triggers = activity.visits, activity.active_per_day, activity.triggers_per_day
-    if (visits.previous_day >= visits.day).any():
-        return False
-    arrivals, *returns_from = np.bincount(visits.previous_day, visits.users, activity.calendar_days + 1)
-    counts: Sequence[set[float]] = (
-        {arrivals, activity.users_by_total.size, activity.users_by_active_days.size},
-        {active.sum(), activity.user_days_by_count.size, _exact_total(activity.users_by_active_days)},
-        {activity.triggers, _exact_total(activity.user_days_by_count), _exact_total(activity.users_by_total)},
-    )
-    return (
-        all(len(ways) == 1 for ways in counts)
-        and bool((np.array(returns_from) <= active).all())
-        and bool((triggers >= active).all() and ((triggers > 0) == (active > 0)).all())
-    )
-
-
-def _exact_total(histogram: Histogram) -> int:
-    return sum(value * count for value, count in zip(histogram.values.tolist(), histogram.counts.tolist(), strict=True))

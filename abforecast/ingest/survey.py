@@ -78,4 +78,7 @@ class Survey:
         for name, members in itertools.groupby(enumerate(self.names), key=lambda member: member[1][0]):
             arms = {number: arm for number, (_, arm) in members}
             cells = self.cells[bounds[min(arms)] : bounds[max(arms) + 1]]
-            yield Experiment(name, {number: arm for number, arm in arms.items() if arm != ""}, cells)
+            in_test = set(cells.arm[cells.fault != Fault.HOLDBACK].tolist())
+            yield Experiment(
+                name, {number: arm for number, arm in arms.items() if arm != "" and number in in_test}, cells
+            )

@@ -16,6 +16,8 @@ from abforecast.ingest.values import NUMBERS, TEXT, as_text, refuse_type
 EPOCH_UNITS = {"epoch-s": 1, "epoch-ms": 10**3, "epoch-us": 10**6, "epoch-ns": 10**9}
 ISO = "ISO 8601"
 _MAX_DAY_NUMBER = 100_000
+_SERIAL_DAYS = (36_526, 73_051)  # 2000 to 2099: too large for the day of an experiment
+_SERIAL_OF_1970 = 25_569
 _EPOCH_SECONDS = (10**8, 10**10)  # 1973 to 2286: the units cannot be mistaken for each other or for YYYYMMDD
 
 
@@ -67,7 +69,8 @@ def decide_form(engine: Engine, relation: str, column: Column, date_format: str 
     text = as_text(column)
     number = column.sql
     if column.type in TEXT:
-        pattern = r"-?\d+([.,]\d+)?"
+        # A large exponent would be an epoch that a spreadsheet has rounded.
+        pattern = r"-?\d+([.,]\d+)?([eE](-\d+|\+?0?[0-2]))?"
         number = (
             f"CASE WHEN regexp_full_match({text}, '{pattern}') THEN TRY_CAST(replace({text}, ',', '.') AS DOUBLE) END"
         )
@@ -94,8 +97,14 @@ def _numeric_forms(number: str) -> dict[str, tuple[TimeForm, str]]:
     parsed = f"try_strptime(CAST({whole} AS VARCHAR), '%Y%m%d{{}}')"
     as_date = f"CASE WHEN {compact_date} THEN {_days(parsed.format(''))} END"
     as_time = f"CASE WHEN {compact_time} THEN {_seconds(parsed.format('%H%M%S'))} END"
+    serial = f"{number} BETWEEN {_SERIAL_DAYS[0]} AND {_SERIAL_DAYS[1]}"
+    from_serial = f"CASE WHEN {serial} THEN CAST((CAST({number} AS DOUBLE) - {_SERIAL_OF_1970}) * 86400 AS BIGINT) END"
     forms = {
-        "day": (TimeForm("day number", f"CASE WHEN {small} THEN CAST({number} AS DOUBLE) END", "day number"), small),
+        "serial": (TimeForm("spreadsheet serial", from_serial, "second"), serial),
+        "day": (
+            TimeForm("day number", f"CASE WHEN {small} THEN CAST({number} AS DOUBLE) END", "day number"),
+            f"{small} AND NOT {serial}",
+        ),
         "%Y%m%d": (TimeForm("YYYYMMDD", as_date, "date"), compact_date),
         "%Y%m%d%H%M%S": (TimeForm("YYYYMMDDhhmmss", as_time, "second"), compact_time),
     }
@@ -107,7 +116,9 @@ def _numeric_forms(number: str) -> dict[str, tuple[TimeForm, str]]:
 
 
 def _declared_form(engine: Engine, text: str, pattern: str) -> TimeForm:
-    advice = "Write a pattern such as %d/%m/%Y or '%m/%d/%Y %H:%M', or one of day, " + ", ".join(EPOCH_UNITS) + "."
+    advice = (
+        "Write a pattern such as %d/%m/%Y or '%m/%d/%Y %H:%M', or one of day, serial, " + ", ".join(EPOCH_UNITS) + "."
+    )
     if not any(code in pattern for code in ("%Y", "%y", "%G", "%c", "%x")):
         raise InputError(f"--date-format {quoting.shown(pattern)} has no year. {advice}")
     try:

@@ -28,7 +28,7 @@ def describe_days(days: Sequence[int], window: Window) -> str:
 
 
 def _start_at(day: int, window: Window, dated: bool) -> str:
-    return f"use --start {window.date_of(day)}" if dated else f"remove the rows before {window.name_of(day)}"
+    return f"use --start {window.date_of(day)}" if dated else f"export the data afresh from {window.name_of(day)}"
 
 
 def empty_days(users: Sequence[float], window: Window, dated: bool) -> list[Notice]:
@@ -59,17 +59,17 @@ def changes(
         rise = STEP * (WEEKEND if all(weekends[:-1]) else 1)
         fall = (WEEKEND if weekends[-1] and not any(weekends[:-1]) else 1) * (DECAY if arrivals_only else 1)
         if now >= rise * high and _differ(now, high) and median(after) >= rise * median(before):
-            jumps.append((now / max(median(before), 1), days[at]))
+            jumps.append((now / max(median(before), 1), days[at], median(before), now))
         lasting = len(after) >= 3 and max(after) * STEP * fall <= low
         if _differ(low, now) and (lasting or now * PAUSE * fall <= low):
             recovery = next((day for day, later in zip(days[at:], users[at:], strict=True) if later * STEP > low), None)
             drops.append((now / median(before), days[at], recovery))
     notices = []
     if jumps:
-        factor, day = max(jumps)
+        _, day, level, now = max(jumps)
         message = (
-            f"Traffic jumped about {factor:.0f}-fold on {window.name_of(day)}, as in a ramp-up. The forecast assumes "
-            f"steady traffic, so {_start_at(day, window, dated)}."
+            f"Traffic jumped on {window.name_of(day)} from about {level:,.0f} users a day to {now:,.0f}, as in a "
+            f"ramp-up. The forecast assumes steady traffic, so {_start_at(day, window, dated)}."
         )
         notices.append(Notice("traffic-jump", message))
     if drops:

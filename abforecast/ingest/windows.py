@@ -2,9 +2,11 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from abforecast.arrays import IntArray
 from abforecast.errors import CannotForecastError, InputError
 from abforecast.ingest import partial_days, zones
 from abforecast.ingest.survey import Traffic
@@ -14,6 +16,7 @@ from abforecast.options import ReadOptions
 
 # A date is stray when it lies past a gap of over this many days, with at most this many dates and this share of rows.
 _STRAY_RULES = ((30, 3, 0.02), (365, 10, 0.5))
+_CERTAIN_ROWS = 10**6
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,8 @@ class Calendar:
     has_experiments: bool
     everything: Traffic
     today: int
+    scheduled: bool = False
+    """True for totals, whose rows come by a timetable and not at random."""
 
     def check_end(self) -> None:
         start, end = self.options.start, self.options.end
@@ -119,9 +124,10 @@ class Calendar:
     def window(self, traffic: Traffic, first: int, days: int, warnings: tuple[Notice, ...] = ()) -> Window:
         start = zones.date_of(first) if self.dated else self.options.start
         at, stop = np.searchsorted(traffic.days, [first, first + min(days, 1 + partial_days.REFERENCE_DAYS)])
-        if traffic.hours is None or at == stop or traffic.days[at] != first:
+        hours = self._hours(traffic)
+        if hours is None or at == stop or traffic.days[at] != first:
             return Window(first, days, start, warnings=warnings)
-        launch = partial_days.late_start(traffic.hours[at], traffic.hours[at + 1 : stop])
+        launch = partial_days.late_start(hours[at], hours[at + 1 : stop])
         if launch is None:
             return Window(first, days, start, warnings=warnings)
         notice = Notice(
@@ -144,7 +150,7 @@ class Calendar:
             return last, ()
         if last == self.today:
             cause = "is today"
-        elif stop := _early_stop(traffic, first) or (last == self.everything.days[-1] and _early_stop(self.everything)):
+        elif stop := self._early_stop(traffic, first) or (last == self.everything.days[-1] and self._common_stop):
             cause = f"has rows only until {stop.hour + 1:02}:00"
         else:
             return last, ()
@@ -179,11 +185,22 @@ class Calendar:
             f"stray date. Remove such rows{f', or leave them out with {cure}' if self.dated else ''}."
         )
 
+    def _hours(self, traffic: Traffic) -> IntArray | None:
+        if traffic.hours is None or not self.scheduled:
+            return traffic.hours
+        # One total a day stands for that day, whenever it is taken. With several, a single missing one is evidence.
+        reported = traffic.hours > 0
+        return _CERTAIN_ROWS * reported if np.median(reported.sum(axis=1)) > 1 else None
 
-def _early_stop(traffic: Traffic, first: int | None = None) -> partial_days.PartialDay | None:
-    if traffic.hours is None:
-        return None
-    before = traffic.hours[:-1] if first is None else traffic.hours[:-1][traffic.days[:-1] >= first]
-    # The launch day may be partial itself, so it serves only when there is no other.
-    others = before[1:] if len(before) > 1 else before
-    return partial_days.early_stop(traffic.hours[-1], others[-partial_days.REFERENCE_DAYS :])
+    @cached_property
+    def _common_stop(self) -> partial_days.PartialDay | None:
+        """An export is cut off for all its experiments, even those too small to show it."""
+        return self._early_stop(self.everything, int(self.everything.days[0]))
+
+    def _early_stop(self, traffic: Traffic, first: int) -> partial_days.PartialDay | None:
+        if (hours := self._hours(traffic)) is None:
+            return None
+        before = hours[:-1][traffic.days[:-1] >= first]
+        # The launch day may be partial itself, so it serves only when there is no other.
+        others = before[1:] if len(before) > 1 else before
+        return partial_days.early_stop(hours[-1], others[-partial_days.REFERENCE_DAYS :])

@@ -22,6 +22,7 @@ def only(table, **options):
         {"date": DATES, "new_users": NEW},
         {"Date": DATES[::-1], "Cumulative Users": TOTALS[::-1]},
         {"day": DAYS, "new_users": NEW},
+        {"day": [f"{number:.1E}" for number in DAYS], "new_users": NEW},
         {"day": range(7), "cumulative_users": TOTALS},
         {"day": range(8), "cumulative_users": [0, *TOTALS]},
         {"date": DATES * 2, "new_users": [users // 2 for users in NEW * 2], "country": ["fr"] * 7 + ["de"] * 7},
@@ -33,6 +34,12 @@ def only(table, **options):
 )
 def test_ways_to_write_the_same_arrivals(table):
     assert only(table) == (DAYS, NEW, [])
+
+
+def test_hourly_totals_show_a_late_launch_and_an_early_export():
+    hours = [f"{date} {hour:02}:00" for date in DATES[:4] for hour in range(24)][18:-18]
+    times, arrivals, codes = only({"timestamp": hours, "new_users": [10] * len(hours)})
+    assert (times, arrivals, codes) == ([0.25, 1.25, 2.25], [60, 240, 240], ["partial-first-day", "partial-last-day"])
 
 
 def test_thousands_in_a_spreadsheet(tmp_path):

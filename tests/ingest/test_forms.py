@@ -252,6 +252,12 @@ REFUSALS = {
     "fractional count": (with_last(count=2.5), "'2.5'"),
     "hexadecimal count": (with_last(count="0x10"), "'0x10'"),
     "count past 63 bits": (with_last(count=2**63), str(2**63)),
+    "points between thousands": (with_last(count="1.234"), "'1.234'", "--decimal-mark"),
+    "two encodings": (
+        CLEAN.replace(",a", ",\u00e9").encode() + b"1,2024-03-04,1,\xe9\n",
+        "but for 1 byte",
+        "--encoding",
+    ),
     "doubtful count": (with_last(count="2.000"), "--decimal-mark"),
     "too many cells": (CLEAN + "1,2024-03-04,1,234,a\n", f"Line {len(LINES) + 1} ", "5 cells"),
     "open quotation": (CLEAN + '1,2024-03-04,1,"a\n2,2024-03-04,1,a\n', f"Line {len(LINES) + 1} ", "never closes"),

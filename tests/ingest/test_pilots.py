@@ -152,6 +152,11 @@ def test_a_user_in_two_arms_is_left_out_and_counted():
     assert [skipped.arm for skipped in result.skipped] == ["c"]
 
 
+def test_two_spellings_of_an_arm_are_pointed_out():
+    rows = [row._replace(arm={"a": "New page", "b": "new\u00a0page"}[row.arm]) for row in DAILY]
+    assert [list(warnings_of(summary)) for summary in intake(daily_table(rows)).summaries] == [["similar-arms"]] * 2
+
+
 def test_a_late_arm_shares_the_calendar():
     rows = [row for row in DAILY if row.arm == "a" or row.date >= day(3)]
     summaries = intake(daily_table(rows)).summaries

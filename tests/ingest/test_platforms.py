@@ -112,7 +112,7 @@ def test_statsig_exports_first_exposures(tmp_path):
 
 
 def test_holdback_rows_are_not_in_the_test(tmp_path):
-    held = [optimizely(f"held {index}", EVENTS[0].time, "", is_holdback=True) for index in range(9)]
+    held = [optimizely(f"held {index}", EVENTS[0].time, "none", is_holdback=True) for index in range(9)]
     result = intake(as_csv([optimizely(*event) for event in EVENTS] + held, tmp_path))
     assert plain(result.summaries) == plain(expected(DAILY, experiment="x"))
     assert (result.reading.left_out, result.skipped) == ({"holdback_rows": 9}, ())
@@ -128,6 +128,12 @@ def test_options_reach_nested_fields(save, tmp_path):
 def test_a_field_that_the_first_records_lack_is_still_found(tmp_path):
     records = [{"distinct_id": "1", "timestamp": "2024-03-04"}] * 25_000 + [posthog(*event) for event in EVENTS]
     assert "25,000 rows have no experiment" in refusal(as_json(records, tmp_path))
+
+
+def test_a_column_that_may_hold_counts_is_not_passed_over_in_silence(tmp_path):
+    path = saved(tmp_path, delimited(header=("user_id", "date", "page views", "country")))
+    assert "'page views'" in warnings_of(intake(path).summaries[0])["unread-count"]
+    assert not warnings_of(intake(path, count_column="").summaries[0])
 
 
 def test_missing_ids_point_to_the_other_id_column(tmp_path):
