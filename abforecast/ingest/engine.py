@@ -97,11 +97,10 @@ class Engine:
                 f"Out of memory or of temporary disk space ({_cause(error)}). Raise --memory-limit, or point TMPDIR "
                 "at a larger disk."
             ) from None
-        except (duckdb.Error, UnicodeDecodeError) as error:
-            # A damaged Parquet file raises the base class, or a message that is not even UTF-8.
-            if isinstance(error, (*_FAULTS_OF_THE_INPUT, UnicodeDecodeError)) or type(error) is duckdb.Error:
-                raise UnreadableError(f"Cannot read the data ({_cause(error)}). Check or export it again.") from None
-            raise
+        except (duckdb.Error, UnicodeDecodeError, RuntimeError) as error:
+            if not _is_fault_of_the_input(error):
+                raise
+            raise UnreadableError(f"Cannot read the data ({_cause(error)}). Check or export it again.") from None
         self._report(1.0)
         self._done, self._reported = self._goal, 0.0
         return result
@@ -110,6 +109,12 @@ class Engine:
         if self._progress is not None and self._goal > self._done:
             self._reported = max(self._reported, share_of_query)
             self._progress(min(self._goal, self._done + self._reported * (self._goal - self._done)))
+
+
+def _is_fault_of_the_input(error: Exception) -> bool:
+    # A damaged Parquet file raises the base class, or has a message that DuckDB cannot even turn into a str.
+    garbled = isinstance(error, UnicodeDecodeError) or "str(): conversion error" in str(error)
+    return garbled or type(error) is duckdb.Error or isinstance(error, _FAULTS_OF_THE_INPUT)
 
 
 def _cause(error: BaseException) -> str:

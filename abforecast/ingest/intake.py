@@ -182,5 +182,5 @@ def _witness(engine: Engine, rows: Rows, fault: Fault, arm_number: int, day: int
         hint = "--decimal-mark says what marks thousands" if re.search(r"\d[.,]\d{3}$", value) else ""
     else:
         hint = f"times are read as {rows.form.name}; --date-format changes that" if fault == Fault.TIME else ""
-    example = "an empty cell" if value is None else quoting.shown(value)
-    return f" in the column {quoting.shown(column.name)}, such as {example}" + (f" ({hint})" if hint else "")
+    example = "" if value is None else f", such as {quoting.shown(value)}"
+    return f" in the column {quoting.shown(column.name)}{example}" + (f" ({hint})" if hint else "")

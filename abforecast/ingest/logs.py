@@ -9,7 +9,7 @@ from abforecast.ingest.assembly import Parts, Pilot, assemble
 from abforecast.ingest.engine import Engine, UnreadableError
 from abforecast.ingest.ledger import Ledger
 from abforecast.ingest.reduction import PARTS, reduction
-from abforecast.ingest.rows import Rows
+from abforecast.ingest.rows import FALSE_STATISTICS, Rows
 from abforecast.ingest.windows import Calendar
 from abforecast.summary import Summary
 
@@ -69,6 +69,9 @@ def reduce_pilots(engine: Engine, rows: Rows, pilots: Sequence[Pilot]) -> Parts:
                 f"SELECT arm, list_position({quoting.texts(PARTS)}, part) - 1, key_1, key_2, CAST(amount AS BIGINT) "
                 "FROM parts"
             )
+        _, part, day, *_ = columns
+        if ((day < 1) | (day > days))[part == PARTS.index("triggers_per_day")].any():
+            raise InputError(FALSE_STATISTICS)
         return Parts(slots, *columns)
 
     if rows.may_be_user_days and not rows.has_clock:

@@ -14,6 +14,8 @@ PARTS = (
 )
 # A mask's highest bit is found by a logarithm, which doubles get exactly right up to about 45 bits.
 BLOCK_DAYS = 40
+# Most warehouses compute a step again for each mention of it, so two histograms share one mention.
+_TWICE = "(VALUES (1), (2)) AS sides(side)"
 
 
 def survey(rows: str) -> str:
@@ -59,7 +61,7 @@ def reduction(days: int, *, several_arms: bool, rows_are_user_days: bool = False
     patterns AS {kept}(
         SELECT pilot, arm, crosser, total, active_days, {masks}, COUNT(*) AS amount
         FROM users GROUP BY pilot, arm, crosser, total, active_days, {masks}),
-    tallies AS {kept}(
+    tallies AS (
         SELECT pilot, arm, day_number, triggers, COUNT(*) AS amount
         FROM user_days {loyal} GROUP BY pilot, arm, day_number, triggers),
     blocks AS (
@@ -77,16 +79,20 @@ def reduction(days: int, *, several_arms: bool, rows_are_user_days: bool = False
     parts AS (
         SELECT 'visits' AS part, pilot, arm, day_number AS key_1, previous_day AS key_2, SUM(amount) AS amount
         FROM visits GROUP BY pilot, arm, day_number, previous_day
-        UNION ALL SELECT 'triggers_per_day', pilot, arm, day_number, 0, SUM(CAST(triggers AS DECIMAL(38, 0)) * amount)
-        FROM tallies GROUP BY pilot, arm, day_number
-        UNION ALL SELECT 'user_days_by_count', pilot, arm, triggers, 0, SUM(amount)
-        FROM tallies GROUP BY pilot, arm, triggers
-        UNION ALL SELECT 'users_by_total', pilot, arm, total, 0, SUM(amount)
-        FROM patterns WHERE {one_arm} GROUP BY pilot, arm, total
-        UNION ALL SELECT 'users_by_active_days', pilot, arm, active_days, 0, SUM(amount)
-        FROM patterns WHERE {one_arm} GROUP BY pilot, arm, active_days
-        UNION ALL SELECT 'users_in_two_arms', pilot, arm, 0, 0, SUM(amount)
-        FROM patterns WHERE NOT {one_arm} GROUP BY pilot, arm)"""
+        UNION ALL SELECT CASE side WHEN 1 THEN 'triggers_per_day' ELSE 'user_days_by_count' END,
+            pilot, arm, key_1, 0, SUM(amount)
+        FROM (
+            SELECT side, pilot, arm, CASE side WHEN 1 THEN day_number ELSE triggers END AS key_1,
+                CAST(CASE side WHEN 1 THEN triggers ELSE 1 END AS DECIMAL(38, 0)) * amount AS amount
+            FROM tallies CROSS JOIN {_TWICE}) AS margins
+        GROUP BY side, pilot, arm, key_1
+        UNION ALL SELECT CASE side WHEN 1 THEN 'users_by_total' WHEN 2 THEN 'users_by_active_days'
+            ELSE 'users_in_two_arms' END, pilot, arm, key_1, 0, SUM(amount)
+        FROM (
+            SELECT CASE WHEN {one_arm} THEN side ELSE 0 END AS side, pilot, arm, amount,
+                CASE WHEN NOT {one_arm} THEN 0 WHEN side = 1 THEN total ELSE active_days END AS key_1
+            FROM patterns CROSS JOIN {_TWICE} WHERE {one_arm} OR side = 1) AS margins
+        GROUP BY side, pilot, arm, key_1)"""
 
 
 def _mask(start: int, days: int) -> str:

@@ -16,6 +16,8 @@ from abforecast.ingest.survey import NO_DAY, Cells, Survey, check_arms
 from abforecast.limits import MAX_ARMS
 from abforecast.options import ReadOptions
 
+# DuckDB trusts a Parquet file's own statistics, and skips the test of a range that they say is met.
+FALSE_STATISTICS = "The data contradicts its own statistics, so it is damaged. Export it again."
 _LARGE_BYTES = 2_000_000
 _HEAD_ROWS = 2 * MAX_ARMS
 
@@ -164,6 +166,9 @@ def _survey(
             "coalesce(hour_index, 0), fault, amount FROM survey ORDER BY ALL"
         )
     )
+    known = cells.day[cells.day != NO_DAY]
+    if ((known < zones.FIRST_DAY) | (known > zones.LAST_DAY + 1)).any():
+        raise InputError(FALSE_STATISTICS)
     named = [
         (experiment if "experiment" in labels else None, arm if "arm" in labels else None) for experiment, arm in names
     ]

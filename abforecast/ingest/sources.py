@@ -46,6 +46,8 @@ class _Scan:
         own = set(map(squash, selected))
         # A folder such as date=... may give the day of the export, so a column in the file comes first.
         for key in dict.fromkeys(key for file in self.files for key in file.partitions if squash(key) not in own):
+            if "file_index" in map(str.lower, self.selected):
+                raise InputError("A column named file_index hides which partition a row is in. Rename it.")
             values = quoting.texts(file.partitions.get(key) for file in self.files)
             selected[key] = f"CAST({values} AS VARCHAR[])[CAST(file_index AS BIGINT) + 1]"
         columns = ", ".join(f"{sql} AS {quoting.name(name)}" for name, sql in selected.items())

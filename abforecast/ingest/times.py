@@ -67,7 +67,7 @@ def plain_iso_form(value: str) -> TimeForm:
 def decide_form(engine: Engine, relation: str, column: Column, date_format: str | None) -> TimeForm:
     """The form that reads the most values of a column of numbers or text. The rest are then bad rows."""
     text = as_text(column)
-    number = column.sql
+    number = f"CAST({column.sql} AS DOUBLE)" if column.type == "decimal" else column.sql
     if column.type in TEXT:
         # A large exponent would be an epoch that a spreadsheet has rounded.
         pattern = r"-?\d+([.,]\d+)?([eE](-\d+|\+?0?[0-2]))?"
@@ -100,11 +100,11 @@ def _numeric_forms(number: str) -> dict[str, tuple[TimeForm, str]]:
     serial = f"{number} BETWEEN {_SERIAL_DAYS[0]} AND {_SERIAL_DAYS[1]}"
     from_serial = f"CASE WHEN {serial} THEN CAST((CAST({number} AS DOUBLE) - {_SERIAL_OF_1970}) * 86400 AS BIGINT) END"
     forms = {
-        "serial": (TimeForm("spreadsheet serial", from_serial, "second"), serial),
         "day": (
             TimeForm("day number", f"CASE WHEN {small} THEN CAST({number} AS DOUBLE) END", "day number"),
             f"{small} AND NOT {serial}",
         ),
+        "serial": (TimeForm("spreadsheet serial", from_serial, "second"), serial),
         "%Y%m%d": (TimeForm("YYYYMMDD", as_date, "date"), compact_date),
         "%Y%m%d%H%M%S": (TimeForm("YYYYMMDDhhmmss", as_time, "second"), compact_time),
     }

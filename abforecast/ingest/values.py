@@ -45,7 +45,9 @@ def is_rounded_id(column: Column, value: str) -> str:
     if column.type in _EXACT_UP_TO:
         return f"abs({value}) >= {_EXACT_UP_TO[column.type]}"
     if column.type in TEXT:
-        return rf"CASE WHEN contains({value}, '+') THEN regexp_full_match({value}, '\d([.,]\d+)?[eE]\+\d\d\d?') END"
+        floating = r"\d([.,]\d+)?[eE]\+\d\d\d?|\d{17,}\.0"
+        suspect = f"contains({value}, '+') OR suffix({value}, '.0')"
+        return f"CASE WHEN {suspect} THEN regexp_full_match({value}, '{floating}') END"
     return "false"
 
 

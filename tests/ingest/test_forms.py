@@ -244,6 +244,7 @@ REFUSALS = {
     "two user columns": (delimited(header=("user_id", "date", "count", "customer_id")), "'user_id' and 'customer_id'"),
     "one name twice": (delimited(header=("user_id", "date", "count", "date")), "--time-column"),
     "spreadsheet ids": (with_last(user="1.03E+19"), "'1.03E+19'", "share an id"),
+    "float ids in JSON": ('{"user_id": 1.03e19, "date": "2024-03-04"}', "share an id"),
     "no id": (with_last(user=" "), "1 row has no user id", "'user_id'", "--skip-bad-rows"),
     "no arm": (with_last(arm=""), "no arm", "--skip-bad-rows"),
     "no time": (with_last(date=""), "'date'", "--skip-bad-rows"),
