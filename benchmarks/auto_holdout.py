@@ -7,7 +7,6 @@ grid, and calibrate it from a neutral prior. A fixed percentage band around the 
 """
 
 import dataclasses
-import functools
 import itertools
 import sys
 from collections import Counter
@@ -17,7 +16,7 @@ from statistics import fmean
 import numpy as np
 
 from abforecast.benchmark import BenchmarkPlan, eligibility, run_benchmark, scoring
-from abforecast.benchmark.calibrate import calibrate
+from abforecast.benchmark.calibrate import calibrate, without_ids
 from abforecast.benchmark.datasets import Sample
 from abforecast.benchmark.plan import Entrant
 from abforecast.benchmark.results import ARRIVALS, NEW_USERS, PER_USER, TRIGGERS, Outcome
@@ -39,22 +38,27 @@ DESIGNS = {
         for (weight, tolerance), returns, prior in itertools.product(
             [(0, 1), (1 / 3, 99), (0.5, 99), (0.5, 0.1), (0.5, 0.2), (0.7, 0.2)],
             [300, 1000],
-            [Prior(1, 1.5), Prior(1.5, 2)],
+            [Prior(1, 1.5, 1 / 7), Prior(1.5, 2, 1 / 7)],
         )
     ],
     ARRIVALS: [
-        Design(arrivals_prior=Prior(slope_sd, 1.5), launch_noise=noise)
-        for slope_sd, noise in itertools.product([0.7, 1, 1.5], [0, 0.15, 0.3])
+        Design(arrivals_prior=Prior(slope_sd, 1.5, offset_share))
+        for slope_sd, offset_share in itertools.product([0.7, 1, 1.5], [1 / 7, 2 / 7, 4 / 7])
     ],
 }
 
 
-class Remembering(Auto):
-    """Every fold fits the same pilots."""
+DECAYS: dict[object, tuple[Decay, str]] = {}
 
-    @functools.cache  # noqa: B019 - the models live as long as the script
+
+class Remembering(Auto):
+    """Every fold fits the same pilots, with their user ids and without."""
+
     def decay(self, summary: Summary) -> tuple[Decay, str]:
-        return super().decay(summary)
+        key = (self.design, id(summary.arrivals), summary.activity is None)
+        if key not in DECAYS:
+            DECAYS[key] = super().decay(summary)
+        return DECAYS[key]
 
 
 def kind_of(case: Case) -> str:
@@ -93,6 +97,9 @@ def held_out_trials(cases: Sequence[Case], kind: str) -> Iterator[Trial]:
         model = Remembering(design)
         calibration = calibrate([case for case in cases if fold_of(case) != fold], NEUTRAL, model)
         yield from trials(PLAN, Entrant("auto", model, Settings(calibration=calibration)), left_out)
+        if kind == PER_USER:
+            entrant = Entrant("auto on the logs' arrivals", model, Settings(calibration=calibration))
+            yield from trials(dataclasses.replace(PLAN, durations=False), entrant, list(map(without_ids, left_out)))
     for design, by_fold in losses.items():
         print(f"{kind}: log error {fmean(by_fold.values()):.4f}, chosen by {chosen[design]} folds: {design}")
 
@@ -116,7 +123,7 @@ def main(paths: Sequence[str]) -> None:
     cases = [case for case in baseline.cases if eligibility.has_duration(case, PLAN)]
     found = [trial for kind in (PER_USER, ARRIVALS) for trial in held_out_trials(cases, kind)]
     outcomes = scoring.attempted([outcome for trial in found for outcome in trial.outcomes])
-    main_counts = [outcome for outcome in outcomes if outcome.quantity in (NEW_USERS, TRIGGERS)]
+    main_counts = [o for o in outcomes if o.model == "auto" and o.quantity in (NEW_USERS, TRIGGERS)]
     bands = [outcome for flag in (False, True) for outcome in with_fixed_band(main_counts, hindsight=flag)]
 
     print("\nkind, pilot, horizon, quantity, model, dataset: cases, v, coverage, upper/lower, interval scores")

@@ -55,7 +55,7 @@ def calibrate(
     aggregates = [backtest.users for backtest in _backtests([c for c in cases if c.pilot.activity is None], model)]
     arrivals = aggregates + [
         dataclasses.replace(backtest.users, borrowed=True)
-        for backtest in _backtests([_without_ids(case) for case in cases if case.pilot.activity is not None], model)
+        for backtest in _backtests([without_ids(case) for case in cases if case.pilot.activity is not None], model)
     ]
     if not logs and not arrivals:
         raise InputError("No case has a pilot that auto can fit and 3 days after it. Give a longer history.")
@@ -75,7 +75,7 @@ def calibrate(
     )
 
 
-def _without_ids(case: Case) -> Case:
+def without_ids(case: Case) -> Case:
     return dataclasses.replace(case, pilot=dataclasses.replace(case.pilot, activity=None))
 
 

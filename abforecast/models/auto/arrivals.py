@@ -6,6 +6,7 @@ weekend's depth and the noise are integrated out.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from abforecast.arrays import FloatArray
 from abforecast.errors import CannotForecastError
@@ -30,6 +31,7 @@ _WEEKEND_DEPTH, _WEEKEND_DEPTH_SD = -0.5, 0.7
 _DAY_NOISE = 0.02
 _QUIET_SHARE, _QUIET_DEVIATIONS = 0.6, 3.0
 _SMALLEST_OFFSET = 1e-3
+_DAYS_OF_SLOPE = 3
 _ALMOST_A_DAY = 0.99
 _LARGEST_LOG_RATE = 300.0
 
@@ -51,14 +53,13 @@ def decay_from_arrivals(summary: Summary, design: Design) -> Decay:
             "This model needs two counts of arrivals at least a day apart, and a day after the start. "
             "Give a longer pilot."
         )
-    return posterior_decay(arrivals_estimator(summary, design), summary.days, design.arrivals_prior)[0]
+    return posterior_decay(arrivals_estimator(summary), summary.days, design.arrivals_prior)[0]
 
 
-def arrivals_estimator(summary: Summary, design: Design) -> Estimator:
+def arrivals_estimator(summary: Summary) -> Estimator:
     edges, arrivals = daily_periods(summary)
     clock = _traffic_clock(summary, edges, arrivals)
     variance = _NOISE_SDS[:, None] ** 2 + 1 / (arrivals + PSEUDO_USERS)
-    variance[:, 0] += design.launch_noise**2
     weekend, log_prior = _weekend_hypotheses(summary, edges)
     # Axes: noise size, weekend hypothesis, period, and the effect (level, weekend) in its prior deviations.
     effects = np.stack(np.broadcast_arrays(_LEVEL_SD, _WEEKEND_DEPTH_SD * weekend), axis=-1)
@@ -112,18 +113,31 @@ def arrivals_traffic(summary: Summary, decay: Decay) -> Traffic:
 
 
 def _traffic_clock(summary: Summary, edges: FloatArray, arrivals: FloatArray) -> FloatArray:
-    """The edges on a clock that runs slowly through quiet days. Decay never rises, so a later, busier day shows one."""
+    """The edges on a clock that runs slowly through quiet days, on which users neither arrive nor thin out."""
     lengths = np.diff(edges)
-    rates = (arrivals + PSEUDO_USERS) / lengths
-    busiest_later = np.maximum.accumulate(rates[::-1])[::-1]
-    quiet = rates < _QUIET_SHARE * busiest_later - _QUIET_DEVIATIONS * np.sqrt(busiest_later)
-    if (weekday_of_day_one(summary) or 0) < SATURDAY:
-        # A slow start is a ramp-up rather than a day off.
-        quiet &= ~np.logical_and.accumulate(quiet)
-    middles = edges[1:] - lengths / 2
+    rates, middles = (arrivals + PSEUDO_USERS) / lengths, edges[1:] - lengths / 2
+    weekday = weekday_of_day_one(summary)
+    weekend = np.zeros(len(rates), dtype=bool)
+    if weekday is not None:
+        weekend = (weekday + middles + 1 - summary.first_day_share) % WEEK >= SATURDAY
+    # Decay never rises, so a busier day later on shows a quiet one. But a slow start on a weekday is a ramp-up.
+    quiet = _is_far_below(rates, np.maximum.accumulate(rates[::-1])[::-1])
+    quiet &= weekend | ~np.logical_and.accumulate(quiet)
     usual = np.exp(np.interp(middles, middles[~quiet], np.log(rates[~quiet])))
+    # A closing weekend has no later day, and is judged by the slope of the days before it.
+    closing = np.logical_and.accumulate(weekend[::-1])[::-1]
+    before = np.flatnonzero(~closing)[-_DAYS_OF_SLOPE:]
+    if closing.any() and len(before) == _DAYS_OF_SLOPE:
+        first, last = before[0], before[-1]
+        slope = min(np.log(usual[last] / usual[first]) / np.log(middles[last] / middles[first]), 0.0)
+        continued = usual[last] * (np.maximum(middles / middles[last], 1.0)) ** slope
+        usual = np.where(closing & _is_far_below(rates, continued), continued, usual)
     clock: FloatArray = np.append(0.0, np.cumsum(lengths * np.minimum(rates / usual, 1.0)))
     return clock * float(edges[-1] / clock[-1])
+
+
+def _is_far_below(rates: FloatArray, reference: FloatArray) -> NDArray[np.bool_]:
+    return rates < _QUIET_SHARE * reference - _QUIET_DEVIATIONS * np.sqrt(reference)
 
 
 def _expected(edges: FloatArray, alpha: FloatArray | float, b: FloatArray | float) -> FloatArray:

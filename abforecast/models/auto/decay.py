@@ -84,9 +84,9 @@ def posterior_decay(estimator: Estimator, pilot_days: float, prior: Prior) -> tu
         offset = np.exp(log_offset)
         exponent = np.exp(log_slope) * (1 + 2 * offset / pilot_days)
         candidates = estimator(exponent[:, None], offset[:, None])
-        log_density = candidates.log_likelihood - 0.5 * (
-            ((log_slope - _LOG_SLOPE_PRIOR) / prior.slope_sd) ** 2 + (log_offset / prior.offset_sd) ** 2
-        )
+        slope_score = (log_slope - _LOG_SLOPE_PRIOR) / prior.slope_sd
+        offset_score = (log_offset - np.log(prior.offset_share * pilot_days)) / prior.offset_sd
+        log_density = candidates.log_likelihood - 0.5 * (slope_score**2 + offset_score**2)
         plausible = log_density > log_density.max() - _NEGLIGIBLE_LOG_DENSITY
         slopes = _narrowed(slopes, log_slope[plausible], slope_step)
         # Coarse slopes miss a sharp ridge at some offsets, which must not be ruled out for that.

@@ -9,7 +9,8 @@ class Prior:
     slope_sd: float
     """Of the log of the decay's slope on log-log axes at mid-pilot, around 1/e."""
     offset_sd: float
-    """Of the log of the offset b, around one day."""
+    """Of the log of the offset b, around `offset_share` of the pilot's length."""
+    offset_share: float
 
 
 @dataclass(frozen=True)
@@ -20,11 +21,9 @@ class Design:
     """The burstiness at which that part has fallen to 1/e of its size."""
     most_returns: float = 1000.0
     """Return visits count as at most this many: beyond it the curve's misfit outweighs sampling noise."""
-    returns_prior: Prior = Prior(1.5, 2.0)
-    arrivals_prior: Prior = Prior(1.0, 1.5)
+    returns_prior: Prior = Prior(1.5, 2.0, 1 / 7)
+    arrivals_prior: Prior = Prior(1.0, 1.5, 2 / 7)
     """Tighter, because arrivals alone mistake a change in traffic for decay."""
-    launch_noise: float = 0.15
-    """The extra error in the log of the first count of arrivals, whose true start is unknown."""
 
     def gap_weight(self, burstiness: float) -> float:
         return 1 - self.active_days_weight * math.exp(-((burstiness / self.burst_tolerance) ** 2))

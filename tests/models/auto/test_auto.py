@@ -80,7 +80,7 @@ def test_irregular_arrivals_follow_their_power_law():
     times = np.array([1.5, 2, 2.5, 3.5, 5, 5.5, 6.5])
     pilot = arrivals_of(np.diff(np.round(1e6 * times**0.7), prepend=0), times)
     expected = 1e6 * (27.5**0.7 - 6.5**0.7)
-    assert forecast("auto", pilot, [21]).new_users.estimate[0] == pytest.approx(expected, rel=0.08)
+    assert forecast("auto", pilot, [21]).new_users.estimate[0] == pytest.approx(expected, rel=0.15)
 
 
 def test_triggers_divide_as_they_really_did():

@@ -75,9 +75,7 @@ def test_arrivals_likelihood_is_a_mixture_of_normals():
                 np.log(prior)
                 + stats.multivariate_normal(
                     -0.5 * weekend,
-                    np.diag(sd**2 + 1 / (counts + 0.5) + 0.15**2 * (np.arange(7) == 0))
-                    + 10**2
-                    + 0.7**2 * np.outer(weekend, weekend),
+                    np.diag(sd**2 + 1 / (counts + 0.5)) + 10**2 + 0.7**2 * np.outer(weekend, weekend),
                 ).logpdf(residual - residual.mean())
                 for sd in (0.025, 0.05, 0.1, 0.2, 0.4, 0.8)
                 for weekend, prior in zip(weekends, [0.7, *[0.3 / 7] * 7], strict=True)
@@ -85,7 +83,7 @@ def test_arrivals_likelihood_is_a_mixture_of_normals():
         )
 
     expected = [log_likelihood(alpha, b) for alpha, b in zip(ALPHA.ravel(), B.ravel(), strict=True)]
-    found = arrivals_estimator(arrivals_of(counts), Design())(ALPHA, B).log_likelihood
+    found = arrivals_estimator(arrivals_of(counts))(ALPHA, B).log_likelihood
     assert np.diff(found) == pytest.approx(np.diff(expected), abs=1e-6)
 
 
