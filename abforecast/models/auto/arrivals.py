@@ -1,8 +1,8 @@
 """The decay from arrivals alone.
 
 The log of each day's arrivals is the log of the curve, plus a level, plus noise of unknown size. Two quiet days in a
-row may be a weekend rather than decay, so each placing of a weekend is a hypothesis of its own. The level, the
-weekend's depth and the noise are integrated out.
+row may be a weekend rather than decay, so each placing of a weekend is a hypothesis of its own. So is a first count
+that is off the curve, from a late start or from regulars who all come on day 1. All of these are integrated out.
 """
 
 import numpy as np
@@ -24,6 +24,7 @@ from abforecast.models.auto.traffic import (
 from abforecast.summary import Summary
 
 _NOISE_SDS = np.array([0.025, 0.05, 0.1, 0.2, 0.4, 0.8])
+_ODD_LAUNCH_PRIOR, _ODD_LAUNCH_SD = 0.1, 0.7
 _LEVEL_SD = 10.0
 _WEEKEND_PRIOR = 0.3
 _SATURDAY_SUNDAY_PRIOR = 0.8
@@ -59,9 +60,11 @@ def decay_from_arrivals(summary: Summary, design: Design) -> Decay:
 def arrivals_estimator(summary: Summary) -> Estimator:
     edges, arrivals = daily_periods(summary)
     clock = _traffic_clock(summary, edges, arrivals)
-    variance = _NOISE_SDS[:, None] ** 2 + 1 / (arrivals + PSEUDO_USERS)
+    variance = np.tile(_NOISE_SDS[:, None] ** 2 + 1 / (arrivals + PSEUDO_USERS), (2, 1))
+    variance[len(_NOISE_SDS) :, 0] += _ODD_LAUNCH_SD**2
+    launch_prior = np.repeat([1 - _ODD_LAUNCH_PRIOR, _ODD_LAUNCH_PRIOR], len(_NOISE_SDS))
     weekend, log_prior = _weekend_hypotheses(summary, edges)
-    # Axes: noise size, weekend hypothesis, period, and the effect (level, weekend) in its prior deviations.
+    # Axes: noise, weekend hypothesis, period, and the effect (level, weekend) in its prior deviations.
     effects = np.stack(np.broadcast_arrays(_LEVEL_SD, _WEEKEND_DEPTH_SD * weekend), axis=-1)
     weighted = effects / variance[:, None, :, None]
     root = np.linalg.cholesky(effects.swapaxes(-1, -2) @ weighted + np.eye(2))
@@ -71,6 +74,7 @@ def arrivals_estimator(summary: Summary) -> Estimator:
     weighted_shift = shift / variance[:, None, :]
     constant = (
         log_prior
+        + np.log(launch_prior)[:, None]
         - 0.5 * (np.log(variance).sum(axis=1)[:, None] + (shift * weighted_shift).sum(axis=-1))
         - np.log(np.diagonal(root, axis1=-2, axis2=-1)).sum(axis=-1)
     ).ravel()

@@ -44,6 +44,11 @@ def test_a_steady_stream_does_not_thin_out(stay):
     assert forecast("auto", pilot, [21]).new_users.estimate[0] == pytest.approx(400 * 21, rel=0.1)
 
 
+def test_level_arrivals_after_a_busy_first_day_stay_nearly_level():
+    pilot = arrivals_of([80_000, *[40_000] * 6])
+    assert forecast("auto", pilot, [21]).new_users.estimate[0] == pytest.approx(40_000 * 21, rel=0.15)
+
+
 def test_a_stream_is_told_from_the_regulars_beside_it():
     pilot = summary_of(np.vstack([closed_panel(2000, 0.3, 7), passing_through(200, 0.0, 7)]))
     assert "steady stream" in fit("auto", pilot).method

@@ -72,11 +72,14 @@ def test_arrivals_likelihood_is_a_mixture_of_normals():
         residual = np.log(counts + 0.5) - np.log(curve)
         return logsumexp(
             [
-                np.log(prior)
+                np.log(prior * launch_prior)
                 + stats.multivariate_normal(
                     -0.5 * weekend,
-                    np.diag(sd**2 + 1 / (counts + 0.5)) + 10**2 + 0.7**2 * np.outer(weekend, weekend),
+                    np.diag(sd**2 + 1 / (counts + 0.5) + launch_sd**2 * (np.arange(7) == 0))
+                    + 10**2
+                    + 0.7**2 * np.outer(weekend, weekend),
                 ).logpdf(residual - residual.mean())
+                for launch_sd, launch_prior in ((0, 0.9), (0.7, 0.1))
                 for sd in (0.025, 0.05, 0.1, 0.2, 0.4, 0.8)
                 for weekend, prior in zip(weekends, [0.7, *[0.3 / 7] * 7], strict=True)
             ]
