@@ -58,10 +58,13 @@ def reduce_pilots(engine: Engine, rows: Rows, pilots: Sequence[Pilot]) -> Parts:
     slots = 1 + max(slot for pilot in pilots for slot in pilot.slots)
     days = max(pilot.window.days for pilot in pilots)
     several_arms = any(len(pilot.slots) > 1 for pilot in pilots)
+    only_pilot = "0" if len(pilots) == 1 else None
     events = events_in([(pilot, pilot.window.days) for pilot in pilots], rows)
 
     def reduce(rows_are_user_days: bool) -> Parts:
-        steps = reduction(days, several_arms=several_arms, rows_are_user_days=rows_are_user_days, hints=True)
+        steps = reduction(
+            days, several_arms=several_arms, only_pilot=only_pilot, rows_are_user_days=rows_are_user_days, local=True
+        )
         engine.aim_for(0.98)
         with refusing_overflow():
             columns = engine.integers(

@@ -26,22 +26,31 @@ def survey(rows: str) -> str:
     )
 
 
-def reduction(days: int, *, several_arms: bool, rows_are_user_days: bool = False, hints: bool = False) -> str:
+def reduction(
+    days: int,
+    *,
+    several_arms: bool,
+    only_pilot: str | None = None,
+    rows_are_user_days: bool = False,
+    local: bool = False,
+) -> str:
     """Common table expressions from `events` to `parts`.
 
     `events` has pilot, arm, user_id, day_number (1 to `days`) and triggers (positive). A user is followed within a
     pilot. `parts` has part, pilot, arm, key_1, key_2 and amount.
 
+    `only_pilot` is the pilot's value if there is just one, which spares each user a key.
     `rows_are_user_days` saves a GROUP BY. If it is not so, the visits will number fewer than the user-days.
-    `hints` tells DuckDB which steps to keep and which to compute again.
+    `local` tells DuckDB which steps to keep and which to compute again, and uses its bitwise aggregate.
     """
-    kept, again = ("MATERIALIZED ", "NOT MATERIALIZED ") if hints else ("", "")
+    kept, again = ("MATERIALIZED ", "NOT MATERIALIZED ") if local else ("", "")
+    pilot, by_pilot = ("pilot", "pilot, ") if only_pilot is None else (f"{only_pilot} AS pilot", "")
     if rows_are_user_days:
         user_days = f"{again}(SELECT pilot, arm, user_id, day_number, triggers FROM events)"
     else:
         user_days = f"""{kept}(
-            SELECT pilot, arm, user_id, day_number, CAST(SUM(triggers) AS BIGINT) AS triggers
-            FROM events GROUP BY pilot, arm, user_id, day_number)"""
+            SELECT {pilot}, arm, user_id, day_number, CAST(SUM(triggers) AS BIGINT) AS triggers
+            FROM events GROUP BY {by_pilot}arm, user_id, day_number)"""
     starts = range(0, days, BLOCK_DAYS)
     masks = ", ".join(f"mask_{start}" for start in starts)
     if several_arms:
@@ -55,9 +64,9 @@ def reduction(days: int, *, several_arms: bool, rows_are_user_days: bool = False
     return f"""
     user_days AS {user_days},
     users AS (
-        SELECT pilot, {arm}, CAST(SUM(triggers) AS BIGINT) AS total, COUNT(*) AS active_days,
-            {", ".join(_mask(start, days) for start in starts)}
-        FROM user_days GROUP BY pilot, user_id{"" if several_arms else ", arm"}),
+        SELECT {pilot}, {arm}, CAST(SUM(triggers) AS BIGINT) AS total, COUNT(*) AS active_days,
+            {", ".join(_mask(start, days, local) for start in starts)}
+        FROM user_days GROUP BY {by_pilot}user_id{"" if several_arms else ", arm"}),
     patterns AS {kept}(
         SELECT pilot, arm, crosser, total, active_days, {masks}, COUNT(*) AS amount
         FROM users GROUP BY pilot, arm, crosser, total, active_days, {masks}),
@@ -95,12 +104,12 @@ def reduction(days: int, *, several_arms: bool, rows_are_user_days: bool = False
         GROUP BY side, pilot, arm, key_1)"""
 
 
-def _mask(start: int, days: int) -> str:
+def _mask(start: int, days: int, local: bool) -> str:
     bit = f"CAST(1 AS BIGINT) << CAST(day_number - {start + 1} AS INTEGER)"
     if days > BLOCK_DAYS:
         bit = f"CASE WHEN day_number BETWEEN {start + 1} AND {start + BLOCK_DAYS} THEN {bit} ELSE 0 END"
-    # A user has each day once, so a sum sets each bit once. Not every warehouse has a bitwise aggregate.
-    return f"CAST(SUM({bit}) AS BIGINT) AS mask_{start}"
+    # A user has each day once, so a sum sets each bit once. Warehouses differ in their bitwise aggregates.
+    return f"CAST({'BIT_OR' if local else 'SUM'}({bit}) AS BIGINT) AS mask_{start}"
 
 
 def _highest(mask: str) -> str:
