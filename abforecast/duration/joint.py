@@ -8,7 +8,8 @@ from scipy.special import ndtr, ndtri
 from abforecast.arrays import FloatArray
 from abforecast.models.protocol import Curve
 
-_SWINGS = ndtri((np.arange(400) + 0.5) / 400)
+_SWINGS = np.linspace(-5, 5, 61)
+_SWING_WEIGHTS = np.exp(-(_SWINGS**2) / 2)
 _QUANTILE_SCORES = np.linspace(-3.5, 3.5, 15)
 _DRAWS = 1000
 
@@ -16,16 +17,14 @@ _DRAWS = 1000
 def all_reach(probabilities: Sequence[FloatArray], shared_variances: Sequence[FloatArray]) -> FloatArray:
     """The chance that every arm has reached its target by each day, from each arm's own chance."""
     least: FloatArray = np.min(probabilities, axis=0)
-    bound = np.maximum(np.sum(probabilities, axis=0) - (len(probabilities) - 1), 0.0)
-    open_days = least - bound > 1e-6
-    given_swing = np.ones((len(_SWINGS), int(open_days.sum())))
-    for probability, shared_variance in zip(probabilities, shared_variances, strict=True):
-        shared = np.clip(shared_variance[open_days], 0.0, 1 - 1e-9)
-        score = ndtri(probability[open_days])
-        given_swing *= ndtr((score + np.sqrt(shared) * _SWINGS[:, None]) / np.sqrt(1 - shared))
-    together = least.copy()
-    together[open_days] = np.minimum(given_swing.mean(axis=0), least[open_days])
-    return np.maximum.accumulate(together)
+    open_days = (least > 0) & (least < 1)
+    shared = np.clip(np.array(shared_variances)[:, None, open_days], 0.0, 1 - 1e-9)
+    scores = ndtri(np.array(probabilities)[:, None, open_days])
+    given_swing = ndtr((scores + np.sqrt(shared) * _SWINGS[:, None]) / np.sqrt(1 - shared))
+    # As a share of the slowest arm's chance by the same sum, whose error then cancels when arms move as one.
+    slowest = np.maximum((_SWING_WEIGHTS @ given_swing).min(axis=0), 1e-300)
+    least[open_days] *= np.minimum(_SWING_WEIGHTS @ given_swing.prod(axis=0) / slowest, 1.0)
+    return np.maximum.accumulate(least)
 
 
 def sum_reaches(curves: Sequence[Curve], needed: float) -> FloatArray:

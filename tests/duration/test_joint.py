@@ -14,7 +14,7 @@ class NormalSpread:
         return stats.norm.ppf(probabilities[:, None], self.mean, self.sd)
 
 
-@pytest.mark.parametrize("shared", [0.0, 0.5, 0.95])
+@pytest.mark.parametrize("shared", [0.0, 0.5, 0.95, 0.9999])
 def test_all_arms_follow_a_bivariate_normal(shared):
     first, second = np.array([0.0, 0.3, 0.8, 1.0]), np.array([0.1, 0.4, 0.9, 0.95])
     normal = stats.multivariate_normal([0, 0], [[1, shared], [shared, 1]], seed=0)
