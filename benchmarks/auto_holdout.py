@@ -140,9 +140,8 @@ def main(paths: Sequence[str]) -> None:
         if d.dataset is None and d.pilot_days == 7:
             coverage = " ".join(f"{share:.1%}" for share in d.coverage.values())
             met = f"{d.share_of_likely_deadlines_met:.1%} of {d.likely_deadlines}" if d.likely_deadlines else ""
-            print(
-                f"{d.kind} {d.multiple:g} {d.model}: {d.cases} {d.censored} {d.median_error_days:.1f}  {coverage}  {met}"
-            )
+            counts = f"{d.cases} {d.censored} {d.median_error_days:.1f}"
+            print(f"{d.kind} {d.multiple:g} {d.model}: {counts}  {coverage}  {met}")
 
 
 if __name__ == "__main__":

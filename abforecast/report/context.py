@@ -12,7 +12,11 @@ _NAMES_LISTED = 3
 
 
 def closing_blocks(
-    model: str, arms: Sequence[ArmFit | ArmForecast], reading: Reading, skipped: Sequence[Skipped], notes: Sequence[str] = ()
+    model: str,
+    arms: Sequence[ArmFit | ArmForecast],
+    reading: Reading,
+    skipped: Sequence[Skipped],
+    notes: Sequence[str] = (),
 ) -> Iterator[Block]:
     if skipped:
         yield Paragraph(f"Skipped {text.plural(len(skipped), 'arm')}:", "bold")

@@ -12,8 +12,8 @@ from abforecast.models.auto.active_days import burstiness, decay_from_active_day
 from abforecast.models.auto.arrivals import decay_from_arrivals
 from abforecast.models.auto.decay import Decay, blend
 from abforecast.models.auto.design import Design
-from abforecast.models.auto.paths import part_variances, trigger_paths, users_path, whole_days_traffic
 from abforecast.models.auto.gaps import decay_from_gaps
+from abforecast.models.auto.paths import part_variances, trigger_paths, users_path, whole_days_traffic
 from abforecast.models.auto.spread import LogSpread, count_noise
 from abforecast.models.auto.triggers import frequency_shares
 from abforecast.models.needs import need_observations
