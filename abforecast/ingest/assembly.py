@@ -16,6 +16,8 @@ from abforecast.summary import Activity, Histogram, Summary, Visits
 
 MAX_RETURNING_SHARE = 0.01
 """A log in which no more of the users than this return on another day holds first exposures only."""
+MIN_CHANCES_TO_RETURN = 500
+"""Where repeat triggers are logged, fewer later days than this, over all users, may pass without a return by chance."""
 _PART_NUMBERS = {part: number for number, part in enumerate(PARTS)}
 
 
@@ -78,12 +80,16 @@ def assemble(pilot: Pilot, parts: Parts, dated: bool, first_exposures: bool | No
         return Assembled({}, crossers)
     users = sum(activity.users_by_total.size for activity in activities.values())
     returning = users - sum(int(activity.spectrum[0]) for activity in activities.values())
+    repeating = sum(int(one.users_by_total.counts[one.users_by_total.values > 1].sum()) for one in activities.values())
     active = {slot: activity.active_per_day for slot, activity in activities.items()}
     everyone: list[float] = np.sum(list(active.values()), axis=0).tolist()
     days = [day for day, number in enumerate(everyone, 1) if number]
 
     shared = list(window.warnings)
-    if first_exposures is None and len(days) > 1 and returning <= MAX_RETURNING_SHARE * users:
+    chances_to_return = sum(later * everyone[day - 1] for later, day in enumerate(reversed(days)))
+    hardly_any = MAX_RETURNING_SHARE * users
+    is_telling = chances_to_return >= (MIN_CHANCES_TO_RETURN if repeating > hardly_any else 1)
+    if first_exposures is None and returning <= hardly_any and is_telling:
         first_exposures = True
         shared.append(_first_exposures(returning, users))
     if crossers:

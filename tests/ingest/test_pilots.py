@@ -218,6 +218,14 @@ def test_first_exposures_are_told_from_one_off_buyers(returning, override, shape
     assert result.summaries[0].arrivals.tolist() == expected(rows)[0].arrivals.tolist()
 
 
+@pytest.mark.parametrize(
+    ("users", "orders", "shape"), [(90, 1, "first-exposures"), (90, 2, "daily-counts"), (900, 2, "first-exposures")]
+)
+def test_a_few_buyers_may_all_stay_away_by_chance(users, orders, shape):
+    rows = [UserDay(str(user), day(1 + user % 3), 1 if user % 10 else orders) for user in range(users)]
+    assert intake(daily_table(rows)).reading.shape == shape
+
+
 def test_sums_past_63_bits_are_exact_or_refused():
     huge = 2**62 + 1
     rows = [UserDay(str(number), day(number), huge) for number in range(1, 4)]
