@@ -30,8 +30,8 @@ class Calibration:
 
 DEFAULT_CALIBRATION = Calibration(
     users=Widths(sampling=1.8, unsteadiness=0.48, drift=0.13),
-    arrivals=Widths(sampling=4.1, unsteadiness=0.92, drift=0.14),
-    triggers=Widths(sampling=2.0, unsteadiness=0.69, drift=0.065),
-    split=0.3,
-    experiments=400,
+    arrivals=Widths(sampling=4.1, unsteadiness=0.38, drift=0.15),
+    triggers=Widths(sampling=2.0, unsteadiness=0.68, drift=0.065),
+    split=0.32,
+    experiments=395,
 )

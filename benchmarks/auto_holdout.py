@@ -43,7 +43,7 @@ DESIGNS = {
     ],
     ARRIVALS: [
         Design(arrivals_prior=Prior(slope_sd, 1.5, offset_share))
-        for slope_sd, offset_share in itertools.product([0.7, 1, 1.5], [1 / 7, 2 / 7, 4 / 7])
+        for slope_sd, offset_share in itertools.product([0.7, 1, 1.5], [0.1, 0.15, 0.2, 0.3, 0.45])
     ],
 }
 

@@ -22,7 +22,7 @@ class Design:
     most_returns: float = 1000.0
     """Return visits count as at most this many: beyond it the curve's misfit outweighs sampling noise."""
     returns_prior: Prior = Prior(1.5, 2.0, 1 / 7)
-    arrivals_prior: Prior = Prior(1.0, 1.5, 2 / 7)
+    arrivals_prior: Prior = Prior(1.0, 1.5, 0.2)
     """Tighter, because arrivals alone mistake a change in traffic for decay."""
 
     def gap_weight(self, burstiness: float) -> float:
