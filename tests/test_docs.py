@@ -1,0 +1,90 @@
+"""The README's and the guides' examples, run as written."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.conftest import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+@pytest.fixture
+def project(tmp_path, cli):
+    for name in ("sample_data", "configs"):
+        (tmp_path / name).symlink_to(ROOT / name)
+    return tmp_path
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/guide.md"])
+def test_commands_run(project, cli, page):
+    lines = [line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("abforecast ")]
+    assert lines
+    for line in lines:
+        ran = cli(*shlex.split(line, comments=True)[1:])
+        assert ran.code == (3 if line.endswith("# exits 3") else 0), line
+
+
+def test_the_readme_shows_real_output(project, cli):
+    (block,) = blocks("README.md", "console")
+    command, _, shown = block.partition("\n")
+    assert cli(*shlex.split(command)[2:]).out.startswith(shown)
+
+
+def shell(command, **environment):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    return subprocess.run(
+        ["sh", "-c", command],
+        env=os.environ | {"PATH": path} | environment,
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+
+
+def test_the_ci_job_writes_its_summary(project):
+    (job,) = blocks("docs/guide.md", "yaml")
+    assert shell(job.rpartition("- run: ")[2], GITHUB_STEP_SUMMARY="summary.md").returncode == 0
+    assert "**On track" in (project / "summary.md").read_text()
+
+
+def test_the_cron_line_is_silent_when_all_is_well(project):
+    (line,) = blocks("docs/guide.md", "cron")
+    (project / "abforecast").symlink_to(project)
+    (project / ".venv").symlink_to(Path(sys.executable).parent.parent)
+    ran = shell(line.split(maxsplit=5)[5], HOME=str(project))
+    assert (ran.returncode, ran.stdout, ran.stderr) == (0, "", "")
+    assert (project / "duration.json").exists()
+
+
+def test_the_python_example_runs(project, capsys):
+    (example,) = blocks("docs/api.md", "python")
+    exec(example, {})
+    assert capsys.readouterr().out.startswith("control ")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_warning_code_is_documented():
+    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "abforecast").rglob("*.py"))
+    raised = set(re.findall(r'Notice\(\s*"([a-z-]+)"', source))
+    documented = set(
+        re.findall(r"^\| `([a-z-]+)`", (ROOT / "docs/warnings.md").read_text(encoding="utf-8"), re.MULTILINE)
+    )
+    assert "empty-day" in raised
+    assert raised <= documented
