@@ -20,9 +20,16 @@ def closing_blocks(
 ) -> Iterator[Block]:
     if skipped:
         yield Paragraph(f"Skipped {text.plural(len(skipped), 'arm')}:", "bold")
-        yield Notes([f"{text.arm_label(arm.experiment, arm.arm)}: {arm.reason}" for arm in skipped])
+        yield Notes(_skipped_lines(skipped))
     methods = "; or ".join(dict.fromkeys(arm.method for arm in arms))
     yield Notes([*notes, f"Model: {model}, {methods}.", _pilot_line([arm.pilot for arm in arms]), *_read(reading)])
+
+
+def _skipped_lines(skipped: Sequence[Skipped]) -> list[str]:
+    labels_of: dict[str, list[str]] = {}
+    for arm in skipped:
+        labels_of.setdefault(arm.reason, []).append(text.arm_label(arm.experiment, arm.arm))
+    return [f"{', '.join(labels)}: {reason}" for reason, labels in labels_of.items()]
 
 
 def _pilot_line(pilots: Sequence[Summary]) -> str:
@@ -39,6 +46,7 @@ def _read(reading: Reading) -> Iterator[str]:
     facts += [] if reading.rows is None else [text.plural(reading.rows, "row")]
     facts += [] if reading.time_format is None else [f"times as {reading.time_format}"]
     facts += [] if reading.timezone is None else [f"days in {reading.timezone}"]
+    facts += [] if reading.encoding is None else [f"text as {reading.encoding} (--encoding names another)"]
     yield f"Read: {', '.join(facts)}."
     if reading.columns:
         yield f"Columns: {', '.join(f'{role} = {name}' for role, name in reading.columns.items())}."

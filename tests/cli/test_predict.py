@@ -170,6 +170,19 @@ def test_a_skipped_arm_is_listed_and_fails_only_when_strict(cli):
     cli("predict", "a.csv", "--strict").refused("b was skipped")
 
 
+def test_arms_skipped_for_one_reason_share_a_line(cli):
+    Path("a.csv").write_text("arm,day,new_users\na,1,90\na,2,70\na,3,60\nb,1,50\nc,1,40\n")
+    assert "Skipped 2 arms:\n\nb, c: " in cli("predict", "a.csv").out
+
+
+def test_the_summary_names_a_guessed_encoding(cli):
+    table = "arm,day,new_users\ncafé,1,90\ncafé,2,70\ncafé,3,60\n"
+    Path("legacy.csv").write_text(table, encoding="cp1252")
+    Path("usual.csv").write_text(table, encoding="utf-8")
+    assert "windows-1252" in cli("predict", "legacy.csv").out
+    assert "--encoding" not in cli("predict", "usual.csv").out
+
+
 def test_a_warning_goes_to_standard_error_and_fails_only_when_strict(cli):
     ran = cli("predict", SAMPLE, "--pilot-days", 2, "--json")
     assert ran.err.startswith("Warning: short-pilot (control, treatment)")
