@@ -18,7 +18,7 @@ _CASES, _SIMULATED = "Cases", "Simulated data"
 
 Data = Annotated[
     list[str] | None,
-    typer.Argument(metavar="DATA...", help="Past data. Each file, folder or glob is one dataset.", show_default=False),
+    typer.Argument(metavar="DATA", help="Past data. Each file, folder or glob is one dataset.", show_default=False),
 ]
 Models = Annotated[list[str] | None, option("--model", "NAME", f"Repeatable: {shared.MODEL_NAMES}.", MODEL, "all")]
 Parameters = Annotated[

@@ -25,6 +25,7 @@ from abforecast.summary import Activity, Summary
 _SHORT_PILOT_DAYS = 3
 _FEW_USERS = 30
 _FREQUENCY_SD = 0.1
+_MOSTLY = 0.75
 _PARAMETERS = ("daily_new_users", "steady_share", "decay_days", "decay_power")
 
 
@@ -53,7 +54,9 @@ class Auto:
         one_off_share = by_active_days.rate * by_active_days.steady / daily_users
         by_gaps = decay_from_gaps(activity, daily_users, one_off_share, design)
         weight = design.gap_weight(burstiness(activity))
-        method = f"a blend of the gaps between visits ({weight:.0%}) and the days users were active ({1 - weight:.0%})"
+        # In words, so that arms with nearly the same weight share one description.
+        leaning = " (mostly the gaps)" if weight > _MOSTLY else ""
+        method = f"a blend of the gaps between visits and the days users were active{leaning}"
         return blend(by_gaps, by_active_days, weight, activity.calendar_days), method
 
     def predict(
