@@ -1,5 +1,6 @@
 """The command line. Commands import the library inside their bodies, so that --help stays quick."""
 
+import gc
 import signal
 import sys
 from collections.abc import Sequence
@@ -10,6 +11,8 @@ import typer
 
 from abforecast.cli import benchmark, duration, fit, predict, simulate, sql
 from abforecast.errors import InputError
+
+_OBJECTS_PER_COLLECTION = 200_000
 
 app = typer.Typer(
     name="abforecast",
@@ -64,4 +67,9 @@ def _unwind(number: int, _frame: FrameType | None) -> None:
 def main() -> None:
     # Ending by an exception lets temporary files and spill folders be removed.
     signal.signal(signal.SIGTERM, _unwind)
-    run()
+    # Searching the libraries' objects for cycles, as they load and again at exit, would take a tenth of a small run.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    try:
+        run()
+    finally:
+        gc.freeze()

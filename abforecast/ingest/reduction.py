@@ -41,7 +41,7 @@ def reduction(
 
     `only_pilot` is the pilot's value if there is just one, which spares each user a key.
     `rows_are_user_days` saves a GROUP BY. If it is not so, the visits will number fewer than the user-days.
-    `local` tells DuckDB which steps to keep and which to compute again, and uses its bitwise aggregate.
+    `local` tells DuckDB which steps to keep and which to compute again, and uses its bitwise functions.
     """
     kept, again = ("MATERIALIZED ", "NOT MATERIALIZED ") if local else ("", "")
     pilot, by_pilot = ("pilot", "pilot, ") if only_pilot is None else (f"{only_pilot} AS pilot", "")
@@ -53,6 +53,9 @@ def reduction(
             FROM events GROUP BY {by_pilot}arm, user_id, day_number)"""
     starts = range(0, days, BLOCK_DAYS)
     masks = ", ".join(f"mask_{start}" for start in starts)
+    # Counting bits afterwards makes each user's row in the hash table smaller.
+    counted = "" if local else " COUNT(*) AS active_days,"
+    active_days = " + ".join(f"CAST(BIT_COUNT(mask_{start}) AS BIGINT)" for start in starts) if local else "active_days"
     if several_arms:
         arm = "MIN(arm) AS arm, CASE WHEN MIN(arm) <> MAX(arm) THEN user_id END AS crosser"
         one_arm = "crosser IS NULL"
@@ -64,12 +67,12 @@ def reduction(
     return f"""
     user_days AS {user_days},
     users AS (
-        SELECT {pilot}, {arm}, CAST(SUM(triggers) AS BIGINT) AS total, COUNT(*) AS active_days,
+        SELECT {pilot}, {arm}, CAST(SUM(triggers) AS BIGINT) AS total,{counted}
             {", ".join(_mask(start, days, local) for start in starts)}
         FROM user_days GROUP BY {by_pilot}user_id{"" if several_arms else ", arm"}),
     patterns AS {kept}(
-        SELECT pilot, arm, crosser, total, active_days, {masks}, COUNT(*) AS amount
-        FROM users GROUP BY pilot, arm, crosser, total, active_days, {masks}),
+        SELECT pilot, arm, crosser, total, {active_days} AS active_days, {masks}, COUNT(*) AS amount
+        FROM users GROUP BY pilot, arm, crosser, total, {masks}{"" if local else ", active_days"}),
     tallies AS (
         SELECT pilot, arm, day_number, triggers, COUNT(*) AS amount
         FROM user_days {loyal} GROUP BY pilot, arm, day_number, triggers),
