@@ -63,7 +63,12 @@ def reduce_pilots(engine: Engine, rows: Rows, pilots: Sequence[Pilot]) -> Parts:
 
     def reduce(rows_are_user_days: bool) -> Parts:
         steps = reduction(
-            days, several_arms=several_arms, only_pilot=only_pilot, rows_are_user_days=rows_are_user_days, local=True
+            days,
+            several_arms=several_arms,
+            only_pilot=only_pilot,
+            rows_are_user_days=rows_are_user_days,
+            arms=slots,
+            local=True,
         )
         engine.aim_for(0.98)
         with refusing_overflow():

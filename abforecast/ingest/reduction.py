@@ -14,6 +14,7 @@ PARTS = (
 )
 # A mask's highest bit is found by a logarithm, which doubles get exactly right up to about 45 bits.
 BLOCK_DAYS = 40
+_SPARE_BITS = 62 - BLOCK_DAYS
 # Most warehouses compute a step again for each mention of it, so two histograms share one mention.
 _TWICE = "(VALUES (1), (2)) AS sides(side)"
 
@@ -32,6 +33,7 @@ def reduction(
     several_arms: bool,
     only_pilot: str | None = None,
     rows_are_user_days: bool = False,
+    arms: int | None = None,
     local: bool = False,
 ) -> str:
     """Common table expressions from `events` to `parts`.
@@ -41,6 +43,7 @@ def reduction(
 
     `only_pilot` is the pilot's value if there is just one, which spares each user a key.
     `rows_are_user_days` saves a GROUP BY. If it is not so, the visits will number fewer than the user-days.
+    `arms` says that arms are numbers from 0, and fewer than this.
     `local` tells DuckDB which steps to keep and which to compute again, and uses its bitwise functions.
     """
     kept, again = ("MATERIALIZED ", "NOT MATERIALIZED ") if local else ("", "")
@@ -52,27 +55,19 @@ def reduction(
             SELECT {pilot}, arm, user_id, day_number, CAST(SUM(triggers) AS BIGINT) AS triggers
             FROM events GROUP BY {by_pilot}arm, user_id, day_number)"""
     starts = range(0, days, BLOCK_DAYS)
-    masks = ", ".join(f"mask_{start}" for start in starts)
-    # Counting bits afterwards makes each user's row in the hash table smaller.
-    counted = "" if local else " COUNT(*) AS active_days,"
-    active_days = " + ".join(f"CAST(BIT_COUNT(mask_{start}) AS BIGINT)" for start in starts) if local else "active_days"
+    if local and arms is not None and arms <= _SPARE_BITS:
+        patterns = _packed_patterns(days, pilot, by_pilot)
+    else:
+        patterns = _patterns(days, pilot, by_pilot, several_arms, local)
+    one_arm, loyal = "TRUE", ""
     if several_arms:
-        arm = "MIN(arm) AS arm, CASE WHEN MIN(arm) <> MAX(arm) THEN user_id END AS crosser"
         one_arm = "crosser IS NULL"
         loyal = """WHERE NOT EXISTS (
             SELECT 1 FROM patterns WHERE patterns.pilot = user_days.pilot AND patterns.crosser = user_days.user_id
             AND patterns.crosser IS NOT NULL)"""
-    else:
-        arm, one_arm, loyal = "arm, CAST(NULL AS INTEGER) AS crosser", "TRUE", ""
     return f"""
     user_days AS {user_days},
-    users AS (
-        SELECT {pilot}, {arm}, CAST(SUM(triggers) AS BIGINT) AS total,{counted}
-            {", ".join(_mask(start, days, local) for start in starts)}
-        FROM user_days GROUP BY {by_pilot}user_id{"" if several_arms else ", arm"}),
-    patterns AS {kept}(
-        SELECT pilot, arm, crosser, total, {active_days} AS active_days, {masks}, COUNT(*) AS amount
-        FROM users GROUP BY pilot, arm, crosser, total, {masks}{"" if local else ", active_days"}),
+    patterns AS {kept}({patterns}),
     tallies AS (
         SELECT pilot, arm, day_number, triggers, COUNT(*) AS amount
         FROM user_days {loyal} GROUP BY pilot, arm, day_number, triggers),
@@ -107,12 +102,45 @@ def reduction(
         GROUP BY side, pilot, arm, key_1)"""
 
 
-def _mask(start: int, days: int, local: bool) -> str:
-    bit = f"CAST(1 AS BIGINT) << CAST(day_number - {start + 1} AS INTEGER)"
-    if days > BLOCK_DAYS:
-        bit = f"CASE WHEN day_number BETWEEN {start + 1} AND {start + BLOCK_DAYS} THEN {bit} ELSE 0 END"
+def _patterns(days: int, pilot: str, by_pilot: str, several_arms: bool, local: bool) -> str:
+    """Users by pilot, arm, total, active days and masks. A user in two arms keeps their id, as `crosser`."""
+    starts = range(0, days, BLOCK_DAYS)
+    keys = f"pilot, arm, crosser, total, active_days, {', '.join(f'mask_{start}' for start in starts)}"
     # A user has each day once, so a sum sets each bit once. Warehouses differ in their bitwise aggregates.
-    return f"CAST({'BIT_OR' if local else 'SUM'}({bit}) AS BIGINT) AS mask_{start}"
+    masks = (f"CAST({'BIT_OR' if local else 'SUM'}({_bit(start, days)}) AS BIGINT) AS mask_{start}" for start in starts)
+    arm = "arm, CAST(NULL AS INTEGER) AS crosser"
+    if several_arms:
+        arm = "MIN(arm) AS arm, CASE WHEN MIN(arm) <> MAX(arm) THEN user_id END AS crosser"
+    return f"""
+        SELECT {keys}, COUNT(*) AS amount
+        FROM (
+            SELECT {pilot}, {arm}, CAST(SUM(triggers) AS BIGINT) AS total, COUNT(*) AS active_days, {", ".join(masks)}
+            FROM user_days GROUP BY {by_pilot}user_id{"" if several_arms else ", arm"}) AS users
+        GROUP BY {keys}"""
+
+
+def _packed_patterns(days: int, pilot: str, by_pilot: str) -> str:
+    """The same rows, from a hash table half the size: each arm sets one of the first mask's spare bits."""
+    starts = range(0, days, BLOCK_DAYS)
+    later = "".join(f", BIT_OR({_bit(start, days)}) AS mask_{start}" for start in starts[1:])
+    return f"""
+        SELECT *, packed >> {BLOCK_DAYS} AS arms, {_highest("arms")} - 1 AS arm, packed % {1 << BLOCK_DAYS} AS mask_0,
+            {" + ".join(f"CAST(BIT_COUNT(mask_{start}) AS BIGINT)" for start in starts)} AS active_days
+        FROM (
+            SELECT * EXCLUDE (user_id), CASE WHEN BIT_COUNT(packed >> {BLOCK_DAYS}) > 1 THEN user_id END AS crosser,
+                COUNT(*) AS amount
+            FROM (
+                SELECT {pilot}, user_id, CAST(SUM(triggers) AS BIGINT) AS total,
+                    BIT_OR(({_bit(0, days)}) | (CAST({1 << BLOCK_DAYS} AS BIGINT) << arm)) AS packed{later}
+                FROM user_days GROUP BY {by_pilot}user_id)
+            GROUP BY ALL)"""
+
+
+def _bit(start: int, days: int) -> str:
+    bit = f"CAST(1 AS BIGINT) << CAST(day_number - {start + 1} AS INTEGER)"
+    if days <= BLOCK_DAYS:
+        return bit
+    return f"CASE WHEN day_number BETWEEN {start + 1} AND {start + BLOCK_DAYS} THEN {bit} ELSE 0 END"
 
 
 def _highest(mask: str) -> str:

@@ -46,6 +46,21 @@ def test_the_reduction_equals_plain_counting(log):
     assert plain(intake(daily_table(rows), first_exposures=False).summaries) == plain(expected(rows, days=days))
 
 
+@pytest.mark.parametrize("arms", [21, 22, 23, 30])
+@pytest.mark.parametrize("days", [7, 45])
+def test_arms_on_either_side_of_what_a_mask_can_hold(arms, days):
+    random = np.random.default_rng(2)
+    rows = [
+        UserDay(str(user), day(number), int(random.integers(1, 4)), f"{user % arms:02}")
+        for user in range(4 * arms)
+        for number in {1, days, *random.integers(1, days, 3).tolist()}
+    ]
+    rows += [UserDay("0", day(2), 1, f"{arms - 1:02}"), UserDay("1", day(days), 1, "02")]
+    found = intake(daily_table(rows))
+    assert plain(found.summaries) == plain(expected(rows, days=days))
+    assert found.reading.left_out["users_in_two_arms"] == 2
+
+
 def test_the_longest_pilot():
     random = np.random.default_rng(1)
     rows = [UserDay(str(user), day(int(number)), 1) for user in range(40) for number in random.integers(1, 1001, user)]
