@@ -15,6 +15,7 @@ from abforecast.models.auto.design import Design
 from abforecast.models.auto.gaps import decay_from_gaps
 from abforecast.models.auto.paths import part_variances, trigger_paths, users_path, whole_days_traffic
 from abforecast.models.auto.spread import LogSpread, count_noise
+from abforecast.models.auto.traffic import WEEK
 from abforecast.models.auto.triggers import frequency_shares
 from abforecast.models.needs import need_observations
 from abforecast.models.parameters import check_fixed
@@ -41,7 +42,8 @@ class Auto:
         decay, method = self.decay(summary)
         parameters = dict(zip(_PARAMETERS, dataclasses.astuple(decay), strict=True))
         stream = ", with a steady stream of one-off users" if decay.steady else ""
-        return Estimate(parameters, _warnings(summary), f"{method}{stream}, on the pilot's weekday pattern")
+        unseen = ", which lacks part of the week" if math.ceil(summary.days) < WEEK else ""
+        return Estimate(parameters, _warnings(summary), f"{method}{stream}, on the pilot's weekday pattern{unseen}")
 
     def decay(self, summary: Summary) -> tuple[Decay, str]:
         """The curve, and what it was made from."""

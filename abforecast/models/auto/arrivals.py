@@ -128,6 +128,8 @@ def _traffic_clock(summary: Summary, edges: FloatArray, arrivals: FloatArray) ->
     quiet = _is_far_below(rates, np.maximum.accumulate(rates[::-1])[::-1])
     quiet &= weekend | ~np.logical_and.accumulate(quiet)
     usual = np.exp(np.interp(middles, middles[~quiet], np.log(rates[~quiet])))
+    # Without dates, only quiet days a week earlier show where a weekend falls.
+    weekend |= (middles > WEEK) & quiet[np.maximum(np.searchsorted(edges, middles - WEEK) - 1, 0)]
     # A closing weekend has no later day, and is judged by the slope of the days before it.
     closing = np.logical_and.accumulate(weekend[::-1])[::-1]
     before = np.flatnonzero(~closing)[-_DAYS_OF_SLOPE:]

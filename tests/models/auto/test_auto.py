@@ -68,6 +68,12 @@ def test_quiet_weekends_stay_quiet(view, start_weekday):
     assert estimate[-1] == pytest.approx(new_users(matrix, 7)[-1], rel=0.25)
 
 
+def test_a_closing_weekend_without_dates_is_known_from_the_week_before():
+    week = [1000] * 5 + [200] * 2
+    estimate = forecast("auto", arrivals_of(2 * week), [21]).new_users.estimate[0]
+    assert estimate == pytest.approx(3 * sum(week), rel=0.1)
+
+
 def test_sampling_noise_is_not_taken_for_a_weekday_pattern():
     daily = np.diff(forecast("auto", summary_of(mixed_rates(1000, 7, seed=1)), np.arange(1, 8)).triggers.estimate)
     assert daily.max() / daily.min() < 1.1
