@@ -15,7 +15,7 @@ from abforecast.duration.targets import choose_target
 from abforecast.errors import InputError
 from abforecast.forecast import Fit, Forecast
 from abforecast.models.protocol import Settings
-from abforecast.options import DEFAULT_LEVELS, DEFAULT_MODEL, ReadOptions
+from abforecast.options import DEFAULT_LEVELS, DEFAULT_MODEL, DEFAULT_PROBABILITY, ReadOptions
 from abforecast.report import documents
 from abforecast.report.files import check_output
 from abforecast.report.json_text import write_json
@@ -97,7 +97,7 @@ def forecast_duration(
     target_triggers: int | None = None,
     power: Power | None = None,
     deadline: int | dt.date | None = None,
-    probability: float = 0.8,
+    probability: float = DEFAULT_PROBABILITY,
     horizon: int = 365,
     levels: Sequence[float] = DEFAULT_LEVELS,
     model: str | None = None,

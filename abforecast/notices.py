@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+STOPPED = "stopped"
+"""The code of the one warning that a deadline check cannot pass with."""
+
 
 @dataclass(frozen=True)
 class Notice:

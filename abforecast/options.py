@@ -39,3 +39,4 @@ class ReadOptions:
 
 DEFAULT_MODEL = "auto"
 DEFAULT_LEVELS = (0.8, 0.95)
+DEFAULT_PROBABILITY = 0.8

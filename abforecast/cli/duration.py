@@ -10,7 +10,7 @@ from abforecast.cli.config import Config
 from abforecast.cli.fitting import Data, ModelChoice, fit_from, model_choice
 from abforecast.cli.output import Output, first_skipped, output_options
 from abforecast.errors import InputError
-from abforecast.options import DEFAULT_LEVELS, ReadOptions
+from abforecast.options import DEFAULT_LEVELS, DEFAULT_PROBABILITY, ReadOptions
 
 if TYPE_CHECKING:
     from abforecast.duration.targets import Target
@@ -68,8 +68,8 @@ def duration(
         str | None, shared.option("--deadline", "DAY|DATE", "Exit 3 if the target may miss it.", _DEADLINE, False)
     ] = None,
     probability: Annotated[
-        float, shared.option("--probability", "P", "The chance of making it that passes.", _DEADLINE)
-    ] = 0.8,
+        float | None, shared.option("--probability", "P", "The chance of making it that passes.", _DEADLINE, "0.8")
+    ] = None,
     horizon: Annotated[int, shared.option("--horizon", "DAYS", "Days to search after the pilot.", _DEADLINE)] = 365,
     choice: ModelChoice,
     reading: ReadOptions,
@@ -86,19 +86,22 @@ def duration(
     from abforecast.report.plot import plot_outlooks
 
     levels = check_request(horizon, level or DEFAULT_LEVELS)
-    question = Question(target, _parse_deadline(deadline), probability, levels, horizon)
+    required = DEFAULT_PROBABILITY if probability is None else probability
+    question = Question(target, _parse_deadline(deadline), required, levels, horizon)
+    if deadline is None and probability is not None:
+        raise InputError("--probability belongs to a deadline check. Give --deadline too.")
     output.check(data)
     fit = fit_from(data, choice, reading)
     result = plan_durations(fit, question)
-    output.warn(summary.labelled_warnings(result), result.skipped)
+    warned = output.warn(summary.labelled_warnings(result), result.skipped)
     if deadline is not None and result.skipped:
-        output.print(result, lambda: summary.duration_blocks(result, fit))
+        output.print(result, lambda: summary.duration_blocks(result, fit), warned)
         raise InputError(f"A deadline check needs every arm, and {first_skipped(result.skipped)}")
     if output.plot is not None:
         outlooks = duration_outlooks(fit, result, summary.by_urgency(result))
         plot_outlooks(outlooks, count_outlooks(result), result.model, output.plot)
     if output.out is not None:
         api.save(result, output.out)
-    output.print(result, lambda: summary.duration_blocks(result, fit))
+    output.print(result, lambda: summary.duration_blocks(result, fit), warned)
     if deadline is not None and not result.passes:
         raise typer.Exit(_AT_RISK)

@@ -35,7 +35,7 @@ def fit(
     output.check(data)
     fitted = fit_from(data, choice, reading)
     warnings = [(arm_label(a.pilot.experiment, a.pilot.arm), a.pilot.warnings + a.warnings) for a in fitted.arms]
-    output.warn(warnings, fitted.skipped)
+    warned = output.warn(warnings, fitted.skipped)
     if out is not None:
         api.save(fitted, out)
-    output.print(fitted, lambda: fit_blocks(fitted))
+    output.print(fitted, lambda: fit_blocks(fitted), warned)

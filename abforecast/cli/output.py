@@ -41,8 +41,8 @@ class Output:
         if self.plot is not None:
             check_plot(self.plot)
 
-    def warn(self, warnings: Iterable[tuple[str, Sequence[Notice]]], skipped: Sequence[Skipped]) -> None:
-        """Print the warnings, each under its arm's label; with --strict, stop at any."""
+    def warn(self, warnings: Iterable[tuple[str, Sequence[Notice]]], skipped: Sequence[Skipped]) -> list[str]:
+        """Print and return the warnings, each under its arm's label; with --strict, stop at any."""
         from abforecast.report.context import warning_lines
         from abforecast.report.terminal import tell
 
@@ -53,8 +53,11 @@ class Output:
             raise InputError(f"--strict allows no skipped arm, and {first_skipped(skipped)}")
         if self.strict and lines:
             raise InputError("--strict allows no warning. Act on those above, or leave out --strict.")
+        return lines
 
-    def print(self, result: "Fit | Forecast | Duration", summary: Callable[[], Iterable["Block"]]) -> None:
+    def print(
+        self, result: "Fit | Forecast | Duration", summary: Callable[[], Iterable["Block"]], warnings: Sequence[str]
+    ) -> None:
         from abforecast.api import to_dict
         from abforecast.report import layout, terminal
         from abforecast.report.json_text import json_text
@@ -62,7 +65,9 @@ class Output:
         if self.json:
             terminal.write(json_text(to_dict(result)))
         elif self.markdown:
-            terminal.write(layout.for_markdown(summary()))
+            # Whoever reads a pull request comment does not see standard error.
+            cautions = (layout.Paragraph("Warnings:", "bold"), layout.Notes(warnings)) if warnings else ()
+            terminal.write(layout.for_markdown([*summary(), *cautions]))
         else:
             terminal.show(*layout.for_console(summary(), unicode=terminal.has_unicode()))
 

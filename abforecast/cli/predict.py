@@ -37,9 +37,11 @@ def predict(
     levels = check_request(horizon, level or DEFAULT_LEVELS, frequencies)
     output.check(data)
     forecast = api.predict(fit_from(data, choice, reading), horizon=horizon, levels=levels, frequencies=frequencies)
-    output.warn([(arm_label(arm.experiment, arm.arm), arm.warnings) for arm in forecast.arms], forecast.skipped)
+    warned = output.warn(
+        [(arm_label(arm.experiment, arm.arm), arm.warnings) for arm in forecast.arms], forecast.skipped
+    )
     if output.plot is not None:
         plot_outlooks(map(arm_outlook, forecast.arms), len(forecast.arms), forecast.model, output.plot)
     if output.out is not None:
         api.save(forecast, output.out)
-    output.print(forecast, lambda: forecast_blocks(forecast))
+    output.print(forecast, lambda: forecast_blocks(forecast), warned)

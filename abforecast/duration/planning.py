@@ -18,7 +18,7 @@ from abforecast.errors import CannotForecastError, InputError
 from abforecast.forecast import ArmFit, Fit
 from abforecast.forecasting import sorted_skipped
 from abforecast.limits import MAX_HORIZON_DAYS
-from abforecast.notices import Skipped
+from abforecast.notices import STOPPED, Skipped
 from abforecast.summary import Summary
 
 
@@ -33,6 +33,10 @@ class Question:
     def __post_init__(self) -> None:
         if not 0 < self.probability < 1:
             raise InputError(f"--probability {self.probability:g} is not between 0 and 1. For 80%, give 0.8.")
+        if isinstance(self.deadline, np.integer):
+            object.__setattr__(self, "deadline", int(self.deadline))
+        if not isinstance(self.deadline, int | dt.date | None):
+            raise InputError(f"The deadline {self.deadline!r} is not usable. Give a day number or a datetime.date.")
         if isinstance(self.deadline, int) and self.deadline < 1:
             raise InputError(f"--deadline {self.deadline} is before day 1. Give a later day, or a date.")
 
@@ -78,6 +82,8 @@ def _plan_experiment(fit: Fit, arms: Sequence[ArmFit], question: Question, *, co
         overall, each = _summed(tracks, counts[0], calendar), None
     else:
         overall, each = _arm_by_arm(tracks, counts, calendar)
+    if deadline is not None and overall.status != results.ALREADY_REACHED:
+        _refuse_stopped(pilots)
     if not complete:
         overall = Arrival(results.UNKNOWN, DayForecast(None, {}), None, None)
 
@@ -106,6 +112,15 @@ def _plan_experiment(fit: Fit, arms: Sequence[ArmFit], question: Question, *, co
         detectable_effect_by_deadline=effect,
         warnings=plan.warnings if plan else (),
     )
+
+
+def _refuse_stopped(pilots: Sequence[Summary]) -> None:
+    """A forecast takes traffic to go on, so it would let missing data pass a deadline check."""
+    for pilot in pilots:
+        for notice in pilot.warnings:
+            if notice.code == STOPPED:
+                whose = "" if pilot.arm is None else f" for {pilot.arm}"
+                raise CannotForecastError(f"The deadline cannot be checked{whose}. {notice.message}")
 
 
 @dataclass(frozen=True)

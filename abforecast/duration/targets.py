@@ -39,9 +39,10 @@ def choose_target(users: int | None, total_users: int | None, triggers: int | No
     given = [Target(kind, count) for kind, count in counts.items() if count is not None]
     given += [] if power is None else [Target(POWER, power=power)]
     if len(given) != 1:
+        fault = "more than one target, counting any in --config" if given else "no target"
         raise InputError(
-            f"{'There is more than one' if given else 'There is no'} target. Give one of --target-users, "
-            "--target-total-users, --target-triggers, or --mde with --baseline-rate."
+            f"There is {fault}. Give one of --target-users, --target-total-users, --target-triggers, or --mde with "
+            "--baseline-rate."
         )
     count = given[0].count
     if count is not None and not 1 <= count <= _LARGEST_TARGET:
@@ -51,13 +52,17 @@ def choose_target(users: int | None, total_users: int | None, triggers: int | No
 
 def plan_power(power: Power, pilots: Sequence[Summary]) -> PowerPlan:
     """Size every treatment against the control, at the split seen in the pilot."""
+    warnings = []
+    if power.mde >= 1:
+        message = f"--mde {power.mde:g} is a change of {power.mde:.0%}. For {power.mde:g}%, give {power.mde / 100:g}."
+        warnings.append(Notice("large-mde", message))
     if len(pilots) == 1:
         users = _whole_users(power.control_users())
         message = (
             "There is one arm, which is sized as half of an even two-arm test. If these users will be divided "
             f"between the arms, give --target-total-users {2 * users} instead."
         )
-        return PowerPlan((users,), 0, True, (Notice("single-arm", message),))
+        return PowerPlan((users,), 0, True, (*warnings, Notice("single-arm", message)))
 
     control, named = _find_control(power, pilots)
     ratios = [_split_ratio(pilots[control].users, pilot.users) for pilot in pilots]
@@ -66,7 +71,6 @@ def plan_power(power: Power, pilots: Sequence[Summary]) -> PowerPlan:
     arm_users = [users * ratio for users, ratio in zip(needed, ratios, strict=True)]
     arm_users[control] = max(users for index, users in enumerate(needed) if index != control)
     even_split = all(ratio == 1 for ratio in ratios)
-    warnings = []
     if not (named or even_split):
         message = f"The arms are unequal and none is named control, so {pilots[control].arm} was taken. Give --control."
         warnings.append(Notice("control-assumed", message))

@@ -134,7 +134,11 @@ class Aggregate:
                 warnings=(*window.warnings, *warnings),
             )
         similar = similar_arms(summaries)
-        return {arm: replace(summary, warnings=(*summary.warnings, *similar)) for arm, summary in summaries.items()}
+        latest = max((summary.days for summary in summaries.values()), default=0)
+        return {
+            arm: replace(summary, warnings=(*summary.warnings, *similar, *_arm_stop(summary, latest, window)))
+            for arm, summary in summaries.items()
+        }
 
     def _traffic_warnings(self, series: Series, arrivals: IntArray, window: Window) -> list[Notice]:
         dated = self._calendar.dated
@@ -150,6 +154,12 @@ class Aggregate:
         for day in (*series.empty_days, *([1] if window.first_day_share < 1 else [])):
             rates.pop(day, None)
         return notices + traffic.changes(list(rates.values()), list(rates), window, dated, arrivals_only=True)
+
+
+def _arm_stop(summary: Summary, latest: float, window: Window) -> list[Notice]:
+    longest_wait = max(np.diff(summary.times, prepend=0).max(), 1)
+    is_overdue = latest - summary.days >= longest_wait
+    return [traffic.arm_stop(window.name_of(math.ceil(summary.last_day)))] if is_overdue else []
 
 
 def sound_until(series: Series) -> int:

@@ -95,7 +95,7 @@ def assemble(pilot: Pilot, parts: Parts, dated: bool, first_exposures: bool | No
     if crossers:
         shared.append(_two_arms(crossers, users))
     shared += similar_arms(pilot.slots[slot] for slot in activities)
-    shared += traffic.empty_days(everyone, window, dated)
+    shared += traffic.empty_days(everyone, window, dated) + traffic.stop(everyone, window)
     whole_days = [day for day in days if day > 1 or window.first_day_share == 1]
     levels = [everyone[day - 1] for day in whole_days]
     shared += traffic.changes(levels, whole_days, window, dated, arrivals_only=bool(first_exposures))

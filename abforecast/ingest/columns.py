@@ -68,6 +68,9 @@ _SOUNDS_LIKE_A_COUNT = re.compile(
     r"($|[\s_-])",
     re.IGNORECASE,
 )
+_SOUNDS_LIKE_AN_ARM = re.compile(
+    r"(^|[\s_.-])(ab|arm|assignment|bucket|cell|condition|treatment|variant|variation)($|[\s_-])", re.IGNORECASE
+)
 _NESTS = {"properties", "eventproperties"}
 SUMMARY_COLUMNS = ("format", "version", "part", "amount")
 
@@ -115,7 +118,10 @@ def recognise(columns: Sequence[Column], options: ReadOptions) -> Layout:
             f"No column holds dates or times. The columns are {listed([column.name for column in columns])}. Name one "
             "with --time-column."
         )
-    find("arm")
+    if not find("arm") and "arm" not in options.named_columns:
+        unused = [column.name for column in free if column not in roles.values()]
+        if likely := next(filter(_SOUNDS_LIKE_AN_ARM.search, unused), None):
+            runners_up["arm"] = likely
     # In Statsig's export `name` is the experiment's. Elsewhere it is more often a person's.
     is_statsig = "firstexposureutc" in by_name or {"unitid", "experimentgroup"} <= by_name.keys()
     find("experiment", _RANKS["experiment"] | ({"name": -1} if is_statsig else {}))

@@ -9,9 +9,9 @@ from typing import TypeVar
 
 from abforecast.cases import Case
 from abforecast.errors import InputError
-from abforecast.ingest import backtests, logs, quoting, zones
+from abforecast.ingest import backtests, logs, misreadings, quoting, zones
 from abforecast.ingest.aggregates import Aggregate, read_aggregate
-from abforecast.ingest.columns import AGGREGATE, EVENT_LOG, FIRST_EXPOSURES, SUMMARY, Layout, recognise
+from abforecast.ingest.columns import AGGREGATE, FIRST_EXPOSURES, SUMMARY, Layout, recognise
 from abforecast.ingest.decoding import UTF8
 from abforecast.ingest.engine import Engine, Progress, UnreadableError, open_engine
 from abforecast.ingest.faults import Fault
@@ -23,7 +23,7 @@ from abforecast.ingest.sources import Source, open_source
 from abforecast.ingest.summary_table import read_summary
 from abforecast.ingest.survey import NO_DAY
 from abforecast.ingest.windows import Calendar
-from abforecast.notices import Notice, Reading
+from abforecast.notices import Reading
 from abforecast.options import ReadOptions
 from abforecast.summary import Intake
 
@@ -45,17 +45,8 @@ class _Input:
         calendar = Calendar(self.options, rows.dated, has_experiments, traffic, zones.today(zone), scheduled)
         calendar.check_end()
         ledger = Ledger(rows.survey, self.options, partial(_witness, self.engine, rows), self.source.ragged_rows)
-        if self.layout.shape == EVENT_LOG and not rows.has_clock and "count" in self.layout.runners_up:
-            ledger.warnings.append(_unread_count(self.layout.runners_up["count"]))
+        ledger.warnings += [*misreadings.unread_columns(rows), *misreadings.doubtful_ids(self.engine, rows)]
         return rows, calendar, ledger
-
-
-def _unread_count(column: str) -> Notice:
-    return Notice(
-        "unread-count",
-        f"Each row is read as one trigger, and the column {quoting.shown(column)} is not read. If it holds the "
-        "triggers, name it with --count-column. If not, confirm with --count-column ''.",
-    )
 
 
 def read(sources: Sequence[object], options: ReadOptions, progress: Progress | None = None) -> Intake:

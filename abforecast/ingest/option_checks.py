@@ -13,6 +13,8 @@ def check_options(options: ReadOptions) -> None:
     if options.pilot_days is not None and not 1 <= options.pilot_days <= MAX_PILOT_DAYS:
         raise InputError(f"--pilot-days {options.pilot_days} is outside the limits. Give 1 to {MAX_PILOT_DAYS:,}.")
     for flag, date in (("--start", options.start), ("--end", options.end)):
+        if not isinstance(date, dt.date | None):
+            raise InputError(f"{flag} {date!r} is not a date. Give a datetime.date.")
         if isinstance(date, dt.datetime) or (date and not zones.FIRST_DAY < zones.day_of(date) < zones.LAST_DAY):
             raise InputError(f"{flag} {date} is not a usable date. Give one such as 2024-03-04, without a time.")
     if options.start is not None and options.end is not None and options.end < options.start:

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from statistics import median
 
-from abforecast.ingest.windows import Window
-from abforecast.notices import Notice
+from abforecast.ingest.windows import MIN_EXPECTED, Window
+from abforecast.notices import STOPPED, Notice
 
 STEP = 1.75
 """A lasting change by this factor is a ramp. Doubling the allocation must pass it, and a busy weekend must not."""
@@ -17,8 +17,6 @@ DECAY = 3.0
 """The extra factor allowed for a fall in arrivals, which decline by nature."""
 MIN_Z = 4.0
 """Standard errors by which a change must exceed chance."""
-MIN_EXPECTED = 15
-"""An arm's silence is no accident if it should have had this many users."""
 _WEEK = 7
 
 
@@ -43,6 +41,28 @@ def empty_days(users: Sequence[float], window: Window, dated: bool) -> list[Noti
         f"If the experiment was not running, {cure}."
     )
     return [Notice("empty-day", message)]
+
+
+def stop(users: Sequence[float], window: Window) -> list[Notice]:
+    """A pilot that ends in empty days, on which the week before, or else an ordinary weekday, had traffic."""
+    last = max(day for day, number in enumerate(users, 1) if number)
+    usual = sum(users) / last
+    missing = sum(
+        users[day - _WEEK - 1] if day > _WEEK else 0 if _is_weekend(window, day) else usual
+        for day in range(last + 1, len(users) + 1)
+    )
+    if missing < MIN_EXPECTED:
+        return []
+    message = f"The rows stop on {window.name_of(last)}, before the pilot ends. Mend the export, or end the pilot then."
+    return [Notice(STOPPED, message)]
+
+
+def arm_stop(last: str) -> Notice:
+    return Notice(
+        STOPPED,
+        f"This arm's rows stop on {last}, though the others' go on. Mend the export, or, if the arm has ended, choose "
+        "the others with --arm.",
+    )
 
 
 def changes(
@@ -92,10 +112,11 @@ def arm_gaps(own: Sequence[float], everyone: Sequence[float], window: Window, da
     gaps = [day for day, number in enumerate(own, 1) if number == 0 and ratio * others[day - 1] >= MIN_EXPECTED]
     if not gaps:
         return []
-    cure = _start_at(gaps[-1] + 1, window, dated) if gaps[-1] < len(own) else "leave it out with --arm"
+    if not any(own[gaps[-1] :]):
+        return [arm_stop(window.name_of(max(day for day, number in enumerate(own, 1) if number)))]
     message = (
         f"This arm has no rows on {describe_days(gaps, window)}, though the others do. All arms share one calendar, "
-        f"so it counts as without traffic then. If it was not running, {cure}."
+        f"so it counts as without traffic then. If it was not running, {_start_at(gaps[-1] + 1, window, dated)}."
     )
     return [Notice("arm-gap", message)]
 

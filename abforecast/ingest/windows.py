@@ -11,12 +11,15 @@ from abforecast.errors import CannotForecastError, InputError
 from abforecast.ingest import partial_days, zones
 from abforecast.ingest.survey import Traffic
 from abforecast.limits import MAX_PILOT_DAYS
-from abforecast.notices import Notice
+from abforecast.notices import STOPPED, Notice
 from abforecast.options import ReadOptions
 
 # A date is stray when it lies past a gap of over this many days, with at most this many dates and this share of rows.
 _STRAY_RULES = ((30, 3, 0.02), (365, 10, 0.5))
+_FRIDAY = 4
 _CERTAIN_ROWS = 10**6
+MIN_EXPECTED = 15
+"""A silence is no accident if it should have had this many users or rows."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,10 @@ class Calendar:
                 "The data numbers its days, so --end needs --start, the date of day 1. Or use --pilot-days."
             )
         days = self.everything.days
-        if self.dated and end is not None and len(days) and zones.day_of(end) > days[-1]:
+        if not self.dated or end is None or len(days) == 0:
+            return
+        # A product that is closed at weekends must be able to give a whole week.
+        if zones.day_of(end) - days[-1] > max(end.weekday() - _FRIDAY, 0):
             raise InputError(
                 f"--end {end} is beyond the data, which ends on {self.name_of(days[-1])}. Give an earlier date."
             )
@@ -153,10 +159,24 @@ class Calendar:
         elif stop := self._early_stop(traffic, first) or (last == self.everything.days[-1] and self._common_stop):
             cause = f"has rows only until {stop.hour + 1:02}:00"
         else:
-            return last, ()
+            return last, self._stop_before_others(traffic)
         date = self.name_of(last)
         message = f"The last day, {date}, {cause}, so it is left out as incomplete. If it is whole, use --end {date}."
         return last - 1, (Notice("partial-last-day", message),)
+
+    def _stop_before_others(self, traffic: Traffic) -> tuple[Notice, ...]:
+        last, latest = int(traffic.days[-1]), int(self.everything.days[-1])
+        if last == latest:
+            return ()
+        silence = latest - last - bool(latest == self.today or self._common_stop)
+        is_overdue = silence >= np.diff(traffic.days).max(initial=1)
+        if not is_overdue or not (self.scheduled or silence * traffic.rows.mean() >= MIN_EXPECTED):
+            return ()
+        message = (
+            f"This experiment's rows stop on {self.name_of(last)}, though the data goes on to {self.name_of(latest)}. "
+            "Mend the export, or, if it has ended, choose the others with --experiment."
+        )
+        return (Notice(STOPPED, message),)
 
     def _refuse_strays(self, traffic: Traffic, first: int, asked: int | None, end: int | None) -> None:
         kept = traffic.days >= first

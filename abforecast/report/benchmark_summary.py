@@ -96,7 +96,8 @@ def _duration_blocks(scores: Sequence[DurationScore], levels: Sequence[float]) -
     censored = ", ".join(f"{score.censored:,} at {multiple:g}x" for multiple, score in first.items())
     yield Paragraph(
         f"{_KINDS[scores[0].kind]}, {scores[0].pilot_days}-day pilot: median error in the days to reach a multiple of "
-        f"the pilot's users. Of {text.plural(scores[0].cases, 'case')}, these never got there: {censored}.",
+        f"the pilot's users. Of {text.plural(scores[0].cases, 'case')}, these never got there: {censored}. "
+        "Their errors are lower bounds.",
         "bold",
     )
     intervals = [f"{_MULTIPLE_IN_FULL:g}x {text.percent(level)}" for level in levels]

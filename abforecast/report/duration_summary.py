@@ -177,6 +177,9 @@ def _target_notes(duration: Duration) -> list[str]:
     power = duration.target.power
     if power is None:
         unit = "users over all arms" if duration.target.kind == targets.TOTAL_USERS else duration.target.kind
+        if all(arm.pilot.arm is None for experiment in duration.experiments for arm in experiment.arms):
+            counted = "triggers" if duration.target.kind == targets.TRIGGERS_PER_ARM else "users"
+            unit = f"{counted} in all, as no arms were read"
         return [f"Target: {duration.target.count:,} {unit.replace('-', ' ')}."]
     metric = f"a mean of {power.baseline_mean:g} (sd {power.baseline_sd:g})" if power.baseline_rate is None else None
     notes = [

@@ -1,5 +1,6 @@
 """Numbers as words, and users' text made harmless for the place where it is shown."""
 
+import math
 import re
 import unicodedata
 
@@ -55,7 +56,7 @@ def percent(share: float) -> str:
 
 
 def chance(probability: float) -> str:
-    """A whole percentage that claims certainty only when the outcome is known."""
+    """A whole percentage that claims certainty only when it is known. Rounded down, so a miss never reads as a pass."""
     if probability in (0.0, 1.0) or 0.01 <= probability <= 0.99:
-        return f"{probability:.0%}"
+        return f"{math.floor(round(100 * probability, 9))}%"
     return "under 1%" if probability < 0.5 else "over 99%"

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from abforecast.report import text
 from tests.conftest import SAMPLE
 
 TARGET = ("--target-users", 9000)
@@ -58,6 +59,37 @@ def test_a_skipped_arm_never_passes_the_gate(cli, portfolio):
     assert cli("duration", portfolio, "--target-users", 10).code == 0
     cli("duration", portfolio, "--target-users", 10, "--deadline", 21, "--out", "d.json").refused("new / a was skipped")
     assert not Path("d.json").exists()
+
+
+@pytest.mark.parametrize("stops", ["old,a|old,b", "old,b"])
+@pytest.mark.parametrize("columns", ["user_id", "new_users"])
+def test_rows_that_stop_early_never_pass_the_gate(cli, stops, columns):
+    rows = [
+        f"{arm},2024-03-{day:02},{cell}"
+        for arm in ("old,a", "old,b", "new,a", "new,b")
+        for day in range(4, 11 if arm in stops.split("|") else 14)
+        for cell in ([f"{arm[-1]}{user + 9 * day}" for user in range(60)] if columns == "user_id" else [60])
+    ]
+    Path("log.csv").write_text("\n".join([f"experiment,arm,date,{columns}", *rows]))
+    gate = ("duration", "log.csv", "--deadline", 300, "--target-users")
+    target = 200 if columns == "user_id" else 700
+    ran = cli(*gate, target)
+    assert (ran.code, "stop on 2024-03-10" in ran.err) == (2, True)
+    assert cli(*gate, target, "--experiment", "new").code == 0
+    assert cli(*gate, 10).code == 0
+
+
+def test_markdown_carries_the_warnings(cli):
+    assert "large-mde" in cli("duration", SAMPLE, "--baseline-rate", 0.1, "--mde", 5, "--markdown").out
+    assert "Warnings" not in cli("duration", SAMPLE, *TARGET, "--markdown").out
+
+
+def test_a_probability_needs_a_deadline(cli):
+    cli("duration", SAMPLE, *TARGET, "--probability", 0.9).refused("--deadline")
+
+
+def test_a_chance_just_under_the_required_one_is_not_rounded_up_to_it():
+    assert [text.chance(probability) for probability in (0.799, 0.8, 0.29)] == ["79%", "80%", "29%"]
 
 
 @pytest.mark.parametrize("choice", [("--arm", "a", "--arm", "c"), ("--experiment", "fast", "--experiment", "gone")])

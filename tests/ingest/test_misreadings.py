@@ -1,0 +1,41 @@
+"""Input that reads without fault, but would mislead."""
+
+import pytest
+
+from tests.ingest.logs import DAILY, daily_table, day, delimited, expected, intake, plain, refusal, saved, warnings_of
+
+
+def test_ids_written_as_floats_in_one_file_are_pointed_out(tmp_path):
+    early = [row for row in DAILY if row.date < day(4)]
+    late = [row._replace(user=f"{row.user}.0") for row in DAILY if row.date >= day(4)]
+    files = saved(tmp_path, delimited(early), "early.csv"), saved(tmp_path, delimited(late), "late.csv")
+    in_both = {f"{row.user}.0" for row in early} & {row.user for row in late}
+    assert warnings_of(intake(*files).summaries[0])["similar-ids"].startswith(f"{len(in_both)} id(s)")
+    assert not intake(files[1]).summaries[0].warnings
+
+
+def test_a_placeholder_id_is_pointed_out(tmp_path):
+    rows = [row._replace(user="NULL", arm="a") for row in DAILY[:30]] + DAILY[30:]
+    message = warnings_of(intake(saved(tmp_path, delimited(rows))).summaries[0])["placeholder-id"]
+    assert message.startswith("30 rows have the id 'NULL'")
+
+
+def test_a_likely_arm_column_is_pointed_out_until_confirmed(tmp_path):
+    path = saved(tmp_path, delimited(header=("user_id", "date", "count", "bucket")))
+    assert "'bucket'" in warnings_of(intake(path).summaries[0])["unread-arm"]
+    assert not intake(path, arm_column="").summaries[0].warnings
+    assert not intake(path, arm_column="bucket").summaries[0].warnings
+
+
+def test_a_closed_weekend_may_end_the_pilot_and_is_no_stop():
+    weekdays = [row for row in DAILY if row.date.weekday() < 5]
+    found = intake(daily_table(weekdays), end=day(7)).summaries
+    assert plain(found) == plain(expected(weekdays))
+    assert list(warnings_of(found[0])) == ["empty-day"]
+    assert "beyond the data" in refusal(daily_table(weekdays), end=day(8))
+
+
+@pytest.mark.parametrize("last", [3, 4])
+def test_a_pilot_that_ends_in_empty_weekdays_has_stopped(last):
+    rows = [row for row in DAILY if row.date <= day(last)] + [row._replace(date=day(9)) for row in DAILY[:40]]
+    assert str(day(last)) in warnings_of(intake(daily_table(rows), end=day(7)).summaries[0])["stopped"]
