@@ -59,7 +59,11 @@ def main() -> None:
     for name, simulate in SIMULATED.items():
         tables = [simulate(seed) for seed in range(PILOTS)]
         named = [table.append_column("experiment", pa.repeat(seed, len(table))) for seed, table in enumerate(tables)]
-        report(name, read([pa.concat_tables(named)], ReadOptions()).summaries)
+        # The pilots share one table and end on different dates, so their length must be given.
+        intake = read([pa.concat_tables(named)], ReadOptions(pilot_days=7))
+        report(name, intake.summaries)
+        if intake.skipped:
+            sys.exit(f"A whole pilot was skipped: {intake.skipped[0].reason}")
     for path in sys.argv[1:]:
         cases = read_cases([path], ReadOptions(), pilot_days=[7], stride=1, follow_up_days=1)
         report(path, [case.pilot for case in cases])

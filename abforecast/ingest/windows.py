@@ -159,7 +159,7 @@ class Calendar:
         elif stop := self._early_stop(traffic, first) or (last == self.everything.days[-1] and self._common_stop):
             cause = f"has rows only until {stop.hour + 1:02}:00"
         else:
-            return last, self._stop_before_others(traffic)
+            return last, self._stop_before_others(traffic) if asked is None else ()
         date = self.name_of(last)
         message = f"The last day, {date}, {cause}, so it is left out as incomplete. If it is whole, use --end {date}."
         return last - 1, (Notice("partial-last-day", message),)
@@ -174,7 +174,8 @@ class Calendar:
             return ()
         message = (
             f"This experiment's rows stop on {self.name_of(last)}, though the data goes on to {self.name_of(latest)}. "
-            "Mend the export, or, if it has ended, choose the others with --experiment."
+            "Mend the export, or, if it has ended, choose the others with --experiment. If only its first days were "
+            "exported, give --pilot-days."
         )
         return (Notice(STOPPED, message),)
 

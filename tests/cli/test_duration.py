@@ -77,6 +77,7 @@ def test_rows_that_stop_early_never_pass_the_gate(cli, stops, columns):
     assert (ran.code, "stop on 2024-03-10" in ran.err) == (2, True)
     assert cli(*gate, target, "--experiment", "new").code == 0
     assert cli(*gate, 10).code == 0
+    assert cli(*gate, target, "--pilot-days", 7).code == 0
 
 
 def test_markdown_carries_the_warnings(cli):
