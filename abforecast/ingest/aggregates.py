@@ -136,9 +136,18 @@ class Aggregate:
         similar = similar_arms(summaries)
         latest = max((summary.days for summary in summaries.values()), default=0)
         return {
-            arm: replace(summary, warnings=(*summary.warnings, *similar, *_arm_stop(summary, latest, window)))
+            arm: replace(summary, warnings=(*summary.warnings, *similar, *self._stop(summary, latest, window)))
             for arm, summary in summaries.items()
         }
+
+    def _stop(self, summary: Summary, latest: float, window: Window) -> list[Notice]:
+        """A row is overdue, by the other arms' last rows or by --end."""
+        longest_wait = max(np.diff(summary.times, prepend=0).max(), 1)
+        last = window.name_of(math.ceil(summary.last_day))
+        if latest - summary.days >= longest_wait:
+            return [traffic.arm_stop(last)]
+        is_short = self._calendar.options.end is not None and window.days - summary.last_day >= longest_wait
+        return [traffic.pilot_stop(last)] if is_short else []
 
     def _traffic_warnings(self, series: Series, arrivals: IntArray, window: Window) -> list[Notice]:
         dated = self._calendar.dated
@@ -154,12 +163,6 @@ class Aggregate:
         for day in (*series.empty_days, *([1] if window.first_day_share < 1 else [])):
             rates.pop(day, None)
         return notices + traffic.changes(list(rates.values()), list(rates), window, dated, arrivals_only=True)
-
-
-def _arm_stop(summary: Summary, latest: float, window: Window) -> list[Notice]:
-    longest_wait = max(np.diff(summary.times, prepend=0).max(), 1)
-    is_overdue = latest - summary.days >= longest_wait
-    return [traffic.arm_stop(window.name_of(math.ceil(summary.last_day)))] if is_overdue else []
 
 
 def sound_until(series: Series) -> int:

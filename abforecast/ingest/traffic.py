@@ -51,10 +51,11 @@ def stop(users: Sequence[float], window: Window) -> list[Notice]:
         users[day - _WEEK - 1] if day > _WEEK else 0 if _is_weekend(window, day) else usual
         for day in range(last + 1, len(users) + 1)
     )
-    if missing < MIN_EXPECTED:
-        return []
-    message = f"The rows stop on {window.name_of(last)}, before the pilot ends. Mend the export, or end the pilot then."
-    return [Notice(STOPPED, message)]
+    return [pilot_stop(window.name_of(last))] if missing >= MIN_EXPECTED else []
+
+
+def pilot_stop(last: str) -> Notice:
+    return Notice(STOPPED, f"The rows stop on {last}, before the pilot ends. Mend the export, or end the pilot then.")
 
 
 def arm_stop(last: str) -> Notice:

@@ -154,15 +154,16 @@ class Calendar:
             return (end if self.dated else min(end, last)), ()
         if not self.dated or (asked is not None and asked < last):
             return last, ()
+        stopped = self._stop_before_others(traffic) if asked is None else ()
         if last == self.today:
             cause = "is today"
         elif stop := self._early_stop(traffic, first) or (last == self.everything.days[-1] and self._common_stop):
             cause = f"has rows only until {stop.hour + 1:02}:00"
         else:
-            return last, self._stop_before_others(traffic) if asked is None else ()
+            return last, stopped
         date = self.name_of(last)
         message = f"The last day, {date}, {cause}, so it is left out as incomplete. If it is whole, use --end {date}."
-        return last - 1, (Notice("partial-last-day", message),)
+        return last - 1, (Notice("partial-last-day", message), *stopped)
 
     def _stop_before_others(self, traffic: Traffic) -> tuple[Notice, ...]:
         last, latest = int(traffic.days[-1]), int(self.everything.days[-1])

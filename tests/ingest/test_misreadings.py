@@ -2,7 +2,19 @@
 
 import pytest
 
-from tests.ingest.logs import DAILY, daily_table, day, delimited, expected, intake, plain, refusal, saved, warnings_of
+from tests.ingest.logs import (
+    DAILY,
+    daily_table,
+    day,
+    delimited,
+    events,
+    expected,
+    intake,
+    plain,
+    refusal,
+    saved,
+    warnings_of,
+)
 
 
 def test_ids_written_as_floats_in_one_file_are_pointed_out(tmp_path):
@@ -39,3 +51,19 @@ def test_a_closed_weekend_may_end_the_pilot_and_is_no_stop():
 def test_a_pilot_that_ends_in_empty_weekdays_has_stopped(last):
     rows = [row for row in DAILY if row.date <= day(last)] + [row._replace(date=day(9)) for row in DAILY[:40]]
     assert str(day(last)) in warnings_of(intake(daily_table(rows), end=day(7)).summaries[0])["stopped"]
+
+
+def test_an_experiment_that_stops_in_the_middle_of_a_day_has_stopped(tmp_path):
+    log = events(users=2000, days=10)
+    rows = [("new", *event) for event in log]
+    rows += [("old", *event) for event in log if (event.time.date(), event.time.hour) < (day(7), 9)]
+    found = intake(saved(tmp_path, delimited(rows, ("experiment", "user_id", "timestamp", "arm")))).summaries
+    codes = {summary.experiment: set(warnings_of(summary)) for summary in found}
+    assert codes == {"new": set(), "old": {"partial-last-day", "stopped"}}
+
+
+def test_totals_that_stop_before_the_end_asked_for_have_stopped(tmp_path):
+    rows = [(name, day(number), 60) for name, days in (("new", 10), ("old", 7)) for number in range(1, days + 1)]
+    new, old = intake(saved(tmp_path, delimited(rows, ("experiment", "date", "new_users"))), end=day(10)).summaries
+    assert not new.warnings
+    assert str(day(7)) in warnings_of(old)["stopped"]
