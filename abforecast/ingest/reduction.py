@@ -120,7 +120,7 @@ def _patterns(days: int, pilot: str, by_pilot: str, several_arms: bool, local: b
 
 
 def _packed_patterns(days: int, pilot: str, by_pilot: str) -> str:
-    """The same rows, from a hash table half the size: each arm sets one of the first mask's spare bits."""
+    """The same rows, from a smaller hash table: each arm sets one of the first mask's spare bits."""
     starts = range(0, days, BLOCK_DAYS)
     later = "".join(f", BIT_OR({_bit(start, days)}) AS mask_{start}" for start in starts[1:])
     return f"""

@@ -94,10 +94,10 @@ def _duration_blocks(scores: Sequence[DurationScore], levels: Sequence[float]) -
     by_model.sort(key=lambda own: own[_MULTIPLE_IN_FULL].median_error_days)
     first = by_model[0]
     censored = ", ".join(f"{score.censored:,} at {multiple:g}x" for multiple, score in first.items())
+    caveat = " Their errors are lower bounds." if any(score.censored for score in first.values()) else ""
     yield Paragraph(
         f"{_KINDS[scores[0].kind]}, {scores[0].pilot_days}-day pilot: median error in the days to reach a multiple of "
-        f"the pilot's users. Of {text.plural(scores[0].cases, 'case')}, these never got there: {censored}. "
-        "Their errors are lower bounds.",
+        f"the pilot's users. Of {text.plural(scores[0].cases, 'case')}, these never got there: {censored}.{caveat}",
         "bold",
     )
     intervals = [f"{_MULTIPLE_IN_FULL:g}x {text.percent(level)}" for level in levels]
