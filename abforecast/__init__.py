@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from abforecast.api import fit, forecast_duration, load_fit, predict, save, to_dict, to_table
     from abforecast.benchmark import BenchmarkPlan, run_benchmark
-    from abforecast.calibration import Calibration
+    from abforecast.core.calibration import Calibration
     from abforecast.duration.power import Power
     from abforecast.duration.results import Duration
     from abforecast.errors import InputError
-    from abforecast.forecast import Fit, Forecast
+    from abforecast.forecast.results import Fit, Forecast
     from abforecast.options import ReadOptions
     from abforecast.simulate import simulate_nbp, simulate_zipf
 

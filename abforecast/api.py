@@ -6,19 +6,19 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
-from abforecast import forecasting, stored
-from abforecast.calibration import Calibration
+from abforecast.core.calibration import Calibration
 from abforecast.duration.planning import Question, plan_durations
 from abforecast.duration.power import Power
 from abforecast.duration.results import Duration
 from abforecast.duration.targets import choose_target
 from abforecast.errors import InputError
-from abforecast.forecast import Fit, Forecast
+from abforecast.forecast import arms as forecasting
+from abforecast.forecast.results import Fit, Forecast
+from abforecast.formats import documents, stored
+from abforecast.formats.atomic import check_output
+from abforecast.formats.json_text import write_json
 from abforecast.models.protocol import Settings
 from abforecast.options import DEFAULT_LEVELS, DEFAULT_MODEL, DEFAULT_PROBABILITY, ReadOptions
-from abforecast.report import documents
-from abforecast.report.files import check_output
-from abforecast.report.json_text import write_json
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -118,7 +118,7 @@ def to_dict(result: Fit | Forecast | Duration) -> dict[str, Any]:
 
 def to_table(result: Forecast | Duration) -> "pa.Table":
     """The result as the table that Parquet and CSV output hold."""
-    from abforecast.report import tidy
+    from abforecast.formats import tidy
 
     return tidy.forecast_table(result) if isinstance(result, Forecast) else tidy.duration_table(result)
 
@@ -130,7 +130,7 @@ def save(result: Fit | Forecast | Duration, path: PathLike) -> None:
     if isinstance(result, Fit) or file.suffix.lower() == ".json":
         write_json(to_dict(result), file)
     else:
-        from abforecast.report.tables import write_table
+        from abforecast.formats.tables import write_table
 
         write_table(to_table(result), file)
 

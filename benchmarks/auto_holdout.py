@@ -21,13 +21,13 @@ from abforecast.benchmark.datasets import Sample
 from abforecast.benchmark.plan import Entrant
 from abforecast.benchmark.results import ARRIVALS, NEW_USERS, PER_USER, TRIGGERS, Outcome
 from abforecast.benchmark.trial import Trial, run_trials
-from abforecast.calibration import Calibration, Widths
-from abforecast.cases import Case
+from abforecast.core.calibration import Calibration, Widths
+from abforecast.core.cases import Case
+from abforecast.core.summary import Summary
 from abforecast.models.auto import Auto
 from abforecast.models.auto.decay import Decay
 from abforecast.models.auto.design import Design, Prior
 from abforecast.models.protocol import Settings
-from abforecast.summary import Summary
 
 PLAN = BenchmarkPlan(models=["linear"], pilot_days=(3, 7, 14), horizons=(7, 21, 50))
 POINTS_ONLY = dataclasses.replace(PLAN, levels=(), durations=False)

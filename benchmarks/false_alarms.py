@@ -13,10 +13,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pyarrow as pa
 
+from abforecast.core.summary import Summary
 from abforecast.ingest import read, read_cases
 from abforecast.options import ReadOptions
 from abforecast.simulate import simulate_nbp, simulate_zipf
-from abforecast.summary import Summary
 
 PILOTS = 200
 START = dt.date(2024, 3, 4)

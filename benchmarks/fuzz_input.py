@@ -21,8 +21,9 @@ import atheris
 
 with atheris.instrument_imports(include=["abforecast"]):
     from abforecast.errors import InputError
-    from abforecast.ingest import decoding, delimited, read, read_cases
-    from abforecast.ingest.columns import count_roles
+    from abforecast.ingest import read, read_cases
+    from abforecast.ingest.files import decoding, delimited
+    from abforecast.ingest.meaning.columns import count_roles
     from abforecast.options import ReadOptions
 
 DAILY = "user_id,date,count,arm\n1,2024-03-04,2,a\n1,2024-03-05,1,a\n2,2024-03-06,1,b\n"

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import abforecast
-from abforecast.report.figures import figure_at
+from abforecast.report.plots.figures import figure_at
 
 TRUTH = {"beta": 0.1, "sigma": 0.5, "c": 50.0, "r": 5.0}
 PILOT_DAYS, FREQUENCIES = 20, 5

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 import abforecast
-from abforecast.models.nbp import log_marginal_likelihood
-from abforecast.report.figures import figure_at
+from abforecast.models.published.nbp import log_marginal_likelihood
+from abforecast.report.plots.figures import figure_at
 
 TRUTH = {"beta": 2.0, "sigma": 0.5, "c": 30.0, "r": 5.0}
 SPANS = {"beta": (1, 4), "sigma": (0.45, 0.55), "c": (15, 50), "r": (4, 6)}

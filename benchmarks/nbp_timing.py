@@ -9,7 +9,7 @@ import numpy as np
 import abforecast
 from abforecast.models import get_model
 from abforecast.models.protocol import Settings
-from abforecast.report.figures import figure_at
+from abforecast.report.plots.figures import figure_at
 
 BASE = {"beta": 2.0, "sigma": 0.5, "c": 30.0, "r": 5.0}
 VARIED = {"sigma": (0.25, 0.5, 0.75), "beta": (0.2, 2.0, 20.0)}

@@ -22,11 +22,11 @@ from speed_data import DAYS, write_log
 from speed_recipe import fit_by_recipe
 from speed_runs import ABFORECAST, Run, best_of, interrupt_when_spilling, run, run_on_terminal
 
+from abforecast.core.summary import Summary
 from abforecast.ingest import read
 from abforecast.models import get_model
 from abforecast.models.protocol import Settings
 from abforecast.options import ReadOptions
-from abforecast.summary import Summary
 
 SAMPLE = Path(__file__).parents[1] / "sample_data" / "two_arm_test.csv"
 COUNT_DISTINCT = """

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from abforecast.summary import Activity, Histogram, Summary, Visits
+from abforecast.core.summary import Activity, Histogram, Summary, Visits
 
 
 def histogram_of(values):

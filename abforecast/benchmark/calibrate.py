@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from abforecast.arrays import FloatArray, IntArray
-from abforecast.calibration import DEFAULT_CALIBRATION, Calibration, Widths
-from abforecast.cases import Case
+from abforecast.core.arrays import FloatArray, IntArray
+from abforecast.core.calibration import DEFAULT_CALIBRATION, Calibration, Widths
+from abforecast.core.cases import Case
 from abforecast.errors import CannotForecastError, InputError
 from abforecast.models.auto import Auto
 from abforecast.models.auto.paths import Path, part_variances, trigger_paths, users_path

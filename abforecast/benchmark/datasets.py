@@ -9,9 +9,9 @@ from pathlib import PurePath
 import numpy as np
 import pyarrow as pa
 
-from abforecast.arrays import FloatArray
 from abforecast.benchmark.plan import BenchmarkPlan
-from abforecast.cases import Case
+from abforecast.core.arrays import FloatArray
+from abforecast.core.cases import Case
 from abforecast.errors import InputError
 from abforecast.ingest import read_cases
 from abforecast.options import ReadOptions

@@ -3,7 +3,7 @@
 import numpy as np
 
 from abforecast.benchmark.plan import BenchmarkPlan, Horizon
-from abforecast.cases import Case
+from abforecast.core.cases import Case
 
 _ROWS_NEEDED = 4
 _SAME_DAY = 1e-6

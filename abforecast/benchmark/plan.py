@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from abforecast.calibration import Calibration
+from abforecast.core.calibration import Calibration
+from abforecast.core.limits import MAX_HORIZON_DAYS, MAX_PILOT_DAYS, MAX_SIMULATED_ROWS
 from abforecast.errors import InputError
-from abforecast.forecasting import check_horizon, check_request
-from abforecast.limits import MAX_HORIZON_DAYS, MAX_PILOT_DAYS, MAX_SIMULATED_ROWS
+from abforecast.forecast.arms import check_horizon, check_request
 from abforecast.models import MODELS, get_model
 from abforecast.models.protocol import Model, Settings
 from abforecast.options import DEFAULT_LEVELS

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from abforecast.benchmark.plan import BenchmarkPlan, Horizon
-from abforecast.cases import Case
+from abforecast.core.cases import Case
 
 PER_USER, ARRIVALS = "per-user", "arrivals"
 NEW_USERS, TRIGGERS = "new_users", "triggers"

@@ -7,18 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abforecast.arrays import FloatArray
 from abforecast.benchmark import eligibility
 from abforecast.benchmark.datasets import Sample
 from abforecast.benchmark.plan import BenchmarkPlan, Entrant, Horizon
 from abforecast.benchmark.results import NEW_USERS, TRIGGERS, DurationOutcome, Origin, Outcome
-from abforecast.cases import Case
+from abforecast.core.arrays import FloatArray
+from abforecast.core.cases import Case
+from abforecast.core.summary import Summary
 from abforecast.duration.reach import day_forecast, reach_probabilities
 from abforecast.errors import CannotForecastError
-from abforecast.forecasting import series_of
+from abforecast.forecast.arms import series_of
 from abforecast.models import get_model
 from abforecast.models.protocol import Curve, Estimate, Prediction, Settings
-from abforecast.summary import Summary
 
 MULTIPLES = (1.5, 2.0, 3.0)
 _LIKELY = (0.75, 0.85)

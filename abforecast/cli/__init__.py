@@ -54,7 +54,7 @@ def run(arguments: Sequence[str] | None = None) -> None:
     try:
         app(args=arguments, prog_name="abforecast")
     except InputError as error:
-        from abforecast.report.terminal import tell
+        from abforecast.report.console.terminal import tell
 
         tell("Error", str(error))
         sys.exit(2)

@@ -9,8 +9,8 @@ from abforecast.cli import shared
 from abforecast.cli.config import Config
 from abforecast.cli.output import Markdown, Output
 from abforecast.cli.shared import MODEL, OUTPUT, option
+from abforecast.core.limits import MAX_SIMULATED_ROWS
 from abforecast.errors import InputError
-from abforecast.limits import MAX_SIMULATED_ROWS
 from abforecast.options import DEFAULT_LEVELS, ReadOptions
 
 EXAMPLE = "Example: abforecast benchmark sample_data/history.parquet --model auto --model nbp --model linear"
@@ -105,7 +105,7 @@ def _output(json: shared.Json = False, markdown: Markdown = False, out: Out = No
 
 
 def _check_calibration_file(path: Path, data: list[str], output: Output) -> None:
-    from abforecast.report.files import check_not_input, check_output
+    from abforecast.formats.atomic import check_not_input, check_output
 
     check_output(path, (".json",), "--save-calibration")
     check_not_input(path, data)
@@ -127,15 +127,15 @@ def benchmark(
     config: Config = None,
 ) -> None:
     """Backtest the models on past data: fit on each pilot alone, and score on what followed."""
-    from abforecast import stored
     from abforecast.benchmark import BenchmarkPlan, run_benchmark
     from abforecast.benchmark.calibrate import calibrate
     from abforecast.benchmark.workers import core_count
-    from abforecast.report import layout, terminal
-    from abforecast.report.benchmark_document import benchmark_document, save_benchmark
-    from abforecast.report.benchmark_plot import plot_benchmark
-    from abforecast.report.benchmark_summary import benchmark_blocks
-    from abforecast.report.json_text import json_text
+    from abforecast.formats import stored
+    from abforecast.formats.benchmark import benchmark_document, save_benchmark
+    from abforecast.formats.json_text import json_text
+    from abforecast.report.console import layout, terminal
+    from abforecast.report.console.benchmark import benchmark_blocks
+    from abforecast.report.plots.benchmark import plot_benchmark
 
     plan = BenchmarkPlan(**choices, calibration=None if calibration is None else stored.read_calibration(calibration))
     output.check(data or ())

@@ -8,8 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
+from abforecast.core.versions import CONFIG, check_format
 from abforecast.errors import InputError
-from abforecast.versions import CONFIG, check_format
 
 
 def _apply(context: typer.Context, path: Path | None) -> Path | None:

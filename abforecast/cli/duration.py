@@ -80,10 +80,10 @@ def duration(
     """Forecast the day on which an experiment reaches its target, and check a deadline."""
     from abforecast import api
     from abforecast.duration.planning import Question, plan_durations
-    from abforecast.forecasting import check_request
-    from abforecast.report import duration_summary as summary
+    from abforecast.forecast.arms import check_request
+    from abforecast.report.console import duration as summary
     from abforecast.report.outlook import count_outlooks, duration_outlooks
-    from abforecast.report.plot import plot_outlooks
+    from abforecast.report.plots.outlooks import plot_outlooks
 
     levels = check_request(horizon, level or DEFAULT_LEVELS)
     required = DEFAULT_PROBABILITY if probability is None else probability

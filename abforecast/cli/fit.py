@@ -25,9 +25,9 @@ def fit(
 ) -> None:
     """Fit a model, and save it for predict and duration. The file holds no user id."""
     from abforecast import api
-    from abforecast.report.files import check_output
-    from abforecast.report.forecast_summary import fit_blocks
-    from abforecast.report.text import arm_label
+    from abforecast.core.text import arm_label
+    from abforecast.formats.atomic import check_output
+    from abforecast.report.console.forecast import fit_blocks
 
     if out is not None:
         check_output(out, (".json",))

@@ -10,7 +10,7 @@ from abforecast.cli import shared
 from abforecast.options import DEFAULT_MODEL, ReadOptions
 
 if TYPE_CHECKING:
-    from abforecast.forecast import Fit
+    from abforecast.forecast.results import Fit
 
 Data = Annotated[
     list[str],
@@ -44,7 +44,7 @@ def model_choice(
 
 def fit_from(data: list[str], choice: ModelChoice, options: ReadOptions) -> "Fit":
     from abforecast import api
-    from abforecast.report.terminal import progress_bar
+    from abforecast.report.console.terminal import progress_bar
 
     with progress_bar("Reading") as progress:
         return api.fit(

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from abforecast.cli import shared
+from abforecast.core.notices import Notice, Skipped
 from abforecast.errors import InputError
-from abforecast.notices import Notice, Skipped
 
 if TYPE_CHECKING:
     from abforecast.duration.results import Duration
-    from abforecast.forecast import Fit, Forecast
-    from abforecast.report.layout import Block
+    from abforecast.forecast.results import Fit, Forecast
+    from abforecast.report.console.layout import Block
 
 Markdown = Annotated[
     bool, shared.option("--markdown/--no-markdown", None, "Print the summary as Markdown.", shared.OUTPUT)
@@ -30,8 +30,8 @@ class Output:
     def check(self, inputs: Sequence[str]) -> None:
         """Refuse before the work, not after it."""
         from abforecast.api import RESULT_SUFFIXES
-        from abforecast.report.figures import check_plot
-        from abforecast.report.files import check_not_input, check_output
+        from abforecast.formats.atomic import check_not_input, check_output
+        from abforecast.report.plots.figures import check_plot
 
         if self.json and self.markdown:
             raise InputError("--json and --markdown both take standard output. Choose one; --out writes JSON too.")
@@ -43,8 +43,8 @@ class Output:
 
     def warn(self, warnings: Iterable[tuple[str, Sequence[Notice]]], skipped: Sequence[Skipped]) -> list[str]:
         """Print and return the warnings, each under its arm's label; with --strict, stop at any."""
-        from abforecast.report.context import warning_lines
-        from abforecast.report.terminal import tell
+        from abforecast.report.console.context import warning_lines
+        from abforecast.report.console.terminal import tell
 
         lines = warning_lines(warnings)
         for line in lines:
@@ -59,8 +59,8 @@ class Output:
         self, result: "Fit | Forecast | Duration", summary: Callable[[], Iterable["Block"]], warnings: Sequence[str]
     ) -> None:
         from abforecast.api import to_dict
-        from abforecast.report import layout, terminal
-        from abforecast.report.json_text import json_text
+        from abforecast.formats.json_text import json_text
+        from abforecast.report.console import layout, terminal
 
         if self.json:
             terminal.write(json_text(to_dict(result)))
@@ -73,7 +73,7 @@ class Output:
 
 
 def first_skipped(skipped: Sequence[Skipped]) -> str:
-    from abforecast.report.text import arm_label
+    from abforecast.core.text import arm_label
 
     more = f" (with {len(skipped) - 1:,} more)" if len(skipped) > 1 else ""
     return f"{arm_label(skipped[0].experiment, skipped[0].arm)} was skipped{more}: {skipped[0].reason}"

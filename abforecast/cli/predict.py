@@ -28,11 +28,11 @@ def predict(
 ) -> None:
     """Forecast new users and triggers for each day ahead."""
     from abforecast import api
-    from abforecast.forecasting import check_request
-    from abforecast.report.forecast_summary import forecast_blocks
+    from abforecast.core.text import arm_label
+    from abforecast.forecast.arms import check_request
+    from abforecast.report.console.forecast import forecast_blocks
     from abforecast.report.outlook import arm_outlook
-    from abforecast.report.plot import plot_outlooks
-    from abforecast.report.text import arm_label
+    from abforecast.report.plots.outlooks import plot_outlooks
 
     levels = check_request(horizon, level or DEFAULT_LEVELS, frequencies)
     output.check(data)

@@ -8,7 +8,7 @@ import typer
 
 from abforecast.cli import shared
 from abforecast.cli.config import Config
-from abforecast.limits import MAX_SIMULATED_ROWS
+from abforecast.core.limits import MAX_SIMULATED_ROWS
 
 if TYPE_CHECKING:
     from abforecast.simulate.experiment import Traffic
@@ -32,9 +32,10 @@ class Run:
     max_rows: Annotated[int, shared.option("--max-rows", "N", "Refuse more rows.", shared.OUTPUT)] = MAX_SIMULATED_ROWS
 
     def write(self, traffic: "Traffic") -> None:
-        from abforecast.report import terminal, text
-        from abforecast.report.files import check_output
-        from abforecast.report.simulation import SUFFIXES, write_experiment
+        from abforecast.core import text
+        from abforecast.formats.atomic import check_output
+        from abforecast.formats.simulation import SUFFIXES, write_experiment
+        from abforecast.report.console import terminal
         from abforecast.simulate.experiment import Experiment
 
         check_output(self.out, SUFFIXES)

@@ -43,8 +43,8 @@ def sql(
     config: Config = None,
 ) -> None:
     """Print a query that summarises a log where it lies. Its result is input to predict, duration and fit."""
-    from abforecast.ingest.warehouse import summary_query
-    from abforecast.report.terminal import tell, write
+    from abforecast.ingest.sql.warehouse import summary_query
+    from abforecast.report.console.terminal import tell, write
 
     options = ReadOptions(
         start=shared.parse_date(start, "--start"),

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from abforecast.arrays import FloatArray
+from abforecast.core.arrays import FloatArray
 from abforecast.models.protocol import Curve
 
 _SWINGS = np.linspace(-5, 5, 61)

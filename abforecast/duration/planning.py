@@ -8,18 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abforecast.arrays import FloatArray
+from abforecast.core.arrays import FloatArray
+from abforecast.core.limits import MAX_HORIZON_DAYS
+from abforecast.core.notices import STOPPED, Skipped
+from abforecast.core.summary import Summary
 from abforecast.duration import joint, results, targets
 from abforecast.duration.reach import DayForecast, day_forecast
 from abforecast.duration.results import ArmDuration, Arrival, Duration, ExperimentDuration
 from abforecast.duration.targets import Target
 from abforecast.duration.track import Track, track_of, users_on
 from abforecast.errors import CannotForecastError, InputError
-from abforecast.forecast import ArmFit, Fit
-from abforecast.forecasting import sorted_skipped
-from abforecast.limits import MAX_HORIZON_DAYS
-from abforecast.notices import STOPPED, Skipped
-from abforecast.summary import Summary
+from abforecast.forecast.arms import sorted_skipped
+from abforecast.forecast.results import ArmFit, Fit
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abforecast.arrays import FloatArray
+from abforecast.core.arrays import FloatArray
 from abforecast.models.protocol import Curve
 
 

@@ -4,11 +4,11 @@ import datetime as dt
 import math
 from dataclasses import dataclass
 
+from abforecast.core.notices import Notice, Reading, Skipped
+from abforecast.core.summary import Summary
 from abforecast.duration.reach import DayForecast
 from abforecast.duration.targets import Target
-from abforecast.forecast import Series
-from abforecast.notices import Notice, Reading, Skipped
-from abforecast.summary import Summary
+from abforecast.forecast.results import Series
 
 ALREADY_REACHED, EXPECTED, NOT_WITHIN_HORIZON, UNKNOWN = "already-reached", "expected", "not-within-horizon", "unknown"
 

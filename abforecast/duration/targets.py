@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from abforecast.core.notices import Notice
+from abforecast.core.summary import Summary
 from abforecast.duration.power import Power
 from abforecast.errors import CannotForecastError, InputError
-from abforecast.notices import Notice
-from abforecast.summary import Summary
 
 USERS_PER_ARM, TOTAL_USERS, TRIGGERS_PER_ARM, POWER = "users-per-arm", "total-users", "triggers-per-arm", "power"
 _LARGEST_TARGET = 10**15

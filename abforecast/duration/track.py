@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abforecast.arrays import FloatArray
+from abforecast.core.arrays import FloatArray
+from abforecast.core.notices import Notice
+from abforecast.core.summary import Summary
 from abforecast.duration.reach import reach_probabilities
 from abforecast.errors import CannotForecastError
-from abforecast.forecast import ArmFit, Fit, Series
-from abforecast.forecasting import predict_arm, series_of, warnings_of
+from abforecast.forecast.arms import predict_arm, series_of, warnings_of
+from abforecast.forecast.results import ArmFit, Fit, Series
 from abforecast.models.protocol import Curve
-from abforecast.notices import Notice
-from abforecast.summary import Summary
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,9 +2,9 @@
 
 import datetime as dt
 
+from abforecast.core.limits import MAX_PILOT_DAYS
 from abforecast.errors import InputError
-from abforecast.ingest import zones
-from abforecast.limits import MAX_PILOT_DAYS
+from abforecast.ingest.values import zones
 from abforecast.options import ReadOptions
 
 

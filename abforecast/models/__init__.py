@@ -5,16 +5,16 @@ from types import MappingProxyType
 
 from abforecast.errors import InputError
 from abforecast.models.auto import Auto
-from abforecast.models.beta_geometric import BetaGeometric
-from abforecast.models.beta_process import BB, IBP
-from abforecast.models.good_toulmin import GoodToulmin
-from abforecast.models.jackknife import Jackknife
-from abforecast.models.linear import LINEAR, LINEAR_RECENT
-from abforecast.models.linear_program import LinearProgram
-from abforecast.models.nbp import NBP, NBP_FIRST_TRIGGER
-from abforecast.models.nbp_regression import NbpRegression
 from abforecast.models.protocol import Model
-from abforecast.models.ssp import Ssp
+from abforecast.models.published.beta_geometric import BetaGeometric
+from abforecast.models.published.beta_process import BB, IBP
+from abforecast.models.published.good_toulmin import GoodToulmin
+from abforecast.models.published.jackknife import Jackknife
+from abforecast.models.published.linear import LINEAR, LINEAR_RECENT
+from abforecast.models.published.linear_program import LinearProgram
+from abforecast.models.published.nbp import NBP, NBP_FIRST_TRIGGER
+from abforecast.models.published.nbp_regression import NbpRegression
+from abforecast.models.published.ssp import Ssp
 
 _MODELS: dict[str, Model] = {
     "auto": Auto(),

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abforecast.arrays import FloatArray
+from abforecast.core.arrays import FloatArray
+from abforecast.core.summary import Summary
 from abforecast.errors import CannotForecastError
-from abforecast.summary import Summary
 
 
 def need_observations(summary: Summary, needed: int) -> None:

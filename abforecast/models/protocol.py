@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from abforecast.arrays import FloatArray
-from abforecast.calibration import Calibration
-from abforecast.notices import Notice
-from abforecast.summary import Summary
+from abforecast.core.arrays import FloatArray
+from abforecast.core.calibration import Calibration
+from abforecast.core.notices import Notice
+from abforecast.core.summary import Summary
 
 Parameters = Mapping[str, float]
 

@@ -1,1 +1,1 @@
-"""Results as console text, JSON, tables and plots."""
+"""Results for people to read: console text, Markdown and plots."""

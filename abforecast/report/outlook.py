@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abforecast.arrays import FloatArray
+from abforecast.core.arrays import FloatArray
+from abforecast.core.limits import MAX_HORIZON_DAYS
+from abforecast.core.text import arm_label
 from abforecast.duration import targets
 from abforecast.duration.results import Duration, ExperimentDuration
-from abforecast.forecast import ArmForecast, Fit, Series
-from abforecast.forecasting import forecast_arms
-from abforecast.limits import MAX_HORIZON_DAYS
-from abforecast.report.text import arm_label
+from abforecast.forecast.arms import forecast_arms
+from abforecast.forecast.results import ArmForecast, Fit, Series
 
 _FEWEST_DAYS_DRAWN = 14
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pyarrow as pa
 
-from abforecast.limits import MAX_SIMULATED_ROWS
+from abforecast.core.limits import MAX_SIMULATED_ROWS
 from abforecast.simulate.experiment import Experiment
 from abforecast.simulate.urn import NbpTraffic
 from abforecast.simulate.zipf import ZipfTraffic

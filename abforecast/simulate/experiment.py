@@ -8,9 +8,9 @@ from typing import Protocol
 import numpy as np
 import pyarrow as pa
 
-from abforecast.arrays import IntArray
+from abforecast.core.arrays import IntArray
+from abforecast.core.limits import MAX_ARMS, MAX_HORIZON_DAYS, MAX_PILOT_DAYS, MAX_SIMULATED_ROWS
 from abforecast.errors import InputError
-from abforecast.limits import MAX_ARMS, MAX_HORIZON_DAYS, MAX_PILOT_DAYS, MAX_SIMULATED_ROWS
 
 _MOST_DAYS = MAX_PILOT_DAYS + MAX_HORIZON_DAYS
 _ROWS_PER_BATCH = 250_000

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from abforecast.arrays import FloatArray
+from abforecast.core.arrays import FloatArray
 
 Days = NDArray[np.int16]
 

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abforecast.arrays import FloatArray, IntArray
+from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.errors import InputError
-from abforecast.models.scaled_process import BETA, SIGMA, C, R, psi
+from abforecast.models.published.scaled_process import BETA, SIGMA, C, R, psi
 from abforecast.simulate.returns import BLOCK, Days, next_visits
 
 _LARGEST_MEAN = 9e18

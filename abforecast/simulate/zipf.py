@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import exprel
 
-from abforecast.arrays import FloatArray, IntArray
+from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.errors import InputError
 from abforecast.simulate.returns import BLOCK, next_visits
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from abforecast.benchmark.calibrate import calibrate
-from abforecast.calibration import DEFAULT_CALIBRATION
-from abforecast.cases import Case, FollowUp
+from abforecast.core.calibration import DEFAULT_CALIBRATION
+from abforecast.core.cases import Case, FollowUp
 from abforecast.errors import InputError
 from abforecast.models import get_model
 from abforecast.models.protocol import Settings

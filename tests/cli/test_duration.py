@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from abforecast.report import text
+from abforecast.core import text
 from tests.conftest import SAMPLE
 
 TARGET = ("--target-users", 9000)

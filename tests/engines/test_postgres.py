@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.ingest.warehouses import SCENARIOS, TABLE, assert_equals_local, messy_log, query_for
+from tests.ingest.sql.warehouses import SCENARIOS, TABLE, assert_equals_local, messy_log, query_for
 
 pytestmark = pytest.mark.engines
 LOG = messy_log()

@@ -3,7 +3,7 @@
 import pyarrow.parquet as pq
 import pytest
 
-from tests.ingest.warehouses import SCENARIOS, TABLE, assert_equals_local, messy_log, query_for
+from tests.ingest.sql.warehouses import SCENARIOS, TABLE, assert_equals_local, messy_log, query_for
 
 # PySpark leaves sockets for the garbage collector, and has its own opinions of pandas.
 pytestmark = [

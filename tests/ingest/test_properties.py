@@ -11,9 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from abforecast.errors import InputError
-from abforecast.ingest import delimited as sniffing
-from abforecast.ingest import partial_days, quoting, zones
-from abforecast.ingest.columns import count_roles
+from abforecast.ingest.files import delimited as sniffing
+from abforecast.ingest.meaning.columns import count_roles
+from abforecast.ingest.pilot import partial_days
+from abforecast.ingest.sql import quoting
+from abforecast.ingest.values import zones
 from abforecast.options import ReadOptions
 from tests.ingest.logs import DAILY, QUIET_NIGHT, UserDay, daily_table, day, delimited, expected, intake, plain, saved
 

@@ -10,7 +10,7 @@ import time
 import duckdb
 import pytest
 
-from abforecast.ingest.engine import open_engine
+from abforecast.ingest.sql.engine import open_engine
 from tests.ingest.logs import delimited, saved
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's limits and signals")
@@ -45,7 +45,7 @@ def test_input_past_a_limit_is_refused_within_1_gb(limit, tmp_path):
 
 ENDLESS_SPILL = """
 import signal, sys
-from abforecast.ingest.engine import open_engine
+from abforecast.ingest.sql.engine import open_engine
 signal.signal(signal.SIGINT, signal.default_int_handler)
 signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
 with open_engine("40MB") as engine:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from abforecast.core.summary import Activity, Histogram, Summary, Visits
 from abforecast.models import get_model
 from abforecast.models.protocol import Settings
 from abforecast.simulate import simulate_nbp
-from abforecast.summary import Activity, Histogram, Summary, Visits
 from tests.pilots import summary_of
 
 

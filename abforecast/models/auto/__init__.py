@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from abforecast.arrays import FloatArray
-from abforecast.calibration import DEFAULT_CALIBRATION
+from abforecast.core.arrays import FloatArray
+from abforecast.core.calibration import DEFAULT_CALIBRATION
+from abforecast.core.notices import Notice
+from abforecast.core.summary import Activity, Summary
 from abforecast.models.auto.active_days import burstiness, decay_from_active_days
 from abforecast.models.auto.arrivals import decay_from_arrivals
 from abforecast.models.auto.decay import Decay, blend
@@ -18,10 +20,8 @@ from abforecast.models.auto.spread import LogSpread, count_noise
 from abforecast.models.auto.traffic import WEEK
 from abforecast.models.auto.triggers import frequency_shares
 from abforecast.models.needs import need_observations
-from abforecast.models.parameters import check_fixed
+from abforecast.models.numerics.parameters import check_fixed
 from abforecast.models.protocol import Curve, Estimate, Parameters, Prediction, Settings
-from abforecast.notices import Notice
-from abforecast.summary import Activity, Summary
 
 _SHORT_PILOT_DAYS = 3
 _FEW_USERS = 30

@@ -10,10 +10,10 @@ from functools import partial
 import numpy as np
 from scipy.special import betainc, betaln, gammaln
 
-from abforecast.arrays import FloatArray
+from abforecast.core.arrays import FloatArray
+from abforecast.core.summary import Activity
 from abforecast.models.auto.decay import Candidates, Decay, likelier_decay
 from abforecast.models.auto.design import Design
-from abforecast.summary import Activity
 
 # A few imagined return visits keep a small pilot from looking bursty by chance.
 _PSEUDO_RETURNS = 5.0

@@ -8,7 +8,8 @@ that is off the curve, from a late start or from regulars who all come on day 1.
 import numpy as np
 from numpy.typing import NDArray
 
-from abforecast.arrays import FloatArray
+from abforecast.core.arrays import FloatArray
+from abforecast.core.summary import Summary
 from abforecast.errors import CannotForecastError
 from abforecast.models.auto.decay import Candidates, Decay, Estimator, integral, posterior_decay
 from abforecast.models.auto.design import Design
@@ -21,7 +22,6 @@ from abforecast.models.auto.traffic import (
     traffic_of,
     weekday_of_day_one,
 )
-from abforecast.summary import Summary
 
 _NOISE_SDS = np.array([0.025, 0.05, 0.1, 0.2, 0.4, 0.8])
 _ODD_LAUNCH_PRIOR, _ODD_LAUNCH_SD = 0.1, 0.7

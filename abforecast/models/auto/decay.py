@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import exprel
 
-from abforecast.arrays import FloatArray
+from abforecast.core.arrays import FloatArray
 from abforecast.models.auto.design import Prior
 
 # Curves are averaged through their fall over this many pilot lengths ahead.

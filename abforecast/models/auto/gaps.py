@@ -10,11 +10,11 @@ from functools import partial
 
 import numpy as np
 
-from abforecast.arrays import FloatArray
+from abforecast.core.arrays import FloatArray
+from abforecast.core.summary import Activity
 from abforecast.models.auto.decay import Candidates, Decay, likelier_decay
 from abforecast.models.auto.design import Design
 from abforecast.models.auto.traffic import PSEUDO_USERS, recency_weights
-from abforecast.summary import Activity
 
 # With a stream, this share of the users who have no earlier visit in the whole pilot never had one.
 _STREAM_SHARE = 0.9

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abforecast.arrays import FloatArray
+from abforecast.core.arrays import FloatArray
+from abforecast.core.summary import Activity, Summary
 from abforecast.models.auto.arrivals import arrivals_traffic
 from abforecast.models.auto.decay import Decay
 from abforecast.models.auto.spread import ErrorTerms, count_noise, error_terms
 from abforecast.models.auto.traffic import Traffic, traffic_of
 from abforecast.models.auto.triggers import churn, clump_size, first_visit_triggers
-from abforecast.summary import Activity, Summary
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from abforecast.arrays import FloatArray
-from abforecast.calibration import Widths
+from abforecast.core.arrays import FloatArray
+from abforecast.core.calibration import Widths
 
 DEGREES_OF_FREEDOM = 4
 _USUAL_PILOT, _USUAL_HORIZON = 7.0, 21.0

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abforecast.arrays import FloatArray, IntArray
-from abforecast.summary import Summary
+from abforecast.core.arrays import FloatArray, IntArray
+from abforecast.core.summary import Summary
 
 WEEK, SATURDAY = 7, 5
 # Half a user keeps a count of none off log 0.

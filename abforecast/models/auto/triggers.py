@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from abforecast.arrays import FloatArray
+from abforecast.core.arrays import FloatArray
+from abforecast.core.summary import Activity, Histogram
 from abforecast.models.auto.active_days import burstiness, pairs_by_lag
-from abforecast.summary import Activity, Histogram
 
 _FASTEST_CHURN = 2.0
 _CUTS = np.geomspace(20, 1e-4, 60)

@@ -6,13 +6,13 @@ from scipy import stats
 from scipy.integrate import quad
 from scipy.special import betaln, comb, logsumexp
 
+from abforecast.core.summary import Histogram
 from abforecast.models.auto.active_days import active_days_candidates
 from abforecast.models.auto.arrivals import arrivals_estimator, daily_periods
 from abforecast.models.auto.decay import integral
 from abforecast.models.auto.design import Design
 from abforecast.models.auto.gaps import gap_candidates, life_table
 from abforecast.models.auto.triggers import frequency_shares
-from abforecast.summary import Histogram
 from tests.models.auto.populations import mixed_rates
 from tests.pilots import arrivals_of, summary_of
 

@@ -1,0 +1,1 @@
+"""One model over every arm, and the results."""

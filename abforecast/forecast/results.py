@@ -1,0 +1,90 @@
+"""Fits and forecasts: the immutable results that every output format is drawn from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from abforecast.core.arrays import FloatArray
+from abforecast.core.notices import Notice, Reading, Skipped
+from abforecast.core.summary import Summary
+from abforecast.models.protocol import Settings
+
+QUANTITIES = ("new_users", "total_users", "triggers", "returning_triggers", "new_user_triggers")
+
+
+@dataclass(frozen=True, eq=False)
+class ArmFit:
+    pilot: Summary
+    method: str
+    parameters: Mapping[str, float]
+    warnings: tuple[Notice, ...]
+    """The model's own; those about the data are the pilot's."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """One model fitted to every arm. It is all that a forecast needs."""
+
+    model: str
+    settings: Settings
+    arms: tuple[ArmFit, ...]
+    skipped: tuple[Skipped, ...]
+    reading: Reading
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Estimates, with their bounds by level. `lower` and `upper` are empty for a model without intervals."""
+
+    estimate: FloatArray
+    lower: Mapping[float, FloatArray]
+    upper: Mapping[float, FloatArray]
+
+    def plus(self, known: float) -> "Series":
+        return Series(
+            self.estimate + known,
+            {level: bound + known for level, bound in self.lower.items()},
+            {level: bound + known for level, bound in self.upper.items()},
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class ArmForecast:
+    """Counts from the pilot's end up to each of `days`. What the model or the data cannot give is None."""
+
+    pilot: Summary
+    method: str
+    parameters: Mapping[str, float]
+    warnings: tuple[Notice, ...]
+    days: FloatArray
+    new_users: Series
+    triggers: Series | None
+    returning_triggers: Series | None
+    new_user_triggers: Series | None
+    new_users_by_frequency: Series | None
+    """New users with exactly 1, 2, ... triggers by the last day."""
+
+    @property
+    def experiment(self) -> str | None:
+        return self.pilot.experiment
+
+    @property
+    def arm(self) -> str | None:
+        return self.pilot.arm
+
+    @property
+    def total_users(self) -> Series:
+        """New users and the pilot's."""
+        return self.new_users.plus(self.pilot.users)
+
+    @property
+    def quantities(self) -> dict[str, Series | None]:
+        return {name: getattr(self, name) for name in QUANTITIES}
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    model: str
+    levels: tuple[float, ...]
+    arms: tuple[ArmForecast, ...]
+    skipped: tuple[Skipped, ...]
+    reading: Reading

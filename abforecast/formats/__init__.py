@@ -1,0 +1,1 @@
+"""The documents that are written and read back, each defined once."""

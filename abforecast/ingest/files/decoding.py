@@ -1,0 +1,95 @@
+"""The text encoding of a file, and its lines."""
+
+import codecs
+from collections.abc import Generator
+from pathlib import Path
+
+from abforecast.core.limits import MAX_LINE_BYTES
+from abforecast.errors import InputError
+
+UTF8, WINDOWS = "utf-8", "windows-1252"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, UTF8),
+)
+_CHUNK_BYTES = 1 << 16
+
+
+def line_too_long(name: str) -> InputError:
+    return InputError(
+        f"{name} has a line longer than the limit of {MAX_LINE_BYTES // 1_000_000} MB. Check that it is CSV or JSON "
+        "Lines, and export only the columns needed."
+    )
+
+
+def check_line_lengths(path: Path, name: str) -> None:
+    """DuckDB can drop an overlong last line in silence. Checking takes one short read in every 10 MB."""
+    size, start = path.stat().st_size, 0
+    with path.open("rb") as file:
+        while size - start > MAX_LINE_BYTES:
+            for length in (_CHUNK_BYTES, MAX_LINE_BYTES):
+                position = file.seek(start + MAX_LINE_BYTES - length)
+                stretch = file.read(length)
+                if (last_end := max(stretch.rfind(b"\n"), stretch.rfind(b"\r"))) >= 0:
+                    start = position + last_end + 1
+                    break
+            else:
+                raise line_too_long(name)
+
+
+def detect_encoding(path: Path, name: str, declared: str | None, whole_file: bool) -> str:
+    """A byte-order mark decides, then --encoding, then the bytes. What is not UTF-8 or UTF-16 is Windows-1252."""
+    with path.open("rb") as file:
+        chunk = file.read(_CHUNK_BYTES)
+        for mark, encoding in _MARKS:
+            if chunk.startswith(mark):
+                return encoding
+        if declared is not None:
+            return _known(declared)
+        if chunk[1::2].count(0) > len(chunk) / 4:
+            return "utf-16-le"
+        if chunk[::2].count(0) > len(chunk) / 4:
+            return "utf-16-be"
+        decoder = codecs.getincrementaldecoder(UTF8)(errors="surrogateescape")
+        accented = invalid = 0
+        while chunk:
+            if not (text := decoder.decode(chunk)).isascii():
+                invalid += len(text) - len(text.encode(errors="ignore").decode())
+                accented += len(text) - len(text.encode("ascii", errors="ignore"))
+            chunk = file.read(_CHUNK_BYTES) if whole_file or invalid else b""
+        if whole_file:
+            invalid += len(unfinished := decoder.decode(b"", final=True))
+            accented += len(unfinished)
+    # Text in a code page hardly ever forms valid UTF-8 sequences, so a file with many is damaged or mixed.
+    if 0 < invalid <= accented / 2:
+        raise InputError(
+            f"{name} is UTF-8 but for {invalid:,} byte(s), as when files of two encodings are joined. Save it all as "
+            "UTF-8, or name its --encoding."
+        )
+    return WINDOWS if invalid else UTF8
+
+
+def _known(encoding: str) -> str:
+    try:
+        "".encode(encoding)
+        return codecs.lookup(encoding).name
+    except (LookupError, ValueError):
+        raise InputError(f"--encoding {encoding} is not a text encoding. Name one such as utf-8 or cp1251.") from None
+
+
+def read_lines(path: Path, encoding: str, name: str) -> Generator[str, None, None]:
+    """Each line with its own ending, whichever that is, and without byte-order marks."""
+    try:
+        with path.open(encoding=encoding, newline="") as file:
+            while line := file.readline(MAX_LINE_BYTES + 1):
+                if len(line) > MAX_LINE_BYTES:
+                    raise line_too_long(name)
+                if "\0" in line:
+                    raise InputError(f"{name} holds binary data. Give a CSV, TSV, JSON Lines or Parquet file.")
+                # Joined files have a mark in the middle, and old DOS programs end on Ctrl-Z.
+                yield line.lstrip("\ufeff\x1a")
+    except UnicodeError:
+        raise InputError(f"{name} is not {encoding} text. Save it as UTF-8, or name its --encoding.") from None

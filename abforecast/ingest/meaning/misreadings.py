@@ -1,0 +1,66 @@
+"""Warnings about input that can be read, but perhaps not as it was meant."""
+
+from collections.abc import Iterator
+
+from abforecast.core.notices import Notice
+from abforecast.ingest.meaning.columns import EVENT_LOG
+from abforecast.ingest.sql import quoting
+from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.values import fields
+from abforecast.ingest.values.rows import Rows
+
+_PLACEHOLDERS = ("NULL", "null", r"\N", "None", "NA", "N/A", "NaN", "nan", "undefined", "(not set)")
+_LONGEST = max(map(len, _PLACEHOLDERS))
+# Fewer rows than this may well be one user's, and would hardly move a forecast.
+_FEWEST_ROWS, _SMALLEST_SHARE = 20, 0.01
+
+
+def unread_columns(rows: Rows) -> Iterator[Notice]:
+    layout = rows.layout
+    if layout.shape == EVENT_LOG and not rows.has_clock and "count" in layout.runners_up:
+        yield Notice(
+            "unread-count",
+            f"Each row is read as one trigger, and the column {quoting.shown(layout.runners_up['count'])} is not read. "
+            "If it holds the triggers, name it with --count-column. If not, confirm with --count-column ''.",
+        )
+    if "arm" not in layout.roles and "arm" in layout.runners_up:
+        yield Notice(
+            "unread-arm",
+            f"All users are read as one arm, and the column {quoting.shown(layout.runners_up['arm'])} is not read. "
+            "If it holds the arms, name it with --arm-column. If not, confirm with --arm-column ''.",
+        )
+
+
+def doubtful_ids(engine: Engine, rows: Rows) -> Iterator[Notice]:
+    column = rows.layout.roles.get("user")
+    if column is None or column.type not in fields.TEXT:
+        return
+    is_placeholder = f"length(user_id) <= {_LONGEST} AND list_contains({quoting.texts(_PLACEHOLDERS)}, user_id)"
+    found = dict(
+        engine.rows(
+            f"SELECT if(suffix(user_id, '.0'), '.0', user_id), count(*) FROM {rows.usable} "
+            f"WHERE suffix(user_id, '.0') OR ({is_placeholder}) GROUP BY ALL ORDER BY ALL"
+        )
+    )
+    if found.pop(".0", 0):
+        yield from _ids_written_two_ways(engine, rows)
+    for value, number in found.items():
+        if number >= max(_FEWEST_ROWS, _SMALLEST_SHARE * rows.survey.cells.rows.sum()):
+            yield Notice(
+                "placeholder-id",
+                f"{number:,} rows have the id {quoting.shown(value)}, and count as one user. If it marks a missing id, "
+                "mend those rows, or leave their ids empty and give --skip-bad-rows.",
+            )
+
+
+def _ids_written_two_ways(engine: Engine, rows: Rows) -> Iterator[Notice]:
+    [(number, example)] = engine.rows(
+        f"SELECT count(DISTINCT user_id), min(user_id) FROM {rows.usable} "
+        f"WHERE suffix(user_id, '.0') AND user_id[:-3] IN (SELECT user_id FROM {rows.usable})"
+    )
+    if number:
+        yield Notice(
+            "similar-ids",
+            f"{number:,} id(s) are written both like {quoting.shown(example[:-2])} and like {quoting.shown(example)}, "
+            "and each counts as two users. pandas does this when an id is missing. Export the ids as text or integers.",
+        )

@@ -1,0 +1,1 @@
+"""Which days make the pilot, and what is left out."""

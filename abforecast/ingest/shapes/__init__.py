@@ -1,0 +1,1 @@
+"""From a user log, totals or a warehouse's result to summaries."""

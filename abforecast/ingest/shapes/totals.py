@@ -1,0 +1,222 @@
+"""Summaries from totals of new or cumulative users, which have no user ids and may come at irregular times."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from abforecast.core.arrays import FloatArray, IntArray
+from abforecast.core.limits import MAX_PILOT_DAYS
+from abforecast.core.notices import Notice
+from abforecast.core.summary import Summary
+from abforecast.errors import CannotForecastError, InputError
+from abforecast.ingest.pilot import steadiness
+from abforecast.ingest.pilot.ledger import Ledger
+from abforecast.ingest.pilot.windows import Calendar, Window
+from abforecast.ingest.shapes.assembly import similar_arms
+from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.sql.quoting import shown
+from abforecast.ingest.values.rows import Rows
+from abforecast.ingest.values.survey import Experiment
+
+MAX_DIP = 0.02
+"""The share of its level by which a cumulative count may fall, as when bots are removed afterwards."""
+MAX_USERS = 2**53
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One arm's users so far, as reported at each of the ascending `times`, in days since the start."""
+
+    times: FloatArray
+    totals: FloatArray
+    conflicting: np.ndarray
+    """Where two rows give different totals for the same time."""
+    empty_days: tuple[int, ...] = ()
+
+
+class Aggregate:
+    def __init__(self, engine: Engine, rows: Rows, calendar: Calendar) -> None:
+        self._calendar = calendar
+        self._cumulative = "cumulative_users" in rows.layout.roles
+        users = "max(triggers)" if self._cumulative else "sum(triggers)"
+        conflict = "min(triggers) < max(triggers)" if self._cumulative else "false"
+        # A day of several timed rows has the sum of their new users, or the last of their totals.
+        per_day = "arg_max(users, moment)" if self._cumulative else "sum(users)"
+        found = engine.rows(
+            "SELECT experiment, arm, list(time ORDER BY time), list(users ORDER BY time), list(conflict ORDER BY time) "
+            f"FROM (SELECT experiment, arm, {'day_index' if rows.dated else 'moment'} AS time, {per_day} AS users, "
+            f"bool_or(conflict) AS conflict FROM (SELECT experiment, arm, day_index, moment, {users} AS users, "
+            f"{conflict} AS conflict FROM {rows.usable} GROUP BY ALL) GROUP BY ALL) GROUP BY ALL"
+        )
+        self._reported = {
+            (experiment or None, arm or None): (np.array(times, float), np.array(users, float), np.array(conflicts))
+            for experiment, arm, times, users, conflicts in found
+        }
+
+    def origin(self, experiment: Experiment) -> int:
+        """What the data calls day 1. Whole day numbers count from 0 if day 0 already has users."""
+        if self._calendar.dated:
+            return self._calendar.first_of(experiment.cells.traffic)
+        reported = [self._reported.get((experiment.name, arm)) for arm in experiment.arms.values()]
+        early = [times[:2] for times, users, _ in filter(None, reported) if times[0] == 0 and users[0] > 0]
+        if any((times % 1).any() for times in early):
+            raise CannotForecastError(
+                "Day 0 already has users, though fractional days are times since the start. Count from the true start."
+            )
+        return 0 if early else 1
+
+    def window(self, experiment: Experiment, first: int) -> Window:
+        calendar, usable = self._calendar, experiment.cells.traffic
+        if calendar.dated:
+            return calendar.pilot_of(usable)
+        found = [self._reported.get((experiment.name, arm)) for arm in experiment.arms.values()]
+        available = max((math.ceil(times[-1]) - first + 1 for times, _, _ in filter(None, found)), default=0)
+        asked = calendar.asked_last(first)
+        days = available if asked is None else asked - first + 1
+        if available < 1:
+            raise CannotForecastError("No row shows any activity. Check the export.")
+        if days > available:
+            raise CannotForecastError(
+                f"A pilot of {days} days is beyond the data, which ends on day {available}. Ask for fewer with "
+                "--pilot-days, or wait for more."
+            )
+        if days > MAX_PILOT_DAYS:
+            raise CannotForecastError(
+                f"The pilot runs for {days:,} days, past the limit of {MAX_PILOT_DAYS:,}. Check that the days count "
+                "from the start, or shorten it with --pilot-days."
+            )
+        return Window(first, days, calendar.options.start)
+
+    def series(self, experiment: Experiment, arm: str | None, window: Window, days: float) -> Series:
+        """The first `days` of one arm. How it is read depends on the pilot's own rows alone."""
+        nothing = np.empty(0)
+        times, users, conflicting = self._reported.get((experiment.name, arm), (nothing, nothing, nothing))
+        times = times - window.first + 1
+        kept = (times > 0) & (times <= days)
+        base = users[times <= 0].max(initial=0) if self._cumulative else 0
+        # A later row shows that the pilot's last days were empty, rather than not yet reported.
+        until = min(days, times.max(initial=0))
+        times, users, conflicting = times[kept], users[kept], conflicting[kept].astype(bool)
+        if self._cumulative:
+            return Series(times, users - base, conflicting)
+        in_pilot = times[times <= window.days]
+        is_daily = len(in_pilot) > 1 and not (in_pilot % 1).any() and np.median(np.diff(in_pilot)) < 2
+        if not (self._calendar.dated or is_daily):
+            return Series(times, np.cumsum(users), conflicting)
+        # Day numbers that begin late may begin with a total of the days before. Dates begin when the arm does.
+        begin = 1 if self._calendar.dated else int(times[0])
+        every_day = np.arange(begin, math.floor(until) + 1.0)
+        totals = np.concatenate([[0.0], np.cumsum(users)])[np.searchsorted(times, every_day, side="right")]
+        empty = tuple(int(day) for day in np.setdiff1d(every_day, times) if day <= window.days)
+        return Series(every_day, totals, np.zeros(len(every_day), bool), empty)
+
+    def pilots(self, experiment: Experiment, window: Window) -> dict[str | None, Summary]:
+        """The summary of each arm that has users by the pilot's end."""
+        summaries = {}
+        for arm in experiment.arms.values():
+            series = self.series(experiment, arm, window, window.days)
+            totals, warnings = _without_dips(series, window, arm)
+            if len(totals) == 0 or totals[-1] <= 0:
+                continue
+            arrivals = np.diff(totals, prepend=0)
+            warnings += self._traffic_warnings(series, arrivals, window)
+            # Timed totals are cut into whole days, so a partial launch day is the first time, as in a log.
+            share = window.first_day_share
+            summaries[arm] = Summary(
+                series.times + (share - 1),
+                arrivals,
+                experiment=experiment.name,
+                arm=arm,
+                start=window.start,
+                first_day_share=share,
+                warnings=(*window.warnings, *warnings),
+            )
+        similar = similar_arms(summaries)
+        latest = max((summary.days for summary in summaries.values()), default=0)
+        return {
+            arm: replace(summary, warnings=(*summary.warnings, *similar, *self._stop(summary, latest, window)))
+            for arm, summary in summaries.items()
+        }
+
+    def _stop(self, summary: Summary, latest: float, window: Window) -> list[Notice]:
+        """A row is overdue, by the other arms' last rows or by --end."""
+        longest_wait = max(np.diff(summary.times, prepend=0).max(), 1)
+        last = window.name_of(math.ceil(summary.last_day))
+        if latest - summary.days >= longest_wait:
+            return [steadiness.arm_stop(last)]
+        is_short = self._calendar.options.end is not None and window.days - summary.last_day >= longest_wait
+        return [steadiness.pilot_stop(last)] if is_short else []
+
+    def _traffic_warnings(self, series: Series, arrivals: IntArray, window: Window) -> list[Notice]:
+        dated = self._calendar.dated
+        present = [day not in series.empty_days for day in range(1, math.ceil(series.times[-1]) + 1)]
+        notices = steadiness.empty_days(present, window, dated)
+        # Half days differ by nature, so rates are taken over whole days at least.
+        ends, totals = [0.0], [0]
+        for time, total in zip(series.times.tolist(), np.cumsum(arrivals).tolist(), strict=True):
+            if time >= ends[-1] + 1:
+                ends.append(time)
+                totals.append(total)
+        rates = dict(zip((math.floor(end) + 1 for end in ends), np.diff(totals) / np.diff(ends), strict=False))
+        for day in (*series.empty_days, *([1] if window.first_day_share < 1 else [])):
+            rates.pop(day, None)
+        return notices + steadiness.changes(list(rates.values()), list(rates), window, dated, arrivals_only=True)
+
+
+def sound_until(series: Series) -> int:
+    """How many totals come before the first that conflicts or falls too far."""
+    level = np.maximum.accumulate(np.maximum(series.totals, 0))
+    unsound = series.conflicting | (series.totals < (1 - MAX_DIP) * level)
+    return int(np.argmax(unsound)) if unsound.any() else len(unsound)
+
+
+def _without_dips(series: Series, window: Window, arm: str | None) -> tuple[IntArray, list[Notice]]:
+    level = np.maximum.accumulate(np.maximum(series.totals, 0))
+    whose = "" if arm is None else f" of the arm {shown(arm)}"
+
+    def when(at: int) -> str:
+        return str(window.date_of(math.ceil(series.times[at])) or f"day {series.times[at]:g}")
+
+    if (at := sound_until(series)) < len(level):
+        if series.conflicting[at]:
+            raise CannotForecastError(
+                f"Two rows give different cumulative users{whose} on {when(at)}. Keep one row per arm and time, or "
+                "name the column that tells them apart with --arm-column or --experiment-column."
+            )
+        raise CannotForecastError(
+            f"The cumulative users{whose} fall from {level[at]:,.0f} to {series.totals[at]:,.0f} on {when(at)}. If "
+            "these are new users per day, call the column new_users. Otherwise end the pilot earlier with --pilot-days."
+        )
+    if level.max(initial=0) >= MAX_USERS:
+        raise InputError(f"The users{whose} number {level[-1]:.3g}, which cannot be. Check the column.")
+    dips = np.flatnonzero(series.totals < level).tolist()
+    if not dips:
+        return level.astype(np.int64), []
+    message = (
+        f"The cumulative users dip by {level[dips[0]] - series.totals[dips[0]]:,.0f} on {when(dips[0])}, and are held "
+        "level there. If users were removed afterwards, export the earlier days again."
+    )
+    return level.astype(np.int64), [Notice("cumulative-dip", message)]
+
+
+def read_aggregate(aggregate: Aggregate, calendar: Calendar, ledger: Ledger) -> Iterator[Summary]:
+    for experiment in ledger.experiments:
+        latest = None
+        with ledger.skipping(experiment):
+            first = aggregate.origin(experiment)
+            latest = calendar.asked_last(first)
+            window = aggregate.window(experiment, first)
+            summaries = aggregate.pilots(experiment, window)
+            ledger.count_outside(experiment, window.first if calendar.dated else 0, window.last)
+            for arm in experiment.arms.values():
+                if arm not in summaries:
+                    reason = (
+                        f"It reports no users in the first {window.days} day(s). Lengthen the pilot with --pilot-days."
+                    )
+                    ledger.skip(experiment.name, arm, reason)
+                elif ledger.wants(arm):
+                    yield summaries[arm]
+        ledger.admit(experiment.cells, calendar.earliest, latest)
+    ledger.settle(calendar.earliest)

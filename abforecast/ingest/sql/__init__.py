@@ -1,0 +1,1 @@
+"""The engine, quoting, the reduction and the warehouses' dialects."""

@@ -1,0 +1,1 @@
+"""Times, zones, counts and ids, and their faults."""

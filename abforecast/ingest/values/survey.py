@@ -1,0 +1,84 @@
+"""How many rows each arm has by day, hour and fault: all that is known of a log before it is reduced."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from abforecast.core.arrays import IntArray
+from abforecast.core.limits import MAX_ARMS
+from abforecast.errors import InputError
+from abforecast.ingest.values.faults import Fault
+
+NO_DAY = -(10**9)
+"""The day of a row whose time is unknown."""
+
+
+def check_arms(arms: int) -> None:
+    if arms > MAX_ARMS:
+        raise InputError(
+            f"The data has more arms than the limit of {MAX_ARMS:,}. Check --arm-column and --experiment-column, or "
+            "split the data."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Traffic:
+    """The usable rows on each of `days` that has any."""
+
+    days: IntArray
+    rows: IntArray
+    hours: IntArray | None
+    """Rows by day and hour, or None if the log has only dates."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """`rows[i]` rows of arm number `arm[i]` fell in that day and hour, and had that fault."""
+
+    arm: IntArray
+    day: IntArray
+    hour: IntArray
+    fault: IntArray
+    rows: IntArray
+
+    def __getitem__(self, chosen: slice | np.ndarray) -> "Cells":
+        return Cells(self.arm[chosen], self.day[chosen], self.hour[chosen], self.fault[chosen], self.rows[chosen])
+
+    @property
+    def traffic(self) -> Traffic:
+        usable = self[self.fault == Fault.NONE]
+        days, position = np.unique(usable.day, return_inverse=True)
+        if not usable.hour.any():
+            return Traffic(days, np.bincount(position, usable.rows).astype(np.int64), None)
+        hours = np.bincount(24 * position + usable.hour, usable.rows, 24 * len(days)).astype(np.int64).reshape(-1, 24)
+        return Traffic(days, hours.sum(axis=1), hours)
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """A name is None where the input has no such column, and empty where a row leaves it blank."""
+
+    name: str | None
+    arms: dict[int, str | None]
+    """The name for each arm number."""
+    cells: Cells
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    names: Sequence[tuple[str | None, str | None]]
+    """The experiment and arm for each arm number, in order."""
+    cells: Cells
+    """Sorted by arm number."""
+
+    def experiments(self) -> Iterator[Experiment]:
+        bounds = np.searchsorted(self.cells.arm, np.arange(len(self.names) + 1)).tolist()
+        for name, members in itertools.groupby(enumerate(self.names), key=lambda member: member[1][0]):
+            arms = {number: arm for number, (_, arm) in members}
+            cells = self.cells[bounds[min(arms)] : bounds[max(arms) + 1]]
+            in_test = set(cells.arm[cells.fault != Fault.HOLDBACK].tolist())
+            yield Experiment(
+                name, {number: arm for number, arm in arms.items() if arm != "" and number in in_test}, cells
+            )

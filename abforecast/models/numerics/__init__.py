@@ -1,0 +1,1 @@
+"""Searching, integrating and mixing: arrays in, arrays out."""

@@ -1,0 +1,194 @@
+"""A duration in words, with the answer first."""
+
+from collections.abc import Iterator, Sequence
+
+from abforecast.core import text
+from abforecast.core.notices import Notice
+from abforecast.duration import results, targets
+from abforecast.duration.results import Arrival, Duration, ExperimentDuration
+from abforecast.forecast.results import Fit
+from abforecast.report.console.context import closing_blocks
+from abforecast.report.console.layout import Block, Paragraph, Table
+from abforecast.report.outlook import duration_outlooks
+
+
+def by_urgency(duration: Duration) -> list[ExperimentDuration]:
+    """Those at risk first, then the slowest."""
+
+    def urgency(experiment: ExperimentDuration) -> tuple[float, float]:
+        arrival = experiment.arrival
+        return arrival.probability_by_deadline or 0.0, -(arrival.day.estimate or float("inf"))
+
+    return sorted(duration.experiments, key=urgency)
+
+
+def labelled_warnings(duration: Duration) -> list[tuple[str, Sequence[Notice]]]:
+    return [
+        (text.arm_label(experiment.experiment, arm.pilot.arm), experiment.warnings + arm.warnings)
+        for experiment in duration.experiments
+        for arm in experiment.arms
+    ]
+
+
+def duration_blocks(duration: Duration, fit: Fit) -> Iterator[Block]:
+    if len(duration.experiments) == 1:
+        yield from _one_experiment(duration, duration.experiments[0])
+        yield next(duration_outlooks(fit, duration, duration.experiments))
+    else:
+        yield from _many_experiments(duration)
+    yield from closing_blocks(duration.model, fit.arms, duration.reading, duration.skipped, _target_notes(duration))
+
+
+def _one_experiment(duration: Duration, experiment: ExperimentDuration) -> Iterator[Block]:
+    arrival, goal = experiment.arrival, _goal(duration, experiment)
+    subject = "The experiment" if experiment.experiment is None else f"Experiment {experiment.experiment}"
+    if arrival.status == results.UNKNOWN:
+        yield Paragraph(f"{subject} has a skipped arm, so the day when it has {goal} is unknown.", "bold")
+    elif arrival.status == results.ALREADY_REACHED:
+        yield Paragraph(f"{subject} already reached {goal}, on {_day(experiment, arrival.day.estimate)}.", "bold")
+    else:
+        if arrival.status == results.EXPECTED:
+            yield Paragraph(f"{subject} should reach {goal} on {_day(experiment, arrival.day.estimate)}.", "bold")
+        else:
+            yield Paragraph(
+                f"{subject} should not reach {goal} within {text.days(experiment.searched_to_day)}.", "bold"
+            )
+        yield Paragraph(" ".join(_comparisons(experiment)))
+    if arrival.probability_by_deadline is not None:
+        yield Paragraph(_verdict(duration, experiment), "bold red" if experiment.at_risk else "bold green")
+        yield Paragraph(_by_deadline(duration, experiment))
+    yield _arms_table(duration, experiment)
+
+
+def _goal(duration: Duration, experiment: ExperimentDuration) -> str:
+    if duration.target.kind == targets.TOTAL_USERS:
+        return f"{duration.target.count:,} users over all arms"
+    counts = {arm.target for arm in experiment.arms}
+    if len(counts) > 1:
+        return "the users that each arm needs"
+    unit = "triggers" if duration.target.kind == targets.TRIGGERS_PER_ARM else "users"
+    return f"{counts.pop():,} {unit}{' per arm' if len(experiment.arms) > 1 else ''}"
+
+
+def _day(experiment: ExperimentDuration, day: float | None) -> str:
+    date = experiment.date_of(day)
+    return f"day {day:,.0f}" if date is None else f"day {day:,.0f} ({date})"
+
+
+def _comparisons(experiment: ExperimentDuration) -> Iterator[str]:
+    arrival = experiment.arrival
+    for level in arrival.day.intervals:
+        yield f"{text.percent(level)} interval: day {_interval(arrival, level, experiment)}."
+    if arrival.whole_weeks_day is not None:
+        yield f"For whole weeks, run to {_day(experiment, arrival.whole_weeks_day)}."
+    yield f"Linear extrapolation would say day {arrival.linear_day:,}."
+
+
+def _verdict(duration: Duration, experiment: ExperimentDuration) -> str:
+    return (
+        f"{'At risk' if experiment.at_risk else 'On track'}: the chance of making "
+        f"{_day(experiment, experiment.deadline_day)} is {text.chance(experiment.arrival.probability_by_deadline or 0)}"
+        f", and {text.percent(duration.required_probability or 0)} is required."
+    )
+
+
+def _by_deadline(duration: Duration, experiment: ExperimentDuration) -> str:
+    sentence = f"By then, expect {text.count(experiment.users_by_deadline or 0)} users in all"
+    if duration.target.power is None:
+        return f"{sentence}."
+    if experiment.detectable_effect_by_deadline is None:
+        return f"{sentence}: too few to detect any effect."
+    return f"{sentence}: enough to detect a relative change of {_effect(experiment)}."
+
+
+def _effect(experiment: ExperimentDuration) -> str:
+    effect = experiment.detectable_effect_by_deadline
+    return "-" if effect is None else f"{100 * effect:.3g}%"
+
+
+def _searched_day(day: float | None, experiment: ExperimentDuration) -> str:
+    return f"over {experiment.searched_to_day}" if day is None else f"{day:g}"
+
+
+def _interval(arrival: Arrival, level: float, experiment: ExperimentDuration) -> str:
+    lower, upper = (_searched_day(day, experiment) for day in arrival.day.intervals[level])
+    return lower if lower == upper else f"{lower} to {upper}"
+
+
+def _arrival_cells(arrival: Arrival | None, duration: Duration, experiment: ExperimentDuration) -> dict[str, str]:
+    if arrival is None or arrival.status == results.UNKNOWN:
+        return {}
+    cells = {"Day": _searched_day(arrival.day.estimate, experiment)}
+    if date := experiment.date_of(arrival.day.estimate):
+        cells["Date"] = str(date)
+    if level := min(arrival.day.intervals, default=None):
+        reached = arrival.status == results.ALREADY_REACHED
+        cells[f"{text.percent(level)} range"] = "reached" if reached else _interval(arrival, level, experiment)
+    if duration.required_probability is None:
+        return cells | {"Linear": f"{arrival.linear_day:,}"}
+    return cells | {"Chance": text.chance(arrival.probability_by_deadline or 0)}
+
+
+def _table(rows: Sequence[dict[str, str]]) -> Table:
+    fullest = max(rows, key=len)
+    header = list(dict.fromkeys(name for row in (fullest, *rows) for name in row))
+    return Table(header, [[row.get(name, "-") for name in header] for row in rows])
+
+
+def _arms_table(duration: Duration, experiment: ExperimentDuration) -> Table:
+    rows = []
+    for arm in experiment.arms:
+        activity = arm.pilot.activity if duration.target.kind == targets.TRIGGERS_PER_ARM else None
+        so_far = arm.pilot.users if activity is None else activity.triggers
+        row = {"Arm": text.arm_label(None, arm.pilot.arm), "So far": text.count(so_far)}
+        if duration.target.power is not None:
+            row["Target"] = f"{arm.target:,}"
+        row |= _arrival_cells(arm.arrival, duration, experiment)
+        if arm.users_by_deadline is not None:
+            row["Users then"] = text.count(arm.users_by_deadline.estimate[0])
+        rows.append(row)
+    return _table(rows)
+
+
+def _many_experiments(duration: Duration) -> Iterator[Block]:
+    experiments = by_urgency(duration)
+    if duration.required_probability is None:
+        reaching = sum(experiment.arrival.day.estimate is not None for experiment in experiments)
+        yield Paragraph(f"{reaching:,} of {len(experiments):,} experiments should reach their target.", "bold")
+    else:
+        at_risk = sum(experiment.at_risk for experiment in experiments)
+        yield Paragraph(
+            f"{at_risk:,} of {len(experiments):,} experiments {'is' if at_risk == 1 else 'are'} at risk, with less "
+            f"than the required {text.percent(duration.required_probability)} chance of making the deadline.",
+            "bold red" if at_risk else "bold green",
+        )
+    rows = []
+    for experiment in experiments:
+        row = {"Experiment": text.arm_label(experiment.experiment, None)}
+        row |= _arrival_cells(experiment.arrival, duration, experiment)
+        if duration.required_probability is not None:
+            row |= {} if duration.target.power is None else {"Detects": _effect(experiment)}
+            row["Deadline"] = "at risk" if experiment.at_risk else "on track"
+        rows.append(row)
+    yield _table(rows)
+
+
+def _target_notes(duration: Duration) -> list[str]:
+    power = duration.target.power
+    if power is None:
+        unit = "users over all arms" if duration.target.kind == targets.TOTAL_USERS else duration.target.kind
+        if all(arm.pilot.arm is None for experiment in duration.experiments for arm in experiment.arms):
+            counted = "triggers" if duration.target.kind == targets.TRIGGERS_PER_ARM else "users"
+            unit = f"{counted} in all, as no arms were read"
+        return [f"Target: {duration.target.count:,} {unit.replace('-', ' ')}."]
+    metric = f"a mean of {power.baseline_mean:g} (sd {power.baseline_sd:g})" if power.baseline_rate is None else None
+    notes = [
+        f"Target: power {text.percent(power.power)} to detect a relative change of {text.percent(power.mde)} in "
+        f"{metric or f'a rate of {power.baseline_rate:g}'}, at two-sided alpha {power.alpha:g}. "
+        "The calculation holds the metric's variance fixed."
+    ]
+    if any(len(experiment.arms) > 2 for experiment in duration.experiments):
+        notes.append("Alpha is divided among the treatments, each compared with the control.")
+    if not all(experiment.even_split for experiment in duration.experiments):
+        notes.append("Unequal arms are sized at the split seen in the pilot.")
+    return notes

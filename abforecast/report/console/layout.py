@@ -1,0 +1,69 @@
+"""A summary as headings, sentences and tables of plain text, set for the console or as Markdown."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from rich.console import RenderableType
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from abforecast.core.text import markdown_text, printable
+from abforecast.report.console.chart import chart
+from abforecast.report.outlook import Outlook
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+    style: str = ""
+    """A rich style. Markdown keeps only bold."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first column holds names; the others are set to the right."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Notes:
+    lines: Sequence[str]
+
+
+Block = Paragraph | Table | Notes | Outlook
+
+
+def for_console(blocks: Iterable[Block], *, unicode: bool) -> list[RenderableType]:
+    spaced = [part for block in blocks for part in ("", _renderable(block, unicode))]
+    return spaced[1:]
+
+
+def _renderable(block: Block, unicode: bool) -> RenderableType:
+    if isinstance(block, Paragraph):
+        return Text(printable(block.text), block.style)
+    if isinstance(block, Notes):
+        return Text("\n".join(map(printable, block.lines)), "dim")
+    if isinstance(block, Outlook):
+        return chart(block, unicode=unicode)
+    table = RichTable(box=None, pad_edge=False)
+    for index, name in enumerate(block.header):
+        table.add_column(Text(name), justify="right" if index else "left", overflow="fold")
+    for row in block.rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    return table
+
+
+def for_markdown(blocks: Iterable[Block]) -> str:
+    return "\n\n".join(_markdown(block) for block in blocks if not isinstance(block, Outlook)) + "\n"
+
+
+def _markdown(block: Paragraph | Table | Notes) -> str:
+    if isinstance(block, Paragraph):
+        return f"**{markdown_text(block.text)}**" if "bold" in block.style else markdown_text(block.text)
+    if isinstance(block, Notes):
+        return "\n".join(f"- {markdown_text(line)}" for line in block.lines)
+    header, *rows = ([markdown_text(cell) for cell in row] for row in (block.header, *block.rows))
+    rule = [":--", *["--:"] * (len(header) - 1)]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in (header, rule, *rows))
