@@ -1,8 +1,20 @@
 """How to read data. Plain values only, so that `--help` can import this."""
 
 import datetime as dt
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar, Protocol
+
+
+class ArrowTable(Protocol):
+    """A pyarrow table, a pandas or polars frame, or anything else that offers Arrow data."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
+
+
+PathLike = str | os.PathLike[str]
+Data = PathLike | ArrowTable | Sequence[PathLike | ArrowTable]
 
 
 @dataclass(frozen=True)
@@ -27,6 +39,17 @@ class ReadOptions:
     decimal_mark: str | None = None
     first_exposures: bool | None = None
     """Whether the log holds only each user's first trigger. None: see from the data."""
+    where: Sequence[str] = ()
+    """Conditions on rows, each COLUMN=VALUE or COLUMN!=VALUE."""
+    exclude_arm: Sequence[str] = ()
+    arm_per_file: bool = False
+    assignments: Data | None = None
+    new_users_column: Sequence[str] = ()
+    cumulative_users_column: Sequence[str] = ()
+    sheet: Sequence[str] = ()
+    profile: str | None = None
+    """The platform that made the export, or "none". None: see from the data."""
+    metric_column: str | None = None
 
     ROLES: ClassVar = ("user", "time", "count", "arm", "experiment")
 

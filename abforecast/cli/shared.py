@@ -13,6 +13,7 @@ from abforecast.errors import InputError
 from abforecast.options import ReadOptions
 
 PILOT, COLUMNS, MODEL, OUTPUT = "Pilot", "Reading the data", "Model", "Output"
+ROWS = "Choosing rows and arms"
 MODEL_NAMES = (
     "auto, nbp, nbp-first-trigger, nbp-regression, ssp, ibp, bb, bg, j1, j2, j3, j4, gt, lp, linear, linear-recent"
 )
@@ -94,6 +95,35 @@ FirstExposures = Annotated[
 MemoryLimit = Annotated[
     str | None, option("--memory-limit", "SIZE", "Spill to disk past this, such as 2GB.", COLUMNS, "80% of memory")
 ]
+Where = Annotated[
+    list[str] | None, option("--where", "COLUMN=VALUE", "Keep these rows; != drops them. Repeatable.", ROWS, "all")
+]
+ExcludeArms = Annotated[
+    list[str] | None, option("--exclude-arm", "NAME", "Its rows are no part of the test. Repeatable.", ROWS, False)
+]
+ArmPerFile = Annotated[bool, option("--arm-per-file", None, "Each file's or sheet's name is its arm.", ROWS)]
+Assignments = Annotated[
+    str | None, option("--assignments", "FILE", "A table of user and arm, for a log without arms.", ROWS, False)
+]
+Profile = Annotated[
+    str | None, option("--profile", "NAME", "The platform that made the export, or none.", ROWS, "detected")
+]
+Sheets = Annotated[list[str] | None, option("--sheet", "NAME", "Of a workbook. Repeatable.", ROWS, "detected")]
+NewUsersColumns = Annotated[
+    list[str] | None,
+    option(
+        "--new-users-column", "NAME", "The column of new users. Repeat it for one per arm.", COLUMNS, "found by name"
+    ),
+]
+CumulativeUsersColumns = Annotated[
+    list[str] | None,
+    option(
+        "--cumulative-users-column", "NAME", "The column of users so far. Repeatable too.", COLUMNS, "found by name"
+    ),
+]
+MetricColumn = Annotated[
+    str | None, option("--metric-column", "NAME", "The test's metric: 0 or 1, or an amount.", COLUMNS, False)
+]
 
 Parameters = Annotated[
     list[str] | None, option("--param", "NAME=VALUE", "Hold a parameter fixed. Repeatable.", MODEL, "fit all")
@@ -131,6 +161,15 @@ def read_options(
     decimal_mark: DecimalMark = None,
     first_exposures: FirstExposures = None,
     memory_limit: MemoryLimit = None,
+    new_users_column: NewUsersColumns = None,
+    cumulative_users_column: CumulativeUsersColumns = None,
+    metric_column: MetricColumn = None,
+    where: Where = None,
+    exclude_arm: ExcludeArms = None,
+    arm_per_file: ArmPerFile = False,
+    assignments: Assignments = None,
+    sheet: Sheets = None,
+    profile: Profile = None,
 ) -> ReadOptions:
     return ReadOptions(
         start=parse_date(start, "--start"),
@@ -150,6 +189,15 @@ def read_options(
         decimal_mark=decimal_mark,
         first_exposures=first_exposures,
         memory_limit=memory_limit,
+        new_users_column=tuple(new_users_column or ()),
+        cumulative_users_column=tuple(cumulative_users_column or ()),
+        metric_column=metric_column,
+        where=tuple(where or ()),
+        exclude_arm=tuple(exclude_arm or ()),
+        arm_per_file=arm_per_file,
+        assignments=assignments,
+        sheet=tuple(sheet or ()),
+        profile=profile,
     )
 
 

@@ -1,5 +1,6 @@
 """What a result says beside its numbers: warnings, skipped arms, and how the input was read."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -39,3 +40,21 @@ class Reading:
     """How many rows or users were left out, by reason: rows_after_pilot, users_in_two_arms, and so on."""
     encoding: str | None = None
     """Set when text was not UTF-8."""
+    profile: str | None = None
+    """The platform whose export this was recognised as."""
+    notes: tuple[str, ...] = ()
+    """What the data itself decided about the way to read it, in sentences."""
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What one stage of reading has to report. Those of several stages are joined with `+`."""
+
+    left_out: Mapping[str, int] = field(default_factory=dict)
+    warnings: tuple[Notice, ...] = ()
+    """Those that concern the whole input."""
+    notes: tuple[str, ...] = ()
+
+    def __add__(self, other: "Findings") -> "Findings":
+        left_out = dict(sorted((Counter(self.left_out) + Counter(other.left_out)).items()))
+        return Findings(left_out, self.warnings + other.warnings, self.notes + other.notes)

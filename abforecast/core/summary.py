@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from abforecast.core.arrays import FloatArray, IntArray
+from abforecast.core.history import History
 from abforecast.core.notices import Notice, Reading, Skipped
 
 
@@ -71,12 +72,27 @@ class Activity:
 
 
 @dataclass(frozen=True, eq=False)
+class Metric:
+    """One arm's values in --metric-column. The arrays have an entry for each calendar day of the pilot."""
+
+    column: str
+    is_rate: bool
+    """Whether every value is 0 or 1, so that a user has converted or has not."""
+    converters: "Summary | None"
+    """The rows whose value is above zero, as a pilot of their own on the same calendar. None if there is none."""
+    totals: FloatArray
+    """The sum over users of each one's total by the end of the day."""
+    squares: FloatArray
+    """The same sum, of the squares of those totals."""
+
+
+@dataclass(frozen=True, eq=False)
 class Summary:
     """One arm's pilot.
 
     `arrivals[i]` users were first seen after `times[i - 1]` and by `times[i]`, in days of traffic since the start.
     A per-user log has one time for each calendar day: 1, 2, 3 ..., or 0.4, 1.4, 2.4 ... when the launch day had only
-    0.4 of a day's traffic. Aggregate input may have any ascending, positive times.
+    0.4 of a day's traffic. Aggregate input may have any ascending, positive times. Before the launch there are none.
     """
 
     times: FloatArray
@@ -89,11 +105,16 @@ class Summary:
     first_day_share: float = 1.0
     """The part of a whole day's traffic that day 1 had."""
     warnings: tuple[Notice, ...] = ()
+    metric: Metric | None = None
+    history: History | None = None
+    """The traffic before the launch. Arms, and often experiments, share one."""
+    arm_share: float = 1.0
+    """This arm's part of the experiment's users, which a history needs. It is 1 without a history."""
 
     @property
     def days(self) -> float:
         """The pilot's length in days of traffic."""
-        return float(self.times[-1])
+        return float(self.times[-1]) if len(self.times) else 0.0
 
     @property
     def calendar_times(self) -> FloatArray:
@@ -102,7 +123,7 @@ class Summary:
 
     @property
     def last_day(self) -> float:
-        return float(self.calendar_times[-1])
+        return float(self.calendar_times[-1]) if len(self.times) else 0.0
 
     @property
     def users(self) -> int:
@@ -123,3 +144,5 @@ class Intake:
     summaries: tuple[Summary, ...]
     skipped: tuple[Skipped, ...]
     reading: Reading
+    unshown: tuple[Summary, ...] = ()
+    """The arms that --arm did not choose. They are still a part of the test."""

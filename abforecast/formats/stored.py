@@ -19,6 +19,7 @@ _BYTES_SNIFFED = 4096
 
 def fit_document(fit: Fit) -> Document:
     settings = dataclasses.asdict(fit.settings)
+    del settings["conditions"]
     return head(FIT, fit.reading, fit.skipped) | {
         "model": fit.model,
         "settings": settings,

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from abforecast.core.arrays import FloatArray
 from abforecast.core.calibration import Calibration
+from abforecast.core.conditions import Conditions
 from abforecast.core.notices import Notice
 from abforecast.core.summary import Summary
 
@@ -22,6 +23,7 @@ class Settings:
     """Where nbp-regression starts to compare curves."""
     calibration: Calibration | None = None
     """How auto sizes its intervals; None is the shipped default."""
+    conditions: Conditions = field(default_factory=Conditions)
 
 
 @dataclass(frozen=True)
