@@ -67,7 +67,7 @@ def fit(
 
     model = DEFAULT_MODEL if model is None else model
     forecasting.check_settings(model, settings)
-    return forecasting.fit_arms(ingest.read(sources, options, progress), model, settings)
+    return forecasting.fit_arms(ingest.read_pilots(sources, options, progress), model, settings)
 
 
 def load_fit(path: PathLike) -> Fit:

@@ -53,6 +53,9 @@ class ReadOptions:
 
     ROLES: ClassVar = ("user", "time", "count", "arm", "experiment")
 
+    def shows(self, arm: str | None) -> bool:
+        return not self.arm or arm in self.arm
+
     @property
     def named_columns(self) -> dict[str, str]:
         """The columns chosen by hand, by role. An empty name says that no column has the role."""

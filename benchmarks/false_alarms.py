@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 
 from abforecast.core.summary import Summary
-from abforecast.ingest import read, read_cases
+from abforecast.ingest import read_cases, read_pilots
 from abforecast.options import ReadOptions
 from abforecast.simulate import simulate_nbp, simulate_zipf
 
@@ -60,7 +60,7 @@ def main() -> None:
         tables = [simulate(seed) for seed in range(PILOTS)]
         named = [table.append_column("experiment", pa.repeat(seed, len(table))) for seed, table in enumerate(tables)]
         # The pilots share one table and end on different dates, so their length must be given.
-        intake = read([pa.concat_tables(named)], ReadOptions(pilot_days=7))
+        intake = read_pilots([pa.concat_tables(named)], ReadOptions(pilot_days=7))
         report(name, intake.summaries)
         if intake.skipped:
             sys.exit(f"A whole pilot was skipped: {intake.skipped[0].reason}")

@@ -21,7 +21,7 @@ import atheris
 
 with atheris.instrument_imports(include=["abforecast"]):
     from abforecast.errors import InputError
-    from abforecast.ingest import read, read_cases
+    from abforecast.ingest import read_cases, read_pilots
     from abforecast.ingest.files import decoding, delimited
     from abforecast.ingest.meaning.columns import count_roles
     from abforecast.options import ReadOptions
@@ -97,7 +97,7 @@ def cells(data: bytes, path: Path) -> None:
 
 
 def check(path: Path, options: ReadOptions) -> None:
-    intake = read([path], options)
+    intake = read_pilots([path], options)
     assert intake.summaries or intake.skipped
     for summary in intake.summaries:
         assert summary.users > 0 and summary.times[0] > 0 and (summary.arrivals >= 0).all()

@@ -23,7 +23,7 @@ from speed_recipe import fit_by_recipe
 from speed_runs import ABFORECAST, Run, best_of, interrupt_when_spilling, run, run_on_terminal
 
 from abforecast.core.summary import Summary
-from abforecast.ingest import read
+from abforecast.ingest import read_pilots
 from abforecast.models import get_model
 from abforecast.models.protocol import Settings
 from abforecast.options import ReadOptions
@@ -100,7 +100,7 @@ def large(setup: Setup) -> Iterator[Row]:
 
 def fitting(setup: Setup) -> Iterator[Row]:
     def fit(path: Path) -> tuple[Summary, float, dict[str, float]]:
-        [summary] = read([path], ReadOptions(arm_column="")).summaries
+        [summary] = read_pilots([path], ReadOptions(arm_column="")).summaries
         model = get_model("nbp")
         seconds = min(timeit.repeat(lambda: model.fit(summary, Settings()), number=1, repeat=30))
         return summary, seconds, dict(model.fit(summary, Settings()).parameters)
@@ -136,7 +136,7 @@ def experiments(setup: Setup) -> Iterator[Row]:
     path, number = setup.folder / "experiments.parquet", round(2000 * setup.scale)
     rows = write_log(path, setup.users, experiments=number)
     started = time.perf_counter()
-    read([path], ReadOptions())
+    read_pilots([path], ReadOptions())
     reduction = time.perf_counter() - started
     whole = run(setup.predict(path, "--out", setup.folder / "forecast.parquet"))
     yield (

@@ -1,5 +1,5 @@
 """From files and tables to summaries. This is the only package that knows DuckDB."""
 
-from abforecast.ingest.read import read, read_cases
+from abforecast.ingest.read import read_cases, read_pilots
 
-__all__ = ["read", "read_cases"]
+__all__ = ["read_cases", "read_pilots"]

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pytest
 
 from abforecast.errors import InputError
-from abforecast.ingest import read
+from abforecast.ingest import read_pilots
 from abforecast.options import ReadOptions
 from tests.pilots import summary_of
 
@@ -111,7 +111,7 @@ def saved(folder, content, name="log.csv"):
 
 
 def intake(*sources, **options):
-    return read(sources, ReadOptions(**options))
+    return read_pilots(sources, ReadOptions(**options))
 
 
 def refusal(*sources, **options):

@@ -69,8 +69,8 @@ def test_a_signal_stops_the_query_and_removes_its_spill(number, code, tmp_path):
 
 def test_reading_a_file_imports_no_heavy_library(tmp_path):
     script = (
-        "import sys; from abforecast.ingest import read; from abforecast.options import ReadOptions\n"
-        "read(sys.argv[1:], ReadOptions()); print(*{'pandas', 'pyarrow', 'sqlglot', 'scipy'} & set(sys.modules))"
+        "import sys; from abforecast.ingest import read_pilots; from abforecast.options import ReadOptions\n"
+        "read_pilots(sys.argv[1:], ReadOptions()); print(*{'pandas', 'pyarrow', 'sqlglot', 'scipy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script, saved(tmp_path, delimited())]).split() == []
 

@@ -1,4 +1,4 @@
-"""The header and delimiter of CSV-like text, and a patient rewrite of files too irregular for DuckDB."""
+"""The header and delimiter of CSV-like text, and a rewrite of files too irregular for DuckDB."""
 
 import csv
 import itertools
@@ -19,7 +19,7 @@ _END = "\0"
 
 
 @dataclass(frozen=True)
-class Dialect:
+class CsvStyle:
     delimiter: str
     header: tuple[str, ...]
     lines_above: int
@@ -37,7 +37,7 @@ def head_of(lines: Iterable[str]) -> list[str]:
     return head
 
 
-def sniff(head: Sequence[str], roles_in: Callable[[Sequence[str]], int], name: str) -> Dialect:
+def sniff(head: Sequence[str], roles_in: Callable[[Sequence[str]], int], name: str) -> CsvStyle:
     """The header is the line that names the most roles, under the delimiter that makes it do so."""
     best: tuple[tuple[int, bool, int, int], int, str, list[str]] | None = None
     filled = [index for index, line in enumerate(head) if line.strip(DELIMITERS + ' \r\n"')]
@@ -60,7 +60,7 @@ def sniff(head: Sequence[str], roles_in: Callable[[Sequence[str]], int], name: s
     if len(cells) > MAX_COLUMNS:
         raise InputError(f"{name} has over {MAX_COLUMNS:,} columns. Export only those needed.")
     plain = index == 0 and not any(_PADDED_QUOTE.search(line) for line in head)
-    return Dialect(delimiter, tuple(cell.strip() for cell in cells), index, plain)
+    return CsvStyle(delimiter, tuple(cell.strip() for cell in cells), index, plain)
 
 
 def _reader(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
@@ -72,24 +72,24 @@ def _split(line: str, delimiter: str) -> list[str]:
     return next(_reader([line.rstrip("\r\n")], delimiter), [])
 
 
-def rewrite(lines: Iterable[str], dialect: Dialect, target: Path, name: str, skip_bad_rows: bool) -> int:
+def rewrite(lines: Iterable[str], style: CsvStyle, target: Path, name: str, skip_bad_rows: bool) -> int:
     """Write the table as regular UTF-8 CSV. Returns the number of rows dropped for having too many cells."""
-    width, dropped = len(dialect.header), 0
-    number = began = dialect.lines_above + 1
+    width, dropped = len(style.header), 0
+    number = began = style.lines_above + 1
 
     def numbered() -> Iterator[str]:
         nonlocal number
-        for line in itertools.islice(lines, dialect.lines_above + 1, None):
+        for line in itertools.islice(lines, style.lines_above + 1, None):
             number += 1
             yield line
         # A quotation that never closes swallows this marker too.
         yield _END
 
     with target.open("w", encoding="utf-8", errors="replace", newline="") as file:
-        writer = csv.writer(file, delimiter=dialect.delimiter, lineterminator="\n", quoting=csv.QUOTE_ALL)
+        writer = csv.writer(file, delimiter=style.delimiter, lineterminator="\n", quoting=csv.QUOTE_ALL)
         writer.writerow(range(width))
         try:
-            for cells in _reader(numbered(), dialect.delimiter):
+            for cells in _reader(numbered(), style.delimiter):
                 if cells == [_END]:
                     return dropped
                 if cells and cells[-1].endswith(_END):
@@ -98,7 +98,7 @@ def rewrite(lines: Iterable[str], dialect: Dialect, target: Path, name: str, ski
                     if not skip_bad_rows:
                         raise InputError(
                             f"Line {number:,} of {name} has {len(cells)} cells, but the header has {width}. Quote "
-                            f"values that hold {dialect.delimiter!r}, or drop such rows with --skip-bad-rows."
+                            f"values that hold {style.delimiter!r}, or drop such rows with --skip-bad-rows."
                         )
                     dropped += 1
                 elif any(cells):

@@ -4,15 +4,17 @@ import json
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from duckdb.sqltypes import DuckDBPyType
 
 from abforecast.core.limits import MAX_LINE_BYTES
+from abforecast.core.notices import Findings
 from abforecast.errors import InputError
 from abforecast.ingest.files import delimited
 from abforecast.ingest.files.decoding import UTF8, check_line_lengths, detect_encoding, read_lines
+from abforecast.ingest.files.inputs import Inputs
 from abforecast.ingest.files.locate import File
 from abforecast.ingest.meaning.columns import Column, count_roles, squash
 from abforecast.ingest.sql import quoting
@@ -34,6 +36,12 @@ class Source:
     encodings: tuple[str, ...]
     ragged_rows: int
     """Rows dropped by --skip-bad-rows for having more cells than the header."""
+    findings: Findings = field(default_factory=Findings)
+
+    @property
+    def other_encodings(self) -> str | None:
+        """Those that are not UTF-8."""
+        return ", ".join(encoding for encoding in self.encodings if encoding != UTF8) or None
 
 
 @dataclass(frozen=True)
@@ -55,10 +63,8 @@ class _Scan:
         return f"SELECT {columns} FROM {self.function}"
 
 
-def open_source(
-    engine: Engine, files: Sequence[File], tables: Sequence[str], options: ReadOptions, patient: bool
-) -> Source:
-    """`tables` are already in the engine. A `patient` reading rewrites text files even where they look regular."""
+def open_source(engine: Engine, inputs: Inputs, options: ReadOptions) -> Source:
+    files, tables, rewrite = inputs.files, inputs.tables, inputs.rewrite_text
     scans = [_Scan(table, _every_column(engine, table)) for table in tables]
     if parquet := [file for file in files if file.kind == "parquet"]:
         function = f"read_parquet({_paths([file.path for file in parquet])}, union_by_name = true, {_LOCAL})"
@@ -66,9 +72,9 @@ def open_source(
     groups: dict[tuple[str, tuple[str, ...]] | None, list[tuple[File, Path]]] = defaultdict(list)
     encodings, ragged_rows = set(), 0
     for index, file in enumerate(file for file in files if file.kind == "text"):
-        encoding = detect_encoding(file.path, file.name, options.encoding, whole_file=patient)
-        dialect, path, dropped = _regular(file, encoding, engine.folder / f"regular-{index}", options, patient)
-        groups[None if dialect is None else (dialect.delimiter, dialect.header)].append((file, path))
+        encoding = detect_encoding(file.path, file.name, options.encoding, whole_file=rewrite)
+        style, path, dropped = _regular(file, encoding, engine.folder / f"regular-{index}", options, rewrite)
+        groups[None if style is None else (style.delimiter, style.header)].append((file, path))
         encodings.add(encoding)
         ragged_rows += dropped
     for form, members in groups.items():
@@ -94,20 +100,20 @@ def _every_column(engine: Engine, relation: str) -> dict[str, str]:
 
 
 def _regular(
-    file: File, encoding: str, copy: Path, options: ReadOptions, patient: bool
-) -> tuple[delimited.Dialect | None, Path, int]:
-    """A text file's dialect (None for JSON), where DuckDB can read it, and the rows lost on the way."""
+    file: File, encoding: str, copy: Path, options: ReadOptions, rewrite: bool
+) -> tuple[delimited.CsvStyle | None, Path, int]:
+    """A text file's style (None for JSON), where DuckDB can read it, and the rows lost on the way."""
     with closing(read_lines(file.path, encoding, file.name)) as lines:
         head = delimited.head_of(lines)
     is_json = "".join(head).lstrip().lstrip("[").lstrip().startswith("{")
     check_line_lengths(file.path, file.name)
-    dialect = None if is_json else delimited.sniff(head, lambda cells: count_roles(cells, options), file.name)
-    if encoding == UTF8 and not patient and (dialect is None or dialect.plain):
-        return dialect, file.path, 0
+    style = None if is_json else delimited.sniff(head, lambda cells: count_roles(cells, options), file.name)
+    if encoding == UTF8 and not rewrite and (style is None or style.plain):
+        return style, file.path, 0
     try:
         with closing(read_lines(file.path, encoding, file.name)) as lines:
-            if dialect is not None:
-                return dialect, copy, delimited.rewrite(lines, dialect, copy, file.name, options.skip_bad_rows)
+            if style is not None:
+                return style, copy, delimited.rewrite(lines, style, copy, file.name, options.skip_bad_rows)
             with copy.open("w", encoding=UTF8, errors="replace") as written:
                 written.writelines(line.rstrip("\r\n") + "\n" for line in lines)
             return None, copy, 0
@@ -185,9 +191,9 @@ def _flatten(name: str, sql: str, kind: DuckDBPyType) -> Iterator[Column]:
     if kind.id != "struct":
         yield Column(name, sql, kind.id)
         return
-    for field, inner in kind.children:
+    for member, inner in kind.children:
         assert isinstance(inner, DuckDBPyType)
-        yield from _flatten(f"{name}.{field}", f"struct_extract({sql}, {quoting.text(field)})", inner)
+        yield from _flatten(f"{name}.{member}", f"struct_extract({sql}, {quoting.text(member)})", inner)
 
 
 def _inside_json_text(engine: Engine, relation: str, columns: Sequence[Column], options: ReadOptions) -> list[Column]:

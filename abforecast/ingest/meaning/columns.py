@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from abforecast.core.notices import Findings
 from abforecast.errors import InputError
 from abforecast.ingest.sql.quoting import listed, shown
 from abforecast.options import ReadOptions
@@ -27,6 +28,9 @@ class Layout:
     roles: Mapping[str, Column]
     runners_up: Mapping[str, str]
     """For a role, a less likely column: worth naming if the chosen one has gaps, or if none is chosen."""
+    reasons: Mapping[str, str] = field(default_factory=dict)
+    """For each role, why its column was chosen, in a few words."""
+    findings: Findings = field(default_factory=Findings)
 
     @property
     def names(self) -> dict[str, str]:

@@ -10,9 +10,11 @@ from abforecast.core.arrays import IntArray
 from abforecast.core.limits import MAX_PILOT_DAYS
 from abforecast.core.notices import STOPPED, Notice
 from abforecast.errors import CannotForecastError, InputError
+from abforecast.ingest.meaning.columns import AGGREGATE
 from abforecast.ingest.pilot import partial_days
 from abforecast.ingest.values import zones
-from abforecast.ingest.values.survey import Traffic
+from abforecast.ingest.values.rows import Rows
+from abforecast.ingest.values.survey import DailyRows
 from abforecast.options import ReadOptions
 
 # A date is stray when it lies past a gap of over this many days, with at most this many dates and this share of rows.
@@ -52,7 +54,7 @@ class Calendar:
     dated: bool
     """False for day numbers. --start then gives the date of day 1, and cuts nothing."""
     has_experiments: bool
-    everything: Traffic
+    everything: DailyRows
     today: int
     scheduled: bool = False
     """True for totals, whose rows come by a timetable and not at random."""
@@ -79,7 +81,7 @@ class Calendar:
     def earliest(self) -> int | None:
         return zones.day_of(self.options.start) if self.dated and self.options.start is not None else None
 
-    def first_of(self, traffic: Traffic) -> int:
+    def first_of(self, traffic: DailyRows) -> int:
         """Day 1. Where there are several experiments, --start only says from when to look for each one's launch."""
         days = traffic.days if self.earliest is None else traffic.days[traffic.days >= self.earliest]
         if len(days) == 0:
@@ -103,7 +105,7 @@ class Calendar:
         days = self.options.pilot_days
         return self.end_of(first) if days is None else first + days - 1
 
-    def pilot_of(self, traffic: Traffic) -> Window:
+    def pilot_of(self, traffic: DailyRows) -> Window:
         first = self.first_of(traffic)
         asked = self.asked_last(first)
         last, warnings = self.last_whole_day(traffic, first, asked)
@@ -128,7 +130,7 @@ class Calendar:
             )
         return self.window(traffic, first, days, warnings)
 
-    def window(self, traffic: Traffic, first: int, days: int, warnings: tuple[Notice, ...] = ()) -> Window:
+    def window(self, traffic: DailyRows, first: int, days: int, warnings: tuple[Notice, ...] = ()) -> Window:
         start = zones.date_of(first) if self.dated else self.options.start
         at, stop = np.searchsorted(traffic.days, [first, first + min(days, 1 + partial_days.REFERENCE_DAYS)])
         hours = self._hours(traffic)
@@ -144,7 +146,7 @@ class Calendar:
         )
         return Window(first, days, start, launch.share, (notice, *warnings))
 
-    def last_whole_day(self, traffic: Traffic, first: int, asked: int | None) -> tuple[int, tuple[Notice, ...]]:
+    def last_whole_day(self, traffic: DailyRows, first: int, asked: int | None) -> tuple[int, tuple[Notice, ...]]:
         """Where the usable data ends. Nothing beyond `asked` is judged."""
         end = self.end_of(first)
         if end is not None and end < first:
@@ -166,7 +168,7 @@ class Calendar:
         message = f"The last day, {date}, {cause}, so it is left out as incomplete. If it is whole, use --end {date}."
         return last - 1, (Notice("partial-last-day", message), *stopped)
 
-    def _stop_before_others(self, traffic: Traffic) -> tuple[Notice, ...]:
+    def _stop_before_others(self, traffic: DailyRows) -> tuple[Notice, ...]:
         last, latest = int(traffic.days[-1]), int(self.everything.days[-1])
         if last == latest:
             return ()
@@ -181,7 +183,7 @@ class Calendar:
         )
         return (Notice(STOPPED, message),)
 
-    def _refuse_strays(self, traffic: Traffic, first: int, asked: int | None, end: int | None) -> None:
+    def _refuse_strays(self, traffic: DailyRows, first: int, asked: int | None, end: int | None) -> None:
         kept = traffic.days >= first
         days, rows = traffic.days[kept], traffic.rows[kept]
         gaps = np.diff(days)
@@ -208,7 +210,7 @@ class Calendar:
             f"stray date. Remove such rows{f', or leave them out with {cure}' if self.dated else ''}."
         )
 
-    def _hours(self, traffic: Traffic) -> IntArray | None:
+    def _hours(self, traffic: DailyRows) -> IntArray | None:
         if traffic.hours is None or not self.scheduled:
             return traffic.hours
         # One total a day stands for that day, whenever it is taken. With several, a single missing one is evidence.
@@ -220,10 +222,23 @@ class Calendar:
         """An export is cut off for all its experiments, even those too small to show it."""
         return self._early_stop(self.everything, int(self.everything.days[0]))
 
-    def _early_stop(self, traffic: Traffic, first: int) -> partial_days.PartialDay | None:
+    def _early_stop(self, traffic: DailyRows, first: int) -> partial_days.PartialDay | None:
         if (hours := self._hours(traffic)) is None:
             return None
         before = hours[:-1][traffic.days[:-1] >= first]
         # The launch day may be partial itself, so it serves only when there is no other.
         others = before[1:] if len(before) > 1 else before
         return partial_days.early_stop(hours[-1], others[-partial_days.REFERENCE_DAYS :])
+
+
+def calendar_of(rows: Rows, options: ReadOptions) -> Calendar:
+    calendar = Calendar(
+        options,
+        dated=rows.dated,
+        has_experiments="experiment" in rows.layout.roles,
+        everything=rows.survey.cells.traffic,
+        today=zones.today(zones.find_zone(options.timezone)),
+        scheduled=rows.layout.shape == AGGREGATE,
+    )
+    calendar.check_end()
+    return calendar

@@ -6,58 +6,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abforecast.core.arrays import IntArray
 from abforecast.core.notices import Notice
-from abforecast.core.summary import Activity, Histogram, Summary, Visits
+from abforecast.core.summary import Summary
 from abforecast.ingest.pilot import steadiness
 from abforecast.ingest.pilot.windows import Window
+from abforecast.ingest.shapes.parts import Parts
 from abforecast.ingest.sql.quoting import shown
-from abforecast.ingest.sql.reduction import PARTS
 
 MAX_RETURNING_SHARE = 0.01
 """A log in which no more of the users than this return on another day holds first exposures only."""
 MIN_CHANCES_TO_RETURN = 500
 """Where repeat triggers are logged, fewer later days than this, over all users, may pass without a return by chance."""
-_PART_NUMBERS = {part: number for number, part in enumerate(PARTS)}
-
-
-class Parts:
-    """The reduction's result, in which each arm of each pilot has a slot."""
-
-    def __init__(self, slots: int, slot: IntArray, part: IntArray, key_1: IntArray, key_2: IntArray, amount: IntArray):
-        section = slot * len(PARTS) + part
-        order = np.lexsort((key_2, key_1, section))
-        self._columns = key_1[order], key_2[order], amount[order]
-        self._bounds = np.searchsorted(section[order], np.arange(slots * len(PARTS) + 1)).tolist()
-        self._part, self._amount = part, amount
-
-    def of(self, slot: int, part: str) -> tuple[IntArray, IntArray, IntArray]:
-        section = slot * len(PARTS) + _PART_NUMBERS[part]
-        rows = slice(self._bounds[section], self._bounds[section + 1])
-        key_1, key_2, amount = self._columns
-        return key_1[rows], key_2[rows], amount[rows]
-
-    def total(self, part: str) -> int:
-        return int(self._amount[self._part == _PART_NUMBERS[part]].sum())
-
-    def activity(self, slot: int, days: int) -> Activity | None:
-        """None for an arm without users."""
-        visits = Visits(*self.of(slot, "visits"))
-        if len(visits.day) == 0:
-            return None
-        day, _, triggers = self.of(slot, "triggers_per_day")
-        triggers_per_day = np.zeros(days, dtype=np.int64)
-        triggers_per_day[day - 1] = triggers
-        by_count, by_total, by_days = (
-            Histogram(*self.of(slot, part)[::2])
-            for part in ("user_days_by_count", "users_by_total", "users_by_active_days")
-        )
-        return Activity(by_count, by_total, by_days, visits, triggers_per_day)
 
 
 @dataclass(frozen=True, eq=False)
-class Pilot:
-    """One window of one experiment."""
+class Cohort:
+    """The users of one experiment in one window."""
 
     experiment: str | None
     window: Window
@@ -72,10 +36,10 @@ class Assembled:
     users_in_two_arms: int
 
 
-def assemble(pilot: Pilot, parts: Parts, dated: bool, first_exposures: bool | None) -> Assembled:
-    window = pilot.window
-    crossers = sum(int(parts.of(slot, "users_in_two_arms")[2].sum()) for slot in pilot.slots)
-    activities = {slot: found for slot in pilot.slots if (found := parts.activity(slot, window.days)) is not None}
+def assemble(cohort: Cohort, parts: Parts, dated: bool, first_exposures: bool | None) -> Assembled:
+    window = cohort.window
+    crossers = sum(int(parts.of(slot, "users_in_two_arms")[2].sum()) for slot in cohort.slots)
+    activities = {slot: found for slot in cohort.slots if (found := parts.activity(slot, window.days)) is not None}
     if not activities:
         return Assembled({}, crossers)
     users = sum(activity.users_by_total.size for activity in activities.values())
@@ -94,7 +58,7 @@ def assemble(pilot: Pilot, parts: Parts, dated: bool, first_exposures: bool | No
         shared.append(_first_exposures(returning, users))
     if crossers:
         shared.append(_two_arms(crossers, users))
-    shared += similar_arms(pilot.slots[slot] for slot in activities)
+    shared += similar_arms(cohort.slots[slot] for slot in activities)
     shared += steadiness.empty_days(everyone, window, dated) + steadiness.stop(everyone, window)
     whole_days = [day for day in days if day > 1 or window.first_day_share == 1]
     levels = [everyone[day - 1] for day in whole_days]
@@ -110,8 +74,8 @@ def assemble(pilot: Pilot, parts: Parts, dated: bool, first_exposures: bool | No
             times=times,
             arrivals=arrivals,
             activity=None if first_exposures else activity,
-            experiment=pilot.experiment,
-            arm=pilot.slots[slot],
+            experiment=cohort.experiment,
+            arm=cohort.slots[slot],
             start=window.start,
             first_day_share=window.first_day_share,
             warnings=(*shared, *steadiness.arm_gaps(active[slot].tolist(), everyone, window, dated)),

@@ -9,14 +9,22 @@ import numpy as np
 from abforecast.core.cases import Case, FollowUp
 from abforecast.core.limits import MAX_ARMS, MAX_HORIZON_DAYS, MAX_PILOT_DAYS
 from abforecast.errors import CannotForecastError, InputError
-from abforecast.ingest.pilot.ledger import Ledger
-from abforecast.ingest.pilot.windows import Calendar
-from abforecast.ingest.shapes.assembly import Pilot, assemble
-from abforecast.ingest.shapes.totals import Aggregate, sound_until
-from abforecast.ingest.shapes.user_log import events_in, reduce_pilots
+from abforecast.ingest.meaning.columns import AGGREGATE
+from abforecast.ingest.meaning.doubts import doubts_about_rows
+from abforecast.ingest.pilot.audit import audit
+from abforecast.ingest.pilot.cuts import Cut
+from abforecast.ingest.pilot.selection import select_experiments
+from abforecast.ingest.pilot.windows import Calendar, calendar_of
+from abforecast.ingest.shapes.arms import with_warnings
+from abforecast.ingest.shapes.assembly import Cohort, assemble
+from abforecast.ingest.shapes.totals import Totals, sound_until
+from abforecast.ingest.shapes.user_log import events_in, reduce_cohorts
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.values.examples import examples_in
 from abforecast.ingest.values.rows import Rows
+from abforecast.ingest.values.survey import ExperimentRows
+from abforecast.options import ReadOptions
 
 DEFAULT_STRIDE = 10
 
@@ -37,25 +45,50 @@ class Schedule:
 
 
 @dataclass(frozen=True, eq=False)
-class _Trial:
-    pilot: Pilot
+class _Followed:
+    """A cohort, and how long it is followed."""
+
+    cohort: Cohort
     first_day: int
     follow_up_days: int
 
 
-def log_cases(engine: Engine, rows: Rows, calendar: Calendar, ledger: Ledger, schedule: Schedule) -> Iterator[Case]:
-    trials = list(_plan(calendar, ledger, schedule))
-    ledger.settle(calendar.earliest)
+def cases_in(engine: Engine, rows: Rows, options: ReadOptions, schedule: Schedule) -> tuple[Case, ...]:
+    calendar = calendar_of(rows, options)
+    selection = select_experiments(rows.survey, options)
+    totals = Totals(engine, rows, calendar) if rows.layout.shape == AGGREGATE else None
+    cuts = [_cut_whole_days(experiment, calendar, totals) for experiment in selection.experiments]
+    findings = rows.findings + doubts_about_rows(engine, rows, options)
+    findings += audit(selection, cuts, calendar, examples_in(engine, rows), rows.source.ragged_rows)
+    usable = [cut for cut in cuts if cut.refusal is None]
+    if totals is not None:
+        cases = [case for cut in usable for case in _totals_cases(totals, calendar, cut, schedule)]
+    else:
+        found = _log_cases(engine, rows, calendar, list(_plan(calendar, usable, schedule)))
+        cases = [replace(case, pilot=with_warnings(case.pilot, findings)) for case in found]
+    return tuple(case for case in cases if options.shows(case.pilot.arm))
+
+
+def _cut_whole_days(experiment: ExperimentRows, calendar: Calendar, totals: Totals | None) -> Cut:
+    traffic, last = experiment.cells.traffic, None
+    try:
+        first = calendar.first_of(traffic) if totals is None else totals.origin(experiment)
+        last = calendar.end_of(first)
+        if totals is None or calendar.dated:
+            last, _ = calendar.last_whole_day(traffic, first, last)
+    except CannotForecastError as refusal:
+        return Cut(experiment, last, refusal=str(refusal))
+    return Cut(experiment, last)
+
+
+def _log_cases(engine: Engine, rows: Rows, calendar: Calendar, trials: Sequence[_Followed]) -> Iterator[Case]:
     if not trials:
         return
-    parts = reduce_pilots(engine, rows, [trial.pilot for trial in trials])
+    parts = reduce_cohorts(engine, rows, [trial.cohort for trial in trials])
     slots, days, *counts = _follow_ups(engine, rows, trials)
     for trial in trials:
-        for slot, summary in assemble(
-            trial.pilot, parts, calendar.dated, calendar.options.first_exposures
-        ).summaries.items():
-            if not ledger.wants(summary.arm):
-                continue
+        assembled = assemble(trial.cohort, parts, calendar.dated, calendar.options.first_exposures)
+        for slot, summary in assembled.summaries.items():
             own = slice(*np.searchsorted(slots, [slot, slot + 1]))
             new_users, triggers, returning = (
                 np.cumsum(np.bincount(days[own] - 1, count[own], trial.follow_up_days), dtype=np.float64)
@@ -64,73 +97,64 @@ def log_cases(engine: Engine, rows: Rows, calendar: Calendar, ledger: Ledger, sc
             follow_up = FollowUp(np.arange(1.0, trial.follow_up_days + 1), new_users)
             if summary.activity is not None:
                 follow_up = replace(follow_up, triggers=triggers, returning_triggers=returning)
-            yield Case(ledger.with_warnings(summary), follow_up, trial.pilot.window.days, trial.first_day)
+            yield Case(summary, follow_up, trial.cohort.window.days, trial.first_day)
 
 
-def _plan(calendar: Calendar, ledger: Ledger, schedule: Schedule) -> Iterator[_Trial]:
+def _plan(calendar: Calendar, cuts: Sequence[Cut], schedule: Schedule) -> Iterator[_Followed]:
     stride = schedule.stride
     if stride is None:
         stride = 0 if calendar.has_experiments else DEFAULT_STRIDE
     slots = 0
-    for experiment in ledger.experiments:
-        traffic, last = experiment.cells.traffic, None
-        with ledger.skipping(experiment):
-            first = calendar.first_of(traffic)
-            last, _ = calendar.last_whole_day(traffic, first, calendar.end_of(first))
-            for start in range(first, last, stride) if stride else [first]:
-                for days in sorted(set(schedule.pilot_days)):
-                    if (after := min(last - start + 1 - days, schedule.follow_up_days)) < 1:
-                        continue
-                    window = calendar.window(traffic, start, days)
-                    if not calendar.dated:
-                        window = replace(window, start=window.date_of(start - first + 1))
-                    arms = dict(enumerate(experiment.arms.values(), slots))
-                    if (slots := slots + len(arms)) > MAX_ARMS:
-                        raise InputError(f"That makes over {MAX_ARMS:,} pilots to score. Raise --stride.")
-                    yield _Trial(Pilot(experiment.name, window, arms), start - first + 1, after)
-        ledger.admit(experiment.cells, calendar.earliest, last)
+    for cut in cuts:
+        experiment, traffic, last = cut.experiment, cut.experiment.cells.traffic, cut.last_used
+        assert last is not None
+        first = calendar.first_of(traffic)
+        for start in range(first, last, stride) if stride else [first]:
+            for days in sorted(set(schedule.pilot_days)):
+                if (after := min(last - start + 1 - days, schedule.follow_up_days)) < 1:
+                    continue
+                window = calendar.window(traffic, start, days)
+                if not calendar.dated:
+                    window = replace(window, start=window.date_of(start - first + 1))
+                arms = dict(enumerate(experiment.arms.values(), slots))
+                if (slots := slots + len(arms)) > MAX_ARMS:
+                    raise InputError(f"That makes over {MAX_ARMS:,} pilots to score. Raise --stride.")
+                yield _Followed(Cohort(experiment.name, window, arms), start - first + 1, after)
 
 
-def _follow_ups(engine: Engine, rows: Rows, trials: Sequence[_Trial]) -> list[np.ndarray]:
+def _follow_ups(engine: Engine, rows: Rows, trials: Sequence[_Followed]) -> list[np.ndarray]:
     """Slot, day after the pilot, new users, triggers and returning users' triggers, sorted.
 
     A user belongs to the arm of their pilot or, if new, of their first day. One who has two arms then is left out.
     """
-    events = events_in([(trial.pilot, trial.pilot.window.days + trial.follow_up_days) for trial in trials], rows)
+    events = events_in([(trial.cohort, trial.cohort.window.days + trial.follow_up_days) for trial in trials], rows)
     lengths = quoting.table(
-        {"pilot": "INTEGER", "length": "INTEGER"}, enumerate(trial.pilot.window.days for trial in trials)
+        {"cohort": "INTEGER", "length": "INTEGER"}, enumerate(trial.cohort.window.days for trial in trials)
     )
     return engine.arrays(
         f"""WITH days AS MATERIALIZED (
-            SELECT pilot, user_id, arm, greatest(day_number - length, 0) AS day, sum(triggers)::DOUBLE AS triggers
-            FROM ({events}) JOIN ({lengths}) USING (pilot) GROUP BY ALL),
-        firsts AS (SELECT pilot, user_id, min(day) AS day FROM days GROUP BY ALL),
+            SELECT cohort, user_id, arm, greatest(day_number - length, 0) AS day, sum(triggers)::DOUBLE AS triggers
+            FROM ({events}) JOIN ({lengths}) USING (cohort) GROUP BY ALL),
+        firsts AS (SELECT cohort, user_id, min(day) AS day FROM days GROUP BY ALL),
         members AS (
-            SELECT pilot, user_id, day AS first_day, min(arm) AS arm
-            FROM days JOIN firsts USING (pilot, user_id, day) GROUP BY ALL HAVING count(*) = 1)
+            SELECT cohort, user_id, day AS first_day, min(arm) AS arm
+            FROM days JOIN firsts USING (cohort, user_id, day) GROUP BY ALL HAVING count(*) = 1)
         SELECT arm, day, count(*) FILTER (day = first_day), sum(triggers), sum(if(first_day = 0, triggers, 0))
-        FROM days JOIN members USING (pilot, user_id, arm) WHERE day > 0 GROUP BY ALL ORDER BY ALL"""
+        FROM days JOIN members USING (cohort, user_id, arm) WHERE day > 0 GROUP BY ALL ORDER BY ALL"""
     )
 
 
-def aggregate_cases(aggregate: Aggregate, calendar: Calendar, ledger: Ledger, schedule: Schedule) -> Iterator[Case]:
-    for experiment in ledger.experiments:
-        traffic, last = experiment.cells.traffic, None
-        with ledger.skipping(experiment):
-            first = aggregate.origin(experiment)
-            last = calendar.end_of(first)
-            if calendar.dated:
-                last, _ = calendar.last_whole_day(traffic, first, last)
-            for days in sorted(set(schedule.pilot_days)):
-                window = calendar.window(traffic, first, days)
-                with suppress(CannotForecastError):
-                    for arm, pilot in aggregate.pilots(experiment, window).items():
-                        until = pilot.last_day + schedule.follow_up_days
-                        until = until if last is None else min(until, last - first + 1)
-                        series = aggregate.series(experiment, arm, window, until + 1e-9)
-                        totals = np.maximum.accumulate(series.totals)[: sound_until(series)]
-                        horizons = np.round(series.times[: len(totals)] - pilot.last_day, 9)
-                        if ledger.wants(arm) and (later := horizons > 0).any():
-                            yield Case(pilot, FollowUp(horizons[later], totals[later] - pilot.users), days)
-        ledger.admit(experiment.cells, calendar.earliest, last)
-    ledger.settle(calendar.earliest)
+def _totals_cases(totals: Totals, calendar: Calendar, cut: Cut, schedule: Schedule) -> Iterator[Case]:
+    experiment, last = cut.experiment, cut.last_used
+    first = totals.origin(experiment)
+    for days in sorted(set(schedule.pilot_days)):
+        window = calendar.window(experiment.cells.traffic, first, days)
+        with suppress(CannotForecastError):
+            for arm, pilot in totals.pilots(experiment, window).items():
+                until = pilot.last_day + schedule.follow_up_days
+                until = until if last is None else min(until, last - first + 1)
+                series = totals.series(experiment, arm, window, until + 1e-9)
+                users = np.maximum.accumulate(series.totals)[: sound_until(series)]
+                horizons = np.round(series.times[: len(users)] - pilot.last_day, 9)
+                if (later := horizons > 0).any():
+                    yield Case(pilot, FollowUp(horizons[later], users[later] - pilot.users), days)

@@ -1,7 +1,7 @@
 """Reads the result of `abforecast sql`. It may have been cut or edited, so its parts are checked against each other."""
 
 import datetime as dt
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,10 +16,13 @@ from abforecast.errors import InputError
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import SUMMARY, Layout, squash
 from abforecast.ingest.option_checks import check_options
-from abforecast.ingest.pilot.ledger import Ledger
+from abforecast.ingest.pilot.audit import audit
+from abforecast.ingest.pilot.selection import select_experiments
 from abforecast.ingest.pilot.windows import Calendar
 from abforecast.ingest.shapes import user_log
-from abforecast.ingest.shapes.assembly import Parts, Pilot
+from abforecast.ingest.shapes.arms import intake_of
+from abforecast.ingest.shapes.assembly import Cohort
+from abforecast.ingest.shapes.parts import Parts
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.sql.reduction import PARTS
@@ -38,7 +41,15 @@ def _damaged(how: str) -> InputError:
     return InputError(f"The summary is damaged: {how}. Run the query again, and save its whole result unedited.")
 
 
-def read_summary(engine: Engine, source: Source, layout: Layout, options: ReadOptions) -> Intake:
+@dataclass(frozen=True, eq=False)
+class SummaryTable:
+    survey: Survey
+    parts: Parts
+    options: ReadOptions
+    """Those with which the query was written."""
+
+
+def load_summary_table(engine: Engine, source: Source, layout: Layout, options: ReadOptions) -> SummaryTable:
     _check_version(engine, source, layout)
     if missing := [name for name in (*_SETTINGS, *_NUMBERS, "experiment", "arm") if squash(name) not in layout.roles]:
         raise _damaged(f"it lacks the column {missing[0]}")
@@ -65,15 +76,20 @@ def read_summary(engine: Engine, source: Source, layout: Layout, options: ReadOp
     cells = Cells(slot, day, key_2 * (part == _BY_HOUR), key_2 * (part == _BY_FAULT), amount)[counted]
     survey = Survey([(name if has_experiments else None, arm if has_arms else None) for name, arm in names], cells)
     parts = Parts(len(names), *(column[~counted] for column in (slot, part, key_1, key_2, amount)))
+    return SummaryTable(survey, parts, options)
 
-    ledger = Ledger(survey, options, lambda *_: " in the warehouse's table")
+
+def read_summary(table: SummaryTable) -> Intake:
+    cells, options = table.survey.cells, table.options
+    has_experiments = table.survey.names[0][0] is not None
     calendar = Calendar(options, True, has_experiments, cells.traffic, today=NO_DAY)
-    pilots = user_log.plan_pilots(calendar, ledger)
-    for pilot in pilots:
-        _check_pilot(pilot, parts)
-    summaries = user_log.summarise(pilots, parts, calendar, ledger)
-    timezone = options.timezone if cells.hour.any() else None
-    return ledger.close(summaries, Reading(SUMMARY, timezone=timezone, rows=int(cells.rows.sum())))
+    selection = select_experiments(table.survey, options)
+    cuts = [user_log.cut_pilot(experiment, calendar) for experiment in selection.experiments]
+    findings = audit(selection, cuts, calendar, lambda *_: " in the warehouse's table")
+    for cohort in user_log.cohorts_of(cuts):
+        _check_cohort(cohort, table.parts)
+    reading = Reading(SUMMARY, timezone=options.timezone if cells.hour.any() else None, rows=int(cells.rows.sum()))
+    return intake_of(user_log.arms_from(table.parts, calendar, cuts), reading, findings, options)
 
 
 def _whole_number(text: str) -> str:
@@ -146,13 +162,13 @@ def _check_rows(
         raise _damaged("an arm has users but no rows")
 
 
-def _check_pilot(pilot: Pilot, parts: Parts) -> None:
-    days = pilot.window.days
-    for slot, arm in pilot.slots.items():
+def _check_cohort(cohort: Cohort, parts: Parts) -> None:
+    days = cohort.window.days
+    for slot, arm in cohort.slots.items():
         if not any(len(parts.of(slot, part)[0]) for part in PARTS if part != "users_in_two_arms"):
             continue
         in_range = all(1 <= day <= days for day in parts.of(slot, "triggers_per_day")[0].tolist())
         activity = parts.activity(slot, days) if in_range else None
         if activity is None or not is_consistent_activity(activity):
-            whose = " / ".join(name for name in (pilot.experiment, arm) if name) or "all users"
+            whose = " / ".join(name for name in (cohort.experiment, arm) if name) or "all users"
             raise _damaged(f"the parts for {quoting.shown(whose)} contradict each other")

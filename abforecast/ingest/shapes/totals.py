@@ -1,24 +1,25 @@
 """Summaries from totals of new or cumulative users, which have no user ids and may come at irregular times."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.core.limits import MAX_PILOT_DAYS
-from abforecast.core.notices import Notice
+from abforecast.core.notices import Notice, Skipped
 from abforecast.core.summary import Summary
 from abforecast.errors import CannotForecastError, InputError
 from abforecast.ingest.pilot import steadiness
-from abforecast.ingest.pilot.ledger import Ledger
+from abforecast.ingest.pilot.cuts import Cut, rows_outside
+from abforecast.ingest.pilot.selection import Selection
 from abforecast.ingest.pilot.windows import Calendar, Window
+from abforecast.ingest.shapes.arms import Arms
 from abforecast.ingest.shapes.assembly import similar_arms
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.sql.quoting import shown
 from abforecast.ingest.values.rows import Rows
-from abforecast.ingest.values.survey import Experiment
+from abforecast.ingest.values.survey import ExperimentRows
 
 MAX_DIP = 0.02
 """The share of its level by which a cumulative count may fall, as when bots are removed afterwards."""
@@ -26,7 +27,7 @@ MAX_USERS = 2**53
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class Reported:
     """One arm's users so far, as reported at each of the ascending `times`, in days since the start."""
 
     times: FloatArray
@@ -36,7 +37,7 @@ class Series:
     empty_days: tuple[int, ...] = ()
 
 
-class Aggregate:
+class Totals:
     def __init__(self, engine: Engine, rows: Rows, calendar: Calendar) -> None:
         self._calendar = calendar
         self._cumulative = "cumulative_users" in rows.layout.roles
@@ -55,7 +56,7 @@ class Aggregate:
             for experiment, arm, times, users, conflicts in found
         }
 
-    def origin(self, experiment: Experiment) -> int:
+    def origin(self, experiment: ExperimentRows) -> int:
         """What the data calls day 1. Whole day numbers count from 0 if day 0 already has users."""
         if self._calendar.dated:
             return self._calendar.first_of(experiment.cells.traffic)
@@ -67,7 +68,7 @@ class Aggregate:
             )
         return 0 if early else 1
 
-    def window(self, experiment: Experiment, first: int) -> Window:
+    def window(self, experiment: ExperimentRows, first: int) -> Window:
         calendar, usable = self._calendar, experiment.cells.traffic
         if calendar.dated:
             return calendar.pilot_of(usable)
@@ -89,7 +90,7 @@ class Aggregate:
             )
         return Window(first, days, calendar.options.start)
 
-    def series(self, experiment: Experiment, arm: str | None, window: Window, days: float) -> Series:
+    def series(self, experiment: ExperimentRows, arm: str | None, window: Window, days: float) -> Reported:
         """The first `days` of one arm. How it is read depends on the pilot's own rows alone."""
         nothing = np.empty(0)
         times, users, conflicting = self._reported.get((experiment.name, arm), (nothing, nothing, nothing))
@@ -100,19 +101,19 @@ class Aggregate:
         until = min(days, times.max(initial=0))
         times, users, conflicting = times[kept], users[kept], conflicting[kept].astype(bool)
         if self._cumulative:
-            return Series(times, users - base, conflicting)
+            return Reported(times, users - base, conflicting)
         in_pilot = times[times <= window.days]
         is_daily = len(in_pilot) > 1 and not (in_pilot % 1).any() and np.median(np.diff(in_pilot)) < 2
         if not (self._calendar.dated or is_daily):
-            return Series(times, np.cumsum(users), conflicting)
+            return Reported(times, np.cumsum(users), conflicting)
         # Day numbers that begin late may begin with a total of the days before. Dates begin when the arm does.
         begin = 1 if self._calendar.dated else int(times[0])
         every_day = np.arange(begin, math.floor(until) + 1.0)
         totals = np.concatenate([[0.0], np.cumsum(users)])[np.searchsorted(times, every_day, side="right")]
         empty = tuple(int(day) for day in np.setdiff1d(every_day, times) if day <= window.days)
-        return Series(every_day, totals, np.zeros(len(every_day), bool), empty)
+        return Reported(every_day, totals, np.zeros(len(every_day), bool), empty)
 
-    def pilots(self, experiment: Experiment, window: Window) -> dict[str | None, Summary]:
+    def pilots(self, experiment: ExperimentRows, window: Window) -> dict[str | None, Summary]:
         """The summary of each arm that has users by the pilot's end."""
         summaries = {}
         for arm in experiment.arms.values():
@@ -149,7 +150,7 @@ class Aggregate:
         is_short = self._calendar.options.end is not None and window.days - summary.last_day >= longest_wait
         return [steadiness.pilot_stop(last)] if is_short else []
 
-    def _traffic_warnings(self, series: Series, arrivals: IntArray, window: Window) -> list[Notice]:
+    def _traffic_warnings(self, series: Reported, arrivals: IntArray, window: Window) -> list[Notice]:
         dated = self._calendar.dated
         present = [day not in series.empty_days for day in range(1, math.ceil(series.times[-1]) + 1)]
         notices = steadiness.empty_days(present, window, dated)
@@ -165,14 +166,14 @@ class Aggregate:
         return notices + steadiness.changes(list(rates.values()), list(rates), window, dated, arrivals_only=True)
 
 
-def sound_until(series: Series) -> int:
+def sound_until(series: Reported) -> int:
     """How many totals come before the first that conflicts or falls too far."""
     level = np.maximum.accumulate(np.maximum(series.totals, 0))
     unsound = series.conflicting | (series.totals < (1 - MAX_DIP) * level)
     return int(np.argmax(unsound)) if unsound.any() else len(unsound)
 
 
-def _without_dips(series: Series, window: Window, arm: str | None) -> tuple[IntArray, list[Notice]]:
+def _without_dips(series: Reported, window: Window, arm: str | None) -> tuple[IntArray, list[Notice]]:
     level = np.maximum.accumulate(np.maximum(series.totals, 0))
     whose = "" if arm is None else f" of the arm {shown(arm)}"
 
@@ -201,22 +202,29 @@ def _without_dips(series: Series, window: Window, arm: str | None) -> tuple[IntA
     return level.astype(np.int64), [Notice("cumulative-dip", message)]
 
 
-def read_aggregate(aggregate: Aggregate, calendar: Calendar, ledger: Ledger) -> Iterator[Summary]:
-    for experiment in ledger.experiments:
-        latest = None
-        with ledger.skipping(experiment):
-            first = aggregate.origin(experiment)
-            latest = calendar.asked_last(first)
-            window = aggregate.window(experiment, first)
-            summaries = aggregate.pilots(experiment, window)
-            ledger.count_outside(experiment, window.first if calendar.dated else 0, window.last)
-            for arm in experiment.arms.values():
-                if arm not in summaries:
-                    reason = (
-                        f"It reports no users in the first {window.days} day(s). Lengthen the pilot with --pilot-days."
-                    )
-                    ledger.skip(experiment.name, arm, reason)
-                elif ledger.wants(arm):
-                    yield summaries[arm]
-        ledger.admit(experiment.cells, calendar.earliest, latest)
-    ledger.settle(calendar.earliest)
+def summarise(engine: Engine, rows: Rows, calendar: Calendar, selection: Selection) -> tuple[list[Cut], Arms]:
+    """The totals decide their own windows, so the cuts come with the summaries."""
+    totals = Totals(engine, rows, calendar)
+    cuts, summaries, skipped = [], [], []
+    for experiment in selection.experiments:
+        cut, pilots = _cut_pilot(totals, experiment, calendar)
+        cuts.append(cut)
+        summaries += list(pilots.values())
+        skipped += cut.skipped
+        if cut.window is not None:
+            reason = f"It reports no users in the first {cut.window.days} day(s). Lengthen the pilot with --pilot-days."
+            skipped += [Skipped(experiment.name, arm, reason) for arm in experiment.arms.values() if arm not in pilots]
+    return cuts, Arms(summaries, skipped)
+
+
+def _cut_pilot(totals: Totals, experiment: ExperimentRows, calendar: Calendar) -> tuple[Cut, dict[str | None, Summary]]:
+    asked = None
+    try:
+        first = totals.origin(experiment)
+        asked = calendar.asked_last(first)
+        window = totals.window(experiment, first)
+        pilots = totals.pilots(experiment, window)
+    except CannotForecastError as refusal:
+        return Cut(experiment, asked, refusal=str(refusal)), {}
+    left_out = rows_outside(experiment, window.first if calendar.dated else 0, window.last, calendar.options)
+    return Cut(experiment, asked, window, left_out=left_out), pilots

@@ -3,69 +3,77 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from abforecast.core.summary import Summary
+from abforecast.core.notices import Findings, Skipped
 from abforecast.errors import CannotForecastError, InputError
-from abforecast.ingest.pilot.ledger import Ledger
+from abforecast.ingest.pilot.cuts import Cut, rows_outside
 from abforecast.ingest.pilot.windows import Calendar
-from abforecast.ingest.shapes.assembly import Parts, Pilot, assemble
+from abforecast.ingest.shapes.arms import Arms
+from abforecast.ingest.shapes.assembly import Cohort, assemble
+from abforecast.ingest.shapes.parts import Parts
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine, UnreadableError
 from abforecast.ingest.sql.reduction import PARTS, reduction
 from abforecast.ingest.values.rows import FALSE_STATISTICS, Rows
+from abforecast.ingest.values.survey import ExperimentRows
 
-Span = tuple[Pilot, int]
-"""A pilot, and how many days from its start a query needs."""
-
-
-def plan_pilots(calendar: Calendar, ledger: Ledger) -> list[Pilot]:
-    """One pilot for each experiment that has one. An arm's slot is its number in the survey."""
-    pilots = []
-    for experiment in ledger.experiments:
-        traffic, latest = experiment.cells.traffic, None
-        with ledger.skipping(experiment):
-            try:
-                latest = calendar.asked_last(calendar.first_of(traffic))
-                window = calendar.pilot_of(traffic)
-            except CannotForecastError:
-                ledger.left_out["rows_of_skipped_experiments"] += int(traffic.rows.sum())
-                raise
-            # A bad row on a day that is dropped as incomplete is no part of the pilot.
-            latest = window.last if window.last < traffic.days[-1] else latest
-            ledger.count_outside(experiment, window.first, window.last)
-            pilots.append(Pilot(experiment.name, window, experiment.arms))
-        ledger.admit(experiment.cells, calendar.earliest, latest)
-    ledger.settle(calendar.earliest)
-    return pilots
+Span = tuple[Cohort, int]
+"""A cohort, and how many days from its start a query needs."""
 
 
-def summarise(pilots: Sequence[Pilot], parts: Parts, calendar: Calendar, ledger: Ledger) -> list[Summary]:
-    summaries = []
-    for pilot in pilots:
-        assembled = assemble(pilot, parts, calendar.dated, calendar.options.first_exposures)
-        ledger.left_out["users_in_two_arms"] += assembled.users_in_two_arms
+def cut_pilot(experiment: ExperimentRows, calendar: Calendar) -> Cut:
+    traffic, asked = experiment.cells.traffic, None
+    try:
+        asked = calendar.asked_last(calendar.first_of(traffic))
+        window = calendar.pilot_of(traffic)
+    except CannotForecastError as refusal:
+        left_out = {"rows_of_skipped_experiments": int(traffic.rows.sum())}
+        return Cut(experiment, asked, refusal=str(refusal), left_out=left_out)
+    # A bad row on a day that is dropped as incomplete is no part of the pilot.
+    last_used = window.last if window.last < traffic.days[-1] else asked
+    return Cut(
+        experiment, last_used, window, left_out=rows_outside(experiment, window.first, window.last, calendar.options)
+    )
+
+
+def cohorts_of(cuts: Sequence[Cut]) -> list[Cohort]:
+    """One for each experiment that has a pilot. An arm's slot is its number in the survey."""
+    return [Cohort(cut.experiment.name, cut.window, cut.experiment.arms) for cut in cuts if cut.window is not None]
+
+
+def summarise(engine: Engine, rows: Rows, calendar: Calendar, cuts: Sequence[Cut]) -> Arms:
+    if cohorts := cohorts_of(cuts):
+        return arms_from(reduce_cohorts(engine, rows, cohorts), calendar, cuts)
+    return Arms((), [arm for cut in cuts for arm in cut.skipped])
+
+
+def arms_from(parts: Parts, calendar: Calendar, cuts: Sequence[Cut]) -> Arms:
+    summaries, skipped, users_in_two_arms = [], [arm for cut in cuts for arm in cut.skipped], 0
+    for cohort in cohorts_of(cuts):
+        assembled = assemble(cohort, parts, calendar.dated, calendar.options.first_exposures)
+        users_in_two_arms += assembled.users_in_two_arms
         reason = "It has no rows in the pilot. Choose other days with --start or --pilot-days."
         if assembled.users_in_two_arms:
             reason = "It has no users of its own in the pilot. Check the assignment and --arm-column."
-        for slot, arm in pilot.slots.items():
-            if slot not in assembled.summaries:
-                ledger.skip(pilot.experiment, arm, reason)
-            elif ledger.wants(arm):
+        for slot, arm in cohort.slots.items():
+            if slot in assembled.summaries:
                 summaries.append(assembled.summaries[slot])
-    return summaries
+            else:
+                skipped.append(Skipped(cohort.experiment, arm, reason))
+    return Arms(summaries, skipped, Findings({"users_in_two_arms": users_in_two_arms}))
 
 
-def reduce_pilots(engine: Engine, rows: Rows, pilots: Sequence[Pilot]) -> Parts:
-    slots = 1 + max(slot for pilot in pilots for slot in pilot.slots)
-    days = max(pilot.window.days for pilot in pilots)
-    several_arms = any(len(pilot.slots) > 1 for pilot in pilots)
-    only_pilot = "0" if len(pilots) == 1 else None
-    events = events_in([(pilot, pilot.window.days) for pilot in pilots], rows)
+def reduce_cohorts(engine: Engine, rows: Rows, cohorts: Sequence[Cohort]) -> Parts:
+    slots = 1 + max(slot for cohort in cohorts for slot in cohort.slots)
+    days = max(cohort.window.days for cohort in cohorts)
+    several_arms = any(len(cohort.slots) > 1 for cohort in cohorts)
+    only_cohort = "0" if len(cohorts) == 1 else None
+    events = events_in([(cohort, cohort.window.days) for cohort in cohorts], rows)
 
     def reduce(rows_are_user_days: bool) -> Parts:
         steps = reduction(
             days,
             several_arms=several_arms,
-            only_pilot=only_pilot,
+            only_cohort=only_cohort,
             rows_are_user_days=rows_are_user_days,
             arms=slots,
             local=True,
@@ -106,9 +114,9 @@ def refusing_overflow() -> Iterator[None]:
 def events_in(spans: Sequence[Span], rows: Rows) -> str:
     """A query for the usable rows of each span, as the reduction's `events`: its arm is the slot."""
     places = [
-        (pilot.experiment or "", arm or "", number, slot, pilot.window.first, days)
-        for number, (pilot, days) in enumerate(spans)
-        for slot, arm in pilot.slots.items()
+        (cohort.experiment or "", arm or "", number, slot, cohort.window.first, days)
+        for number, (cohort, days) in enumerate(spans)
+        for slot, arm in cohort.slots.items()
     ]
     if len(spans) == 1 and len(places) <= 4:
         # The usual case needs no join.
@@ -116,18 +124,18 @@ def events_in(spans: Sequence[Span], rows: Rows) -> str:
         slot = " ".join(f"WHEN {quoting.text(arm)} THEN {slot}" for _, arm, _, slot, *_ in places[1:])
         slot = f"CASE arm {slot} ELSE {places[0][3]} END" if slot else str(places[0][3])
         return (
-            f"SELECT 0 AS pilot, {slot} AS arm, user_id, day_index - {first - 1} AS day_number, triggers "
+            f"SELECT 0 AS cohort, {slot} AS arm, user_id, day_index - {first - 1} AS day_number, triggers "
             f"FROM {rows.usable} WHERE experiment = {quoting.text(experiment)} "
             f"AND day_index BETWEEN {first} AND {first + days - 1}"
         )
     types = dict.fromkeys(("experiment", "arm"), "VARCHAR") | dict.fromkeys(
-        ("pilot", "slot", "first", "days"), "INTEGER"
+        ("cohort", "slot", "first", "days"), "INTEGER"
     )
     table, same_day = quoting.table(types, places), "day_index - first BETWEEN 0 AND days - 1"
     if len({place[:2] for place in places}) < len(places):
         # An arm with many windows would meet every one of them on each row, unless the day is a key of the join too.
         table, same_day = f"SELECT *, unnest(range(first, first + days)) AS day FROM ({table})", "day_index = day"
     return (
-        "SELECT pilot, slot AS arm, user_id, day_index - first + 1 AS day_number, triggers "
+        "SELECT cohort, slot AS arm, user_id, day_index - first + 1 AS day_number, triggers "
         f"FROM {rows.usable} JOIN ({table}) AS places USING (experiment, arm) WHERE {same_day}"
     )

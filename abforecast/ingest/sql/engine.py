@@ -36,7 +36,7 @@ _FAULTS_OF_THE_INPUT = (
 
 
 class UnreadableError(InputError):
-    """DuckDB could not scan the input. Delimited text gets a second, more patient reading."""
+    """DuckDB could not scan the input. Delimited text is then rewritten, and scanned again."""
 
 
 class Engine:
@@ -53,33 +53,33 @@ class Engine:
         self._goal = max(share, self._done)
 
     def run(self, sql: str) -> None:
-        self._attend(lambda: self._connection.execute(sql))
+        self._run_interruptibly(lambda: self._connection.execute(sql))
 
     def rows(self, sql: str) -> list[tuple[Any, ...]]:
-        return self._attend(lambda: self._connection.execute(sql).fetchall())
+        return self._run_interruptibly(lambda: self._connection.execute(sql).fetchall())
 
     def arrays(self, sql: str) -> list[np.ndarray]:
         """The columns of a result that holds numbers and no null."""
-        columns = self._attend(lambda: self._connection.execute(sql).fetchnumpy())
+        columns = self._run_interruptibly(lambda: self._connection.execute(sql).fetchnumpy())
         return [np.asarray(column) for column in columns.values()]
 
     def integers(self, sql: str) -> list[IntArray]:
         return [column.astype(np.int64) for column in self.arrays(sql)]
 
     def columns_of(self, relation: str) -> list[tuple[str, DuckDBPyType]]:
-        query = self._attend(lambda: self._connection.sql(f"SELECT * FROM {relation}"))
+        query = self._run_interruptibly(lambda: self._connection.sql(f"SELECT * FROM {relation}"))
         return list(zip(query.columns, query.types, strict=True))
 
     def copy_table(self, name: str, table: object) -> None:
         """Copy an Arrow table in. Scanning it in place would push filters down to types that Arrow cannot filter."""
-        self._attend(lambda: self._connection.register("arrow_table", table))
+        self._run_interruptibly(lambda: self._connection.register("arrow_table", table))
         self.run(f"CREATE OR REPLACE TEMP TABLE {name} AS SELECT * FROM arrow_table")
 
     def close(self) -> None:
         self._worker.shutdown()
         self._connection.close()
 
-    def _attend(self, work: Callable[[], Result]) -> Result:
+    def _run_interruptibly(self, work: Callable[[], Result]) -> Result:
         # In the main thread DuckDB would turn Ctrl-C and SIGTERM into errors of its own, and could report no progress.
         running = self._worker.submit(work)
         try:
@@ -150,6 +150,8 @@ def open_engine(memory_limit: str | None, progress: Progress | None = None) -> I
                 f"SET enable_progress_bar = {progress is not None}; SET enable_progress_bar_print = false"
             )
             yield engine
+            if progress is not None:
+                progress(1.0)
         finally:
             engine.close()
 

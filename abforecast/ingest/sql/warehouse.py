@@ -125,13 +125,13 @@ def _skeleton(roles: set[str], options: ReadOptions, start: dt.date, end: dt.dat
         FROM judged WHERE clock IS NULL OR {day} BETWEEN {first} AND {last}),
     placed AS ({launches}),
     events AS (
-        SELECT experiment AS pilot, arm, user_id, day_index - launch + 1 AS day_number,
+        SELECT experiment AS cohort, arm, user_id, day_index - launch + 1 AS day_number,
             CAST(triggers AS BIGINT) AS triggers
         FROM placed WHERE fault = 0),
     {reduction.reduction(days, several_arms="arm" in roles)},
     survey AS ({reduction.survey("placed")}),
     result AS (
-        SELECT part, pilot AS experiment, arm, key_1, key_2, amount FROM parts
+        SELECT part, cohort AS experiment, arm, key_1, key_2, amount FROM parts
         UNION ALL SELECT CASE WHEN fault = 0 THEN 'rows_by_hour' ELSE 'rows_by_fault' END, experiment, arm,
             COALESCE(day_index - {first - 1}, 0), CASE WHEN fault = 0 THEN hour_index ELSE fault END, amount
         FROM survey)

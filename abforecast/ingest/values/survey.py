@@ -24,7 +24,7 @@ def check_arms(arms: int) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Traffic:
+class DailyRows:
     """The usable rows on each of `days` that has any."""
 
     days: IntArray
@@ -47,17 +47,17 @@ class Cells:
         return Cells(self.arm[chosen], self.day[chosen], self.hour[chosen], self.fault[chosen], self.rows[chosen])
 
     @property
-    def traffic(self) -> Traffic:
+    def traffic(self) -> DailyRows:
         usable = self[self.fault == Fault.NONE]
         days, position = np.unique(usable.day, return_inverse=True)
         if not usable.hour.any():
-            return Traffic(days, np.bincount(position, usable.rows).astype(np.int64), None)
+            return DailyRows(days, np.bincount(position, usable.rows).astype(np.int64), None)
         hours = np.bincount(24 * position + usable.hour, usable.rows, 24 * len(days)).astype(np.int64).reshape(-1, 24)
-        return Traffic(days, hours.sum(axis=1), hours)
+        return DailyRows(days, hours.sum(axis=1), hours)
 
 
 @dataclass(frozen=True, eq=False)
-class Experiment:
+class ExperimentRows:
     """A name is None where the input has no such column, and empty where a row leaves it blank."""
 
     name: str | None
@@ -73,12 +73,12 @@ class Survey:
     cells: Cells
     """Sorted by arm number."""
 
-    def experiments(self) -> Iterator[Experiment]:
+    def experiments(self) -> Iterator[ExperimentRows]:
         bounds = np.searchsorted(self.cells.arm, np.arange(len(self.names) + 1)).tolist()
         for name, members in itertools.groupby(enumerate(self.names), key=lambda member: member[1][0]):
             arms = {number: arm for number, (_, arm) in members}
             cells = self.cells[bounds[min(arms)] : bounds[max(arms) + 1]]
             in_test = set(cells.arm[cells.fault != Fault.HOLDBACK].tolist())
-            yield Experiment(
+            yield ExperimentRows(
                 name, {number: arm for number, arm in arms.items() if arm != "" and number in in_test}, cells
             )

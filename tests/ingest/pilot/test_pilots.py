@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from abforecast.ingest import read
+from abforecast.ingest import read_pilots
 from abforecast.ingest.values import zones
 from abforecast.options import ReadOptions
 from tests.ingest.logs import (
@@ -237,5 +237,5 @@ def test_sums_past_63_bits_are_exact_or_refused():
 
 def test_progress_rises_to_the_whole():
     shares = []
-    read([daily_table()], ReadOptions(), shares.append)
+    read_pilots([daily_table()], ReadOptions(), shares.append)
     assert len(set(shares)) > 2 and shares == sorted(shares) and shares[0] >= 0 and shares[-1] == 1

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pyarrow as pa
 
-from abforecast.ingest import read
+from abforecast.ingest import read_pilots
 from abforecast.ingest.sql.warehouse import summary_query
 from abforecast.options import ReadOptions
 from tests.ingest.logs import day, events, plain
@@ -87,7 +87,7 @@ def query_for(dialect, scenario):
 
 def assert_equals_local(result, log, scenario):
     """`result` is a path or a table. Warnings are compared too."""
-    local, remote = read([log], SCENARIOS[scenario]), read([result], ReadOptions())
+    local, remote = read_pilots([log], SCENARIOS[scenario]), read_pilots([result], ReadOptions())
     assert local.summaries
     assert plain(remote.summaries, "nothing") == plain(local.summaries, "nothing")
     for reason in ("bad_rows", "users_in_two_arms"):

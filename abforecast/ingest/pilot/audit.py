@@ -1,0 +1,88 @@
+"""The count of every row that is left out, and the refusal of bad rows on the days that are used."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from abforecast.core.notices import Findings, Notice
+from abforecast.errors import InputError
+from abforecast.ingest.pilot.cuts import Cut
+from abforecast.ingest.pilot.selection import Selection
+from abforecast.ingest.pilot.windows import Calendar
+from abforecast.ingest.values.examples import Examples
+from abforecast.ingest.values.faults import DESCRIPTIONS, FIRST_BAD, Fault
+from abforecast.ingest.values.survey import NO_DAY, Cells
+
+
+def audit(
+    selection: Selection, cuts: Sequence[Cut], calendar: Calendar, examples: Examples, ragged_rows: int = 0
+) -> Findings:
+    """Bad rows are refused first, since they may be why an experiment has no pilot."""
+    left_out = Counter(bad_rows=ragged_rows, rows_of_other_experiments=selection.rows_of_others)
+    for cut in cuts:
+        left_out.update(cut.left_out)
+    bad = []
+    for cells, last_used in _faulty(selection, cuts):
+        harmless, harmful = _sort_faults(cells, calendar.earliest, last_used)
+        left_out.update(harmless)
+        bad.append(harmful)
+    has_rows = any((cut.experiment.cells.fault == Fault.NONE).any() for cut in cuts)
+    _refuse_bad_rows(bad, examples, can_skip=has_rows, skipping=calendar.options.skip_bad_rows)
+    _refuse_no_pilot(cuts)
+    left_out["bad_rows"] += sum(int(cells.rows.sum()) for cells in bad)
+    return Findings(left_out, _bad_rows_warning(left_out["bad_rows"]))
+
+
+def _faulty(selection: Selection, cuts: Sequence[Cut]) -> Iterator[tuple[Cells, int | None]]:
+    """Each group of rows that has a fault, with the last of its days that is used."""
+    yield from ((cut.experiment.cells, cut.last_used) for cut in cuts if cut.experiment.cells.fault.any())
+    if selection.unplaced is not None:
+        ends = [cut.last_used for cut in cuts]
+        yield selection.unplaced, None if None in ends else max((end or 0 for end in ends), default=None)
+
+
+def _sort_faults(cells: Cells, earliest: int | None, last_used: int | None) -> tuple[dict[str, int], Cells]:
+    """The harmless rows by reason, and the bad ones. A bad row that is certainly outside the pilot is harmless."""
+    is_bad = cells.fault >= FIRST_BAD
+    early = is_bad & (cells.day != NO_DAY) & (cells.day < (NO_DAY if earliest is None else earliest))
+    late = is_bad & (cells.day > (np.inf if last_used is None else last_used))
+    harmless = {
+        "holdback_rows": cells.fault == Fault.HOLDBACK,
+        "rows_with_a_zero_count": cells.fault == Fault.ZERO_COUNT,
+        "rows_before_pilot": early,
+        "rows_after_pilot": late,
+    }
+    counts = {reason: int(cells.rows[chosen].sum()) for reason, chosen in harmless.items()}
+    return counts, cells[is_bad & ~early & ~late]
+
+
+def _refuse_bad_rows(bad: Sequence[Cells], examples: Examples, *, can_skip: bool, skipping: bool) -> None:
+    faults = {Fault(fault) for cells in bad for fault in cells.fault.tolist()}
+    if Fault.ROUNDED_ID in faults:
+        raise InputError(
+            f"{_describe(Fault.ROUNDED_ID, bad, examples)} A spreadsheet or a floating-point type has dropped "
+            "digits, so different users now share an id. Export the ids again as text."
+        )
+    if faults and not (skipping and can_skip):
+        drop = ", or drop them with --skip-bad-rows" if can_skip else ""
+        raise InputError(f"{_describe(min(faults), bad, examples)} Mend such rows{drop}.")
+
+
+def _describe(fault: Fault, bad: Sequence[Cells], examples: Examples) -> str:
+    found = [cells[cells.fault == fault] for cells in bad if (cells.fault == fault).any()]
+    number = sum(int(cells.rows.sum()) for cells in found)
+    rows = "1 row has" if number == 1 else f"{number:,} rows have"
+    return f"{rows} {DESCRIPTIONS[fault]}{examples(fault, int(found[0].arm[0]), int(found[0].day[0]))}."
+
+
+def _refuse_no_pilot(cuts: Sequence[Cut]) -> None:
+    if not cuts:
+        raise InputError("No row shows any activity in an experiment. Check the export.")
+    if len(cuts) == 1 and cuts[0].refusal is not None:
+        raise InputError(cuts[0].refusal)
+
+
+def _bad_rows_warning(dropped: int) -> tuple[Notice, ...]:
+    advice = "To see what is wrong with them, run without --skip-bad-rows."
+    return (Notice("bad-rows", f"{dropped:,} bad row(s) are left out. {advice}"),) if dropped else ()

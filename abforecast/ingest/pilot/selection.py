@@ -1,0 +1,42 @@
+"""The experiments and arms that the options ask for."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from abforecast.errors import InputError
+from abforecast.ingest.sql.quoting import listed, shown
+from abforecast.ingest.values.survey import Cells, ExperimentRows, Survey
+from abforecast.options import ReadOptions
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    experiments: Sequence[ExperimentRows]
+    unplaced: Cells | None
+    """The rows that leave the experiment blank."""
+    rows_of_others: int
+
+
+def select_experiments(survey: Survey, options: ReadOptions) -> Selection:
+    chosen, unplaced, rows_of_others = [], None, 0
+    for experiment in survey.experiments():
+        if options.experiment and experiment.name not in options.experiment:
+            rows_of_others += int(experiment.cells.rows.sum())
+        elif experiment.name == "":
+            unplaced = experiment.cells
+        else:
+            chosen.append(experiment)
+    _check_names("experiment", options.experiment, (name for name, _ in survey.names))
+    _check_names("arm", options.arm, (arm for experiment in chosen for arm in experiment.arms.values()))
+    return Selection(chosen, unplaced, rows_of_others)
+
+
+def _check_names(role: str, wanted: Sequence[str], names: Iterable[str | None]) -> None:
+    if not wanted:
+        return
+    known = set(names)
+    for name in wanted:
+        if known == {None}:
+            raise InputError(f"--{role} needs an {role} column, and none was found. Name it with --{role}-column.")
+        if not name or name not in known:
+            raise InputError(f"There is no {role} {shown(name)}. Choose from {listed(sorted(filter(None, known)))}.")

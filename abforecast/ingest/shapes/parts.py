@@ -1,0 +1,43 @@
+"""The rows that the reduction returns, by arm and by histogram."""
+
+import numpy as np
+
+from abforecast.core.arrays import IntArray
+from abforecast.core.summary import Activity, Histogram, Visits
+from abforecast.ingest.sql.reduction import PARTS
+
+_PART_NUMBERS = {part: number for number, part in enumerate(PARTS)}
+
+
+class Parts:
+    """The reduction's result, in which each arm of each cohort has a slot."""
+
+    def __init__(self, slots: int, slot: IntArray, part: IntArray, key_1: IntArray, key_2: IntArray, amount: IntArray):
+        section = slot * len(PARTS) + part
+        order = np.lexsort((key_2, key_1, section))
+        self._columns = key_1[order], key_2[order], amount[order]
+        self._bounds = np.searchsorted(section[order], np.arange(slots * len(PARTS) + 1)).tolist()
+        self._part, self._amount = part, amount
+
+    def of(self, slot: int, part: str) -> tuple[IntArray, IntArray, IntArray]:
+        section = slot * len(PARTS) + _PART_NUMBERS[part]
+        rows = slice(self._bounds[section], self._bounds[section + 1])
+        key_1, key_2, amount = self._columns
+        return key_1[rows], key_2[rows], amount[rows]
+
+    def total(self, part: str) -> int:
+        return int(self._amount[self._part == _PART_NUMBERS[part]].sum())
+
+    def activity(self, slot: int, days: int) -> Activity | None:
+        """None for an arm without users."""
+        visits = Visits(*self.of(slot, "visits"))
+        if len(visits.day) == 0:
+            return None
+        day, _, triggers = self.of(slot, "triggers_per_day")
+        triggers_per_day = np.zeros(days, dtype=np.int64)
+        triggers_per_day[day - 1] = triggers
+        by_count, by_total, by_days = (
+            Histogram(*self.of(slot, part)[::2])
+            for part in ("user_days_by_count", "users_by_total", "users_by_active_days")
+        )
+        return Activity(by_count, by_total, by_days, visits, triggers_per_day)

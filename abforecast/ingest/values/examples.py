@@ -1,0 +1,38 @@
+"""Showing the user a bad row: its column, its value, and the option that may mend it."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+
+from abforecast.ingest.sql import quoting
+from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.values.faults import Fault
+from abforecast.ingest.values.rows import Rows
+from abforecast.ingest.values.survey import NO_DAY
+
+Examples = Callable[[Fault, int, int], str]
+"""Words that show where a fault lies, given an arm number and a day that have it."""
+
+
+def examples_in(engine: Engine, rows: Rows) -> Examples:
+    return partial(_example, engine, rows)
+
+
+def _example(engine: Engine, rows: Rows, fault: Fault, arm_number: int, day: int) -> str:
+    role, column = rows.column_at(fault)
+    experiment, arm = (quoting.text(name or "") for name in rows.survey.names[arm_number])
+    [(value,)] = engine.rows(
+        f"SELECT min({role}_text) FROM {rows.originals} WHERE fault = {fault} "
+        f"AND coalesce(day_index, {NO_DAY}) = {day} "
+        f"AND coalesce(experiment, '') = {experiment} AND coalesce(arm, '') = {arm}"
+    )
+    if value is None:
+        other = rows.layout.runners_up.get(role)
+        hint = f"--{role}-column {other} may suit better" if other else ""
+        hint = hint or (f"--{role}-column '' would ignore the column" if role in {"arm", "experiment"} else "")
+    elif fault == Fault.COUNT:
+        hint = "--decimal-mark says what marks thousands" if re.search(r"\d[.,]\d{3}$", value) else ""
+    else:
+        hint = f"times are read as {rows.form.name}; --date-format changes that" if fault == Fault.TIME else ""
+    example = "" if value is None else f", such as {quoting.shown(value)}"
+    return f" in the column {quoting.shown(column.name)}{example}" + (f" ({hint})" if hint else "")
