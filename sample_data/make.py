@@ -6,6 +6,8 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from pyarrow import parquet
 
 from abforecast.formats.simulation import write_experiment
@@ -16,6 +18,7 @@ from abforecast.simulate.urn import NbpTraffic
 HERE = Path(__file__).parent
 ARMS = ("control", "treatment")
 START = dt.date(2024, 3, 4)
+TEST_TRAFFIC = NbpTraffic(beta=1500, sigma=0.6, c=1_000_000, r=0.8)
 
 
 def write_csv(name, header, rows):
@@ -24,8 +27,21 @@ def write_csv(name, header, rows):
 
 
 def two_arm_test():
-    traffic = NbpTraffic(beta=1500, sigma=0.6, c=1_000_000, r=0.8)
-    write_experiment(Experiment(traffic, days=7, seed=8, arms=ARMS, start=START), HERE / "two_arm_test.csv")
+    write_experiment(Experiment(TEST_TRAFFIC, days=7, seed=8, arms=ARMS, start=START), HERE / "two_arm_test.csv")
+
+
+def before_launch():
+    """The same users on 56 more days. The model's days are exchangeable, so these can be dated before the test."""
+    log = Experiment(TEST_TRAFFIC, days=7 + 56, seed=8, arms=ARMS).table().filter(pc.field("day") > 7)
+    dates = np.datetime64(START) - (log["day"].to_numpy() - 7).astype("timedelta64[D]")
+    log = pa.table({"user_id": log["user_id"], "date": dates, "count": log["count"]})
+    parquet.write_table(
+        log.sort_by([("date", "ascending"), ("user_id", "ascending")]),
+        HERE / "before_launch.parquet",
+        compression="zstd",
+        use_dictionary=["date", "count"],
+        column_encoding={"user_id": "DELTA_BINARY_PACKED"},
+    )
 
 
 def events():
@@ -58,6 +74,7 @@ def history():
 
 if __name__ == "__main__":
     two_arm_test()
+    before_launch()
     events()
     arrivals()
     history()

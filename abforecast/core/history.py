@@ -3,8 +3,69 @@
 import datetime as dt
 from dataclasses import dataclass
 
+from abforecast.core.arrays import FloatArray, IntArray
+
+MAX_HISTORY_DAYS = 182
+"""Days before the launch that are kept. Older ones say little about the weeks ahead."""
+MIN_HISTORY_DAYS = 7
+"""A shorter history lacks a weekday, and is not used."""
+
+
+@dataclass(frozen=True, eq=False)
+class Returns:
+    """`users[i]` users were active on `day[i]`, counted from 1, and last before that `gap[i]` days earlier."""
+
+    day: IntArray
+    gap: IntArray
+    users: IntArray
+
+
+@dataclass(frozen=True, eq=False)
+class DailyCounts:
+    """The traffic of consecutive days, over all arms."""
+
+    users: IntArray
+    """The users active on each day. Without `returns`, whichever users the input counts."""
+    returns: Returns | None = None
+    """None for totals and first exposures, which do not show who came back."""
+    triggers: IntArray | None = None
+
+    @property
+    def days(self) -> int:
+        return len(self.users)
+
+
+@dataclass(frozen=True, eq=False)
+class HistoryMetric:
+    """The history's values in --metric-column.
+
+    Entry i of each array describes the users of i + 1 consecutive days, as a test of that length would see them.
+    """
+
+    column: str
+    is_rate: bool
+    converters: "History | None"
+    """The rows whose value is above zero, on the same calendar. None if there is none."""
+    users: IntArray
+    totals: FloatArray
+    """The sum of those users' totals."""
+    squares: FloatArray
+    """The sum of the squares of their totals."""
+
 
 @dataclass(frozen=True, eq=False)
 class History:
+    """The traffic before one experiment's launch. It may run on through the pilot's days, and never past them."""
+
     start: dt.date | None
     """The date of its first day."""
+    counts: DailyCounts
+    days_to_launch: int
+    """From its first day to the experiment's day 1. It is `counts.days` if the history ends on the eve of that day."""
+    enrolled: DailyCounts | None = None
+    """The experiment's own days so far. All arms are compared with the history as one. None before the launch."""
+    metric: HistoryMetric | None = None
+
+    @property
+    def days_before_launch(self) -> int:
+        return max(min(self.counts.days, self.days_to_launch), 0)
