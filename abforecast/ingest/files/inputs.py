@@ -1,9 +1,11 @@
 """The files and tables that the user gave, ready for the engine."""
 
 import os
+import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
 from abforecast.errors import InputError
 from abforecast.ingest.files.locate import File, locate
@@ -15,6 +17,8 @@ class Inputs:
     files: Sequence[File]
     tables: Sequence[str]
     """The engine's names for the tables that were given in Python."""
+    folder: Path
+    """Scratch space of their own, so that one engine can hold several inputs."""
     rewrite_text: bool = False
     """Whether to rewrite text files as regular UTF-8 even where their first lines look regular."""
 
@@ -28,11 +32,12 @@ def gather_inputs(engine: Engine, sources: Sequence[object]) -> Inputs:
         raise InputError("No data was given. Name a file, a folder, a glob, or - for standard input.")
     paths = [os.fsdecode(source) for source in sources if isinstance(source, str | os.PathLike)]
     tables = [source for source in sources if not isinstance(source, str | os.PathLike)]
-    files = locate(paths, engine.folder) if paths else []
-    names = [f"table_{index}" for index in range(len(tables))]
+    folder = Path(tempfile.mkdtemp(prefix="input_", dir=engine.folder))
+    files = locate(paths, folder) if paths else []
+    names = [f"{folder.name}_table_{index}" for index in range(len(tables))]
     for name, table in zip(names, tables, strict=True):
         engine.copy_table(name, _arrow_table(table))
-    return Inputs(files, names)
+    return Inputs(files, names, folder)
 
 
 @contextmanager

@@ -16,6 +16,7 @@ from urllib.parse import unquote
 from abforecast.core.limits import MAX_LINE_BYTES
 from abforecast.errors import InputError
 from abforecast.ingest.files.decoding import line_too_long
+from abforecast.ingest.files.origins import Trail, trail_of
 
 _DATA_SUFFIXES = {".parquet", ".parq", ".pq", ".csv", ".tsv", ".jsonl", ".ndjson", ".json", ".gz", ".zst", ".zstd"}
 _GZIP, _ZSTD, _PARQUET = b"\x1f\x8b", b"\x28\xb5\x2f\xfd", b"PAR1"
@@ -40,6 +41,7 @@ class File:
     kind: Literal["parquet", "text"]
     partitions: Mapping[str, str | None]
     """The key=value folders above it."""
+    trail: Trail
 
 
 def locate(sources: Sequence[str], scratch: Path) -> list[File]:
@@ -101,9 +103,9 @@ def _head(path: Path) -> bytes:
 
 
 def _prepare(name: str, path: Path, stand_in: Path) -> File:
-    partitions = dict(_partitions(path))
+    partitions, trail = dict(_partitions(path)), trail_of(Path(os.path.abspath(path)))  # noqa: PTH100 (keeps a link's name)
     if name == "-":
-        name = "standard input"
+        name, trail = "standard input", ("standard input",)
         if sys.stdin is None or sys.stdin.isatty():
             raise InputError("Nothing is piped to standard input. Pipe the data in, or give a file instead of -.")
         path = _save(sys.stdin.buffer, stand_in.with_suffix(".piped"), name)
@@ -128,7 +130,7 @@ def _prepare(name: str, path: Path, stand_in: Path) -> File:
         except OSError:
             shutil.copyfile(path, stand_in)
         path = stand_in
-    return File(name, path, "parquet" if head.startswith(_PARQUET) else "text", partitions)
+    return File(name, path, "parquet" if head.startswith(_PARQUET) else "text", partitions, trail)
 
 
 def _partitions(path: Path) -> Iterator[tuple[str, str | None]]:

@@ -16,6 +16,7 @@ from abforecast.ingest.files import delimited
 from abforecast.ingest.files.decoding import UTF8, check_line_lengths, detect_encoding, read_lines
 from abforecast.ingest.files.inputs import Inputs
 from abforecast.ingest.files.locate import File
+from abforecast.ingest.files.origins import origin_names
 from abforecast.ingest.meaning.columns import Column, count_roles, squash
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
@@ -37,6 +38,15 @@ class Source:
     ragged_rows: int
     """Rows dropped by --skip-bad-rows for having more cells than the header."""
     findings: Findings = field(default_factory=Findings)
+    origins: tuple[str, ...] = ()
+    """A distinct name for each file, sheet, archive member or table."""
+    origin_index: str = "0"
+    """SQL for the position of a row's origin in `origins`, from 0. The engine works it out only where it is used."""
+
+    @property
+    def origin(self) -> str:
+        """SQL for the name of a row's origin."""
+        return f"CAST({quoting.texts(self.origins)} AS VARCHAR[])[{self.origin_index} + 1]"
 
     @property
     def other_encodings(self) -> str | None:
@@ -50,17 +60,24 @@ class _Scan:
     selected: dict[str, str]
     files: Sequence[File] = ()
 
-    def query(self) -> str:
+    def query(self, first_origin: int, origin_column: str) -> str:
         selected = dict(self.selected)
         own = set(map(squash, selected))
         # A folder such as date=... may give the day of the export, so a column in the file comes first.
         for key in dict.fromkeys(key for file in self.files for key in file.partitions if squash(key) not in own):
-            if "file_index" in map(str.lower, self.selected):
-                raise InputError("A column named file_index hides which partition a row is in. Rename it.")
             values = quoting.texts(file.partitions.get(key) for file in self.files)
-            selected[key] = f"CAST({values} AS VARCHAR[])[CAST(file_index AS BIGINT) + 1]"
+            selected[key] = f"CAST({values} AS VARCHAR[])[{self._file_index} + 1]"
+        selected = {origin_column: f"{first_origin} + {self._file_index}"} | selected
         columns = ", ".join(f"{sql} AS {quoting.name(name)}" for name, sql in selected.items())
         return f"SELECT {columns} FROM {self.function}"
+
+    @property
+    def _file_index(self) -> str:
+        if len(self.files) <= 1:
+            return "0"
+        if "file_index" in (sql.strip('"').lower() for sql in self.selected.values()):
+            return f"(list_position({_paths([file.path for file in self.files])}, filename) - 1)"
+        return "CAST(file_index AS BIGINT)"
 
 
 def open_source(engine: Engine, inputs: Inputs, options: ReadOptions) -> Source:
@@ -73,7 +90,7 @@ def open_source(engine: Engine, inputs: Inputs, options: ReadOptions) -> Source:
     encodings, ragged_rows = set(), 0
     for index, file in enumerate(file for file in files if file.kind == "text"):
         encoding = detect_encoding(file.path, file.name, options.encoding, whole_file=rewrite)
-        style, path, dropped = _regular(file, encoding, engine.folder / f"regular-{index}", options, rewrite)
+        style, path, dropped = _regular(file, encoding, inputs.folder / f"regular-{index}", options, rewrite)
         groups[None if style is None else (style.delimiter, style.header)].append((file, path))
         encodings.add(encoding)
         ragged_rows += dropped
@@ -81,14 +98,39 @@ def open_source(engine: Engine, inputs: Inputs, options: ReadOptions) -> Source:
         originals, paths = zip(*members, strict=True)
         function, selected = _json(engine, paths, options) if form is None else _csv(paths, *form)
         scans.append(_Scan(function, selected, originals))
-    union = "(" + " UNION ALL BY NAME ".join(scan.query() for scan in scans) + ")"
+    trails = [(f"table {number}",) for number in range(1, len(tables) + 1)]
+    union = _union(scans)
     # From here on columns go by number, so that no name of the user's can shadow one of ours.
-    found = {f"column_{index}": column for index, column in enumerate(engine.columns_of(union))}
-    relation = f"{union} AS source({', '.join(found)})"
+    found = {f"column_{index}": column for index, column in enumerate(engine.columns_of(union)[1:])}
+    relation = f"{union} AS source(origin_index, {', '.join(found)})"
     columns = [column for sql, (name, kind) in found.items() for column in _flatten(name, sql, kind)]
     columns += _inside_json_text(engine, relation, columns, options)
     size = sum(file.path.stat().st_size for file in files)
-    return Source(relation, tuple(columns), bool(groups), size, tuple(sorted(encodings)), ragged_rows)
+    origins = origin_names([*trails, *(file.trail for scan in scans for file in scan.files)])
+    return Source(
+        relation,
+        tuple(columns),
+        bool(groups),
+        size,
+        tuple(sorted(encodings)),
+        ragged_rows,
+        Findings(),
+        origins,
+        "origin_index",
+    )
+
+
+def _union(scans: Sequence[_Scan]) -> str:
+    """The rows of all the scans, with the position of each row's origin as the first column."""
+    names = {name.lower() for scan in scans for name in scan.selected}
+    names |= {key.lower() for scan in scans for file in scan.files for key in file.partitions}
+    origin_column, queries, first_origin = "origin_index", [], 0
+    while origin_column in names:
+        origin_column += "_"
+    for scan in scans:
+        queries.append(scan.query(first_origin, origin_column))
+        first_origin += max(len(scan.files), 1)
+    return "(" + " UNION ALL BY NAME ".join(queries) + ")"
 
 
 def _paths(paths: Sequence[Path]) -> str:
