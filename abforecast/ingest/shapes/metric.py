@@ -1,0 +1,97 @@
+"""The values of --metric-column: who converts, and what each user's values add up to."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from abforecast.core.arrays import FloatArray
+from abforecast.core.summary import Metric, Summary
+from abforecast.errors import InputError
+from abforecast.ingest.shapes.parts import Parts
+from abforecast.ingest.sql import quoting
+from abforecast.ingest.sql.engine import Engine
+
+CONVERTING = "converting"
+"""The table that `gather_converting` makes: the reduction's `events`, one for each user and day, with a `metric`."""
+_DIGITS = 12
+"""Later digits of a sum depend on the order of the rows."""
+
+
+@dataclass(frozen=True, eq=False)
+class MetricParts:
+    """What the reduction returns about a metric. Each arm has the slot that it has among the users."""
+
+    column: str
+    converters: Parts
+    growth: Mapping[int, list[tuple[int, float, float]]]
+    """By slot: a day, and what it adds to the sum of the users' totals and to the sum of their squares."""
+    with_other_values: frozenset[int]
+    """The slots that have a value other than 0 and 1."""
+
+
+def gather_converting(engine: Engine, events: str, *, has_users_in_two_arms: bool) -> None:
+    """Keep the days on which a user of one arm has a value above zero. `events` has a column `metric`."""
+    loyal = ""
+    if has_users_in_two_arms:
+        loyal = """ANTI JOIN (
+            SELECT cohort, user_id FROM events SEMI JOIN positive USING (cohort, user_id)
+            GROUP BY ALL HAVING min(arm) <> max(arm)) USING (cohort, user_id)"""
+    engine.run(
+        f"""CREATE OR REPLACE TEMP TABLE {CONVERTING} AS
+        WITH events AS NOT MATERIALIZED ({events}),
+        positive AS MATERIALIZED (
+            SELECT cohort, arm, user_id, day_number, CAST(sum(triggers) AS BIGINT) AS triggers,
+                sum(metric) AS metric, bool_or(metric <> 1) AS has_other_values
+            FROM events WHERE metric > 0 GROUP BY ALL)
+        SELECT * FROM positive {loyal}"""
+    )
+
+
+def metric_parts(engine: Engine, column: str, converters: Parts) -> MetricParts:
+    """The sums over the table that `gather_converting` made."""
+    found = engine.rows(
+        f"""SELECT arm, day_number, sum(metric), sum(metric * (2 * so_far - metric)), bool_or(has_other_values)
+        FROM (SELECT *, sum(metric) OVER (PARTITION BY arm, user_id ORDER BY day_number ROWS UNBOUNDED PRECEDING)
+            AS so_far FROM {CONVERTING})
+        GROUP BY ALL"""
+    )
+    growth = defaultdict(list)
+    for slot, day, total, squares, _ in found:
+        growth[slot].append((day, total, squares))
+    return MetricParts(column, converters, growth, frozenset(slot for slot, *_, other in found if other))
+
+
+def with_metric(summaries: Mapping[int, Summary], parts: MetricParts) -> dict[int, Summary]:
+    """The arms of one experiment by slot, each with its metric."""
+    is_rate = parts.with_other_values.isdisjoint(summaries)
+    measured = {}
+    for slot, summary in summaries.items():
+        totals, squares = _accumulate(parts.growth.get(slot, ()), len(summary.times))
+        if not np.isfinite(squares).all():
+            raise InputError(
+                f"The values in the column {quoting.shown(parts.column)} are too large to square. Check "
+                "--metric-column, or give the values in a larger unit."
+            )
+        converters = _converters(summary, parts.converters, slot)
+        measured[slot] = replace(summary, metric=Metric(parts.column, is_rate, converters, totals, squares))
+    return measured
+
+
+def _accumulate(growth: Iterable[tuple[int, float, float]], days: int) -> tuple[FloatArray, FloatArray]:
+    added = np.zeros((2, days))
+    for day, total, squares in growth:
+        added[:, day - 1] += total, squares
+    totals, squares = (np.array([float(f"{value:.{_DIGITS}g}") for value in row]) for row in added.cumsum(axis=1))
+    return totals, squares
+
+
+def _converters(users: Summary, parts: Parts, slot: int) -> Summary | None:
+    activity = parts.activity(slot, len(users.times))
+    if activity is None:
+        return None
+    visits, arrivals = activity.visits, np.zeros(len(users.times), dtype=np.int64)
+    first = visits.previous_day == 0
+    arrivals[visits.day[first] - 1] = visits.users[first]
+    return replace(users, arrivals=arrivals, activity=activity, warnings=())
