@@ -61,6 +61,7 @@ _NAMES = {
     "cumulative_users": ("cumulative_users",),
     "new_users": ("new_users",),
     "holdback": ("is_holdback",),
+    "metric": (),
 }
 _RANKS = {
     role: {squash(name): rank for rank, names in enumerate(ranks) for name in names.split()}
@@ -75,13 +76,26 @@ _SOUNDS_LIKE_A_COUNT = re.compile(
 _SOUNDS_LIKE_AN_ARM = re.compile(
     r"(^|[\s_.-])(ab|arm|assignment|bucket|cell|condition|treatment|variant|variation)($|[\s_-])", re.IGNORECASE
 )
+_TOTALS = {"new_users", "cumulative_users"}
 _NESTS = {"properties", "eventproperties"}
 SUMMARY_COLUMNS = ("format", "version", "part", "amount")
 
 
+def flagged_columns(options: ReadOptions) -> dict[str, str]:
+    """The column that a flag names for each role. An empty name says that no column has the role."""
+    totals = {"new_users": options.new_users_column, "cumulative_users": options.cumulative_users_column}
+    metric = {"metric": options.metric_column} if options.metric_column else {}
+    return options.named_columns | {role: names[0] for role, names in totals.items() if names} | metric
+
+
+def flag_of(role: str) -> str:
+    return f"--{role.replace('_', '-')}-column"
+
+
 def count_roles(names: Sequence[str], options: ReadOptions) -> int:
     """How much a line of text looks like the header."""
-    known = _ROLE_OF | {squash(name): role for role, name in options.named_columns.items() if name}
+    known = _ROLE_OF | {squash(name): role for role, name in flagged_columns(options).items() if name}
+    known |= {squash(name): name for name in (*options.new_users_column[1:], *options.cumulative_users_column[1:])}
     known |= {name: name for name in SUMMARY_COLUMNS}
     return len({known[key] for key in map(squash, names) if key in known})
 
@@ -90,22 +104,33 @@ def recognise(columns: Sequence[Column], options: ReadOptions) -> Layout:
     by_name = {squash(column.name): column for column in columns}
     if all(name in by_name for name in SUMMARY_COLUMNS):
         return Layout(SUMMARY, by_name, {})
-    named = {role: _named(columns, role, name) for role, name in options.named_columns.items() if name}
+    flagged = flagged_columns(options)
+    named = {role: find_column(columns, name, flag_of(role)) for role, name in flagged.items() if name}
+    # The metric may well be the count.
+    metric = named.pop("metric", None)
     _refuse_shared(named)
     free = [column for column in columns if column not in named.values()]
     roles, runners_up = dict(named), {}
+    if metric is not None:
+        roles["metric"] = metric
+    reasons = {role: f"named by {flag_of(role)}" for role in roles}
 
     def find(role: str, ranks: Mapping[str, int] | None = None) -> bool:
-        if role not in options.named_columns and (ranked := _ranked(free, role, ranks or _RANKS[role])):
-            roles[role] = ranked[0]
+        if role not in flagged and (ranked := _ranked(free, role, ranks or _RANKS[role])):
+            roles[role], reasons[role] = ranked[0], "recognised by its name"
             if len(ranked) > 1:
                 runners_up[role] = ranked[1].name
         return role in roles
 
-    if find("user"):
+    if named.keys() & _TOTALS:
+        shape = AGGREGATE
+        if clash := sorted(named.keys() & {"user", "count"}) or (len(named.keys() & _TOTALS) > 1 and ["new_users"]):
+            total = "cumulative_users" if "cumulative_users" in named else "new_users"
+            raise InputError(f"{flag_of(total)} and {flag_of(clash[0])} describe different tables. Give only one.")
+    elif find("user"):
         shape = DAILY_COUNTS if find("count") else EVENT_LOG
         find("holdback")
-        countable = [column.name for column in free if _SOUNDS_LIKE_A_COUNT.search(column.name)]
+        countable = [column.name for column in free if column != metric and _SOUNDS_LIKE_A_COUNT.search(column.name)]
         if shape == EVENT_LOG and countable and "count" not in options.named_columns:
             runners_up["count"] = countable[0]
     elif "count" not in named and (find("cumulative_users") or find("new_users")):
@@ -114,6 +139,11 @@ def recognise(columns: Sequence[Column], options: ReadOptions) -> Layout:
         raise InputError(
             f"No column holds user ids. The columns are {listed([column.name for column in columns])}. Name one with "
             "--user-column, or, for totals per day, call the column new_users or cumulative_users."
+        )
+    if shape == AGGREGATE and metric is not None:
+        raise InputError(
+            "--metric-column needs a log with user ids, and this table holds totals per day. Give such a log, or "
+            "state the metric's baseline with the flags for it."
         )
     # Beside counts a timestamp is no more likely than a date: it may be when the row was written.
     level = dict.fromkeys(map(squash, DATE_NAMES.split()), 0) if shape != EVENT_LOG else {}
@@ -129,15 +159,15 @@ def recognise(columns: Sequence[Column], options: ReadOptions) -> Layout:
     # In Statsig's export `name` is the experiment's. Elsewhere it is more often a person's.
     is_statsig = "firstexposureutc" in by_name or {"unitid", "experimentgroup"} <= by_name.keys()
     find("experiment", _RANKS["experiment"] | ({"name": -1} if is_statsig else {}))
-    return Layout(shape, {role: roles[role] for role in _NAMES if role in roles}, runners_up)
+    return Layout(shape, {role: roles[role] for role in _NAMES if role in roles}, runners_up, reasons)
 
 
-def _named(columns: Sequence[Column], role: str, name: str) -> Column:
+def find_column(columns: Sequence[Column], name: str, flag: str) -> Column:
     matches = [column for column in columns if column.name == name]
     matches = matches or [column for column in columns if squash(column.name) == squash(name)]
     if len(matches) != 1:
         raise InputError(
-            f"--{role}-column {shown(name)} matches {'several columns' if matches else 'no column'}. Choose one of "
+            f"{flag} {shown(name)} matches {'several columns' if matches else 'no column'}. Choose one of "
             f"{listed([column.name for column in matches or columns], 30)}."
         )
     return matches[0]
@@ -147,7 +177,7 @@ def _refuse_shared(named: Mapping[str, Column]) -> None:
     seen: dict[Column, str] = {}
     for role, column in named.items():
         if (other := seen.setdefault(column, role)) != role:
-            raise InputError(f"--{other}-column and --{role}-column both name {shown(column.name)}. Change one.")
+            raise InputError(f"{flag_of(other)} and {flag_of(role)} both name {shown(column.name)}. Change one.")
 
 
 def _ranked(columns: Sequence[Column], role: str, ranks: Mapping[str, int]) -> list[Column]:

@@ -30,6 +30,8 @@ def _example(engine: Engine, rows: Rows, fault: Fault, arm_number: int, day: int
         other = rows.layout.runners_up.get(role)
         hint = f"--{role}-column {other} may suit better" if other else ""
         hint = hint or (f"--{role}-column '' would ignore the column" if role in {"arm", "experiment"} else "")
+    elif fault == Fault.METRIC:
+        hint = "--metric-column takes numbers from 0 up, true and false, or yes and no"
     elif fault == Fault.COUNT:
         hint = "--decimal-mark says what marks thousands" if re.search(r"\d[.,]\d{3}$", value) else ""
     else:

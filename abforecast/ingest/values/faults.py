@@ -16,6 +16,7 @@ class Fault(IntEnum):
     COUNT = 6
     EXPERIMENT = 7
     ARM = 8
+    METRIC = 9
 
 
 FIRST_BAD = Fault.TIME
@@ -28,6 +29,7 @@ ROLES = {
     Fault.COUNT: "count",
     Fault.EXPERIMENT: "experiment",
     Fault.ARM: "arm",
+    Fault.METRIC: "metric",
 }
 DESCRIPTIONS = {
     Fault.TIME: "a missing or unreadable time",
@@ -36,6 +38,7 @@ DESCRIPTIONS = {
     Fault.COUNT: "a count that is missing, negative, fractional or unreadable",
     Fault.EXPERIMENT: "no experiment",
     Fault.ARM: "no arm",
+    Fault.METRIC: "a metric that is negative, infinite or not a number",
 }
 
 

@@ -12,6 +12,9 @@ TEXT = {"varchar", "enum", "null"}
 _CONTAINERS = {"list", "array", "map", "union"}
 # Past these a float no longer tells neighbouring integers apart.
 _EXACT_UP_TO = {"float": 2**24, "double": 2**53}
+# Numbers that only the one decimal mark explains.
+DECIMAL_COMMA = r".*,(\d{1,2}|\d{4,})|\d{4,},\d+|0,\d+|.*\.\d{3}[.,].*"
+DECIMAL_POINT = r".*\.(\d{1,2}|\d{4,})|\d{4,}\.\d+|0\.\d+|.*,\d{3}[.,].*"
 _PADDING = "' ' || chr(9) || chr(10) || chr(13) || chr(160)"
 
 
@@ -80,11 +83,16 @@ def plain_count(value: str) -> str:
     return f"CASE WHEN CAST(TRY_CAST({value} AS BIGINT) AS VARCHAR) = {value} THEN TRY_CAST({value} AS BIGINT) END"
 
 
+def thousands_separators(decimal_mark: str) -> str:
+    """The inside of a character class, within an SQL literal."""
+    return " ''\u2019\u00a0\u202f" + ("," if decimal_mark == "." else ".")
+
+
 def written_count(engine: Engine, relation: str, column: Column, decimal_mark: str | None) -> str:
     """Counts such as 3.0, 3,0, 1,234 and 1 234, with the decimal mark that the whole column shows."""
     value = as_text(column)
     mark = decimal_mark or _decimal_mark(engine, relation, column, value)
-    separators = " ''\u2019\u00a0\u202f" + ("," if mark == "." else ".")
+    separators = thousands_separators(mark)
     whole = rf"\+?(\d+|[1-9]\d{{0,2}}([{separators}]\d{{3}})+)([{mark}]0*)?"
     digits = rf"regexp_replace(split_part({value}, '{mark}', 1), '\D', '', 'g')"
     exponent = rf"\d([{mark}]\d+)?[eE]\+?\d\d?"
@@ -98,8 +106,8 @@ def written_count(engine: Engine, relation: str, column: Column, decimal_mark: s
 
 def _decimal_mark(engine: Engine, relation: str, column: Column, value: str) -> str:
     patterns = (
-        r".*,(\d{1,2}|\d{4,})|\d{4,},\d+|0,\d+|.*\.\d{3}[.,].*",  # only a decimal comma explains it
-        r".*\.(\d{1,2}|\d{4,})|\d{4,}\.\d+|0\.\d+|.*,\d{3}[.,].*",  # only a decimal point does
+        DECIMAL_COMMA,
+        DECIMAL_POINT,
         r"\d+",
         r"[1-9]\d{0,2},000",
         r"[1-9]\d{0,2}\.000",

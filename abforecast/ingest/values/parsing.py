@@ -10,7 +10,7 @@ from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import AGGREGATE, Column, Layout
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
-from abforecast.ingest.values import fields, times, zones
+from abforecast.ingest.values import fields, metrics, times, zones
 from abforecast.ingest.values.faults import Fault, first_fault
 from abforecast.options import ReadOptions
 
@@ -21,6 +21,7 @@ class Parsers:
     triggers: str
     hasty: frozenset[Fault]
     """The faults that may only mean that the quick reading does not suit the column."""
+    metric: str | None = None
 
 
 def parsed_columns(layout: Layout) -> Mapping[str, Column]:
@@ -40,20 +41,29 @@ def quick_parsers(engine: Engine, source: Source, layout: Layout, options: ReadO
         hasty.add(Fault.COUNT)
     elif count is not None:
         triggers = fields.typed_count(count)
-    return Parsers(
-        form or times.decide_form(engine, source.relation, time, options.date_format), triggers, frozenset(hasty)
-    )
+    metric, measured = None, layout.roles.get("metric")
+    if measured is not None and measured.type not in fields.TEXT:
+        metric = metrics.typed_metric(measured)
+    elif measured is not None and options.decimal_mark is not None:
+        metric = metrics.written_metric(engine, source.relation, measured, options.decimal_mark)
+    elif measured is not None:
+        metric = metrics.plain_metric("metric_text")
+        hasty.add(Fault.METRIC)
+    form = form or times.decide_form(engine, source.relation, time, options.date_format)
+    return Parsers(form, triggers, frozenset(hasty), metric)
 
 
 def study(
     engine: Engine, source: Source, layout: Layout, options: ReadOptions, parsers: Parsers, fault: Fault
 ) -> Parsers:
-    """The parsers, with the one for times or for counts decided from its whole column."""
+    """The parsers, with the one for times, counts or the metric decided from its whole column."""
     parsers = replace(parsers, hasty=parsers.hasty - {fault})
     if fault == Fault.TIME:
         return replace(
             parsers, form=times.decide_form(engine, source.relation, layout.roles["time"], options.date_format)
         )
+    if fault == Fault.METRIC:
+        return replace(parsers, metric=metrics.written_metric(engine, source.relation, layout.roles["metric"], None))
     count = parsed_columns(layout)["count"]
     return replace(parsers, triggers=fields.written_count(engine, source.relation, count, options.decimal_mark))
 
@@ -86,6 +96,9 @@ def parsed_relation(source: Source, layout: Layout, parsers: Parsers) -> str:
         if role in roles:
             known[role] = fields.label(roles[role], role, trim)
             tests[fault] = f"{role} IS NULL"
+    if parsers.metric is not None:
+        known["metric"] = parsers.metric
+        tests[Fault.METRIC] = "metric IS NULL OR metric < 0 OR NOT isfinite(metric)"
     if "holdback" in roles:
         known["holdback"] = fields.is_true(roles["holdback"])
         tests[Fault.HOLDBACK] = "holdback"

@@ -34,7 +34,10 @@ class Rows:
     form: times.TimeForm
     survey: Survey
     usable: str
-    """A relation of the faultless rows, with experiment, arm, user_id, moment, day_index and triggers."""
+    """A relation of the faultless rows, with experiment, arm, user_id, moment, day_index and triggers.
+
+    If a column has the role "metric", it also has `metric`, a finite double that is not negative.
+    """
     may_be_user_days: bool
     """False once it is known, or likely, that some user has two rows on a day."""
     originals: str
@@ -75,7 +78,7 @@ def load_rows(engine: Engine, source: Source, layout: Layout, options: ReadOptio
     def settle(parsers: Parsers, scan: Callable[[Parsers], _Scanned]) -> tuple[Parsers, _Scanned]:
         scanned = scan(parsers)
         # A row shows only its first fault, so counts are judged once the times are read.
-        for fault in (Fault.TIME, Fault.COUNT):
+        for fault in (Fault.TIME, Fault.COUNT, Fault.METRIC):
             if fault in parsers.hasty & scanned.faults:
                 parsers = study(engine, source, layout, options, parsers, fault)
                 scanned = scan(parsers)
@@ -103,7 +106,7 @@ def _scan_head(engine: Engine, source: Source, layout: Layout, parsers: Parsers)
 def _scan_all(engine: Engine, source: Source, layout: Layout, zone: dt.tzinfo, parsers: Parsers) -> Rows:
     form, parsed = parsers.form, parsed_relation(source, layout, parsers)
     labels = [role for role in ("experiment", "arm") if role in layout.roles]
-    stored = ", ".join([*labels, "user_id", "moment", "triggers", "fault"])
+    stored = ", ".join([*labels, "user_id", "moment", "triggers", "fault", *(["metric"] if parsers.metric else [])])
     relation = parsed
     # Parquet is scanned again faster than it is copied, unless its times must be parsed.
     if source.is_text or layout.roles["time"].type in fields.TEXT or form.name.startswith("YYYY"):
