@@ -10,6 +10,7 @@ from abforecast.errors import InputError
 from abforecast.ingest.pilot.cuts import Cut
 from abforecast.ingest.pilot.selection import Selection
 from abforecast.ingest.pilot.windows import Calendar
+from abforecast.ingest.sql.quoting import shown
 from abforecast.ingest.values.examples import Examples
 from abforecast.ingest.values.faults import DESCRIPTIONS, FIRST_BAD, Fault
 from abforecast.ingest.values.survey import NO_DAY, Cells
@@ -19,7 +20,7 @@ def audit(
     selection: Selection, cuts: Sequence[Cut], calendar: Calendar, examples: Examples, ragged_rows: int = 0
 ) -> Findings:
     """Bad rows are refused first, since they may be why an experiment has no pilot."""
-    left_out = Counter(bad_rows=ragged_rows, rows_of_other_experiments=selection.rows_of_others)
+    left_out = Counter(bad_rows=ragged_rows)
     for cut in cuts:
         left_out.update(cut.left_out)
     bad = []
@@ -29,9 +30,9 @@ def audit(
         bad.append(harmful)
     has_rows = any((cut.experiment.cells.fault == Fault.NONE).any() for cut in cuts)
     _refuse_bad_rows(bad, examples, can_skip=has_rows, skipping=calendar.options.skip_bad_rows)
-    _refuse_no_pilot(cuts)
+    _refuse_no_pilot(cuts, calendar.options.arm)
     left_out["bad_rows"] += sum(int(cells.rows.sum()) for cells in bad)
-    return Findings(left_out, _bad_rows_warning(left_out["bad_rows"]))
+    return selection.findings + Findings(left_out, _bad_rows_warning(left_out["bad_rows"]))
 
 
 def _faulty(selection: Selection, cuts: Sequence[Cut]) -> Iterator[tuple[Cells, int | None]]:
@@ -76,11 +77,16 @@ def _describe(fault: Fault, bad: Sequence[Cells], examples: Examples) -> str:
     return f"{rows} {DESCRIPTIONS[fault]}{examples(fault, int(found[0].arm[0]), int(found[0].day[0]))}."
 
 
-def _refuse_no_pilot(cuts: Sequence[Cut]) -> None:
+def _refuse_no_pilot(cuts: Sequence[Cut], shown_arms: Sequence[str]) -> None:
     if not cuts:
         raise InputError("No row shows any activity in an experiment. Check the export.")
     if len(cuts) == 1 and cuts[0].refusal is not None:
         raise InputError(cuts[0].refusal)
+    if shown_arms and not any(arm in shown_arms for cut in cuts for arm in cut.arms.values()):
+        raise InputError(
+            f"The arm {shown(shown_arms[0])} has no rows in the pilot. Choose other days with --start, --end or "
+            "--pilot-days."
+        )
 
 
 def _bad_rows_warning(dropped: int) -> tuple[Notice, ...]:

@@ -23,6 +23,16 @@ class Cut:
     left_out: Mapping[str, int] = field(default_factory=dict)
 
     @property
+    def arms(self) -> dict[int, str | None]:
+        """The experiment's arms by number, less those that have rows only after the pilot."""
+        arms, cells = self.experiment.arms, self.experiment.cells
+        if self.window is None:
+            return arms
+        begun = set(cells.arm[cells.day <= self.window.last].tolist())
+        # Totals by day number may all come after a short pilot, and their arms are then listed as skipped.
+        return {number: arm for number, arm in arms.items() if number in begun} or arms
+
+    @property
     def skipped(self) -> list[Skipped]:
         if self.refusal is None:
             return []
@@ -32,6 +42,9 @@ class Cut:
 def rows_outside(experiment: ExperimentRows, first: int, last: int, options: ReadOptions) -> dict[str, int]:
     """The faultless rows that are before `first`, after `last`, or of an arm that is not shown."""
     cells = experiment.cells
+    days = cells.traffic.days
+    if not options.arm and (len(days) == 0 or first <= days[0] <= days[-1] <= last):
+        return {}
     usable = cells.fault == Fault.NONE
     early, late = cells.day < first, cells.day > last
     outside = {"rows_before_pilot": early, "rows_after_pilot": late}

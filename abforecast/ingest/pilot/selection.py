@@ -3,8 +3,10 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from abforecast.core.notices import Findings
 from abforecast.errors import InputError
 from abforecast.ingest.sql.quoting import listed, shown
+from abforecast.ingest.values import zones
 from abforecast.ingest.values.survey import Cells, ExperimentRows, Survey
 from abforecast.options import ReadOptions
 
@@ -14,7 +16,8 @@ class Selection:
     experiments: Sequence[ExperimentRows]
     unplaced: Cells | None
     """The rows that leave the experiment blank."""
-    rows_of_others: int
+    findings: Findings
+    """The survey's own, and the rows of the experiments that are not chosen."""
 
 
 def select_experiments(survey: Survey, options: ReadOptions) -> Selection:
@@ -28,7 +31,13 @@ def select_experiments(survey: Survey, options: ReadOptions) -> Selection:
             chosen.append(experiment)
     _check_names("experiment", options.experiment, (name for name, _ in survey.names))
     _check_names("arm", options.arm, (arm for experiment in chosen for arm in experiment.arms.values()))
-    return Selection(chosen, unplaced, rows_of_others)
+    left_out = {"rows_of_other_experiments": rows_of_others}
+    if options.end is not None and not options.experiment:
+        end = zones.day_of(options.end)
+        if begun := [experiment for experiment in chosen if experiment.cells.day.min() <= end]:
+            later = set(chosen).difference(begun)
+            chosen, left_out["rows_after_pilot"] = begun, sum(int(one.cells.rows.sum()) for one in later)
+    return Selection(chosen, unplaced, survey.findings + Findings(left_out))
 
 
 def _check_names(role: str, wanted: Sequence[str], names: Iterable[str | None]) -> None:

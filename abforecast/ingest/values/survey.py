@@ -2,12 +2,14 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from abforecast.core.arrays import IntArray
 from abforecast.core.limits import MAX_ARMS
+from abforecast.core.notices import Findings
 from abforecast.errors import InputError
 from abforecast.ingest.values.faults import Fault
 
@@ -46,9 +48,9 @@ class Cells:
     def __getitem__(self, chosen: slice | np.ndarray) -> "Cells":
         return Cells(self.arm[chosen], self.day[chosen], self.hour[chosen], self.fault[chosen], self.rows[chosen])
 
-    @property
+    @cached_property
     def traffic(self) -> DailyRows:
-        usable = self[self.fault == Fault.NONE]
+        usable = self[self.fault == Fault.NONE] if self.fault.any() else self
         days, position = np.unique(usable.day, return_inverse=True)
         if not usable.hour.any():
             return DailyRows(days, np.bincount(position, usable.rows).astype(np.int64), None)
@@ -72,12 +74,41 @@ class Survey:
     """The experiment and arm for each arm number, in order."""
     cells: Cells
     """Sorted by arm number."""
+    findings: Findings = field(default_factory=Findings)
+    """What the rows themselves decided. Those that it counts as left out are no longer in `cells`."""
+
+    @property
+    def rows(self) -> int:
+        """All that were read, whether or not they were set aside since."""
+        return int(self.cells.rows.sum()) + sum(self.findings.left_out.values())
+
+    @cached_property
+    def experiment_numbers(self) -> IntArray:
+        """For each arm number, that of its experiment, from 0."""
+        names = [name for name, _ in self.names]
+        return np.cumsum([0, *(before != name for before, name in itertools.pairwise(names))])
+
+    def without(self, unwanted: np.ndarray, reason: str) -> "Survey":
+        """The survey less the `unwanted` cells, whose rows are counted under `reason`."""
+        counted = Findings({reason: int(self.cells.rows[unwanted].sum())})
+        return Survey(self.names, self.cells[~unwanted], self.findings + counted)
+
+    def noting(self, findings: Findings) -> "Survey":
+        return Survey(self.names, self.cells, self.findings + findings)
+
+    def renumbered(self) -> "Survey":
+        """The survey less the names of arms that have no cell."""
+        present, arm = np.unique(self.cells.arm, return_inverse=True)
+        names = [self.names[number] for number in present.tolist()]
+        return Survey(names, replace(self.cells, arm=arm), self.findings)
 
     def experiments(self) -> Iterator[ExperimentRows]:
         bounds = np.searchsorted(self.cells.arm, np.arange(len(self.names) + 1)).tolist()
         for name, members in itertools.groupby(enumerate(self.names), key=lambda member: member[1][0]):
             arms = {number: arm for number, (_, arm) in members}
             cells = self.cells[bounds[min(arms)] : bounds[max(arms) + 1]]
+            if len(cells.arm) == 0:
+                continue
             in_test = set(cells.arm[cells.fault != Fault.HOLDBACK].tolist())
             yield ExperimentRows(
                 name, {number: arm for number, arm in arms.items() if arm != "" and number in in_test}, cells
