@@ -7,7 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from abforecast.api import fit, forecast_duration, load_fit, predict, save, to_dict, to_table
+    from abforecast.api.duration import forecast_duration
+    from abforecast.api.fitting import fit, load_fit, predict
+    from abforecast.api.results import save, to_dict, to_table
     from abforecast.benchmark import BenchmarkPlan, run_benchmark
     from abforecast.core.calibration import Calibration
     from abforecast.duration.power import Power
@@ -37,7 +39,7 @@ __all__ = [
     "to_dict",
     "to_table",
 ]
-_HOMES = ("errors", "options", "api", "simulate", "benchmark")
+_HOMES = ("errors", "options", "api.fitting", "api.results", "api.duration", "simulate", "benchmark")
 
 
 def __getattr__(name: str) -> object:

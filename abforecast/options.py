@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
+from abforecast.core.arguments import check_fields
+
 
 class ArrowTable(Protocol):
     """A pyarrow table, a pandas or polars frame, or anything else that offers Arrow data."""
@@ -17,15 +19,57 @@ PathLike = str | os.PathLike[str]
 Data = PathLike | ArrowTable | Sequence[PathLike | ArrowTable]
 
 
+def sources_of(data: object) -> list[object]:
+    return list(data) if isinstance(data, Sequence) and not isinstance(data, str | bytes) else [data]
+
+
 @dataclass(frozen=True)
 class ReadOptions:
-    """The options of every command that reads data; each field is the flag of the same name."""
+    """How to read data, and which days and arms to take. Each argument is the flag of the same name.
+
+    Where a list is expected, one value will do. For a column, an empty name says that no column has the role.
+
+    Args:
+        start: Day 1 of the pilot. The default is the first day in the data.
+        end: The pilot's last day. The default is the last whole day.
+        pilot_days: Use only this many days from the start.
+        experiment: The experiments to keep.
+        arm: The arms to show. The others are still a part of the test.
+        user_column: The column of user ids.
+        time_column: The column of dates or times.
+        count_column: The column of trigger counts.
+        arm_column: The column of arm names.
+        experiment_column: The column of experiment names.
+        date_format: A pattern such as "%d/%m/%Y", where the times do not show their own.
+        timezone: Where days begin, such as "Europe/London".
+        skip_bad_rows: Whether to drop and count unreadable rows, rather than refuse them.
+        memory_limit: The memory past which work spills to disk, such as "2GB".
+        encoding: The encoding of text files, such as "cp1251".
+        decimal_mark: A point or a comma, in counts.
+        first_exposures: Whether the log holds only each user's first trigger. None decides from the data.
+        where: Conditions on the rows to keep, each "COLUMN=VALUE" or "COLUMN!=VALUE".
+        exclude_arm: Arms whose rows are no part of the test.
+        arm_per_file: Whether each file's or sheet's name is its arm.
+        assignments: A path or table of user and arm, for a log that has no arms.
+        new_users_column: The column of new users in totals, or one such column for each arm.
+        cumulative_users_column: The column of users so far in totals, or one such column for each arm.
+        sheet: The sheets of a workbook to read.
+        profile: The platform that made the export, or "none". None decides from the data.
+        metric_column: The column of the test's metric: 0 or 1 for a rate, or an amount.
+
+    Raises:
+        InputError: If an argument has the wrong type.
+
+    Example:
+        >>> abforecast.ReadOptions(arm="control", pilot_days=7).arm
+        ('control',)
+    """
 
     start: dt.date | None = None
     end: dt.date | None = None
     pilot_days: int | None = None
-    experiment: tuple[str, ...] = ()
-    arm: tuple[str, ...] = ()
+    experiment: Sequence[str] = ()
+    arm: Sequence[str] = ()
     user_column: str | None = None
     time_column: str | None = None
     count_column: str | None = None
@@ -38,9 +82,7 @@ class ReadOptions:
     encoding: str | None = None
     decimal_mark: str | None = None
     first_exposures: bool | None = None
-    """Whether the log holds only each user's first trigger. None: see from the data."""
     where: Sequence[str] = ()
-    """Conditions on rows, each COLUMN=VALUE or COLUMN!=VALUE."""
     exclude_arm: Sequence[str] = ()
     arm_per_file: bool = False
     assignments: Data | None = None
@@ -48,10 +90,12 @@ class ReadOptions:
     cumulative_users_column: Sequence[str] = ()
     sheet: Sequence[str] = ()
     profile: str | None = None
-    """The platform that made the export, or "none". None: see from the data."""
     metric_column: str | None = None
 
     ROLES: ClassVar = ("user", "time", "count", "arm", "experiment")
+
+    def __post_init__(self) -> None:
+        check_fields(self)
 
     def shows(self, arm: str | None) -> bool:
         return not self.arm or arm in self.arm

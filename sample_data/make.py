@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from pyarrow import parquet
 
-from abforecast.formats.simulation import write_experiment
+from abforecast.formats.writing.simulation import write_experiment
 from abforecast.simulate import simulate_nbp, simulate_zipf
 from abforecast.simulate.experiment import Experiment
 from abforecast.simulate.urn import NbpTraffic

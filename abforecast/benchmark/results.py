@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from abforecast.benchmark.plan import BenchmarkPlan, Horizon
 from abforecast.core.cases import Case
+from abforecast.core.versions import Result
 
 PER_USER, ARRIVALS = "per-user", "arrivals"
 NEW_USERS, TRIGGERS = "new_users", "triggers"
@@ -133,7 +134,11 @@ class Tally:
 
 
 @dataclass(frozen=True, eq=False)
-class Benchmark:
+class Benchmark(Result):
+    """Every backtested forecast, and the scores."""
+
+    defined_in = "benchmark"
+
     plan: BenchmarkPlan
     tallies: tuple[Tally, ...]
     scores: tuple[Score, ...]

@@ -105,7 +105,7 @@ def _output(json: shared.Json = False, markdown: Markdown = False, out: Out = No
 
 
 def _check_calibration_file(path: Path, data: list[str], output: Output) -> None:
-    from abforecast.formats.atomic import check_not_input, check_output
+    from abforecast.formats.writing.atomic import check_not_input, check_output
 
     check_output(path, (".json",), "--save-calibration")
     check_not_input(path, data)
@@ -130,14 +130,14 @@ def benchmark(
     from abforecast.benchmark import BenchmarkPlan, run_benchmark
     from abforecast.benchmark.calibrate import calibrate
     from abforecast.benchmark.workers import core_count
-    from abforecast.formats import stored
-    from abforecast.formats.benchmark import benchmark_document, save_benchmark
-    from abforecast.formats.json_text import json_text
+    from abforecast.formats.benchmark import document_of, save_benchmark
+    from abforecast.formats.calibration import read_calibration, write_calibration
+    from abforecast.formats.writing.json_text import json_text
     from abforecast.report.console import layout, terminal
     from abforecast.report.console.benchmark import benchmark_blocks
     from abforecast.report.plots.benchmark import plot_benchmark
 
-    plan = BenchmarkPlan(**choices, calibration=None if calibration is None else stored.read_calibration(calibration))
+    plan = BenchmarkPlan(**choices, calibration=None if calibration is None else read_calibration(calibration))
     output.check(data or ())
     if save_calibration is not None:
         _check_calibration_file(save_calibration, data or [], output)
@@ -145,13 +145,13 @@ def benchmark(
         jobs = core_count() if jobs is None else jobs
         result = run_benchmark(data or (), plan, options=reading, jobs=jobs, progress=progress)
     if save_calibration is not None:
-        stored.write_calibration(calibrate(result.cases), save_calibration)
+        write_calibration(calibrate(result.cases), save_calibration)
     if output.plot is not None:
         plot_benchmark(result, output.plot)
     if output.out is not None:
         save_benchmark(result, output.out, timings=timings)
     if output.json:
-        terminal.write(json_text(benchmark_document(result, timings=timings)))
+        terminal.write(json_text(document_of(result, timings=timings)))
     elif output.markdown:
         terminal.write(layout.for_markdown(benchmark_blocks(result)))
     else:

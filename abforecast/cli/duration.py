@@ -7,7 +7,7 @@ import typer
 
 from abforecast.cli import shared
 from abforecast.cli.config import Config
-from abforecast.cli.fitting import Data, ModelChoice, fit_from, model_choice
+from abforecast.cli.fitting import Data, ModelChoice, files_read, fit_from, model_choice
 from abforecast.cli.output import Output, first_skipped, output_options
 from abforecast.errors import InputError
 from abforecast.options import DEFAULT_LEVELS, DEFAULT_PROBABILITY, ReadOptions
@@ -78,7 +78,7 @@ def duration(
     config: Config = None,
 ) -> None:
     """Forecast the day on which an experiment reaches its target, and check a deadline."""
-    from abforecast import api
+    from abforecast.api.results import save
     from abforecast.duration.planning import Question, plan_durations
     from abforecast.forecast.arms import check_request
     from abforecast.report.console import duration as summary
@@ -90,7 +90,7 @@ def duration(
     question = Question(target, _parse_deadline(deadline), required, levels, horizon)
     if deadline is None and probability is not None:
         raise InputError("--probability belongs to a deadline check. Give --deadline too.")
-    output.check(data)
+    output.check(files_read(data, choice, reading))
     fit = fit_from(data, choice, reading)
     result = plan_durations(fit, question)
     warned = output.warn(summary.labelled_warnings(result), result.skipped)
@@ -101,7 +101,7 @@ def duration(
         outlooks = duration_outlooks(fit, result, summary.by_urgency(result))
         plot_outlooks(outlooks, count_outlooks(result), result.model, output.plot)
     if output.out is not None:
-        api.save(result, output.out)
+        save(result, output.out)
     output.print(result, lambda: summary.duration_blocks(result, fit), warned)
     if deadline is not None and not result.passes:
         raise typer.Exit(_AT_RISK)

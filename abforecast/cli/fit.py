@@ -5,7 +5,7 @@ from typing import Annotated
 
 from abforecast.cli import shared
 from abforecast.cli.config import Config
-from abforecast.cli.fitting import Data, ModelChoice, fit_from, model_choice
+from abforecast.cli.fitting import Data, ModelChoice, files_read, fit_from, model_choice
 from abforecast.cli.output import Output
 from abforecast.options import ReadOptions
 
@@ -21,21 +21,22 @@ def fit(
     out: Annotated[Path | None, shared.option("--out", "FIT.json", "Write the fit file.", shared.OUTPUT, False)] = None,
     json: shared.Json = False,
     strict: shared.Strict = False,
+    allow: shared.Allow = None,
     config: Config = None,
 ) -> None:
     """Fit a model, and save it for predict and duration. The file holds no user id."""
-    from abforecast import api
+    from abforecast.api.results import save
     from abforecast.core.text import arm_label
-    from abforecast.formats.atomic import check_output
+    from abforecast.formats.writing.atomic import check_output
     from abforecast.report.console.forecast import fit_blocks
 
     if out is not None:
         check_output(out, (".json",))
-    output = Output(json=json, markdown=False, out=out, plot=None, strict=strict)
-    output.check(data)
+    output = Output(json=json, markdown=False, out=out, plot=None, strict=strict, allow=tuple(allow or ()))
+    output.check(files_read(data, choice, reading))
     fitted = fit_from(data, choice, reading)
     warnings = [(arm_label(a.pilot.experiment, a.pilot.arm), a.pilot.warnings + a.warnings) for a in fitted.arms]
     warned = output.warn(warnings, fitted.skipped)
     if out is not None:
-        api.save(fitted, out)
+        save(fitted, out)
     output.print(fitted, lambda: fit_blocks(fitted), warned)

@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from abforecast.cli import shared
 from abforecast.core.notices import Notice, Skipped
+from abforecast.core.versions import Result
 from abforecast.errors import InputError
 
 if TYPE_CHECKING:
-    from abforecast.duration.results import Duration
-    from abforecast.forecast.results import Fit, Forecast
     from abforecast.report.console.layout import Block
 
 Markdown = Annotated[
@@ -26,11 +25,12 @@ class Output:
     out: Path | None
     plot: Path | None
     strict: bool
+    allow: tuple[str, ...] = ()
 
     def check(self, inputs: Sequence[str]) -> None:
         """Refuse before the work, not after it."""
-        from abforecast.api import RESULT_SUFFIXES
-        from abforecast.formats.atomic import check_not_input, check_output
+        from abforecast.api.results import RESULT_SUFFIXES
+        from abforecast.formats.writing.atomic import check_not_input, check_output
         from abforecast.report.plots.figures import check_plot
 
         if self.json and self.markdown:
@@ -42,28 +42,28 @@ class Output:
             check_plot(self.plot)
 
     def warn(self, warnings: Iterable[tuple[str, Sequence[Notice]]], skipped: Sequence[Skipped]) -> list[str]:
-        """Print and return the warnings, each under its arm's label; with --strict, stop at any."""
+        """Print and return the warnings, each under its arm's label; with --strict, stop at any not allowed."""
         from abforecast.report.console.context import warning_lines
         from abforecast.report.console.terminal import tell
 
+        warnings = list(warnings)
         lines = warning_lines(warnings)
         for line in lines:
             tell("Warning", line)
         if self.strict and skipped:
             raise InputError(f"--strict allows no skipped arm, and {first_skipped(skipped)}")
-        if self.strict and lines:
-            raise InputError("--strict allows no warning. Act on those above, or leave out --strict.")
+        codes = dict.fromkeys(notice.code for _, notices in warnings for notice in notices)
+        if self.strict and (failing := [code for code in codes if code not in self.allow]):
+            flags = " ".join(f"--allow {code}" for code in failing)
+            raise InputError(f"--strict allows no warning. Act on those above, or accept them with {flags}.")
         return lines
 
-    def print(
-        self, result: "Fit | Forecast | Duration", summary: Callable[[], Iterable["Block"]], warnings: Sequence[str]
-    ) -> None:
-        from abforecast.api import to_dict
-        from abforecast.formats.json_text import json_text
+    def print(self, result: Result, summary: Callable[[], Iterable["Block"]], warnings: Sequence[str]) -> None:
+        from abforecast.formats.writing.json_text import json_text
         from abforecast.report.console import layout, terminal
 
         if self.json:
-            terminal.write(json_text(to_dict(result)))
+            terminal.write(json_text(result.to_dict()))
         elif self.markdown:
             # Whoever reads a pull request comment does not see standard error.
             cautions = (layout.Paragraph("Warnings:", "bold"), layout.Notes(warnings)) if warnings else ()
@@ -85,5 +85,6 @@ def output_options(
     out: shared.Out = None,
     plot: shared.Plot = None,
     strict: shared.Strict = False,
+    allow: shared.Allow = None,
 ) -> Output:
-    return Output(json, markdown, out, plot, strict)
+    return Output(json, markdown, out, plot, strict, tuple(allow or ()))

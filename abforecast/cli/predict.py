@@ -4,7 +4,7 @@ from typing import Annotated
 
 from abforecast.cli import shared
 from abforecast.cli.config import Config
-from abforecast.cli.fitting import Data, ModelChoice, fit_from, model_choice
+from abforecast.cli.fitting import Data, ModelChoice, files_read, fit_from, model_choice
 from abforecast.cli.output import Output, output_options
 from abforecast.options import DEFAULT_LEVELS, ReadOptions
 
@@ -27,7 +27,8 @@ def predict(
     config: Config = None,
 ) -> None:
     """Forecast new users and triggers for each day ahead."""
-    from abforecast import api
+    from abforecast.api import fitting
+    from abforecast.api.results import save
     from abforecast.core.text import arm_label
     from abforecast.forecast.arms import check_request
     from abforecast.report.console.forecast import forecast_blocks
@@ -35,13 +36,13 @@ def predict(
     from abforecast.report.plots.outlooks import plot_outlooks
 
     levels = check_request(horizon, level or DEFAULT_LEVELS, frequencies)
-    output.check(data)
-    forecast = api.predict(fit_from(data, choice, reading), horizon=horizon, levels=levels, frequencies=frequencies)
+    output.check(files_read(data, choice, reading))
+    forecast = fitting.predict(fit_from(data, choice, reading), horizon=horizon, levels=levels, frequencies=frequencies)
     warned = output.warn(
         [(arm_label(arm.experiment, arm.arm), arm.warnings) for arm in forecast.arms], forecast.skipped
     )
     if output.plot is not None:
         plot_outlooks(map(arm_outlook, forecast.arms), len(forecast.arms), forecast.model, output.plot)
     if output.out is not None:
-        api.save(forecast, output.out)
+        save(forecast, output.out)
     output.print(forecast, lambda: forecast_blocks(forecast), warned)

@@ -141,6 +141,9 @@ Json = Annotated[bool, option("--json/--no-json", None, "Print JSON instead of t
 Out = Annotated[Path | None, option("--out", "FILE", "Also write .json, .parquet or .csv.", OUTPUT, False)]
 Plot = Annotated[Path | None, option("--plot", "FILE", "Also draw a .png or .svg.", OUTPUT, False)]
 Strict = Annotated[bool, option("--strict/--no-strict", None, "Exit 2 on any warning or skipped arm.", OUTPUT)]
+Allow = Annotated[
+    list[str] | None, option("--allow", "CODE", "This warning does not fail --strict. Repeatable.", OUTPUT, False)
+]
 
 
 def read_options(

@@ -11,7 +11,7 @@ from abforecast.cli.config import Config
 from abforecast.core.limits import MAX_SIMULATED_ROWS
 
 if TYPE_CHECKING:
-    from abforecast.simulate.experiment import Traffic
+    from abforecast.simulate.experiment import Population
 
 NBP_EXAMPLE = "Example: abforecast simulate nbp --beta 0.1 --sigma 0.5 --c 50 --r 5 --days 20 --seed 1 --out log.csv"
 ZIPF_EXAMPLE = "Example: abforecast simulate zipf --tau 0.7 --population 1000000 --days 60 --seed 1 --out log.parquet"
@@ -31,10 +31,10 @@ class Run:
     start: Annotated[str | None, shared.option("--start", "DATE", "The date of day 1.", _EXPERIMENT, "no dates")] = None
     max_rows: Annotated[int, shared.option("--max-rows", "N", "Refuse more rows.", shared.OUTPUT)] = MAX_SIMULATED_ROWS
 
-    def write(self, traffic: "Traffic") -> None:
+    def write(self, traffic: "Population") -> None:
         from abforecast.core import text
-        from abforecast.formats.atomic import check_output
-        from abforecast.formats.simulation import SUFFIXES, write_experiment
+        from abforecast.formats.writing.atomic import check_output
+        from abforecast.formats.writing.simulation import SUFFIXES, write_experiment
         from abforecast.report.console import terminal
         from abforecast.simulate.experiment import Experiment
 

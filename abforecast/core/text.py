@@ -1,13 +1,17 @@
 """Numbers as words, and users' text made harmless for the place where it is shown."""
 
+import itertools
 import math
 import re
 import unicodedata
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _MARKDOWN_SYNTAX = re.compile(r"[\\`*_\[\]|~#$!]")
-# Entities, since a backslash does not stop HTML in every renderer, nor a mention on GitHub.
-_MARKDOWN_ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "@": "&#64;"})
+# Entities, since a backslash does not stop HTML in every renderer.
+_MARKDOWN_ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
+# GitHub finds mentions, references, addresses and emoji after it has undone escapes, but never inside code.
+_WORD = re.compile(r"([\w@#][\w@#:/.?=%+-]*[\w/]|:[\w+-]+:(?![\w@#:]))")
+_LINKED = re.compile(r"@\w|#\d|://|www\.|\bGH-\d|:[a-z_+-][\w+-]*:", re.IGNORECASE)
 _DIRECTION_OVERRIDES = frozenset({"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"})
 
 
@@ -32,7 +36,15 @@ def inert_cell(text: str) -> str:
 
 
 def markdown_text(text: str) -> str:
-    return _MARKDOWN_SYNTAX.sub(r"\\\g<0>", printable(text)).translate(_MARKDOWN_ENTITIES)
+    pieces = _WORD.split(printable(text))
+    linked = [index % 2 == 1 and bool(_LINKED.search(piece)) for index, piece in enumerate(pieces)]
+    runs = itertools.groupby((pair for pair in zip(linked, pieces, strict=True) if pair[1]), key=lambda pair: pair[0])
+    joined = [(is_code, "".join(piece for _, piece in run)) for is_code, run in runs]
+    return "".join(f"`{run}`" if is_code else _escaped(run) for is_code, run in joined)
+
+
+def _escaped(text: str) -> str:
+    return _MARKDOWN_SYNTAX.sub(r"\\\g<0>", text).translate(_MARKDOWN_ENTITIES)
 
 
 def arm_label(experiment: str | None, arm: str | None) -> str:

@@ -1,10 +1,15 @@
-"""The name and current version of every stored format."""
+"""The name and current version of every format, and the results that take one."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from abforecast.errors import InputError
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,8 @@ FORECAST = Format("abforecast.forecast", 1)
 DURATION = Format("abforecast.duration", 1)
 BENCHMARK = Format("abforecast.benchmark", 1)
 CALIBRATION = Format("abforecast.calibration", 1)
+PLAN = Format("abforecast.plan", 1)
+INSPECTION = Format("abforecast.inspection", 1)
 SUMMARY = Format("abforecast.summary", 1)
 CONFIG = Format("abforecast.config", 1)
 
@@ -37,3 +44,34 @@ def check_format(document: Mapping[str, object], expected: Format, path: Path | 
             f"{path} is {name} version {version}, from a newer abforecast; this one reads up to version "
             f"{expected.version}. Upgrade abforecast."
         )
+
+
+class Result:
+    """A result that converts itself. The module `formats.<defined_in>` says how."""
+
+    defined_in: ClassVar[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as its JSON document.
+
+        Returns:
+            What `--json` prints, as dicts, lists, text and numbers.
+
+        Example:
+            >>> abforecast.predict("sample_data/two_arm_test.csv").to_dict()["format"]
+            'abforecast.forecast'
+        """
+        document: dict[str, Any] = import_module(f"abforecast.formats.{self.defined_in}").document_of(self)
+        return document
+
+    def to_arrow(self) -> "pa.Table":
+        """The result as one flat table.
+
+        Returns:
+            What `--out` writes to Parquet and CSV. Its `to_pandas()` gives a data frame.
+
+        Example:
+            >>> abforecast.predict("sample_data/two_arm_test.csv").to_arrow().column_names[:2]
+            ['experiment', 'arm']
+        """
+        return import_module(f"abforecast.formats.{self.defined_in}").table_of(self)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from abforecast.core.notices import Notice, Reading, Skipped
 from abforecast.core.summary import Summary
+from abforecast.core.versions import Result
 from abforecast.duration.reach import DayForecast
 from abforecast.duration.targets import Target
 from abforecast.forecast.results import Series
@@ -65,7 +66,11 @@ class ExperimentDuration:
 
 
 @dataclass(frozen=True, eq=False)
-class Duration:
+class Duration(Result):
+    """The day on which each experiment reaches its target."""
+
+    defined_in = "duration"
+
     model: str
     target: Target
     levels: tuple[float, ...]

@@ -1,6 +1,5 @@
 """Running one model over every arm. An arm that fails is listed, and the others go on."""
 
-import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,10 +12,8 @@ from abforecast.errors import CannotForecastError, InputError
 from abforecast.forecast.results import ArmFit, ArmForecast, Fit, Forecast, Series
 from abforecast.models import get_model
 from abforecast.models.protocol import Curve, Prediction, Settings
-from abforecast.options import ReadOptions
 
 _REASONS_QUOTED = 3
-_OPTIONS_FOR_FITS = ("experiment", "arm", "memory_limit")
 
 
 def check_levels(levels: Sequence[float]) -> tuple[float, ...]:
@@ -39,49 +36,49 @@ def check_request(horizon: int, levels: Sequence[float], frequencies: int = 0) -
     return check_levels(levels)
 
 
-def check_settings(name: str, settings: Settings) -> None:
+def check_settings(name: str, settings: Settings, *, has_history: bool = False) -> None:
     get_model(name).check(settings)
     if settings.anchor_day is not None and name != "nbp-regression":
         raise InputError(f"--anchor-day has no meaning for {name}. Remove it, or give --model nbp-regression.")
-    if settings.calibration is not None and name != "auto":
-        raise InputError(f"--calibration has no meaning for {name}. Remove it, or give --model auto.")
+    conditions = settings.conditions
+    only_for_auto = {
+        "--calibration": settings.calibration,
+        "--history": has_history,
+        "--allocation": conditions.allocation,
+        "--traffic": conditions.traffic,
+        "--keep-spikes": conditions.keep_spikes,
+        "--keep-heavy-users": conditions.keep_heavy_users,
+    }
+    for flag, given in only_for_auto.items():
+        if given and name != "auto":
+            raise InputError(f"{flag} has no meaning for {name}. Remove it, or give --model auto.")
 
 
 def fit_arms(intake: Intake, name: str, settings: Settings) -> Fit:
+    shown, unshown = (
+        [_fit_arm(name, settings, pilot) for pilot in pilots] for pilots in (intake.summaries, intake.unshown)
+    )
+    arms = tuple(arm for arm in shown if isinstance(arm, ArmFit))
+    skipped = [*intake.skipped, *(arm for arm in shown if isinstance(arm, Skipped))]
+    outcomes = zip((*intake.summaries, *intake.unshown), (*shown, *unshown), strict=True)
+    return Fit(
+        name,
+        settings,
+        arms,
+        sorted_skipped(skipped, others_left=bool(arms)),
+        intake.reading,
+        unshown=tuple(arm for arm in unshown if isinstance(arm, ArmFit)),
+        unfitted=tuple(pilot for pilot, outcome in outcomes if isinstance(outcome, Skipped)),
+    )
+
+
+def _fit_arm(name: str, settings: Settings, pilot: Summary) -> ArmFit | Skipped:
     model = get_model(name)
-    arms, skipped = [], list(intake.skipped)
-    for pilot in intake.summaries:
-        try:
-            estimate = model.fit(pilot, settings)
-        except CannotForecastError as error:
-            skipped.append(Skipped(pilot.experiment, pilot.arm, str(error)))
-        else:
-            arms.append(ArmFit(pilot, estimate.method or model.description, estimate.parameters, estimate.warnings))
-    return Fit(name, settings, tuple(arms), sorted_skipped(skipped, others_left=bool(arms)), intake.reading)
-
-
-def reuse(fit: Fit, options: ReadOptions, name: str | None, settings: Settings) -> Fit:
-    """A fit narrowed to the chosen arms, and refitted from its summaries if another model or setting is asked for."""
-    for field in dataclasses.fields(options):
-        if field.name not in _OPTIONS_FOR_FITS and getattr(options, field.name) != field.default:
-            flag = field.name.replace("_", "-")
-            raise InputError(f"--{flag} applies to data, and a fit holds only summaries. Give it to `fit` instead.")
-    arms = [arm for arm in fit.arms if _is_chosen(arm.pilot, options)]
-    skipped = [arm for arm in fit.skipped if _is_chosen(arm, options)]
-    for role in ("experiment", "arm"):
-        present = {getattr(arm, role) for arm in (*(arm.pilot for arm in arms), *skipped)}
-        for missing in sorted(set(getattr(options, role)) - present):
-            raise InputError(f"The fit has no {role} named {missing}. Check --experiment and --arm against it.")
-    if name in (None, fit.model):
-        if settings == Settings():
-            return dataclasses.replace(fit, arms=tuple(arms), skipped=sorted_skipped(skipped, others_left=bool(arms)))
-        settings = Settings(
-            {**fit.settings.fixed, **settings.fixed},
-            fit.settings.anchor_day if settings.anchor_day is None else settings.anchor_day,
-            settings.calibration or fit.settings.calibration,
-        )
-    check_settings(name or fit.model, settings)
-    return fit_arms(Intake(tuple(arm.pilot for arm in arms), tuple(skipped), fit.reading), name or fit.model, settings)
+    try:
+        estimate = model.fit(pilot, settings)
+    except CannotForecastError as error:
+        return Skipped(pilot.experiment, pilot.arm, str(error))
+    return ArmFit(pilot, estimate.method or model.description, estimate.parameters, estimate.warnings)
 
 
 def can_predict(fit: Fit, arm: ArmFit) -> bool:
@@ -94,12 +91,6 @@ def can_predict(fit: Fit, arm: ArmFit) -> bool:
     except (ArithmeticError, LookupError, ValueError):
         return False
     return bool(np.isfinite(estimate).all())
-
-
-def _is_chosen(arm: Summary | Skipped, options: ReadOptions) -> bool:
-    return all(
-        not names or name in names for name, names in [(arm.experiment, options.experiment), (arm.arm, options.arm)]
-    )
 
 
 def predict_arm(fit: Fit, arm: ArmFit, horizons: FloatArray, frequencies: int = 0) -> Prediction:

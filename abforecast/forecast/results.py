@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from abforecast.core.arrays import FloatArray
 from abforecast.core.notices import Notice, Reading, Skipped
 from abforecast.core.summary import Summary
+from abforecast.core.versions import Result
 from abforecast.models.protocol import Settings
 
 QUANTITIES = ("new_users", "total_users", "triggers", "returning_triggers", "new_user_triggers")
@@ -21,14 +22,25 @@ class ArmFit:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
-    """One model fitted to every arm. It is all that a forecast needs."""
+class Fit(Result):
+    """One model fitted to every arm. It is all that a forecast needs, and it holds no user id."""
+
+    defined_in = "fit"
 
     model: str
     settings: Settings
     arms: tuple[ArmFit, ...]
     skipped: tuple[Skipped, ...]
     reading: Reading
+    unshown: tuple[ArmFit, ...] = ()
+    """The arms that --arm did not choose. They are still a part of the test."""
+    unfitted: tuple[Summary, ...] = ()
+    """The pilots that this model could not fit, kept for another model. Those that are shown are in `skipped` too."""
+
+    @property
+    def pilots(self) -> tuple[Summary, ...]:
+        """Every summary that the fit holds."""
+        return (*(arm.pilot for arm in (*self.arms, *self.unshown)), *self.unfitted)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +94,11 @@ class ArmForecast:
 
 
 @dataclass(frozen=True, eq=False)
-class Forecast:
+class Forecast(Result):
+    """The counts ahead for every arm that has a forecast."""
+
+    defined_in = "forecast"
+
     model: str
     levels: tuple[float, ...]
     arms: tuple[ArmForecast, ...]

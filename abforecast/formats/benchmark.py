@@ -1,97 +1,139 @@
-"""A benchmark as its JSON document, and its cases as one table."""
+"""The benchmark document, and its cases as one table. Most fields are those of the results themselves."""
 
-import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from abforecast.benchmark.results import Benchmark, DurationOutcome, DurationScore, Outcome, Score
-from abforecast.core.versions import BENCHMARK
-from abforecast.formats.documents import Document, bound_names, iso_date
-from abforecast.formats.json_text import write_json
-from abforecast.formats.tables import write_table
+from abforecast.benchmark.plan import BenchmarkPlan
+from abforecast.benchmark.results import (
+    Benchmark,
+    DurationOutcome,
+    DurationScore,
+    Intervals,
+    Origin,
+    Outcome,
+    Score,
+    Tally,
+)
+from abforecast.core import versions
+from abforecast.formats.common import DECIMALS
+from abforecast.formats.fields import Document, Field, Json, Many, PerLevel, attribute, attributes_of, level_names
+from abforecast.formats.writing.json_text import write_json
+from abforecast.formats.writing.tables import table_from, write_table
 
-_DECIMALS = 6
-_TEXT = ("dataset", "kind", "experiment", "arm", "start", "model", "quantity", "warnings", "failure")
-_WHOLE = (
-    "first_day",
-    "pilot_days",
-    "pilot_users",
-    "horizon",
-    "days_followed",
-    "likely_deadlines",
-    "likely_deadlines_met",
+
+class _Row(NamedTuple):
+    result: Any
+    levels: Sequence[float]
+
+
+class _Run(NamedTuple):
+    result: Benchmark
+    timings: bool
+
+
+def _rounded(value: Any) -> Any:
+    return round(value, DECIMALS) if isinstance(value, float) else value
+
+
+def _row_document(title: str, fields: Sequence[Field[Any]], about: str = "") -> Document[_Row]:
+    return Document(title, [written for field in fields for written in _row_fields(field)], about)
+
+
+def _row_fields(field: Field[Any]) -> Iterator[Field[_Row]]:
+    """A result's field, rounded. An origin and a value for each level are spread out among the others."""
+
+    def per_level(prefixes: tuple[str, ...]) -> Field[_Row]:
+        def get(row: _Row) -> Json:
+            found = [field.get(row.result).get(level) for level in row.levels]
+            values = found if len(prefixes) == 1 else [bound for pair in found for bound in pair or (None, None)]
+            return dict(zip(level_names(prefixes, row.levels), map(_rounded, values), strict=True))
+
+        return Field(field.name, PerLevel(prefixes), get)
+
+    if field.kind is Origin:
+        yield from Document("Origin", attributes_of(Origin)).inline(lambda row: row.result.origin)
+    elif field.kind == Intervals:
+        yield per_level(("lower", "upper"))
+    elif field.kind == Mapping[float, float]:
+        yield per_level((field.name,))
+    else:
+        yield replace(field, get=lambda row: _rounded(field.get(row.result)))
+
+
+def _rows(name: str, keep: Callable[[Any], bool] = bool) -> Callable[[_Run], list[_Row]]:
+    return lambda run: [_Row(row, run.result.plan.levels) for row in getattr(run.result, name) if keep(row)]
+
+
+def _is_headline(score: Score | DurationScore) -> bool:
+    return score.dataset is None
+
+
+def _seconds(run: _Run) -> Json | None:
+    return {model: _rounded(seconds) for model, seconds in run.result.seconds_per_case.items()} if run.timings else None
+
+
+_SCORE = _row_document("Score", attributes_of(Score))
+_DURATION_SCORE = _row_document("DurationScore", attributes_of(DurationScore))
+_CASE = _row_document("Case", [*attributes_of(Outcome), attribute("accuracy", float)])
+_DURATION_CASE = _row_document(
+    "DurationCase",
+    [*attributes_of(DurationOutcome), attribute("censored", bool), attribute("error_days", float)],
+    "Days count from the pilot's end. Any day past the follow-up is days_followed + 1.",
+)
+_SETTINGS = Document[BenchmarkPlan](
+    "Settings",
+    [
+        attribute("levels", list[float]),
+        attribute("threshold", float),
+        attribute("min_users", int),
+        attribute("stride", int | None),
+        Field("follow_up_days", int, lambda plan: plan.days_read),
+        Field("parameters", dict[str, float], lambda plan: dict(sorted(plan.parameters.items()))),
+        attribute("anchor_day", float | None),
+        Field("own_calibration", bool, lambda plan: plan.calibration is not None),
+    ],
+)
+_HEADLINE = "The mean over the datasets of one kind. Counts are sums, and dataset is null."
+BENCHMARK = Document[_Run](
+    "Benchmark",
+    [
+        Field("settings", _SETTINGS, lambda run: run.result.plan),
+        Field("datasets", list[Tally], lambda run: run.result.tallies, "The cases scored and skipped."),
+        Field("headline", Many(_SCORE), _rows("scores", _is_headline), _HEADLINE),
+        Field("scores", Many(_SCORE), _rows("scores", lambda score: not _is_headline(score))),
+        Field("duration_headline", Many(_DURATION_SCORE), _rows("duration_scores", _is_headline), _HEADLINE),
+        Field(
+            "duration_scores", Many(_DURATION_SCORE), _rows("duration_scores", lambda score: not _is_headline(score))
+        ),
+        Field("seconds_per_case", dict[str, float] | None, _seconds, "Null without --timings."),
+        Field("cases", Many(_CASE), _rows("outcomes"), "Each forecast of a count beside what happened."),
+        Field("duration_cases", Many(_DURATION_CASE), _rows("duration_outcomes")),
+    ],
+    "Backtests: each model's forecasts from past pilots, and their scores. A null horizon is a case's last day.",
+    versions.BENCHMARK,
 )
 
 
-def benchmark_document(benchmark: Benchmark, *, timings: bool = False) -> Document:
+def document_of(benchmark: Benchmark, *, timings: bool = False) -> Json:
     """Without `timings`, the same input gives the same document."""
-    plan, levels = benchmark.plan, benchmark.plan.levels
-    settings = {
-        "levels": list(levels),
-        "threshold": plan.threshold,
-        "min_users": plan.min_users,
-        "stride": plan.stride,
-        "follow_up_days": plan.days_read,
-        "parameters": dict(sorted(plan.parameters.items())),
-        "anchor_day": plan.anchor_day,
-        "own_calibration": plan.calibration is not None,
-    }
-    return BENCHMARK.header | {
-        "settings": settings,
-        "datasets": [dataclasses.asdict(tally) for tally in benchmark.tallies],
-        "headline": [_score(score, levels) for score in benchmark.scores if score.dataset is None],
-        "scores": [_score(score, levels) for score in benchmark.scores if score.dataset is not None],
-        "duration_headline": [_score(score, levels) for score in benchmark.duration_scores if score.dataset is None],
-        "duration_scores": [_score(score, levels) for score in benchmark.duration_scores if score.dataset is not None],
-        "seconds_per_case": _rounded(dict(benchmark.seconds_per_case)) if timings else None,
-        "cases": [_case(outcome, levels) for outcome in benchmark.outcomes],
-        "duration_cases": [_case(outcome, levels) for outcome in benchmark.duration_outcomes],
-    }
+    return BENCHMARK.write(_Run(benchmark, timings))
 
 
-def benchmark_table(benchmark: Benchmark) -> pa.Table:
+def table_of(benchmark: Benchmark) -> pa.Table:
     """One row for each case, model, horizon and quantity. Durations are the quantity `days_to_target`."""
-    levels = benchmark.plan.levels
-    rows = [_case(outcome, levels) for outcome in benchmark.outcomes]
-    rows = [row | {"warnings": " ".join(row["warnings"])} for row in rows]
-    rows += [_case(outcome, levels) | {"quantity": "days_to_target"} for outcome in benchmark.duration_outcomes]
-    types = dict.fromkeys(_TEXT, pa.string()) | dict.fromkeys(_WHOLE, pa.int64()) | {"censored": pa.bool_()}
-    schema = pa.schema([(name, types.get(name, pa.float64())) for name in rows[0] | rows[-1]])
-    return pa.Table.from_pylist(rows, schema)
+    document, levels = document_of(benchmark), benchmark.plan.levels
+    rows = [row | {"warnings": " ".join(row["warnings"])} for row in document["cases"]]
+    rows += [row | {"quantity": "days_to_target"} for row in document["duration_cases"]]
+    kinds = _CASE.columns(levels) | _DURATION_CASE.columns(levels) | {"start": str, "warnings": str}
+    return table_from(rows, {name: kinds[name] for name in rows[0] | rows[-1]}, versions.BENCHMARK)
 
 
 def save_benchmark(benchmark: Benchmark, path: Path, *, timings: bool = False) -> None:
     if path.suffix.lower() == ".json":
-        write_json(benchmark_document(benchmark, timings=timings), path)
+        write_json(document_of(benchmark, timings=timings), path)
     else:
-        write_table(benchmark_table(benchmark), path)
-
-
-def _rounded(row: Document) -> Document:
-    return {name: round(value, _DECIMALS) if isinstance(value, float) else value for name, value in row.items()}
-
-
-def _score(score: Score | DurationScore, levels: Sequence[float]) -> Document:
-    row: dict[str, Any] = {}
-    for name, value in vars(score).items():
-        if isinstance(value, Mapping):
-            row |= {f"{name}_{round(100 * level, 4):g}": value.get(level) for level in levels}
-        else:
-            row[name] = value
-    return _rounded(row)
-
-
-def _case(outcome: Outcome | DurationOutcome, levels: Sequence[float]) -> Document:
-    row = vars(outcome.origin) | {"start": iso_date(outcome.origin.start)}
-    for name, value in vars(outcome).items():
-        if name == "intervals":
-            bounds = (bound for level in levels for bound in value.get(level, (None, None)))
-            row |= dict(zip(bound_names(levels)[1:], bounds, strict=True))
-        elif name != "origin":
-            row[name] = value
-    if isinstance(outcome, Outcome):
-        return _rounded(row | {"warnings": list(outcome.warnings), "accuracy": outcome.accuracy})
-    return _rounded(row | {"censored": outcome.censored, "error_days": outcome.error_days})
+        write_table(table_of(benchmark), path)

@@ -1,158 +1,116 @@
-"""The shape of fit files and calibrations. Their published JSON Schemas are generated from these classes."""
+"""Documents as pydantic models, which check a stored file and give the published schemas."""
 
-import datetime as dt
+import collections.abc as abc
+import dataclasses
+import functools
+import operator
+import types
+import typing
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+import pydantic
 
-from abforecast.core.arrays import IntArray
-from abforecast.core.calibration import Calibration, Widths
-from abforecast.core.consistency import is_consistent_summary
-from abforecast.core.notices import Notice, Reading, Skipped
-from abforecast.core.summary import Activity, Histogram, Summary, Visits
-from abforecast.core.text import arm_label
+from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.errors import InputError
-from abforecast.forecast.results import ArmFit, Fit
-from abforecast.models.protocol import Settings
+from abforecast.formats.fields import Bounds, Document, Json, Many, Nullable, PerLevel, attributes_of
 
-Count = Annotated[int, Field(ge=0, lt=2**63)]
-Width = Annotated[float, Field(ge=1e-6, le=100)]
-
-
-class Record(BaseModel):
-    model_config = ConfigDict(allow_inf_nan=False)
-
-
-class WidthsRecord(Record):
-    sampling: Width
-    unsteadiness: Width
-    drift: Width
-
-
-class CalibrationRecord(Record):
-    users: WidthsRecord
-    arrivals: WidthsRecord
-    triggers: WidthsRecord
-    split: Width
-    experiments: Count
-
-    def to_calibration(self) -> Calibration:
-        users, arrivals, triggers = (Widths(**dict(part)) for part in (self.users, self.arrivals, self.triggers))
-        return Calibration(users, arrivals, triggers, self.split, self.experiments)
+_WIDTH = {"ge": 1e-6, "le": 100}
+_LIMITS: dict[str, dict[str, Any]] = {
+    "Widths.sampling": _WIDTH,
+    "Widths.unsteadiness": _WIDTH,
+    "Widths.drift": _WIDTH,
+    "Calibration.split": _WIDTH,
+    "Calibration.experiments": {"ge": 0},
+    "Summary.first_day_share": {"gt": 0, "le": 1},
+    "Summary.arm_share": {"gt": 0, "le": 1},
+    "Fit.fits": {"min_length": 1},
+}
+_COUNT = Annotated[int, pydantic.Field(ge=0, lt=2**63)]
+_INTEGERS = Annotated[list[_COUNT], pydantic.AfterValidator(lambda values: np.array(values, dtype=np.int64))]
+_FLOATS = Annotated[list[float], pydantic.AfterValidator(lambda values: np.array(values, dtype=np.float64))]
 
 
-class CalibrationFileRecord(CalibrationRecord):
-    """The numbers that size auto's intervals."""
-
-    model_config = ConfigDict(title="abforecast.calibration")
-    format: Literal["abforecast.calibration"]
-    version: Literal[1]
-
-
-class HistogramRecord(Record):
-    values: list[Count]
-    counts: list[Count]
-
-
-class VisitsRecord(Record):
-    day: list[Count]
-    previous_day: list[Count]
-    users: list[Count]
-
-
-class ActivityRecord(Record):
-    user_days_by_count: HistogramRecord
-    users_by_total: HistogramRecord
-    users_by_active_days: HistogramRecord
-    visits: VisitsRecord
-    triggers_per_day: list[Count]
-
-    def to_activity(self) -> Activity:
-        return Activity(
-            Histogram(**_arrays(self.user_days_by_count)),
-            Histogram(**_arrays(self.users_by_total)),
-            Histogram(**_arrays(self.users_by_active_days)),
-            Visits(**_arrays(self.visits)),
-            np.array(self.triggers_per_day, dtype=np.int64),
-        )
-
-
-def _arrays(record: Record) -> dict[str, IntArray]:
-    return {name: np.array(values, dtype=np.int64) for name, values in record}
-
-
-class SummaryRecord(Record):
-    start: dt.date | None
-    first_day_share: Annotated[float, Field(gt=0, le=1)]
-    times: list[float]
-    arrivals: list[Count]
-    activity: ActivityRecord | None
-    warnings: list[Notice]
-
-
-class ArmRecord(Record):
-    experiment: str | None
-    arm: str | None
-    method: str
-    parameters: dict[str, float]
-    warnings: list[Notice]
-    summary: SummaryRecord
-
-    def to_arm(self, path: Path) -> ArmFit:
-        stored = self.summary
-        pilot = Summary(
-            times=np.array(stored.times, dtype=np.float64),
-            arrivals=np.array(stored.arrivals, dtype=np.int64),
-            activity=None if stored.activity is None else stored.activity.to_activity(),
-            experiment=self.experiment,
-            arm=self.arm,
-            start=stored.start,
-            first_day_share=stored.first_day_share,
-            warnings=tuple(stored.warnings),
-        )
-        if not is_consistent_summary(pilot):
-            label = arm_label(self.experiment, self.arm)
-            raise InputError(f"{path} is damaged: the counts for {label} contradict each other. Run `fit` again.")
-        return ArmFit(pilot, self.method, self.parameters, tuple(self.warnings))
-
-
-class SettingsRecord(Record):
-    fixed: dict[str, float]
-    anchor_day: float | None
-    calibration: CalibrationRecord | None
-
-
-class FitRecord(Record):
-    """One model's parameters for every arm, with the summaries that they were fitted to."""
-
-    model_config = ConfigDict(title="abforecast.fit")
-    format: Literal["abforecast.fit"]
-    version: Literal[1]
-    input: Reading
-    skipped: list[Skipped]
-    model: str
-    settings: SettingsRecord
-    fits: Annotated[list[ArmRecord], Field(min_length=1)]
-
-    def to_fit(self, path: Path) -> Fit:
-        stored = self.settings
-        calibration = None if stored.calibration is None else stored.calibration.to_calibration()
-        ordered = sorted(self.fits, key=lambda arm: (arm.experiment is not None, arm.experiment or ""))
-        arms = tuple(arm.to_arm(path) for arm in ordered)
-        return Fit(
-            self.model, Settings(stored.fixed, stored.anchor_day, calibration), arms, tuple(self.skipped), self.input
-        )
-
-
-RecordType = TypeVar("RecordType", bound=Record)
-
-
-def validated(record: type[RecordType], document: dict[str, Any], path: Path) -> RecordType:
+def validated(document: Document[Any], written: Json, path: Path) -> Any:
+    """The file's fields as attributes, with arrays and dataclasses rebuilt. An added field that it lacks is None."""
     try:
-        return record.model_validate(document)
-    except ValidationError as error:
+        return _model(document).model_validate(written)
+    except pydantic.ValidationError as error:
         first = error.errors()[0]
         place = ".".join(map(str, first["loc"]))
         raise InputError(f"{path} is damaged at {place}: {first['msg'].lower()}. Make it again.") from error
+
+
+def given(record: pydantic.BaseModel) -> Json:
+    """The fields that the file has, so that a dataclass gives the others its own defaults."""
+    return {name: getattr(record, name) for name in record.model_fields_set - {"format", "version"}}
+
+
+def schema_of(document: Document[Any]) -> Json:
+    assert document.format is not None
+    schema = _model(document).model_json_schema()
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema | {"title": document.format.name}
+
+
+@functools.cache
+def _model(document: Document[Any]) -> type[pydantic.BaseModel]:
+    members: dict[str, Any] = {}
+    if document.format is not None:
+        versions = tuple(range(1, document.format.version + 1))
+        members = {"format": (Literal[document.format.name], ...), "version": (Literal[versions], ...)}
+    patterns: Json = {}
+    for field in document.fields:
+        if isinstance(field.kind, PerLevel):
+            patterns |= _pattern(field.kind.prefixes, float)
+            continue
+        limits = dict(_LIMITS.get(f"{document.title}.{field.name}", {}))
+        if field.added:
+            # A factory keeps a default of null out of the schema.
+            limits["default_factory"] = lambda: None
+        members[field.name] = (_annotation(field.kind), pydantic.Field(description=field.about or None, **limits))
+
+    def finish(schema: Json) -> None:
+        schema |= {"patternProperties": patterns} if patterns else {}
+        for member in schema["properties"].values():
+            member.pop("title", None)
+
+    config = pydantic.ConfigDict(allow_inf_nan=False, json_schema_extra=finish, protected_namespaces=())
+    return pydantic.create_model(document.title, __config__=config, __doc__=document.about or None, **members)
+
+
+def _pattern(prefixes: tuple[str, ...], kind: Any) -> Json:
+    return {f"^({'|'.join(prefixes)})_[0-9.]+$": pydantic.TypeAdapter(kind | None).json_schema()}
+
+
+def _annotation(kind: Any) -> Any:
+    if isinstance(kind, Document):
+        return _model(kind)
+    if isinstance(kind, Many):
+        return types.GenericAlias(list, _annotation(kind.kind))
+    if isinstance(kind, Nullable):
+        return _annotation(kind.kind) | None
+    if isinstance(kind, Bounds):
+        estimate = {"estimate": pydantic.TypeAdapter(kind.kind).json_schema()}
+        schema = {"type": "object", "properties": estimate, "required": ["estimate"]}
+        bounds = {"patternProperties": _pattern(("lower", "upper"), kind.kind)}
+        return Annotated[Json, pydantic.WithJsonSchema(schema | bounds)]
+    if kind in (IntArray, FloatArray):
+        return _INTEGERS if kind == IntArray else _FLOATS
+    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+        return _rebuilding(kind)
+    return _generic(kind)
+
+
+@functools.cache
+def _rebuilding(record: type) -> Any:
+    model = _model(Document(record.__name__, attributes_of(record)))
+    return Annotated[model, pydantic.AfterValidator(lambda read: record(**given(read)))]
+
+
+def _generic(kind: Any) -> Any:
+    origin, members = typing.get_origin(kind), typing.get_args(kind)
+    if origin in (types.UnionType, typing.Union):
+        return functools.reduce(operator.or_, map(_annotation, members))
+    containers = {abc.Mapping: dict, dict: dict, abc.Sequence: list, list: list, tuple: tuple}
+    return types.GenericAlias(containers[origin], tuple(map(_annotation, members))) if origin in containers else kind

@@ -16,7 +16,7 @@ _MOST_DAYS = MAX_PILOT_DAYS + MAX_HORIZON_DAYS
 _ROWS_PER_BATCH = 250_000
 
 
-class Traffic(Protocol):
+class Population(Protocol):
     def rows_per_day(self) -> float:
         """The expected number of active users."""
 
@@ -28,7 +28,7 @@ class Traffic(Protocol):
 class Experiment:
     """Arms are independent draws, with no user in common. Without `start`, days are numbered from 1."""
 
-    traffic: Traffic
+    traffic: Population
     days: int
     seed: int
     arms: Sequence[str] = ()

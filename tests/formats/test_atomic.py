@@ -2,7 +2,7 @@ import os
 import stat
 import threading
 
-from abforecast.formats.atomic import replacing
+from abforecast.formats.writing.atomic import replacing
 
 
 def write(path, content):

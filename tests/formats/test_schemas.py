@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from jsonschema import Draft202012Validator
 
-from abforecast.formats.records import CalibrationFileRecord, FitRecord
+from abforecast.formats.schemas import schema_texts
 from tests.conftest import ARRIVALS, HISTORY, SAMPLE
 
 
@@ -42,9 +42,21 @@ def test_real_output_follows_its_schema(cli, name, arguments):
     Draft202012Validator(closed(published(name))).validate(json.loads(Path("out.json").read_text()))
 
 
-@pytest.mark.parametrize(("name", "record"), [("fit", FitRecord), ("calibration", CalibrationFileRecord)])
-def test_a_published_schema_has_the_fields_that_are_read(name, record):
-    def fields(schema):
-        return {part["title"]: list(part["properties"]) for part in [schema, *schema["$defs"].values()]}
+def test_the_published_schemas_are_those_of_the_documents():
+    """Run `python -m abforecast.formats.schemas` after changing a document."""
+    texts = schema_texts()
+    assert {"fit", "calibration", "forecast", "duration", "benchmark"} <= set(texts)
+    for name, text in texts.items():
+        assert fields_in(published(name)) == fields_in(json.loads(text)), name
 
-    assert fields(published(name)) == fields(record.model_json_schema())
+
+def fields_in(schema):
+    """Versions of pydantic word the same schema differently, but agree on this."""
+    parts = [schema, *schema.get("$defs", {}).values()]
+    return {part["title"]: (list(part["properties"]), part.get("required")) for part in parts}
+
+
+@pytest.mark.parametrize("path", sorted((Path(__file__).parents[1] / "fixtures/v1").glob("*.json")), ids=str)
+def test_what_release_1_wrote_follows_the_present_schemas(path):
+    document = json.loads(path.read_text())
+    Draft202012Validator(closed(published(document["format"].removeprefix("abforecast.")))).validate(document)

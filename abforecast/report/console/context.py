@@ -43,6 +43,7 @@ def _pilot_line(pilots: Sequence[Summary]) -> str:
 
 def _read(reading: Reading) -> Iterator[str]:
     facts = [reading.shape.replace("-", " ")]
+    facts += [] if reading.profile is None else [f"an export of {reading.profile}"]
     facts += [] if reading.rows is None else [text.plural(reading.rows, "row")]
     facts += [] if reading.time_format is None else [f"times as {reading.time_format}"]
     facts += [] if reading.timezone is None else [f"days in {reading.timezone}"]
@@ -53,6 +54,7 @@ def _read(reading: Reading) -> Iterator[str]:
     left_out = [f"{number:,} {reason.replace('_', ' ')}" for reason, number in reading.left_out.items() if number]
     if left_out:
         yield f"Left out: {', '.join(left_out)}."
+    yield from reading.notes
 
 
 def warning_lines(warnings: Iterable[tuple[str, Sequence[Notice]]]) -> list[str]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from abforecast.errors import InputError
-from abforecast.formats.atomic import check_output, replacing
+from abforecast.formats.writing.atomic import check_output, replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

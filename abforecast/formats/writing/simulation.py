@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from abforecast.core.text import inert_cell
-from abforecast.formats.atomic import replacing
+from abforecast.formats.writing.atomic import replacing
 from abforecast.simulate.experiment import Experiment
 
 SUFFIXES = (".parquet", ".csv", ".json", ".jsonl")

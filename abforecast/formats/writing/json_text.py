@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 
-from abforecast.formats.atomic import replacing
+from abforecast.formats.writing.atomic import replacing
 
 # The document, its list of arms, an arm, and the arm's list of days each get lines of their own.
 _INDENTED_DEPTH = 4

@@ -1,0 +1,171 @@
+"""Fitting a model, and forecasting from it."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+from abforecast.core.arguments import checked
+from abforecast.core.calibration import Calibration
+from abforecast.core.summary import Intake
+from abforecast.errors import InputError
+from abforecast.forecast import arms, reuse
+from abforecast.forecast.conditions import ByDay, conditions_from
+from abforecast.forecast.results import Fit, Forecast
+from abforecast.formats.calibration import read_calibration
+from abforecast.formats.fit import read_fit
+from abforecast.formats.stored import is_stored_result
+from abforecast.models.protocol import Settings
+from abforecast.options import DEFAULT_LEVELS, DEFAULT_MODEL, Data, PathLike, ReadOptions, sources_of
+
+
+@checked
+def fit(
+    data: Fit | Data,
+    *,
+    model: str | None = None,
+    options: ReadOptions | None = None,
+    parameters: Mapping[str, float] | None = None,
+    anchor_day: float | None = None,
+    calibration: Calibration | PathLike | None = None,
+    progress: Callable[[float], None] | None = None,
+    history: Data | None = None,
+    allocation: ByDay | None = None,
+    traffic: ByDay | None = None,
+    keep_spikes: bool = False,
+    keep_heavy_users: bool = False,
+) -> Fit:
+    """Fit a model to every arm.
+
+    Args:
+        data: A path, a pandas, polars or pyarrow table, or a list of them. It may also be a fit or a fit file, which
+            keeps its own model and settings unless others are given.
+        model: The model's name. The default is auto.
+        options: How to read the data, and which days and arms to take.
+        parameters: Parameters of the model to hold fixed, by name.
+        anchor_day: The day from which nbp-regression compares curves.
+        calibration: The sizes of auto's intervals, or a file from `abforecast benchmark --save-calibration`.
+        progress: A function that receives the share of the reading that is done, from 0 to 1.
+        history: A log from before the launch, in any form that `data` takes.
+        allocation: The share of users let in from each day on, such as `{1: 0.2, 4: 1.0}`. A day is a day number or
+            a date.
+        traffic: Days known to be busier or quieter than usual, as `{day: factor}`, or the path of a file of them.
+        keep_spikes: Whether to take a spike in the pilot for ordinary traffic, which may recur.
+        keep_heavy_users: Whether to take an id with a freak share of the triggers for an ordinary user.
+
+    Returns:
+        The parameters and the summary of each arm, with no user id. An arm that cannot be fitted is under `skipped`.
+
+    Raises:
+        InputError: If the data or an argument cannot be used, or if no arm can be fitted.
+
+    Example:
+        >>> fit = abforecast.fit("sample_data/two_arm_test.csv", options=abforecast.ReadOptions(pilot_days=5))
+        >>> [(arm.pilot.arm, arm.pilot.days) for arm in fit.arms]
+        [('control', 5.0), ('treatment', 5.0)]
+    """
+    settings = Settings(
+        {name: float(value) for name, value in sorted((parameters or {}).items())},
+        anchor_day,
+        calibration_from(calibration),
+        conditions_from(allocation, traffic, keep_spikes=keep_spikes, keep_heavy_users=keep_heavy_users),
+    )
+    options = options or ReadOptions()
+    earlier = _earlier_fit(data)
+    name = model if model is not None else DEFAULT_MODEL if earlier is None else earlier.model
+    if earlier is not None:
+        earlier = reuse.narrowed(earlier, options)
+        settings = reuse.merged(earlier.settings, settings) if name == earlier.model else settings
+        if history is None and reuse.still_fits(earlier, name, settings):
+            return reuse.with_settings(earlier, settings)
+    arms.check_settings(name, settings, has_history=history is not None)
+    intake = _read(data, options, progress) if earlier is None else reuse.intake_of(earlier)
+    if history is not None:
+        from abforecast.forecast.history import with_history
+
+        intake = with_history(intake, sources_of(history), options, progress)
+    return arms.fit_arms(intake, name, settings)
+
+
+def calibration_from(given: Calibration | PathLike | None) -> Calibration | None:
+    return read_calibration(Path(given)) if isinstance(given, str | os.PathLike) else given
+
+
+def _read(data: object, options: ReadOptions, progress: Callable[[float], None] | None) -> Intake:
+    from abforecast import ingest
+
+    return ingest.read_pilots(sources_of(data), options, progress)
+
+
+def _earlier_fit(data: Fit | Data) -> Fit | None:
+    if isinstance(data, Fit):
+        return data
+    sources = sources_of(data)
+    paths = [Path(source) for source in sources if isinstance(source, str | os.PathLike)]
+    found = next(filter(is_stored_result, paths), None)
+    if found is not None and len(sources) > 1:
+        raise InputError(f"{found} is a stored result, which cannot be joined with other input. Give it alone.")
+    return None if found is None else read_fit(found)
+
+
+@checked
+def load_fit(path: PathLike) -> Fit:
+    """Open a fit file from this release or an earlier one.
+
+    Args:
+        path: A file written by `save` or by `abforecast fit --out`.
+
+    Returns:
+        The fit, which `predict` and `forecast_duration` take in place of data.
+
+    Raises:
+        InputError: If the file is missing, damaged, of another format, or from a newer release.
+
+    Example:
+        >>> abforecast.save(abforecast.fit("sample_data/two_arm_test.csv"), "fit.json")
+        >>> abforecast.load_fit("fit.json").model
+        'auto'
+    """
+    return read_fit(Path(path))
+
+
+@checked
+def predict(
+    data: Fit | Data,
+    *,
+    horizon: int = 21,
+    levels: Sequence[float] = DEFAULT_LEVELS,
+    frequencies: int = 5,
+    model: str | None = None,
+    options: ReadOptions | None = None,
+    history: Data | None = None,
+    allocation: ByDay | None = None,
+    traffic: ByDay | None = None,
+) -> Forecast:
+    """Forecast the new users and the triggers of every arm, for each day ahead.
+
+    Args:
+        data: A fit, a fit file, or data in any form that `fit` takes.
+        horizon: The days to forecast after the pilot.
+        levels: The probability of each interval, or of the only one.
+        frequencies: New users are also counted by their number of triggers, from 1 up to this.
+        model: The model's name. The default is the fit's own, or auto.
+        options: How to read the data, and which days and arms to take.
+        history: A log from before the launch.
+        allocation: The share of users let in from each day on, as for `fit`.
+        traffic: Days known to be busier or quieter than usual, as for `fit`.
+
+    Returns:
+        For each arm, the counts from the pilot's end up to each day, with their intervals and warnings.
+
+    Raises:
+        InputError: If the data or an argument cannot be used, or if no arm can be forecast.
+
+    Example:
+        >>> control = abforecast.predict("sample_data/two_arm_test.csv", horizon=14, levels=0.9).arms[0]
+        >>> users = control.new_users
+        >>> bool(users.lower[0.9][-1] < users.estimate[-1] < users.upper[0.9][-1])
+        True
+    """
+    checked_levels = arms.check_request(horizon, levels, frequencies)
+    fitted = fit(data, model=model, options=options, history=history, allocation=allocation, traffic=traffic)
+    return arms.forecast_arms(fitted, horizon, checked_levels, frequencies)

@@ -1,0 +1,104 @@
+"""Answering from an earlier fit: choosing among its arms, and fitting its summaries again where that is needed."""
+
+import dataclasses
+from collections.abc import Iterable
+
+from abforecast.core.conditions import Conditions
+from abforecast.core.notices import Skipped
+from abforecast.core.summary import Intake, Summary
+from abforecast.errors import InputError
+from abforecast.forecast.arms import check_settings, sorted_skipped
+from abforecast.forecast.conditions import in_order
+from abforecast.forecast.results import Fit
+from abforecast.models.protocol import Settings
+from abforecast.options import ReadOptions
+
+_OPTIONS_FOR_FITS = ("experiment", "arm", "exclude_arm", "metric_column", "memory_limit")
+
+
+def narrowed(fit: Fit, options: ReadOptions) -> Fit:
+    """The fit without the experiments and arms that are left out. An arm that --arm does not name is only unshown."""
+    _check_options(fit, options)
+
+    def is_kept(arm: Summary | Skipped) -> bool:
+        return (not options.experiment or arm.experiment in options.experiment) and arm.arm not in options.exclude_arm
+
+    kept = [arm for arm in fit.arms if is_kept(arm.pilot)]
+    arms = tuple(arm for arm in kept if options.shows(arm.pilot.arm))
+    skipped = tuple(arm for arm in fit.skipped if is_kept(arm) and options.shows(arm.arm))
+    for role in ("experiment", "arm"):
+        _check_names(role, getattr(options, role), [*(arm.pilot for arm in arms), *skipped])
+    _check_names("arm", options.exclude_arm, [*fit.pilots, *fit.skipped])
+    if not arms and not skipped:
+        raise InputError("--exclude-arm leaves no arm. Exclude fewer.")
+    unshown = [arm for arm in kept if not options.shows(arm.pilot.arm)]
+    return dataclasses.replace(
+        fit,
+        arms=arms,
+        skipped=skipped,
+        unshown=(*unshown, *(arm for arm in fit.unshown if is_kept(arm.pilot))),
+        unfitted=tuple(filter(is_kept, fit.unfitted)),
+    )
+
+
+def _check_options(fit: Fit, options: ReadOptions) -> None:
+    for field in dataclasses.fields(options):
+        given = getattr(options, field.name)
+        if (
+            field.name not in _OPTIONS_FOR_FITS
+            and given is not None
+            and (field.default is None or given != field.default)
+        ):
+            flag = field.name.replace("_", "-")
+            raise InputError(f"--{flag} applies to data, and a fit holds only summaries. Give it to `fit` instead.")
+    held = {pilot.metric.column for pilot in fit.pilots if pilot.metric is not None}
+    if options.metric_column and options.metric_column.casefold() not in map(str.casefold, held):
+        holds = f"the metric {held.pop()}" if held else "no metric"
+        raise InputError(f"The fit holds {holds}. Give --metric-column {options.metric_column} to `fit` instead.")
+
+
+def _check_names(role: str, wanted: Iterable[str], arms: Iterable[Summary | Skipped]) -> None:
+    for missing in sorted(set(wanted) - {getattr(arm, role) for arm in arms}):
+        raise InputError(
+            f"The fit has no {role} named {missing}. Check --experiment, --arm and --exclude-arm against it."
+        )
+
+
+def merged(stored: Settings, given: Settings) -> Settings:
+    """A fit's settings, with those given now in their place. Days that are not given again keep their values."""
+    before, now = stored.conditions, given.conditions
+    return Settings(
+        {**stored.fixed, **given.fixed},
+        stored.anchor_day if given.anchor_day is None else given.anchor_day,
+        given.calibration or stored.calibration,
+        Conditions(
+            in_order(dict(before.allocation + now.allocation)),
+            in_order(dict(before.traffic + now.traffic)),
+            before.keep_spikes or now.keep_spikes,
+            before.keep_heavy_users or now.keep_heavy_users,
+        ),
+    )
+
+
+def still_fits(fit: Fit, name: str, settings: Settings) -> bool:
+    """Whether the stored parameters hold. A calibration only sizes intervals, so it leaves them alone."""
+    return name == fit.model and dataclasses.replace(settings, calibration=fit.settings.calibration) == fit.settings
+
+
+def with_settings(fit: Fit, settings: Settings) -> Fit:
+    check_settings(fit.model, settings)
+    return dataclasses.replace(fit, settings=settings, skipped=sorted_skipped(fit.skipped, others_left=bool(fit.arms)))
+
+
+def intake_of(fit: Fit) -> Intake:
+    """What was read, including the arms that the fit's own model skipped."""
+    unfitted = {(pilot.experiment, pilot.arm) for pilot in fit.unfitted}
+    shown = {(arm.pilot.experiment, arm.pilot.arm) for arm in fit.arms}
+    shown |= {(arm.experiment, arm.arm) for arm in fit.skipped}
+    pilots = sorted(fit.pilots, key=lambda pilot: (pilot.experiment or "", pilot.arm or ""))
+    return Intake(
+        summaries=tuple(pilot for pilot in pilots if (pilot.experiment, pilot.arm) in shown),
+        skipped=tuple(arm for arm in fit.skipped if (arm.experiment, arm.arm) not in unfitted),
+        reading=fit.reading,
+        unshown=tuple(pilot for pilot in pilots if (pilot.experiment, pilot.arm) not in shown),
+    )

@@ -1,0 +1,167 @@
+"""The fit file: written as plain JSON, and checked in full when read.
+
+Version 2 only adds fields, so a file of version 1 is migrated by giving them their defaults. It has a number of its own
+because release 1.0 would ignore a history, an allocation and auto's later parameters, and so forecast wrongly.
+"""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from abforecast.core import versions
+from abforecast.core.arrays import FloatArray, IntArray
+from abforecast.core.consistency import is_consistent_summary
+from abforecast.core.history import History
+from abforecast.core.summary import Activity, Metric, Summary
+from abforecast.core.text import arm_label
+from abforecast.errors import InputError
+from abforecast.forecast.arms import can_predict, check_settings
+from abforecast.forecast.results import ArmFit, Fit
+from abforecast.formats.common import INPUT_AND_SKIPPED, PILOT, WARNINGS
+from abforecast.formats.fields import Document, Field, Json, Many, Nullable, attribute, attributes_of
+from abforecast.formats.stored import load_document
+from abforecast.models.protocol import Settings
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+class _Stored(NamedTuple):
+    """A part of a fit, with the number under which each history is stored once."""
+
+    part: Any
+    histories: dict[History, int]
+
+    def at(self, part: object) -> "_Stored | None":
+        return None if part is None else _Stored(part, self.histories)
+
+
+def _own(*fields: Field[Any]) -> list[Field[_Stored]]:
+    return Document("", fields).inline(lambda stored: stored.part)
+
+
+def _each(name: str) -> Any:
+    return lambda stored: [stored.at(item) for item in getattr(stored.part, name)]
+
+
+_COUNTS: list[Field[_Stored]] = [
+    *_own(
+        attribute("start", dt.date | None),
+        attribute("first_day_share", float),
+        attribute("times", FloatArray),
+        attribute("arrivals", IntArray),
+        attribute("activity", Activity | None),
+        WARNINGS,
+        attribute("arm_share", float, "The arm's part of the users that the history stands for.", added=True),
+    ),
+    Field("history", int | None, lambda stored: stored.histories.get(stored.part.history), "In histories.", added=True),
+]
+_METRIC = Document[_Stored](
+    "Metric",
+    [
+        *_own(*(field for field in attributes_of(Metric) if field.name != "converters")),
+        Field(
+            "converters", Nullable(Document("Converters", _COUNTS)), lambda stored: stored.at(stored.part.converters)
+        ),
+    ],
+)
+_SUMMARY = Document[_Stored](
+    "Summary", [*_COUNTS, Field("metric", Nullable(_METRIC), lambda stored: stored.at(stored.part.metric), added=True)]
+)
+_NAMES = Document[Summary]("Names", [attribute("experiment", str | None), attribute("arm", str | None)])
+_ARM = Document[_Stored](
+    "Arm",
+    [
+        *_NAMES.inline(lambda stored: stored.part.pilot),
+        *_own(attribute("method", str), attribute("parameters", dict[str, float]), WARNINGS),
+        Field("summary", _SUMMARY, lambda stored: stored.at(stored.part.pilot)),
+    ],
+)
+_UNFITTED = Document[_Stored]("Unfitted", [*_own(*_NAMES.fields), Field("summary", _SUMMARY, lambda stored: stored)])
+FIT = Document[_Stored](
+    "Fit",
+    [
+        *_own(*INPUT_AND_SKIPPED, attribute("model", str), attribute("settings", Settings)),
+        Field("fits", Many(_ARM), _each("arms")),
+        Field("unshown", Many(_ARM), _each("unshown"), "The arms that --arm did not choose.", added=True),
+        Field("unfitted", Many(_UNFITTED), _each("unfitted"), "The arms that this model could not fit.", added=True),
+        Field("histories", list[History], lambda stored: list(stored.histories), added=True),
+    ],
+    "One model's parameters for every arm, with the summaries that they were fitted to.",
+    versions.FIT,
+)
+
+
+def document_of(fit: Fit) -> Json:
+    histories = dict.fromkeys(history for pilot in fit.pilots for history in _histories_of(pilot))
+    return FIT.write(_Stored(fit, {history: number for number, history in enumerate(histories)}))
+
+
+def _histories_of(pilot: Summary) -> Iterator[History]:
+    if pilot.history is not None:
+        yield pilot.history
+    if pilot.metric is not None and pilot.metric.converters is not None:
+        yield from _histories_of(pilot.metric.converters)
+
+
+def table_of(fit: Fit) -> "pa.Table":
+    """One row for each arm and parameter."""
+    from abforecast.formats.writing.tables import table_from
+
+    rows = [
+        _NAMES.write(arm.pilot)
+        | {f"pilot_{name}": value for name, value in PILOT.write(arm.pilot).items()}
+        | {"model": fit.model, "method": arm.method, "parameter": parameter, "value": value}
+        for arm in fit.arms
+        for parameter, value in arm.parameters.items() or [(None, None)]
+    ]
+    columns = _NAMES.columns(()) | {f"pilot_{name}": kind for name, kind in PILOT.columns(()).items()}
+    return table_from(rows, columns | {"model": str, "method": str, "parameter": str, "value": float}, versions.FIT)
+
+
+def read_fit(path: Path) -> Fit:
+    record = load_document(FIT, path)
+
+    def pilot_of(arm: Any) -> Summary:
+        pilot = _summary(arm.summary, arm, record.histories or (), path)
+        if not is_consistent_summary(pilot):
+            label = arm_label(arm.experiment, arm.arm)
+            raise InputError(f"{path} is damaged: the counts for {label} contradict each other. Run `fit` again.")
+        return pilot
+
+    def fitted(arms: Sequence[Any]) -> tuple[ArmFit, ...]:
+        ordered = sorted(arms, key=lambda arm: (arm.experiment is not None, arm.experiment or ""))
+        return tuple(ArmFit(pilot_of(arm), arm.method, arm.parameters, arm.warnings) for arm in ordered)
+
+    fit = Fit(
+        record.model,
+        record.settings,
+        fitted(record.fits),
+        record.skipped,
+        record.input,
+        unshown=fitted(record.unshown or ()),
+        unfitted=tuple(map(pilot_of, record.unfitted or ())),
+    )
+    try:
+        check_settings(fit.model, fit.settings)
+    except InputError as error:
+        raise InputError(f"{path} has a model or setting that this release cannot use: {error}") from error
+    if not all(can_predict(fit, arm) for arm in (*fit.arms, *fit.unshown)):
+        raise InputError(f"{path} is damaged: its parameters do not suit {fit.model}. Run `fit` again.")
+    return fit
+
+
+def _summary(record: Any, names: Any, histories: Sequence[History], path: Path) -> Summary:
+    from abforecast.formats.records import given
+
+    fields = given(record) | {"experiment": names.experiment, "arm": names.arm}
+    if record.history is not None:
+        if not 0 <= record.history < len(histories):
+            raise InputError(f"{path} is damaged: it lacks a history that an arm uses. Run `fit` again.")
+        fields["history"] = histories[record.history]
+    if metric := fields.get("metric"):
+        converters = metric.converters and _summary(metric.converters, names, histories, path)
+        members: Json = given(metric) | {"converters": converters}
+        fields["metric"] = Metric(**members)
+    return Summary(**fields)

@@ -1,0 +1,1 @@
+"""Putting documents and tables into files."""
