@@ -12,6 +12,15 @@ ARRIVALS = ROOT / "sample_data" / "arrivals.csv"
 HISTORY = ROOT / "sample_data" / "history.parquet"
 
 
+def holds(new, old):
+    """Whether a JSON document has every value of an older one, whatever fields it adds."""
+    if isinstance(old, dict):
+        return isinstance(new, dict) and all(key in new and holds(new[key], value) for key, value in old.items())
+    if isinstance(old, list):
+        return isinstance(new, list) and len(new) == len(old) and all(map(holds, new, old))
+    return new == (pytest.approx(old, rel=1e-6) if isinstance(old, float) else old)
+
+
 @dataclass(frozen=True)
 class Ran:
     code: int

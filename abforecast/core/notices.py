@@ -14,6 +14,8 @@ class Notice:
 
     code: str
     message: str
+    days: tuple[int, ...] = field(default=(), compare=False)
+    """The day numbers that it is about, where a stated allocation or a known busy day could explain it."""
 
 
 @dataclass(frozen=True)

@@ -22,14 +22,14 @@ class Format:
         return {"format": self.name, "version": self.version}
 
 
-FIT = Format("abforecast.fit", 1)
+FIT = Format("abforecast.fit", 2)
 FORECAST = Format("abforecast.forecast", 1)
 DURATION = Format("abforecast.duration", 1)
 BENCHMARK = Format("abforecast.benchmark", 1)
 CALIBRATION = Format("abforecast.calibration", 1)
 PLAN = Format("abforecast.plan", 1)
 INSPECTION = Format("abforecast.inspection", 1)
-SUMMARY = Format("abforecast.summary", 1)
+SUMMARY = Format("abforecast.summary", 2)
 CONFIG = Format("abforecast.config", 1)
 
 

@@ -9,6 +9,7 @@ from abforecast.core.limits import MAX_FREQUENCIES, MAX_HORIZON_DAYS
 from abforecast.core.notices import Notice, Skipped
 from abforecast.core.summary import Intake, Summary
 from abforecast.errors import CannotForecastError, InputError
+from abforecast.forecast.conditions import without_explained_warnings
 from abforecast.forecast.results import ArmFit, ArmForecast, Fit, Forecast, Series
 from abforecast.models import get_model
 from abforecast.models.protocol import Curve, Prediction, Settings
@@ -74,6 +75,7 @@ def fit_arms(intake: Intake, name: str, settings: Settings) -> Fit:
 
 def _fit_arm(name: str, settings: Settings, pilot: Summary) -> ArmFit | Skipped:
     model = get_model(name)
+    pilot = without_explained_warnings(pilot, settings.conditions)
     try:
         estimate = model.fit(pilot, settings)
     except CannotForecastError as error:

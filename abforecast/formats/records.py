@@ -14,7 +14,7 @@ import pydantic
 
 from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.errors import InputError
-from abforecast.formats.fields import Bounds, Document, Json, Many, Nullable, PerLevel, attributes_of
+from abforecast.formats.fields import Bounds, Document, Field, Json, Many, Nullable, PerLevel, attributes_of
 
 _WIDTH = {"ge": 1e-6, "le": 100}
 _LIMITS: dict[str, dict[str, Any]] = {
@@ -103,8 +103,14 @@ def _annotation(kind: Any) -> Any:
 
 
 @functools.cache
-def _rebuilding(record: type) -> Any:
-    model = _model(Document(record.__name__, attributes_of(record)))
+def _rebuilding(record: type, *, inner: bool = False) -> Any:
+    def finite(field: Field[Any]) -> Field[Any]:
+        """A dataclass may hold one of its own kind, which then holds none."""
+        if field.kind != record | None:
+            return field
+        return dataclasses.replace(field, kind=None if inner else _rebuilding(record, inner=True) | None)
+
+    model = _model(Document("Inner" * inner + record.__name__, list(map(finite, attributes_of(record)))))
     return Annotated[model, pydantic.AfterValidator(lambda read: record(**given(read)))]
 
 

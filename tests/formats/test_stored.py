@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from abforecast.models import MODELS
-from tests.conftest import ARRIVALS, HISTORY, SAMPLE
+from tests.conftest import ARRIVALS, HISTORY, SAMPLE, holds
 
 V1 = Path(__file__).parents[1] / "fixtures" / "v1"
 
@@ -48,7 +48,7 @@ def test_a_calibration_goes_from_benchmark_through_a_fit_file(cli):
 @pytest.mark.parametrize(
     ("edit", "phrase"),
     [
-        (lambda fit: fit.update(version=2), "abforecast.fit version 2, from a newer"),
+        (lambda fit: fit.update(version=3), "abforecast.fit version 3, from a newer"),
         (lambda fit: fit.update(format="abforecast.forecast"), "'abforecast.forecast'"),
         (lambda fit: fit.update(model="future"), "no model 'future'"),
         (lambda fit: fit.pop("settings"), "damaged at settings"),
@@ -80,14 +80,14 @@ def test_a_fit_survives_other_json_tools(cli, encoding):
 @pytest.mark.parametrize("name", ["fit-auto.json", "fit-nbp.json", "fit-arrivals.json"])
 def test_version_1_fits_open_whole(cli, name):
     stored = json.loads((V1 / name).read_text())
-    assert cli("fit", V1 / name, "--json").document == stored
+    assert holds(cli("fit", V1 / name, "--json").document, stored | {"version": 2})
     assert len(cli("predict", V1 / name, "--json").document["forecasts"]) == len(stored["fits"])
 
 
 def test_a_version_1_calibration_opens_whole(cli):
     stored = json.loads((V1 / "calibration.json").read_text())
     settings = cli("fit", ARRIVALS, "--calibration", V1 / "calibration.json", "--json").document["settings"]
-    assert {"format": "abforecast.calibration", "version": 1} | settings["calibration"] == stored
+    assert holds({"format": "abforecast.calibration", "version": 1} | settings["calibration"], stored)
 
 
 def test_a_version_1_config_opens_whole(cli):
