@@ -69,3 +69,8 @@ class History:
     @property
     def days_before_launch(self) -> int:
         return max(min(self.counts.days, self.days_to_launch), 0)
+
+    @property
+    def days_missed(self) -> int:
+        """The days between its last and the launch."""
+        return max(self.days_to_launch - self.counts.days, 0)

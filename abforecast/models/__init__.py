@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 
 from abforecast.errors import InputError
-from abforecast.models.auto import Auto
+from abforecast.models.history import AutoWithHistory
 from abforecast.models.protocol import Model
 from abforecast.models.published.beta_geometric import BetaGeometric
 from abforecast.models.published.beta_process import BB, IBP
@@ -17,7 +17,7 @@ from abforecast.models.published.nbp_regression import NbpRegression
 from abforecast.models.published.ssp import Ssp
 
 _MODELS: dict[str, Model] = {
-    "auto": Auto(),
+    "auto": AutoWithHistory(),
     "nbp": NBP,
     "nbp-first-trigger": NBP_FIRST_TRIGGER,
     "nbp-regression": NbpRegression(),

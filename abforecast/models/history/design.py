@@ -1,0 +1,54 @@
+"""The choices that shape a forecast from a history. benchmarks/history_tuning.py scores them on logs left out."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class LevelDesign:
+    half_life: float = 20.0
+    """The age in days at which a day counts half toward the usual level."""
+    tolerance: float = 0.2
+    """How far the log of a few days' traffic may lie from the usual level before those days count for less."""
+    recent_half_life: float = 2.0
+    recent_weight: float = 0.6
+    """The part of the last days' departure from the usual level that carries over to the next day."""
+    fading_days: float = 6.0
+    """That part halves in this many days."""
+
+
+@dataclass(frozen=True)
+class MatchDesign:
+    """How the pilot corrects the history, and when the pilot's own forecast is trusted instead."""
+
+    level_gain: float = 0.4
+    """The part of a week's surprise that lasts, where the history has the same users and ends before the pilot."""
+    thinning_form: float = 1.0
+    """How a change in returns bends the curve: near 0 it scales their hazard, and at 1 their odds."""
+    thinning_error: float = 0.5
+    """The error of the correction to the shape, as a part of that correction."""
+    scale_error: float = 0.08
+    """The error that comes with a history of another size."""
+    pilot_error: float = 0.15
+    """What a forecast from a 7-day pilot alone errs by, apart from changes in traffic."""
+    history_error: float = 0.05
+    """The same for a sound history."""
+
+
+@dataclass(frozen=True)
+class WidthDesign:
+    drift: float = 0.1
+    """The error in the log of the level over 21 days, where the history has no windows of its own."""
+    drift_windows: float = 2.0
+    """The number of separate windows that this default counts as."""
+    own_drift: float = 0.7
+    """Multiplies the error in the history's own windows, which is a root mean square, to give the scale of a t."""
+    sampling: float = 1.2
+    """Multiplies the Poisson noise."""
+    trigger_drift: float = 0.1
+
+
+@dataclass(frozen=True)
+class HistoryDesign:
+    level: LevelDesign = LevelDesign()
+    match: MatchDesign = MatchDesign()
+    width: WidthDesign = WidthDesign()

@@ -1,0 +1,91 @@
+"""How far a history is trusted: the error that each of its faults adds, and the warning that names it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from abforecast.core.history import MIN_HISTORY_DAYS, History
+from abforecast.core.notices import Notice
+from abforecast.models.history.baseline import Baseline
+from abforecast.models.history.match import Match
+
+_ENOUGH_DAYS = 28
+_SHORT_DAYS = 21
+_STALE_DAYS = 14
+_MANY_HOLES = 0.1
+_FEW_USERS = 100
+_ERROR_OF_A_WEEK = 0.2
+_ERROR_OF_A_MONTH_MISSED, _LARGEST_STALE_ERROR = 0.12, 0.5
+_ERROR_OF_ALL_HOLES = 0.4
+_ERROR_WITHOUT_IDS = 0.4
+_ERROR_IF_UNRELATED = 0.4
+_LIKELY_UNRELATED = 0.5
+
+
+@dataclass(frozen=True)
+class Faults:
+    """Variances of the log of a forecast."""
+
+    of_level: float
+    of_shape: float
+    warnings: tuple[Notice, ...]
+
+
+def unusable(history: History) -> str | None:
+    """Why the history can give nothing, if so."""
+    days = history.days_before_launch
+    if days >= MIN_HISTORY_DAYS and history.counts.users[:days].any():
+        return None
+    days = days if history.counts.users[:days].any() else 0
+    return f"The history has {days} day(s) before the launch, and at least {MIN_HISTORY_DAYS} are needed."
+
+
+def faults_of(baseline: Baseline, match: Match, has_pilot: bool) -> Faults:
+    history, holes = baseline.history, int(baseline.holes.sum())
+    days, missed = history.counts.days, history.days_missed
+    effect = "it counts for less" if has_pilot else "the intervals are wider"
+    warnings = []
+    if history.days_before_launch < _SHORT_DAYS:
+        message = (
+            f"The history has only {history.days_before_launch} days before the launch, so {effect}. "
+            f"Give {_ENOUGH_DAYS} days or more."
+        )
+        warnings.append(Notice("history-short", message))
+    if missed > _STALE_DAYS:
+        message = f"The history ends {missed:,} days before the launch, so {effect}. Export the latest weeks."
+        warnings.append(Notice("history-stale", message))
+    if holes > _MANY_HOLES * days:
+        message = (
+            f"{holes} of the history's {days} days have no rows, though their weekdays are usually busy. They are "
+            f"left out, and {effect}. Mend the export, or mark days that were closed with --traffic DATE=0."
+        )
+        warnings.append(Notice("history-holes", message))
+    if not has_pilot and history.counts.users.sum() < _FEW_USERS:
+        message = f"The history has under {_FEW_USERS} visits, so the forecast is rough. Give a longer one."
+        warnings.append(Notice("few-users", message))
+    if not has_pilot and history.counts.returns is None:
+        message = (
+            "The history does not show which users return, so the rate at which new users thin out is a guess and "
+            "the intervals are wide. Give a log with a row for each user and day."
+        )
+        warnings.append(Notice("history-without-ids", message))
+    if match.unrelated > _LIKELY_UNRELATED:
+        warnings.append(Notice("history-unlike-pilot", _unlike(match)))
+    level = (
+        min(_ERROR_OF_A_MONTH_MISSED**2 * missed / _ENOUGH_DAYS, _LARGEST_STALE_ERROR**2)
+        + (_ERROR_OF_ALL_HOLES * holes / days) ** 2
+        + match.unrelated * _ERROR_IF_UNRELATED**2
+    )
+    shortness = max(_ENOUGH_DAYS / max(days - holes, 1) - 1, 0) / (_ENOUGH_DAYS / MIN_HISTORY_DAYS - 1)
+    shape = shortness * _ERROR_OF_A_WEEK**2 + (_ERROR_WITHOUT_IDS**2 if history.counts.returns is None else 0.0)
+    return Faults(level, shape, tuple(warnings))
+
+
+def _unlike(match: Match) -> str:
+    if match.size > 1.5:
+        sign = f"The pilot has {match.size:,.1f} times the users that the history expects"
+    elif abs(np.log(match.return_odds)) > np.log(2):
+        sign = f"The pilot's users return much {'more' if match.return_odds > 1 else 'less'} than the history's"
+    else:
+        sign = "The pilot's busy and quiet days are not the history's"
+    return f"{sign}, so the history counts for little. Check that --history is the traffic that this test draws on."
