@@ -1,4 +1,4 @@
-"""auto with a history: the weeks before the launch give the curve, the weekdays and the level; the pilot corrects them."""
+"""auto with a history, which gives the curve, the weekdays and the level. The pilot corrects them."""
 
 import dataclasses
 import math

@@ -1,0 +1,173 @@
+"""Giving each arm its history: beside a pilot, or in place of one before the launch."""
+
+import datetime as dt
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from abforecast.core.history import History
+from abforecast.core.notices import Notice, Skipped
+from abforecast.core.summary import Intake, Metric, Summary
+from abforecast.errors import InputError
+from abforecast.models.history.replay import replayed_users
+from abforecast.options import ReadOptions
+
+Progress = Callable[[float], None]
+
+_UNDATED = Notice(
+    "history-undated",
+    "The pilot or the history numbers its days, so the history is taken to end on the day before the launch. "
+    "Give both dates, or remove any days of the history from the launch on.",
+)
+
+
+def with_history(
+    intake: Intake, sources: Sequence[object], options: ReadOptions, progress: Progress | None = None
+) -> Intake:
+    """Give every arm the history of its experiment, cut at the pilot's last day.
+
+    Args:
+        intake: The pilots.
+        sources: The history, as paths or tables.
+        options: Those that the pilots were read with. The history takes the ones that suit it.
+        progress: Receives the share done, from 0 to 1.
+
+    Returns:
+        The same arms. One whose experiment the history lacks has a warning instead.
+
+    Raises:
+        InputError: The history cannot be read. The message says that the history is at fault.
+
+    Example:
+        >>> from abforecast.ingest import read_pilots
+        >>> pilots = read_pilots(["sample_data/two_arm_test.csv"], ReadOptions())
+        >>> with_history(pilots, ["sample_data/before_launch.parquet"], ReadOptions()).summaries[0].history.counts.days
+        56
+    """
+    from abforecast.ingest.history import Launch, read_histories
+
+    experiments: dict[str | None, list[Summary]] = {}
+    for arm in (*intake.summaries, *intake.unshown):
+        experiments.setdefault(arm.experiment, []).append(arm)
+    if not experiments:
+        return intake
+    launches = {
+        name: Launch(arms[0].start, max(math.ceil(arm.last_day) for arm in arms)) for name, arms in experiments.items()
+    }
+    metric = next((arm.metric.column for arm in intake.summaries if arm.metric is not None), None)
+    with _blaming_the_history():
+        found = read_histories(sources, replace(options, metric_column=metric), launches, progress)
+    doubts = tuple(Notice(notice.code, f"In the history: {notice.message}") for notice in found.warnings)
+    attached: dict[Summary, Summary] = {}
+    for name, arms in experiments.items():
+        history = found.by_experiment.get(name)
+        if history is None:
+            message = f"{found.refusals[name]} The pilot is used alone. Give --history the weeks before this launch."
+            notices: tuple[Notice, ...] = (Notice("history-missing", message),)
+        else:
+            notices = (*doubts, *([_UNDATED] if history.start is None or arms[0].start is None else []))
+        for arm, joined in zip(arms, beside_pilots(arms, history), strict=True):
+            kept = tuple(notice for notice in arm.warnings if not _is_about_a_history(notice))
+            attached[arm] = replace(joined, warnings=kept + notices)
+    summaries, unshown = (tuple(attached[arm] for arm in arms) for arms in (intake.summaries, intake.unshown))
+    return replace(intake, summaries=summaries, unshown=unshown)
+
+
+def beside_pilots(arms: Sequence[Summary], history: History | None) -> list[Summary]:
+    """All the arms of one experiment, each with this history and its own part of the users."""
+    from abforecast.ingest.history import joined_counts
+
+    if history is None:
+        return [replace(arm, history=None, arm_share=1.0) for arm in arms]
+    users = sum(arm.users for arm in arms)
+    has_visits = all(arm.activity is not None for arm in arms)
+    own = replace(history, enrolled=joined_counts(arms) if has_visits else None)
+    converters = [arm.metric.converters for arm in arms if arm.metric and arm.metric.converters]
+    converting = history.metric.converters if history.metric else None
+    joined = dict(zip(converters, beside_pilots(converters, converting), strict=True)) if converters else {}
+
+    def metric_of(arm: Summary) -> Metric | None:
+        if arm.metric is None or arm.metric.converters is None:
+            return arm.metric
+        return replace(arm.metric, converters=joined[arm.metric.converters])
+
+    return [replace(arm, history=own, arm_share=arm.users / users, metric=metric_of(arm)) for arm in arms]
+
+
+def before_launch(
+    sources: Sequence[object],
+    options: ReadOptions,
+    launch: dt.date | None,
+    shares: Mapping[str, float],
+    progress: Progress | None = None,
+) -> Intake:
+    """An empty pilot for each planned arm of each experiment in a history.
+
+    Args:
+        sources: The history, as paths or tables.
+        options: How to read it.
+        launch: The date of day 1. None is the day after each experiment's history ends.
+        shares: Each arm's name and its part of the users.
+        progress: Receives the share done, from 0 to 1.
+
+    Returns:
+        The arms, in the order of `shares`. Those of an experiment with no rows before the launch are skipped.
+
+    Raises:
+        InputError: The history cannot be read.
+
+    Example:
+        >>> arms = before_launch(["sample_data/before_launch.parquet"], ReadOptions(), None, {"a": 0.5, "b": 0.5})
+        >>> arms.summaries[0].start
+        datetime.date(2024, 3, 4)
+    """
+    from abforecast.ingest.history import Launch, read_histories
+
+    with _blaming_the_history():
+        found = read_histories(sources, options, Launch(launch), progress)
+    total, arms = sum(shares.values()), []
+    for name, history in found.by_experiment.items():
+        undated = (_UNDATED,) if launch is not None and history.start is None else ()
+        for arm, share in shares.items():
+            pilot = empty_pilot(history, name, arm, share / total, launch)
+            arms.append(replace(pilot, warnings=found.warnings + undated))
+    skipped = [
+        Skipped(name, arm, f"{reason} Check the history and --launch.")
+        for name, reason in found.refusals.items()
+        for arm in shares
+    ]
+    return Intake(tuple(arms), tuple(skipped), found.reading)
+
+
+def empty_pilot(
+    history: History, experiment: str | None, arm: str | None, share: float, launch: dt.date | None = None
+) -> Summary:
+    """One arm before the launch."""
+    start = launch or (history.start and history.start + dt.timedelta(days=history.days_to_launch))
+    nothing, metric = np.empty(0), None
+    if (own := history.metric) is not None:
+        converters = own.converters and empty_pilot(own.converters, experiment, arm, share, start)
+        metric = Metric(own.column, own.is_rate, converters, nothing, nothing)
+    arrivals = np.empty(0, np.int64)
+    return Summary(nothing, arrivals, None, experiment, arm, start, metric=metric, history=history, arm_share=share)
+
+
+def first_week_users(history: History) -> float:
+    """The distinct users of the history's last seven days before the launch, over all arms."""
+    return float(replayed_users(history, 7).sum())
+
+
+def _is_about_a_history(notice: Notice) -> bool:
+    """A stored fit may carry the warnings of the history that a new one replaces."""
+    return notice.code.startswith("history-") or notice.message.startswith("In the history: ")
+
+
+@contextmanager
+def _blaming_the_history() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"The history cannot be read. {error}") from None
