@@ -103,15 +103,27 @@ def _annotation(kind: Any) -> Any:
 
 
 @functools.cache
-def _rebuilding(record: type, *, inner: bool = False) -> Any:
-    def finite(field: Field[Any]) -> Field[Any]:
-        """A dataclass may hold one of its own kind, which then holds none."""
-        if field.kind != record | None:
-            return field
-        return dataclasses.replace(field, kind=None if inner else _rebuilding(record, inner=True) | None)
+def _rebuilding(record: type, within: tuple[type, ...] = ()) -> Any:
+    """A part may hold its whole's kind again, as a history's metric holds a history. That one has no such part."""
 
-    model = _model(Document("Inner" * inner + record.__name__, list(map(finite, attributes_of(record)))))
+    def finite(field: Field[Any]) -> Field[Any]:
+        if not (part := _optional_dataclass(field.kind)) or not _leads_to(part, record):
+            return field
+        kind = None if record in within else _rebuilding(part, (*within, record)) | None
+        return dataclasses.replace(field, kind=kind)
+
+    title = f"Inner{record.__name__}" if record in within else record.__name__
+    model = _model(Document(title, list(map(finite, attributes_of(record)))))
     return Annotated[model, pydantic.AfterValidator(lambda read: record(**given(read)))]
+
+
+def _optional_dataclass(kind: Any) -> type | None:
+    first, *rest = typing.get_args(kind) or [None]
+    return first if rest == [type(None)] and isinstance(first, type) and dataclasses.is_dataclass(first) else None
+
+
+def _leads_to(part: type, record: type) -> bool:
+    return record in map(_optional_dataclass, typing.get_type_hints(part).values())
 
 
 def _generic(kind: Any) -> Any:
