@@ -6,11 +6,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
-import numpy as np
-
 from abforecast.core.history import History
 from abforecast.core.notices import Notice, Skipped
-from abforecast.core.summary import Intake, Metric, Summary
+from abforecast.core.summary import Intake, Summary
 from abforecast.errors import InputError
 from abforecast.models.history.replay import replayed_users
 from abforecast.options import ReadOptions
@@ -47,7 +45,9 @@ def with_history(
         >>> with_history(pilots, ["sample_data/before_launch.parquet"], ReadOptions()).summaries[0].history.counts.days
         56
     """
-    from abforecast.ingest.history import Launch, read_histories
+    from abforecast.ingest.history.arms import beside_pilots
+    from abforecast.ingest.history.days import Launch
+    from abforecast.ingest.history.read import read_histories
 
     experiments: dict[str | None, list[Summary]] = {}
     for arm in (*intake.summaries, *intake.unshown):
@@ -74,27 +74,6 @@ def with_history(
             attached[arm] = replace(joined, warnings=kept + notices)
     summaries, unshown = (tuple(attached[arm] for arm in arms) for arms in (intake.summaries, intake.unshown))
     return replace(intake, summaries=summaries, unshown=unshown)
-
-
-def beside_pilots(arms: Sequence[Summary], history: History | None) -> list[Summary]:
-    """All the arms of one experiment, each with this history and its own part of the users."""
-    from abforecast.ingest.history import joined_counts
-
-    if history is None:
-        return [replace(arm, history=None, arm_share=1.0) for arm in arms]
-    users = sum(arm.users for arm in arms)
-    has_visits = all(arm.activity is not None for arm in arms)
-    own = replace(history, enrolled=joined_counts(arms) if has_visits else None)
-    converters = [arm.metric.converters for arm in arms if arm.metric and arm.metric.converters]
-    converting = history.metric.converters if history.metric else None
-    joined = dict(zip(converters, beside_pilots(converters, converting), strict=True)) if converters else {}
-
-    def metric_of(arm: Summary) -> Metric | None:
-        if arm.metric is None or arm.metric.converters is None:
-            return arm.metric
-        return replace(arm.metric, converters=joined[arm.metric.converters])
-
-    return [replace(arm, history=own, arm_share=arm.users / users, metric=metric_of(arm)) for arm in arms]
 
 
 def before_launch(
@@ -124,7 +103,9 @@ def before_launch(
         >>> arms.summaries[0].start
         datetime.date(2024, 3, 4)
     """
-    from abforecast.ingest.history import Launch, read_histories
+    from abforecast.ingest.history.arms import empty_pilot
+    from abforecast.ingest.history.days import Launch
+    from abforecast.ingest.history.read import read_histories
 
     with _blaming_the_history():
         found = read_histories(sources, options, Launch(launch), progress)
@@ -140,19 +121,6 @@ def before_launch(
         for arm in shares
     ]
     return Intake(tuple(arms), tuple(skipped), found.reading)
-
-
-def empty_pilot(
-    history: History, experiment: str | None, arm: str | None, share: float, launch: dt.date | None = None
-) -> Summary:
-    """One arm before the launch."""
-    start = launch or (history.start and history.start + dt.timedelta(days=history.days_to_launch))
-    nothing, metric = np.empty(0), None
-    if (own := history.metric) is not None:
-        converters = own.converters and empty_pilot(own.converters, experiment, arm, share, start)
-        metric = Metric(own.column, own.is_rate, converters, nothing, nothing)
-    arrivals = np.empty(0, np.int64)
-    return Summary(nothing, arrivals, None, experiment, arm, start, metric=metric, history=history, arm_share=share)
 
 
 def first_week_users(history: History) -> float:

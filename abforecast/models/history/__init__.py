@@ -45,9 +45,9 @@ class AutoWithHistory:
         if reason := trust.unusable(history):
             if not has_pilot:
                 raise CannotForecastError(f"{reason} Give a longer one, or a later --launch.")
-            alone = self.pilot_model.fit(summary, settings)
+            estimate = self.pilot_model.fit(summary, settings)
             notice = Notice("history-short", f"{reason} It is not used. Give a log of the weeks before the launch.")
-            return dataclasses.replace(alone, warnings=(*alone.warnings, notice))
+            return dataclasses.replace(estimate, warnings=(*estimate.warnings, notice))
         try:
             alone = self.pilot_model.fit(summary, settings) if has_pilot else None
         except CannotForecastError:

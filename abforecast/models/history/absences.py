@@ -61,8 +61,7 @@ def absent_users(counts: DailyCounts, longest: int) -> FloatArray:
     if counts.returns is not None:
         where = (counts.returns.day - 1, np.minimum(counts.returns.gap, longest + 1))
         np.add.at(returned, where, counts.returns.users)
-    absent: FloatArray = counts.users[:, None] - np.cumsum(returned[:, :-1], axis=1)
-    return absent
+    return counts.users[:, None].astype(np.float64) - np.cumsum(returned[:, :-1], axis=1)
 
 
 def absences_of(counts: DailyCounts, factors: FloatArray, design: LevelDesign) -> tuple[Absences, FloatArray]:
@@ -92,7 +91,8 @@ def _shares(absent: FloatArray, factors: FloatArray) -> FloatArray:
     half = longest // 2
     power = np.log(known[half] / known[-1]) / np.log((longest + 1) / (half + 1))
     later = known[-1] * (np.arange(longest + 2.0, _LONGEST_AGE) / (longest + 1)) ** -power
-    return np.maximum(np.concatenate([known, later]), _TINY)
+    shares: FloatArray = np.maximum(np.concatenate([known, later]), _TINY)
+    return shares
 
 
 def _project(absent: FloatArray, exposure: FloatArray, factors: FloatArray, fresh: Level) -> FloatArray:

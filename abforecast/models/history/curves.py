@@ -39,8 +39,9 @@ def drift_variance(series: DailySeries, default: float, days: int, design: Width
     variance = (design.drift_windows * default**2 + series.windows * own) / (design.drift_windows + series.windows)
     ahead = np.maximum(np.arange(days + 1.0), 1.0)
     # The level wanders further with time, while the noise of single days averages out.
-    growth: FloatArray = variance * (1 + ahead / _USUAL_HORIZON) / 2
-    return growth + design.own_drift**2 * series.daily_noise * np.maximum(1 / ahead - 1 / _USUAL_HORIZON, 0)
+    single_days = design.own_drift**2 * series.daily_noise * np.maximum(1 / ahead - 1 / _USUAL_HORIZON, 0)
+    variances: FloatArray = variance * (1 + ahead / _USUAL_HORIZON) / 2 + single_days
+    return variances
 
 
 def course_of(expected: FloatArray, shared: FloatArray, own: float, clump: float, design: WidthDesign) -> Course:

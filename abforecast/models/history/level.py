@@ -71,7 +71,8 @@ def holes_in(users: FloatArray) -> np.ndarray:
         days = users[weekday::WEEK]
         # A weekday that is always empty is closed. One that is sometimes empty is judged by its other dates.
         usual[weekday::WEEK] = np.median(days[days > 0]) * (np.mean(days > 0) > 0.25) if days.any() else 0
-    return (users == 0) & (usual >= _HOLE_COUNT)
+    holes: np.ndarray = (users == 0) & (usual >= _HOLE_COUNT)
+    return holes
 
 
 def daily_noise(counts: FloatArray, exposure: FloatArray) -> float:
@@ -130,7 +131,7 @@ def _usual_and_departure(counts: FloatArray, exposure: FloatArray, design: Level
     usual = float(np.exp(centre))
     recency = _recency(len(counts), design.recent_half_life)
     capped = np.minimum(counts, _LARGEST_DEPARTURE * usual * np.maximum(exposure, 1))
-    recent = (recency @ capped + _HALF_A_COUNT) / (usual * recency @ exposure + _HALF_A_COUNT)
+    recent = float((recency @ capped + _HALF_A_COUNT) / (usual * recency @ exposure + _HALF_A_COUNT))
     return usual, design.recent_weight * float(np.log(max(recent, 1 / _LARGEST_DEPARTURE)))
 
 

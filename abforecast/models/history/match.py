@@ -4,6 +4,7 @@ Four accounts are weighed: the history has the experiment's own users; the exper
 part of each one's visits, so that they return less; or the two are unrelated. The estimates average over the four.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,7 +59,7 @@ def pilot_lengths(baseline: Baseline, pilot: Summary, factors: FloatArray) -> Fl
     """Each pilot day's traffic in the history's days. One that the history observed has its factor already."""
     lengths = np.where(baseline.is_observed(len(factors)), 1.0, factors / baseline.usual_factor)
     lengths[:1] *= pilot.first_day_share
-    return lengths * ~baseline.is_hole(len(factors))
+    return np.where(baseline.is_hole(len(factors)), 0.0, lengths)
 
 
 def match_users(
@@ -76,8 +77,8 @@ def match_users(
         returns = np.zeros_like(_LOG_ODDS)
     else:
         active, expected = enrolled.users.astype(np.float64), shares * baseline.active_users(lengths)
-        ratios = _ratios(active, expected[None], np.arange(len(active)), day_variance, keep_spikes)
-        returned = np.bincount(enrolled.returns.day - 1, enrolled.returns.users, len(active))
+        ratios = _ratios(active, expected[None], pilot.calendar_times, day_variance, keep_spikes)
+        returned = np.bincount(enrolled.returns.day - 1, enrolled.returns.users, len(active)).astype(np.float64)
         expected_returns = active * (1 - np.minimum(new_users / np.maximum(expected, 1e-9), 1.0))
         returns = _returns_likelihood(returned, expected_returns, active, ratios.weights, overlap)
 
@@ -110,7 +111,7 @@ def match_triggers(
     observed = pilot.activity.triggers_per_day / clump
     expected = pilot.arm_share * baseline.daily_triggers(exposure) / clump
     day_variance = _day_variance(baseline.triggers, overlap)
-    ratios = _ratios(observed, expected[None], np.arange(len(observed)), day_variance, keep_spikes)
+    ratios = _ratios(observed, expected[None], pilot.calendar_times, day_variance, keep_spikes)
     log_size = float(ratios.log_size[0])
     # The same users may be logged by another event, so the triggers must agree in their own right.
     variance = ratios.size_variance + _level_variance(baseline, overlap)
@@ -186,7 +187,7 @@ def _level_variance(baseline: Baseline, overlap: float) -> float:
 def _gain(baseline: Baseline, pilot: Summary, overlap: float, design: MatchDesign) -> float:
     """The part of the pilot's surprise that lasts. It grows with the pilot, and as the history ages."""
     weeks = (pilot.days + baseline.history.days_missed / 2) / WEEK
-    return overlap + (1 - overlap) * (1 - (1 - design.level_gain) ** weeks)
+    return overlap + (1 - overlap) * (1 - math.pow(1 - design.level_gain, weeks))
 
 
 def _weighted_median(values: FloatArray, weights: FloatArray) -> float:
