@@ -2,12 +2,14 @@
 
 import codecs
 from collections.abc import Generator
+from dataclasses import dataclass
 from pathlib import Path
 
 from abforecast.core.limits import MAX_LINE_BYTES
 from abforecast.errors import InputError
+from abforecast.ingest.files.code_pages import guess_code_page
 
-UTF8, WINDOWS = "utf-8", "windows-1252"
+UTF8 = "utf-8"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -16,6 +18,13 @@ _MARKS = (
     (codecs.BOM_UTF8, UTF8),
 )
 _CHUNK_BYTES = 1 << 16
+
+
+@dataclass(frozen=True)
+class Encoding:
+    name: str
+    example: str | None = None
+    """Set when the encoding is a guess: a cell as it then reads."""
 
 
 def line_too_long(name: str) -> InputError:
@@ -40,19 +49,19 @@ def check_line_lengths(path: Path, name: str) -> None:
                 raise line_too_long(name)
 
 
-def detect_encoding(path: Path, name: str, declared: str | None, whole_file: bool) -> str:
-    """A byte-order mark decides, then --encoding, then the bytes. What is not UTF-8 or UTF-16 is Windows-1252."""
+def detect_encoding(path: Path, name: str, declared: str | None, whole_file: bool) -> Encoding:
+    """A byte-order mark decides, then --encoding, then the bytes. A code page can only be guessed."""
     with path.open("rb") as file:
         chunk = file.read(_CHUNK_BYTES)
         for mark, encoding in _MARKS:
             if chunk.startswith(mark):
-                return encoding
+                return Encoding(encoding)
         if declared is not None:
-            return _known(declared)
+            return Encoding(_known(declared))
         if chunk[1::2].count(0) > len(chunk) / 4:
-            return "utf-16-le"
+            return Encoding("utf-16-le")
         if chunk[::2].count(0) > len(chunk) / 4:
-            return "utf-16-be"
+            return Encoding("utf-16-be")
         decoder = codecs.getincrementaldecoder(UTF8)(errors="surrogateescape")
         accented = invalid = 0
         while chunk:
@@ -69,7 +78,7 @@ def detect_encoding(path: Path, name: str, declared: str | None, whole_file: boo
             f"{name} is UTF-8 but for {invalid:,} byte(s), as when files of two encodings are joined. Save it all as "
             "UTF-8, or name its --encoding."
         )
-    return WINDOWS if invalid else UTF8
+    return Encoding(*guess_code_page(path)) if invalid else Encoding(UTF8)
 
 
 def _known(encoding: str) -> str:
@@ -88,7 +97,7 @@ def read_lines(path: Path, encoding: str, name: str) -> Generator[str, None, Non
                 if len(line) > MAX_LINE_BYTES:
                     raise line_too_long(name)
                 if "\0" in line:
-                    raise InputError(f"{name} holds binary data. Give a CSV, TSV, JSON Lines or Parquet file.")
+                    raise InputError(f"{name} holds binary data. Give a CSV, TSV, JSON Lines, Parquet or Excel file.")
                 # Joined files have a mark in the middle, and old DOS programs end on Ctrl-Z.
                 yield line.lstrip("\ufeff\x1a")
     except UnicodeError:

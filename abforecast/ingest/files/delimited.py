@@ -3,12 +3,18 @@
 import csv
 import itertools
 import re
+import statistics
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 from abforecast.core.limits import MAX_LINE_BYTES
 from abforecast.errors import InputError
+from abforecast.ingest.sql.summary_columns import summary_columns
+
+Value = TypeVar("Value")
 
 DELIMITERS = ",;\t|"
 MAX_COLUMNS = 10_000
@@ -16,6 +22,8 @@ _HEAD_LINES = 100
 _HEAD_CHARACTERS = 1_000_000
 _PADDED_QUOTE = re.compile(r'(^|[,;\t|]) +"|" +([,;\t|]|$)', re.MULTILINE)
 _END = "\0"
+_QUOTE_OR_ESCAPE = re.compile(r'\\["\\]|"')
+_SNOWFLAKE_NULLS = ("\\N", "\\\\N")
 
 
 @dataclass(frozen=True)
@@ -23,8 +31,30 @@ class CsvStyle:
     delimiter: str
     header: tuple[str, ...]
     lines_above: int
+    """Those above the header, or -1 where the file has none."""
     plain: bool
     """Whether the first lines show nothing that calls for a rewrite."""
+    escape: str = '"'
+    """What stands before a quote within a quoted cell. Spark writes a backslash."""
+    is_summary: bool = False
+    """Whether it is the result of `abforecast sql`, in which Snowflake's mark for null is no name."""
+
+
+def distinct_names(columns: Sequence[tuple[str, Value]]) -> dict[str, Value]:
+    """A repeated name gains underscores, which matching ignores, so that both columns stay in contention."""
+    selected: dict[str, Value] = {}
+    taken = set()
+    for position, (name, value) in enumerate(columns, 1):
+        name = name.replace("\0", "") or f"column {position}"
+        while name.lower() in taken:
+            name += "_"
+        taken.add(name.lower())
+        selected[name] = value
+    return selected
+
+
+def is_blank(line: str) -> bool:
+    return not line.strip(DELIMITERS + ' \r\n"')
 
 
 def head_of(lines: Iterable[str]) -> list[str]:
@@ -40,7 +70,7 @@ def head_of(lines: Iterable[str]) -> list[str]:
 def sniff(head: Sequence[str], roles_in: Callable[[Sequence[str]], int], name: str) -> CsvStyle:
     """The header is the line that names the most roles, under the delimiter that makes it do so."""
     best: tuple[tuple[int, bool, int, int], int, str, list[str]] | None = None
-    filled = [index for index, line in enumerate(head) if line.strip(DELIMITERS + ' \r\n"')]
+    filled = [index for index, line in enumerate(head) if not is_blank(line)]
     for index, below in itertools.zip_longest(filled, filled[1:]):
         for delimiter in DELIMITERS:
             cells = _split(head[index], delimiter)
@@ -60,7 +90,70 @@ def sniff(head: Sequence[str], roles_in: Callable[[Sequence[str]], int], name: s
     if len(cells) > MAX_COLUMNS:
         raise InputError(f"{name} has over {MAX_COLUMNS:,} columns. Export only those needed.")
     plain = index == 0 and not any(_PADDED_QUOTE.search(line) for line in head)
-    return CsvStyle(delimiter, tuple(cell.strip() for cell in cells), index, plain)
+    escape = escape_of(lambda: head[index:], delimiter)
+    return CsvStyle(delimiter, tuple(cell.strip() for cell in cells), index, plain, escape)
+
+
+def sniff_sheet(head: Sequence[str], roles_in: Callable[[Sequence[str]], int], name: str) -> CsvStyle:
+    """In a sheet saved as CSV a title is as wide as the table, so the header is known by how many cells it fills."""
+    reader = csv.reader(head)
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
+    # A cell may hold line breaks, so each row comes with the line that it ends on.
+    rows = [([" ".join(cell.split()) for cell in cells], reader.line_num - 1) for cells in reader]
+    filled = [sum(map(bool, cells)) for cells, _ in rows]
+    if not any(filled):
+        raise InputError(f"{name} is empty. Check the export.")
+    if len(rows[0][0]) > MAX_COLUMNS:
+        raise InputError(f"{name} has over {MAX_COLUMNS:,} columns. Export only those needed.")
+    # One short of the usual row, since the corner above row labels may be empty.
+    enough = max(statistics.median_high(filled) - 1, min(2, max(filled)))
+    roles = [roles_in(cells) for cells, _ in rows]
+    best = max(range(len(rows)), key=lambda row: (roles[row] if roles[row] > 1 else 0, filled[row] >= enough, -row))
+    header, last_line = rows[best]
+    return CsvStyle(",", tuple(header), last_line, plain=last_line == 0)
+
+
+def summary_style(head: Sequence[str]) -> CsvStyle | None:
+    """The result of `abforecast sql`, which Spark, Trino and Snowflake save without a header unless asked for one."""
+    first, second, *_ = (*head[:2], "", "")
+    for delimiter in DELIMITERS:
+        cells = _split(first, delimiter)[:MAX_COLUMNS]
+        if header := summary_columns(cells):
+            return CsvStyle(delimiter, header, -1, plain=False, is_summary=True)
+        if cells[:1] in (["format"], ["FORMAT"]) and summary_columns(_split(second, delimiter)):
+            return CsvStyle(delimiter, tuple(map(str.strip, cells)), 0, plain=False, is_summary=True)
+    return None
+
+
+def escape_of(lines: Callable[[], Iterable[str]], delimiter: str) -> str:
+    """A backslash only if the text makes more sense with one: "C:\\" is a whole cell in ordinary CSV."""
+
+    def faults(lines: Iterable[str]) -> int:
+        rows, widths, count = csv.reader(lines, delimiter=delimiter, strict=True), Counter[int](), 0
+        while True:
+            try:
+                widths.update(len(cells) for cells in rows if cells)
+                return count + widths.total() - max(widths.values(), default=0)
+            except csv.Error:
+                count += 1
+
+    has_any = any('\\"' in line for line in lines())
+    return "\\" if has_any and faults(_without_backslashes(lines())) < faults(lines()) else '"'
+
+
+def _without_backslashes(lines: Iterable[str]) -> Iterator[str]:
+    """Spark's escapes as ordinary CSV has them. Outside quotes a backslash is itself."""
+    is_quoted = False
+
+    def ordinary(match: re.Match[str]) -> str:
+        nonlocal is_quoted
+        if match[0] == '"':
+            is_quoted = not is_quoted
+        elif is_quoted:
+            return '""' if match[0] == '\\"' else "\\"
+        return match[0]
+
+    return (_QUOTE_OR_ESCAPE.sub(ordinary, line) for line in lines)
 
 
 def _reader(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
@@ -79,7 +172,8 @@ def rewrite(lines: Iterable[str], style: CsvStyle, target: Path, name: str, skip
 
     def numbered() -> Iterator[str]:
         nonlocal number
-        for line in itertools.islice(lines, style.lines_above + 1, None):
+        body = itertools.islice(lines, style.lines_above + 1, None)
+        for line in body if style.escape == '"' else _without_backslashes(body):
             number += 1
             yield line
         # A quotation that never closes swallows this marker too.
@@ -102,8 +196,31 @@ def rewrite(lines: Iterable[str], style: CsvStyle, target: Path, name: str, skip
                         )
                     dropped += 1
                 elif any(cells):
+                    if style.is_summary:
+                        cells = ["" if cell in _SNOWFLAKE_NULLS else cell for cell in cells]
                     writer.writerow(cells[:width] + [""] * (width - len(cells)))
                 began = number
         except csv.Error:
             pass  # The cell outgrew the limit on a line.
     raise InputError(f"Line {began + 1:,} of {name} opens a quotation that never closes. Mend that line.")
+
+
+def write_printed(
+    rows: Iterable[tuple[int, list[str]]], width: int, target: Path, name: str, skip_bad_rows: bool
+) -> int:
+    """Write a printed table's numbered rows as CSV. Returns the number dropped for not fitting the header."""
+    dropped = 0
+    with target.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL)
+        writer.writerow(range(width))
+        for number, cells in rows:
+            if len(cells) == width:
+                writer.writerow(cells)
+            elif skip_bad_rows:
+                dropped += 1
+            else:
+                raise InputError(
+                    f"Line {number:,} of {name} has {len(cells)} cell(s), but the header has {width}, and nothing "
+                    "shows which is which. Save the table as CSV, or drop such rows with --skip-bad-rows."
+                )
+    return dropped

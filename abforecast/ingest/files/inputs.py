@@ -7,8 +7,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from abforecast.core.notices import Findings
 from abforecast.errors import InputError
-from abforecast.ingest.files.locate import File, locate
+from abforecast.ingest.files.frames import copy_frame
+from abforecast.ingest.files.paths.locate import File, locate
 from abforecast.ingest.sql.engine import Engine, UnreadableError
 
 
@@ -19,12 +21,13 @@ class Inputs:
     """The engine's names for the tables that were given in Python."""
     folder: Path
     """Scratch space of their own, so that one engine can hold several inputs."""
+    findings: Findings
     rewrite_text: bool = False
     """Whether to rewrite text files as regular UTF-8 even where their first lines look regular."""
 
     @property
     def has_text(self) -> bool:
-        return any(file.kind == "text" for file in self.files)
+        return any(file.kind != "parquet" for file in self.files)
 
 
 def gather_inputs(engine: Engine, sources: Sequence[object]) -> Inputs:
@@ -33,11 +36,11 @@ def gather_inputs(engine: Engine, sources: Sequence[object]) -> Inputs:
     paths = [os.fsdecode(source) for source in sources if isinstance(source, str | os.PathLike)]
     tables = [source for source in sources if not isinstance(source, str | os.PathLike)]
     folder = Path(tempfile.mkdtemp(prefix="input_", dir=engine.folder))
-    files = locate(paths, folder) if paths else []
+    files, findings = locate(paths, folder) if paths else ([], Findings())
     names = [f"{folder.name}_table_{index}" for index in range(len(tables))]
     for name, table in zip(names, tables, strict=True):
-        engine.copy_table(name, _arrow_table(table))
-    return Inputs(files, names, folder)
+        copy_frame(engine, name, table)
+    return Inputs(files, names, folder, findings)
 
 
 @contextmanager
@@ -47,22 +50,6 @@ def naming_files(inputs: Inputs) -> Iterator[None]:
         yield
     except UnreadableError as error:
         message = str(error)
-        for file in inputs.files:
+        for file in sorted(inputs.files, key=lambda file: -len(str(file.path))):
             message = message.replace(str(file.path), file.name)
         raise InputError(message) from None
-
-
-def _arrow_table(table: object) -> object:
-    import pyarrow as pa
-
-    if not hasattr(table, "__arrow_c_stream__"):
-        raise InputError(
-            f"A {type(table).__name__} is not data. Give a path, or a pyarrow, pandas or polars data frame."
-        )
-    try:
-        converted = pa.table(table)
-    except (pa.ArrowException, ValueError, TypeError, OverflowError) as error:
-        raise InputError(f"The table does not convert to Arrow ({error}). Give each column a single type.") from None
-    if converted.num_columns == 0:
-        raise InputError("The table has no columns. Give one with a user and a time for each row.")
-    return converted

@@ -33,10 +33,10 @@ def origin_names(trails: Sequence[Trail]) -> tuple[str, ...]:
             own = [step for step in trails[position] if step not in shared]
             # In control/log.csv and treatment/log.csv, the folder alone is the name.
             names[position] = "/".join(own if own and len(alike) == 1 else [*own, last])
-    return _numbered(names)
+    return numbered(names)
 
 
-def _numbered(names: Sequence[str]) -> tuple[str, ...]:
+def numbered(names: Sequence[str]) -> tuple[str, ...]:
     taken, repeats, distinct = set(names), Counter[str](), []
     for name in names:
         repeats[name] += 1

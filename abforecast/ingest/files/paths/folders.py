@@ -1,0 +1,129 @@
+"""Which of the files in a folder, an archive or the matches of a glob are the data."""
+
+import glob
+import re
+from collections.abc import Mapping
+from pathlib import Path, PurePath
+from typing import TypeVar
+
+from abforecast.core.notices import Findings, Notice
+from abforecast.errors import InputError
+from abforecast.ingest.files.origins import trail_of
+from abforecast.ingest.files.paths import table_formats
+from abforecast.ingest.files.paths.streams import PARQUET, first_bytes
+from abforecast.ingest.sql.quoting import listed
+
+Name = TypeVar("Name", bound=PurePath)
+
+_USUAL = {".parquet", ".parq", ".pq", ".csv", ".tsv", ".jsonl", ".ndjson", ".json", ".gz", ".zst", ".zstd"}
+# Beside the usual files these are as often a backup or a report as a part, so they are read only where they are alone.
+_PACKED = {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".zip", ".bz2", ".xz"}
+_TEXT = {".txt", ".tab", ".dat", ".psv", ""}
+_UNREADABLE = {
+    *(".avro", ".orc", ".arrow", ".feather", ".ipc"),
+    *(".lz4", ".lzo", ".lzma", ".snappy", ".deflate", ".br", ".z", ".7z", ".rar", ".tar", ".tgz"),
+}
+_PROSE = re.compile(r"read_?me|licen[cs]e|notice|changelog", re.IGNORECASE)
+_PART = re.compile(r"part-|data_\d|\d+_\d+")
+_WORK_FOLDERS = {"_temporary", "_delta_log", "_change_data", "_spark_metadata", "_impala_insert_staging"}
+
+
+def is_hidden(inner: PurePath) -> bool:
+    """Writers keep markers, checksums and logs under such names, and Excel its locks."""
+    return any(part.startswith((".", "_", "~$")) and "=" not in part and part != ".." for part in inner.parts)
+
+
+def may_be_data(name: PurePath) -> bool:
+    return name.suffix.lower() in _USUAL | _PACKED | _TEXT | _UNREADABLE
+
+
+def files_of(source: str) -> tuple[list[Path], Findings]:
+    """The data files that one argument stands for."""
+    if not source or "\0" in source:
+        raise InputError(f"{source!r} is not a path. Give a file, a folder, a glob, or - for standard input.")
+    path = Path(source)
+    if source == "-" or path.exists():
+        return _within(path) if source != "-" and path.is_dir() else ([path], Findings())
+    matches = sorted(map(Path, glob.glob(source, recursive=True)))  # noqa: PTH207 (Path.glob takes no absolute pattern)
+    matches = [match for match in matches if not match.name.startswith(("_", "~$"))]
+    if not matches:
+        cure = "Download it first: only local files are read." if "://" in source else "Check the path."
+        raise InputError(f"There is no file {source}. {cure}")
+    matches, findings = _without_work_folders(matches, path)
+    files = []
+    for match in matches:
+        found, more = _within(match) if match.is_dir() else ([match], Findings())
+        files += found
+        findings += more
+    return files, findings
+
+
+def _without_work_folders(matches: list[Path], pattern: Path) -> tuple[list[Path], Findings]:
+    unasked = _WORK_FOLDERS - set(pattern.parts)
+    kept = [match for match in matches if unasked.isdisjoint(match.parts) and not table_formats.is_metadata(match)]
+    if len(kept) == len(matches):
+        return matches, Findings()
+    names = listed(sorted({part for match in matches for part in unasked.intersection(match.parts)}) or ["metadata"])
+    if not kept:
+        message = (
+            f"{pattern} matches only files under {names}, where a writer keeps unfinished work or its own records. "
+            "Rows may be missing or repeated. Wait for the job to finish, or export the data again."
+        )
+        return matches, Findings(warnings=(Notice("unfinished-write", message),))
+    return kept, Findings(notes=(f"What lies under {names} is the writer's own, and was left out.",))
+
+
+def _within(folder: Path) -> tuple[list[Path], Findings]:
+    candidates = {
+        path: path
+        for path in sorted(folder.rglob("*"))
+        if path.is_file() and not is_hidden(path.relative_to(folder)) and not table_formats.is_metadata(path)
+    }
+    paths, findings = choose(candidates, "Name them too if they are data, or move them out of the folder.")
+    if not paths:
+        raise InputError(
+            f"The folder {folder} holds no Parquet, CSV, JSON Lines or Excel file. Name the files themselves."
+        )
+    if (folder / "_delta_log").is_dir() and table_formats.delta_log(folder, paths) is None:
+        raise InputError(
+            f"{folder} is a Delta table, whose folder also holds deleted rows. Export it, or use abforecast sql."
+        )
+    return paths, findings
+
+
+def choose(candidates: Mapping[Name, Path], cure: str) -> tuple[list[Name], Findings]:
+    """The files to read, and a warning about others that look like data. `candidates` says where each name lies."""
+    read = [name for name, path in candidates.items() if name.suffix.lower() in _USUAL or _is_parquet(path)]
+    for suffixes in (_PACKED, _TEXT):
+        read = read or [name for name in candidates if name.suffix.lower() in suffixes and not _PROSE.match(name.name)]
+    if not read or len(read) == len(candidates):
+        return read, Findings()
+    # log.xlsx beside log.csv is the same table, and so is log.zip beside the folder that it was unpacked to.
+    trails = {trail[:length] for trail in map(trail_of, read) for length in range(1, len(trail) + 1)}
+    headers = {_first_line(candidates[name]) for name in read[:100]}
+    unread = [
+        name.name
+        for name, path in candidates.items()
+        if trail_of(name) not in trails
+        and path.stat().st_size
+        and (
+            name.suffix.lower() in _PACKED | _UNREADABLE
+            or (name.suffix.lower() in _TEXT and (_PART.match(name.name) or _first_line(path) in headers))
+        )
+    ]
+    if not unread:
+        return read, Findings()
+    message = (
+        f"{len(unread):,} file(s) beside the data look like data in another format, and were not read: "
+        f"{listed(unread, 5)}. Any users in them are missing from the forecast. {cure}"
+    )
+    return read, Findings(warnings=(Notice("unread-files", message),))
+
+
+def _is_parquet(path: Path) -> bool:
+    return first_bytes(path).startswith(PARQUET)
+
+
+def _first_line(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.readline(4096).strip()

@@ -1,0 +1,174 @@
+"""Each text file in a form that DuckDB reads: where it lies if it is regular, and rewritten if not."""
+
+import csv
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from abforecast.core.notices import Findings
+from abforecast.errors import InputError
+from abforecast.ingest.files import aligned, delimited, reports
+from abforecast.ingest.files.code_pages import WESTERN
+from abforecast.ingest.files.decoding import UTF8, Encoding, check_line_lengths, detect_encoding, read_lines
+from abforecast.ingest.files.delimited import CsvStyle
+from abforecast.ingest.files.inputs import Inputs
+from abforecast.ingest.files.origins import numbered
+from abforecast.ingest.files.paths.locate import File
+from abforecast.ingest.files.paths.workbooks import Sheet
+from abforecast.ingest.files.sheets import choose_sheets, is_named, no_such_sheet
+from abforecast.ingest.meaning.columns import count_roles
+from abforecast.ingest.sql.quoting import listed, shown
+from abforecast.options import ReadOptions
+
+_SIDE_FILES = {"manifest", "metadata", "meta", "schema", "datapackage", "readme", "info"}
+
+
+@dataclass(frozen=True)
+class Text:
+    file: File
+    path: Path
+    """Where DuckDB can read it."""
+    style: CsvStyle | None
+    """None for JSON."""
+    encoding: Encoding
+    ragged_rows: int = 0
+
+
+def open_texts(inputs: Inputs, options: ReadOptions) -> tuple[list[Text], Findings]:
+    """One Text for each text file, and for each chosen sheet of a workbook or table of a report."""
+    texts: list[Text] = []
+    books, findings = [], Findings()
+    try:
+        for index, file in enumerate(file for file in inputs.files if file.kind != "parquet"):
+            copy, noun, encoding = inputs.folder / f"regular-{index}", "sheet", Encoding(UTF8)
+            if file.kind == "text":
+                encoding = detect_encoding(file.path, file.name, options.encoding, whole_file=inputs.rewrite_text)
+                if (report := _as_workbook(file, copy, encoding, options)) is None:
+                    texts.append(_regular(file, encoding, copy, options, inputs.rewrite_text))
+                    continue
+                noun, (file, encoding, more) = "table", report
+                findings += more
+            books.append(file)
+            sheets, more = choose_sheets(file, options, noun)
+            findings += more
+            for number, sheet in enumerate(sheets):
+                text = _regular(sheet, Encoding(UTF8), copy.with_suffix(f".{number}"), options, inputs.rewrite_text)
+                texts.append(replace(text, encoding=encoding))
+    except OSError as error:
+        raise InputError(f"Cannot write a temporary file: {error.strerror}. Point TMPDIR at a larger disk.") from None
+    for name in options.sheet:
+        if not any(is_named(sheet, book, name) for book in books for sheet in book.sheets):
+            raise no_such_sheet(name, [sheet for book in books for sheet in book.sheets])
+    texts, more = _without_side_files(texts, inputs, options)
+    return texts, findings + more + _guesses(texts)
+
+
+def _head(file: File, encoding: Encoding) -> list[str]:
+    with closing(read_lines(file.path, encoding.name, file.name)) as lines:
+        return delimited.head_of(lines)
+
+
+def _as_workbook(
+    file: File, copy: Path, encoding: Encoding, options: ReadOptions
+) -> tuple[File, Encoding, Findings] | None:
+    """A report's tables are chosen among as sheets are."""
+    if file.path.stat().st_size > reports.MAX_REPORT_BYTES or not reports.may_be_report(_head(file, encoding)):
+        return None
+    encoding = detect_encoding(file.path, file.name, options.encoding, whole_file=True)
+    with closing(read_lines(file.path, encoding.name, file.name)) as lines:
+        tables = reports.tables_in(lines, file.name)
+    if not tables:
+        return None
+    sheets, notes = [], [table.note for table in tables if table.note]
+    for number, (table, title) in enumerate(zip(tables, numbered([table.title for table in tables]), strict=True)):
+        sheets.append(Sheet(title, copy.with_suffix(f".table-{number}"), len(table.rows) + 1))
+        with sheets[-1].path.open("w", encoding=UTF8, errors="replace", newline="") as written:
+            csv.writer(written, lineterminator="\n", quoting=csv.QUOTE_ALL).writerows([table.header, *table.rows])
+    if len(tables) == 1:
+        notes.insert(0, f"Of the report, the figures by date were read: {listed(tables[0].header)}.")
+    return replace(file, kind="workbook", sheets=sheets), encoding, Findings(notes=tuple(dict.fromkeys(notes)))
+
+
+def _regular(file: File, encoding: Encoding, copy: Path, options: ReadOptions, rewrite: bool) -> Text:
+    head, roles_in = _head(file, encoding), partial(count_roles, options=options)
+    check_line_lengths(file.path, file.name)
+    printed = style = None
+    if file.kind == "sheet":
+        style = delimited.sniff_sheet(head, roles_in, file.name)
+    elif not "".join(head).lstrip().lstrip("[").lstrip().startswith("{"):
+        style = delimited.summary_style(head) or delimited.sniff(head, roles_in, file.name)
+    is_doubtful = file.kind == "text" and style is not None and roles_in(style.header) < 2
+    ruled = aligned.ruled_style(head) if file.kind == "text" and style is not None else None
+    if encoding.name == UTF8 and not rewrite and (style is None or (style.plain and not is_doubtful and not ruled)):
+        return Text(file, file.path, style, encoding)
+
+    if file.kind == "text" and not rewrite and encoding.name == UTF8:
+        # The first lines may be all ASCII.
+        encoding = detect_encoding(file.path, file.name, options.encoding, whole_file=True)
+
+    def lines() -> Iterator[str]:
+        return read_lines(file.path, encoding.name, file.name)
+
+    if style is None:
+        with copy.open("w", encoding=UTF8, errors="replace") as written:
+            written.writelines(line.rstrip("\r\n") + "\n" for line in lines())
+        return Text(file, copy, None, encoding)
+    if ruled is not None and roles_in(ruled.header) >= roles_in(style.header):
+        printed = ruled
+    elif is_doubtful:
+        printed = aligned.spaced_style(head, lines, roles_in)
+        if printed is not None and len(style.header) > 1 and roles_in(printed.header) < 2:
+            printed = None
+    if printed is not None:
+        rows = aligned.rows_of(lines(), printed, file.name)
+        dropped = delimited.write_printed(rows, len(printed.header), copy, file.name, options.skip_bad_rows)
+        return Text(file, copy, CsvStyle(",", printed.header, 0, plain=True), encoding, dropped)
+    if encoding.name == UTF8 and not rewrite and style.plain:
+        return Text(file, file.path, style, encoding)
+    if file.kind == "text":
+        style = replace(style, escape=delimited.escape_of(lines, style.delimiter))
+    dropped = delimited.rewrite(lines(), style, copy, file.name, options.skip_bad_rows)
+    return Text(file, copy, CsvStyle(style.delimiter, style.header, 0, plain=True), encoding, dropped)
+
+
+def _without_side_files(texts: Sequence[Text], inputs: Inputs, options: ReadOptions) -> tuple[list[Text], Findings]:
+    """An archive may hold a manifest or a table of codes beside the data, and its owner cannot name only the rest."""
+
+    def is_data(text: Text) -> bool:
+        if text.style is not None:
+            return count_roles(text.style.header, options) > 1
+        return text.file.trail[-1].lower() not in _SIDE_FILES
+
+    members = [text for text in texts if text.file.archive is not None]
+    with_data = {text.file.archive for text in members if is_data(text)}
+    with_data |= {file.archive for file in inputs.files if file.kind == "parquet"}
+    widths = {len(text.style.header) for text in members if text.style is not None and is_data(text)}
+    # A table as wide as the data may be a part of it that has lost its header, and then its rows are refused.
+    aside = [
+        text
+        for text in members
+        if text.file.archive in with_data
+        and not is_data(text)
+        and (text.style is None or len(text.style.header) not in widths)
+    ]
+    if not aside:
+        return list(texts), Findings()
+    note = (
+        f"In the archive, {listed([text.file.trail[-1] for text in aside], 5)} has no users by date, and was left out."
+    )
+    return [text for text in texts if text not in aside], Findings(notes=(note,))
+
+
+def _guesses(texts: Sequence[Text]) -> Findings:
+    """A wrong guess garbles names but changes no count, so it is shown and is no warning."""
+    guessed = {text.encoding.name: text.encoding.example for text in texts if text.encoding.example is not None}
+    return Findings(
+        notes=tuple(
+            f"The encoding {name} is a guess, under which the text has {shown(example)}. If that is garbled, "
+            "give --encoding."
+            for name, example in guessed.items()
+            if name != WESTERN
+        )
+    )
