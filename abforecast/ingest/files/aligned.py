@@ -72,12 +72,15 @@ def _style_from(
     def fits_mostly(split: Split) -> bool:
         return len(split(head[index])) > 1 and 2 * misfits(split, head) < sum(1 for _ in body(head))
 
-    by_count = [split for split in (_at_wide_gaps, _at_any_gap) if fits_mostly(split)]
-    by_count.sort(key=lambda split: -roles_in(split(head[index])))
-    chosen: Split | None = next((split for split in by_count if not misfits(split, lines())), None)
-    if chosen is None and _at_gutters(head[index], body(head)) is not None:
-        chosen = _at_gutters(head[index], body(lines()))
-    chosen = chosen or next(iter(by_count), None)
+    def merit(split: Split) -> tuple[int, int]:
+        header = split(head[index])
+        return roles_in(header), len(header)
+
+    by_count = sorted(filter(fits_mostly, (_at_wide_gaps, _at_any_gap)), key=merit, reverse=True)
+    # Counts of cells can agree by chance, as where a name has two words and an index has none. Positions come first.
+    by_position = _at_gutters(head[index], body(head)) and _at_gutters(head[index], body(lines()))
+    better = (split for split in by_count if by_position is None or merit(split) > merit(by_position))
+    chosen = next((split for split in better if not misfits(split, lines())), by_position or next(iter(by_count), None))
     return None if chosen is None else PrintedStyle(tuple(chosen(head[index])), index, chosen)
 
 
