@@ -4,6 +4,10 @@ import datetime as dt
 
 from abforecast.core.limits import MAX_PILOT_DAYS
 from abforecast.errors import InputError
+from abforecast.ingest.meaning.columns import flagged_columns
+from abforecast.ingest.meaning.profiles import find_profile
+from abforecast.ingest.meaning.where import parse_where
+from abforecast.ingest.sql.quoting import shown
 from abforecast.ingest.values import zones
 from abforecast.options import ReadOptions
 
@@ -21,6 +25,21 @@ def check_options(options: ReadOptions) -> None:
         raise InputError(f"--end {options.end} is before --start {options.start}. Swap them.")
     if options.decimal_mark not in (None, ".", ","):
         raise InputError(f"--decimal-mark {options.decimal_mark} is neither a point nor a comma. Give one of those.")
-    for text in (*options.named_columns.values(), options.date_format or ""):
+    _check_choice_of_rows(options)
+    for text in (*flagged_columns(options).values(), *options.where, *options.exclude_arm, options.date_format or ""):
         if text != text.encode(errors="replace").decode():
             raise InputError(f"{text!a} is not valid text. Check the terminal's encoding.")
+
+
+def _check_choice_of_rows(options: ReadOptions) -> None:
+    for name in ("where", "exclude_arm", "new_users_column", "cumulative_users_column"):
+        if isinstance(given := getattr(options, name), str):
+            raise InputError(f"{name} takes a list of texts. Write {name}=[{given!r}].")
+    parse_where(options.where)
+    if options.profile is not None:
+        find_profile(options.profile)
+    if options.arm_per_file and (options.arm_column or options.assignments is not None):
+        other = "--arm-column" if options.assignments is None else "--assignments"
+        raise InputError(f"--arm-per-file and {other} both say where the arms are. Give only one.")
+    if both := [arm for arm in options.arm if arm in options.exclude_arm]:
+        raise InputError(f"--arm asks for {shown(both[0])}, which --exclude-arm leaves out. Give only one of them.")

@@ -20,6 +20,8 @@ class Column:
     sql: str
     type: str
     """DuckDB's name for the kind of type, such as varchar, bigint or decimal."""
+    is_derived: bool = False
+    """Whether it comes from elsewhere than the row's own cells, as a file's name does."""
 
 
 @dataclass(frozen=True)
@@ -31,10 +33,27 @@ class Layout:
     reasons: Mapping[str, str] = field(default_factory=dict)
     """For each role, why its column was chosen, in a few words."""
     findings: Findings = field(default_factory=Findings)
+    profile: str | None = None
+    """The platform whose export this is."""
 
     @property
     def names(self) -> dict[str, str]:
         return {role: column.name for role, column in self.roles.items()}
+
+
+class TieError(InputError):
+    def __init__(self, role: str, columns: Sequence[Column]) -> None:
+        cure = "Rename one" if role == "holdback" else f"Choose with {flag_of(role)}"
+        names = " and ".join(shown(column.name) for column in columns[:5])
+        super().__init__(f"The columns {names} could each be the {role} column. {cure}.")
+        self.columns = columns
+
+
+class NoTimeError(InputError):
+    def __init__(self, shape: str, columns: Sequence[Column]) -> None:
+        names = listed([column.name for column in columns])
+        super().__init__(f"No column holds dates or times. The columns are {names}. Name one with --time-column.")
+        self.shape = shape
 
 
 def squash(name: str) -> str:
@@ -50,6 +69,7 @@ _NAMES = {
         "user_pseudo_id domain_userid",
         "user_id unit_id subject subject_id visitor_id distinct_id user uid customer_id client_id",
         "anonymous_id amplitude_id",
+        "person_id stable_id",
     ),
     "time": (_TIMESTAMPS, DATE_NAMES, "day", "time created_at"),
     "count": ("count triggers trigger_count", "counts cnt n events event_count n_events num_events"),
@@ -63,11 +83,49 @@ _NAMES = {
     "holdback": ("is_holdback",),
     "metric": (),
 }
-_RANKS = {
-    role: {squash(name): rank for rank, names in enumerate(ranks) for name in names.split()}
-    for role, ranks in _NAMES.items()
-}
+
+
+def _ranks(names_by_rank: Sequence[str]) -> dict[str, float]:
+    return {squash(name): rank for rank, names in enumerate(names_by_rank) for name in names.split()}
+
+
+def _times_of(*events: str) -> tuple[str, str]:
+    """Names such as assigned_at, then such as assigned_date."""
+    endings = (("at", "at_utc", "time", "timestamp", "ts", "datetime"), ("date", "on", "day", "dt"))
+    clocks, dates = (" ".join(f"{event}_{end}" for event in events for end in ends) for ends in endings)
+    return clocks, dates
+
+
+_RANKS = {role: _ranks(names) for role, names in _NAMES.items()}
+_ASSIGNMENT_RANKS = _ranks(
+    (
+        *_times_of("exposed", "exposure", "first_exposed", "first_exposure", "triggered"),
+        *_times_of(
+            *("assigned", "assignment", "first_assigned", "first_assignment", "allocated", "allocation", "bucketed"),
+            *("enrolled", "enrolment", "enrollment", "randomised", "randomized", "randomisation", "randomization"),
+        ),
+    )
+)
+# The rows of a report. In a log of users a week's number would be taken for a day's.
+_PERIOD_RANKS = _ranks(
+    (
+        "date+hour date+hour(yyyymmddhh) date_hour date+hour+minute date_hour_minute",
+        "nth_day",
+        "week_start week_starting week_start_date week_beginning week_commencing week_of",
+        "iso_week_of_iso_year iso_year_iso_week iso_year_week year_week",
+        "week_end week_ending week_end_date",
+        "week iso_week",
+        "nth_week week_number",
+        "period",
+        "hour",
+    )
+)
 _ROLE_OF = {name: role for role, ranks in _RANKS.items() for name in ranks}
+_ROLE_OF |= dict.fromkeys([*_ASSIGNMENT_RANKS, *_PERIOD_RANKS], "time")
+_ACTIVE_USERS = re.compile(
+    r"\b(actives?|[dwm]aus?)\b|active ?(\d+ ?day ?)?users|daily (unique )?(users|visitors)", re.IGNORECASE
+)
+_FIRST_SEEN = re.compile(r"\b(new|newly|first|cumulative|so far|to date)\b", re.IGNORECASE)
 _SOUNDS_LIKE_A_COUNT = re.compile(
     r"(^|[\s_.-])(n|num|counts?|cnt|total|visits|sessions|(page)?views|clicks|hits|orders|exposures|impressions)"
     r"($|[\s_-])",
@@ -97,69 +155,160 @@ def count_roles(names: Sequence[str], options: ReadOptions) -> int:
     known = _ROLE_OF | {squash(name): role for role, name in flagged_columns(options).items() if name}
     known |= {squash(name): name for name in (*options.new_users_column[1:], *options.cumulative_users_column[1:])}
     known |= {name: name for name in SUMMARY_COLUMNS}
-    return len({known[key] for key in map(squash, names) if key in known})
+    return len({known.get(squash(name)) or ("active" if _are_active_users(name) else None) for name in names} - {None})
 
 
-def recognise(columns: Sequence[Column], options: ReadOptions) -> Layout:
+def is_summary(columns: Sequence[Column]) -> bool:
+    return {squash(column.name) for column in columns}.issuperset(SUMMARY_COLUMNS)
+
+
+def recognise(
+    columns: Sequence[Column], options: ReadOptions, given: Mapping[str, tuple[Column, str]] | None = None
+) -> Layout:
+    """The roles by the columns' names. `given` has those that are settled already, each with its reason."""
     by_name = {squash(column.name): column for column in columns}
-    if all(name in by_name for name in SUMMARY_COLUMNS):
+    if is_summary(columns):
         return Layout(SUMMARY, by_name, {})
     flagged = flagged_columns(options)
-    named = {role: find_column(columns, name, flag_of(role)) for role, name in flagged.items() if name}
+    roles = {role: find_column(columns, name, flag_of(role)) for role, name in flagged.items() if name}
     # The metric may well be the count.
-    metric = named.pop("metric", None)
+    named = {role: column for role, column in roles.items() if role != "metric"}
     _refuse_shared(named)
-    free = [column for column in columns if column not in named.values()]
-    roles, runners_up = dict(named), {}
-    if metric is not None:
-        roles["metric"] = metric
-    reasons = {role: f"named by {flag_of(role)}" for role in roles}
+    reasons, runners_up = {role: f"named by {flag_of(role)}" for role in roles}, {}
+    for role, (column, reason) in (given or {}).items():
+        if column not in named.values() and not (role == "user" and named.keys() & _TOTALS):
+            roles[role], reasons[role] = column, reason
+    free = [column for column in columns if all(column != roles[role] for role in roles.keys() - {"metric"})]
 
-    def find(role: str, ranks: Mapping[str, int] | None = None) -> bool:
-        if role not in flagged and (ranked := _ranked(free, role, ranks or _RANKS[role])):
-            roles[role], reasons[role] = ranked[0], "recognised by its name"
-            if len(ranked) > 1:
-                runners_up[role] = ranked[1].name
+    def find(role: str, ranks: Mapping[str, float] | None = None) -> bool:
+        if role not in flagged:
+            ranked = _ranked(free, role, ranks or _RANKS[role], settled=role in roles)
+            if ranked and role not in roles:
+                roles[role], reasons[role] = ranked.pop(0), "recognised by its name"
+            if ranked:
+                runners_up[role] = ranked[0].name
         return role in roles
 
     if named.keys() & _TOTALS:
         shape = AGGREGATE
-        if clash := sorted(named.keys() & {"user", "count"}) or (len(named.keys() & _TOTALS) > 1 and ["new_users"]):
-            total = "cumulative_users" if "cumulative_users" in named else "new_users"
-            raise InputError(f"{flag_of(total)} and {flag_of(clash[0])} describe different tables. Give only one.")
+        _check_named_totals(named)
     elif find("user"):
         shape = DAILY_COUNTS if find("count") else EVENT_LOG
         find("holdback")
-        countable = [column.name for column in free if column != metric and _SOUNDS_LIKE_A_COUNT.search(column.name)]
-        if shape == EVENT_LOG and countable and "count" not in options.named_columns:
-            runners_up["count"] = countable[0]
+        unused = [column.name for column in free if column not in roles.values()]
+        if shape == EVENT_LOG and "count" not in flagged and (likely := _first(_SOUNDS_LIKE_A_COUNT, unused)):
+            runners_up["count"] = likely
     elif "count" not in named and (find("cumulative_users") or find("new_users")):
         shape = AGGREGATE
     else:
-        raise InputError(
-            f"No column holds user ids. The columns are {listed([column.name for column in columns])}. Name one with "
-            "--user-column, or, for totals per day, call the column new_users or cumulative_users."
-        )
-    if shape == AGGREGATE and metric is not None:
+        raise _no_users(columns)
+    if shape == AGGREGATE and "metric" in roles:
         raise InputError(
             "--metric-column needs a log with user ids, and this table holds totals per day. Give such a log, or "
             "state the metric's baseline with the flags for it."
         )
-    # Beside counts a timestamp is no more likely than a date: it may be when the row was written.
-    level = dict.fromkeys(map(squash, DATE_NAMES.split()), 0) if shape != EVENT_LOG else {}
-    if not find("time", _RANKS["time"] | level):
-        raise InputError(
-            f"No column holds dates or times. The columns are {listed([column.name for column in columns])}. Name one "
-            "with --time-column."
-        )
-    if not find("arm") and "arm" not in options.named_columns:
+    if not find("time", _time_ranks(shape, has_time="time" in by_name)):
+        raise NoTimeError(shape, columns)
+    if not find("arm") and "arm" not in flagged:
         unused = [column.name for column in free if column not in roles.values()]
-        if likely := next(filter(_SOUNDS_LIKE_AN_ARM.search, unused), None):
+        if likely := _first(_SOUNDS_LIKE_AN_ARM, unused):
             runners_up["arm"] = likely
     # In Statsig's export `name` is the experiment's. Elsewhere it is more often a person's.
     is_statsig = "firstexposureutc" in by_name or {"unitid", "experimentgroup"} <= by_name.keys()
     find("experiment", _RANKS["experiment"] | ({"name": -1} if is_statsig else {}))
     return Layout(shape, {role: roles[role] for role in _NAMES if role in roles}, runners_up, reasons)
+
+
+def assignment_roles(columns: Sequence[Column], user: Column, options: ReadOptions) -> dict[str, Column]:
+    """The roles in a table of assignments to a log whose ids are in `user`. Only the user and the arm must be there."""
+    by_name = {squash(column.name): column for column in columns}
+    names = flagged_columns(options) | {"user": user.name}
+    roles: dict[str, Column] = {}
+    for role in ("user", "time", "experiment", "arm"):
+        free = [column for column in columns if column not in roles.values()]
+        name, ranks = names.get(role), _RANKS[role]
+        if role == "time":
+            ranks = ranks | {name: rank - len(ranks) for name, rank in _ASSIGNMENT_RANKS.items()}
+            name = None if _ranked(free, role, ranks, settled=True) else name
+        if name and (role == "arm" or squash(name) in by_name):
+            roles[role] = find_column(columns, name, flag_of(role))
+        elif (name != "" or role == "arm") and (ranked := _ranked(free, role, ranks)):
+            roles[role] = ranked[0]
+        elif role == "arm" and len(free) == 1 and "user" in roles:
+            roles[role] = free[0]
+    if missing := [role for role in ("user", "arm") if role not in roles]:
+        cure = "Name it with --arm-column" if missing == ["arm"] else f"Call it {shown(user.name)}, as in the log"
+        raise InputError(
+            f"--assignments has no {missing[0]} column. Its columns are {listed([column.name for column in columns])}. "
+            f"{cure}."
+        )
+    return roles
+
+
+def plainly_named(columns: Sequence[Column], role: str) -> Column | None:
+    """The column that has the role by its name, if it is not nested and has no rival."""
+    try:
+        ranked = _ranked([column for column in columns if "." not in column.name], role, _RANKS[role])
+    except TieError:
+        return None
+    return ranked[0] if ranked else None
+
+
+def is_assignment_time(column: Column) -> bool:
+    return squash(column.name) in _ASSIGNMENT_RANKS
+
+
+def _time_ranks(shape: str, has_time: bool) -> dict[str, float]:
+    ranks = dict(_RANKS["time"])
+    # An assignment says more than created_at, often a sign-up, and less than the time of the row itself.
+    place = ranks["time"] + (0.5 if has_time else -0.5)
+    ranks |= {name: place + rank / 10 for name, rank in _ASSIGNMENT_RANKS.items() if name not in ranks}
+    if shape != EVENT_LOG:
+        # Beside counts a timestamp is no more likely than a date: it may be when the row was written.
+        ranks |= dict.fromkeys(map(squash, DATE_NAMES.split()), 0)
+    if shape == AGGREGATE:
+        ranks |= {name: len(_NAMES["time"]) + rank for name, rank in _PERIOD_RANKS.items()}
+    return ranks
+
+
+def _first(pattern: re.Pattern[str], names: Sequence[str]) -> str | None:
+    return next(filter(pattern.search, names), None)
+
+
+def _are_active_users(name: str) -> bool:
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", name)
+    return bool(_ACTIVE_USERS.search(words)) and not _FIRST_SEEN.search(words)
+
+
+def _refuse_active_users(name: str) -> InputError:
+    return InputError(
+        f"The column {shown(name)} counts active users, who cannot be turned into distinct users: someone who is "
+        "active on three days is counted three times. Export a log with user ids, or the number of users who entered "
+        "the experiment for the first time on each day."
+    )
+
+
+def _no_users(columns: Sequence[Column]) -> InputError:
+    names = [column.name for column in columns]
+    if active := next(filter(_are_active_users, names), None):
+        refusal = _refuse_active_users(active)
+        return InputError(
+            f"{refusal} If the table has user ids, name them with --user-column. Its columns are {listed(names)}."
+        )
+    return InputError(
+        f"No column holds user ids. The columns are {listed(names)}. Name one with --user-column. For totals, name "
+        "with --new-users-column the users who entered the experiment for the first time on each day, or with "
+        "--cumulative-users-column the distinct users so far. Each day's active users are neither, and cannot be "
+        "turned into distinct users."
+    )
+
+
+def _check_named_totals(named: Mapping[str, Column]) -> None:
+    total = "cumulative_users" if "cumulative_users" in named else "new_users"
+    if clash := sorted(named.keys() & {"user", "count", "new_users"} - {total}):
+        raise InputError(f"{flag_of(total)} and {flag_of(clash[0])} describe different tables. Give only one.")
+    if _are_active_users(named[total].name):
+        raise _refuse_active_users(named[total].name)
 
 
 def find_column(columns: Sequence[Column], name: str, flag: str) -> Column:
@@ -180,15 +329,15 @@ def _refuse_shared(named: Mapping[str, Column]) -> None:
             raise InputError(f"{flag_of(other)} and {flag_of(role)} both name {shown(column.name)}. Change one.")
 
 
-def _ranked(columns: Sequence[Column], role: str, ranks: Mapping[str, int]) -> list[Column]:
+def _ranked(columns: Sequence[Column], role: str, ranks: Mapping[str, float], settled: bool = False) -> list[Column]:
+    """The candidates for a role, the likeliest first. A tie matters only while the role is not `settled`."""
     candidates = []
     for column in columns:
         nest, _, leaf = squash(column.name).rpartition(".")
         if leaf in ranks and (not nest or (nest in _NESTS and role in {"arm", "experiment"})):
             candidates.append(((bool(nest), ranks[leaf]), column))
     candidates.sort(key=lambda candidate: candidate[0])
-    tied = [column.name for rank, column in candidates if rank == candidates[0][0]]
-    if len(tied) > 1:
-        cure = f"Choose with --{role}-column" if role in ReadOptions.ROLES else "Rename one"
-        raise InputError(f"The columns {' and '.join(map(shown, tied[:5]))} could each be the {role} column. {cure}.")
+    tied = [column for rank, column in candidates if rank == candidates[0][0]]
+    if len(tied) > 1 and not settled:
+        raise TieError(role, tied)
     return [column for _, column in candidates]

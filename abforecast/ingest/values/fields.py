@@ -9,7 +9,7 @@ SMALL_INTEGERS = {"tinyint", "smallint", "integer", "bigint", "utinyint", "usmal
 INTEGERS = SMALL_INTEGERS | {"ubigint", "hugeint", "uhugeint"}
 NUMBERS = INTEGERS | {"float", "double", "decimal"}
 TEXT = {"varchar", "enum", "null"}
-_CONTAINERS = {"list", "array", "map", "union"}
+CONTAINERS = {"list", "array", "map", "union"}
 # Past these a float no longer tells neighbouring integers apart.
 _EXACT_UP_TO = {"float": 2**24, "double": 2**53}
 # Numbers that only the one decimal mark explains.
@@ -37,7 +37,7 @@ def as_text(column: Column, trim: bool = True) -> str:
 
 def identifier(column: Column, trim: bool) -> str:
     """A user id in its own type, since integers group faster than text."""
-    if column.type in _CONTAINERS:
+    if column.type in CONTAINERS:
         raise refuse_type(column, "user")
     if column.type in _EXACT_UP_TO:
         return f"CASE WHEN isfinite({column.sql}) THEN {column.sql} END"
@@ -56,7 +56,7 @@ def is_rounded_id(column: Column, value: str) -> str:
 
 def label(column: Column, role: str, trim: bool) -> str:
     """The name of an arm or experiment, as text."""
-    if column.type in _CONTAINERS:
+    if column.type in CONTAINERS:
         raise refuse_type(column, role)
     if column.type in _EXACT_UP_TO:
         # pandas turns integers into floats when one is missing.

@@ -76,8 +76,9 @@ def parsed_relation(source: Source, layout: Layout, parsers: Parsers) -> str:
     inner = f"SELECT *, {originals} FROM {source.relation}"
     if source.is_text:
         # Neither a blank row nor the header again, where files were joined, is a row of data.
-        blank = " AND ".join(f"{role}_text IS NULL" for role in roles)
-        header = " AND ".join(f"suffix({role}_text, {quoting.text(column.name)})" for role, column in roles.items())
+        own = {role: column for role, column in roles.items() if not column.is_derived}
+        blank = " AND ".join(f"{role}_text IS NULL" for role in own)
+        header = " AND ".join(f"suffix({role}_text, {quoting.text(column.name)})" for role, column in own.items())
         inner = f"SELECT * FROM ({inner}) WHERE CASE WHEN {blank} THEN false WHEN {header} THEN false ELSE true END"
     known = {"experiment": "''", "arm": "''", "user_id": "0", "moment": form.sql, "triggers": triggers}
     scale = zones.DAY_SECONDS if form.unit == "second" else 1

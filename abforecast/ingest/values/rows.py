@@ -9,15 +9,17 @@ from typing import TypeVar
 import numpy as np
 
 from abforecast.core.limits import MAX_ARMS
-from abforecast.core.notices import Findings
+from abforecast.core.notices import Findings, Reading
 from abforecast.errors import InputError
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import Column, Layout
+from abforecast.ingest.meaning.sieve import Sieve
 from abforecast.ingest.sql import reduction
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.values import fields, times, zones
 from abforecast.ingest.values.faults import ROLES, Fault
 from abforecast.ingest.values.parsing import Parsers, parsed_columns, parsed_relation, quick_parsers, study
+from abforecast.ingest.values.sifting import sift
 from abforecast.ingest.values.survey import NO_DAY, Cells, Survey, check_arms
 from abforecast.options import ReadOptions
 
@@ -30,6 +32,7 @@ _HEAD_ROWS = 2 * MAX_ARMS
 @dataclass(frozen=True, eq=False)
 class Rows:
     source: Source
+    """The rows that a profile and the options leave in, with all their columns."""
     layout: Layout
     form: times.TimeForm
     survey: Survey
@@ -42,6 +45,8 @@ class Rows:
     """False once it is known, or likely, that some user has two rows on a day."""
     originals: str
     """The same rows with the source's own values, for a message that quotes one."""
+    input_rows: int | None = None
+    """How many rows the input has, if a profile or an option left some out before the survey."""
 
     @property
     def dated(self) -> bool:
@@ -59,6 +64,18 @@ class Rows:
     def findings(self) -> Findings:
         return self.source.findings + self.layout.findings
 
+    def reading(self, options: ReadOptions) -> Reading:
+        """What was understood, before anything is left out of a pilot."""
+        return Reading(
+            shape=self.layout.shape,
+            columns=self.layout.names,
+            time_format=self.form.name,
+            timezone=options.timezone if self.has_clock else None,
+            rows=(self.input_rows or self.survey.rows) + self.source.ragged_rows,
+            encoding=self.source.other_encodings,
+            profile=self.layout.profile,
+        )
+
     def column_at(self, fault: Fault) -> tuple[str, Column]:
         return ROLES[fault], parsed_columns(self.layout)[ROLES[fault]]
 
@@ -74,7 +91,16 @@ class _Head:
 _Scanned = TypeVar("_Scanned", _Head, Rows)
 
 
-def load_rows(engine: Engine, source: Source, layout: Layout, options: ReadOptions) -> Rows:
+def load_rows(engine: Engine, sieve: Sieve, layout: Layout, options: ReadOptions) -> Rows:
+    """Parse and survey the rows that the sieve keeps."""
+    if not sieve.rules:
+        return _parse_rows(engine, sieve.source, layout, options)
+    sifted = sift(engine, sieve, layout)
+    rows = _parse_rows(engine, sifted.source, sifted.layout, options)
+    return replace(rows, source=sieve.reporting(sifted.findings).kept, layout=layout, input_rows=sifted.rows)
+
+
+def _parse_rows(engine: Engine, source: Source, layout: Layout, options: ReadOptions) -> Rows:
     def settle(parsers: Parsers, scan: Callable[[Parsers], _Scanned]) -> tuple[Parsers, _Scanned]:
         scanned = scan(parsers)
         # A row shows only its first fault, so counts are judged once the times are read.

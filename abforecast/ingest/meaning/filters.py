@@ -1,0 +1,96 @@
+"""The options that choose rows and arms by hand: --where, --exclude-arm and --arm-per-file."""
+
+from decimal import Decimal, InvalidOperation
+
+from abforecast.core.notices import Findings, Notice
+from abforecast.errors import InputError
+from abforecast.ingest.files.relation import Source
+from abforecast.ingest.meaning.columns import Column, Layout, find_column
+from abforecast.ingest.meaning.sieve import Rule, Sieve, commonest, occurs
+from abforecast.ingest.meaning.where import parse_where
+from abforecast.ingest.sql import quoting
+from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.values import fields
+from abforecast.options import ReadOptions
+
+_BOOLEANS = dict.fromkeys(("true", "t", "yes", "1"), "true") | dict.fromkeys(("false", "f", "no", "0"), "false")
+
+
+def filter_rows(engine: Engine, source: Source, options: ReadOptions) -> Sieve:
+    """Apply --where. A value that no row has is likely a slip of the pen."""
+    sieve = Sieve(source)
+    for wanted in parse_where(options.where):
+        column = find_column(source.columns, wanted.column, "--where")
+        if column.type in fields.CONTAINERS:
+            raise InputError(
+                f"The column {quoting.shown(column.name)} has the type {column.type}, which --where cannot compare. "
+                "Name a field inside it, as COLUMN.FIELD=VALUE."
+            )
+        tests = [_equals(column, value) for value in wanted.values]
+        for value, test in zip(wanted.values, tests, strict=True):
+            if occurs(engine, source.relation, test) or (wanted.negated and not value):
+                continue
+            values = commonest(engine, source.relation, fields.as_text(column))
+            has = f"has values such as {quoting.listed(values)}" if values else "is empty"
+            cause = f"The column {quoting.shown(column.name)} {has}. Check the spelling and the case"
+            if not wanted.negated:
+                raise InputError(f"{wanted.written(value)} matches no row. {cause}.")
+            warning = Notice("unmatched-filter", f"{wanted.written(value)} leaves out no row. {cause}.")
+            sieve = sieve.reporting(Findings(warnings=(warning,)))
+        matches = " OR ".join(tests)
+        sieve = sieve.keeping(Rule("rows_filtered_out", f"({matches}) IS NOT TRUE" if wanted.negated else matches))
+    return sieve
+
+
+def _equals(column: Column, value: str) -> str:
+    written, literal = fields.as_text(column), quoting.text(value)
+    if not value:
+        return f"{written} IS NULL" + (f" OR isnan({column.sql})" if column.type in {"float", "double"} else "")
+    if column.type == "boolean":
+        return f"{column.sql} = {_BOOLEANS.get(value.lower(), 'NULL')}"
+    if column.type in fields.INTEGERS:
+        return f"{column.sql} = {_whole_number(value)}"
+    if column.type in fields.NUMBERS:
+        kind = "FLOAT" if column.type == "float" else "DOUBLE"
+        return f"CAST({column.sql} AS {kind}) = TRY_CAST({literal} AS {kind})"
+    if column.type.startswith("timestamp"):
+        return f"epoch_us({column.sql}) = epoch_us(TRY_CAST({literal} AS TIMESTAMPTZ))"
+    # Programs write the same boolean as true, True and TRUE.
+    if value.lower() in {"true", "false"} or column.type == "uuid":
+        return f"lower({written}) = lower({literal})"
+    return f"{written} = {literal}"
+
+
+def _whole_number(value: str) -> str:
+    """A cast would round 2.5, and so match 3."""
+    try:
+        number = Decimal(value)
+    except InvalidOperation:
+        return "NULL"
+    is_whole = number.is_finite() and number.adjusted() < 38 and number == number.to_integral_value()
+    return str(int(number)) if is_whole else "NULL"
+
+
+def name_arms_by_file(sieve: Sieve) -> Sieve:
+    source = sieve.source
+    if len(source.origins) < 2:
+        raise InputError(
+            "--arm-per-file needs a file or a sheet for each arm, and the data has only one. Give them all, or leave "
+            "the flag out."
+        )
+    arm = Column("(file name)", source.origin, "varchar", is_derived=True)
+    return sieve.giving("given by --arm-per-file", {"arm": arm})
+
+
+def exclude_arms(engine: Engine, sieve: Sieve, layout: Layout, options: ReadOptions) -> Sieve:
+    if not options.exclude_arm:
+        return sieve
+    if "arm" not in layout.roles:
+        raise InputError("--exclude-arm needs an arm column, and none was found. Name it with --arm-column.")
+    arm = fields.label(layout.roles["arm"], "arm", sieve.source.is_text)
+    for name in options.exclude_arm:
+        if not occurs(engine, sieve.source.relation, f"coalesce({arm}, '') = {quoting.text(name)}"):
+            arms = sorted(commonest(engine, sieve.kept.relation, arm))
+            raise InputError(f"There is no arm {quoting.shown(name)} to exclude. Choose from {quoting.listed(arms)}.")
+    excluded = f"list_contains({quoting.texts(options.exclude_arm)}, coalesce({arm}, ''))"
+    return sieve.keeping(Rule("rows_of_excluded_arms", f"NOT {excluded}"))

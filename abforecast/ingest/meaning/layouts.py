@@ -1,0 +1,83 @@
+"""The roles of the columns: by their names, and by their values where the names leave a doubt."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from abforecast.core.notices import Findings
+from abforecast.ingest.files.relation import Source
+from abforecast.ingest.meaning.columns import (
+    AGGREGATE,
+    Column,
+    Layout,
+    NoTimeError,
+    TieError,
+    is_assignment_time,
+    recognise,
+    squash,
+)
+from abforecast.ingest.meaning.sieve import Sieve, occurs
+from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.sql.quoting import shown
+from abforecast.ingest.values import fields
+from abforecast.options import ReadOptions
+
+_SAMPLE_ROWS = 100_000
+_DATE = r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?)([T ].*)?|20\d\d[01]\d[0-3]\d(\d\d)?"
+
+
+def lay_out(engine: Engine, sieve: Sieve, options: ReadOptions) -> Layout:
+    source, given = sieve.kept, dict(sieve.given)
+    columns = list(source.columns)
+    while True:
+        try:
+            layout = recognise(columns, options, given)
+        except TieError as tie:
+            if not _are_copies(engine, source, tie.columns):
+                raise
+            columns = [column for column in columns if column not in tie.columns[1:]]
+        except NoTimeError as refusal:
+            if refusal.shape != AGGREGATE or options.time_column == "" or "time" in given:
+                raise
+            if len(dated := [column for column in columns if _holds_dates(engine, source, column)]) != 1:
+                raise
+            given["time"] = dated[0], "the only column of dates"
+        else:
+            return _with_time_of_activity(engine, source, layout)
+
+
+def _are_copies(engine: Engine, source: Source, columns: Sequence[Column]) -> bool:
+    """A partition's folder often repeats a column of the files in it."""
+    if any(column.type in fields.CONTAINERS for column in columns):
+        return False
+    first, *others = (fields.label(column, "arm", trim=True) for column in columns)
+    return not occurs(engine, source.relation, " OR ".join(f"({first}) IS DISTINCT FROM ({sql})" for sql in others))
+
+
+def _holds_dates(engine: Engine, source: Source, column: Column) -> bool:
+    [(filled, dates)] = engine.rows(
+        f"SELECT count(value), count(*) FILTER (regexp_full_match(value, '{_DATE}')) "
+        f"FROM (SELECT {fields.as_text(column)} AS value FROM {source.relation} LIMIT {_SAMPLE_ROWS})"
+    )
+    return bool(2 * dates > filled)
+
+
+def _with_time_of_activity(engine: Engine, source: Source, layout: Layout) -> Layout:
+    """Beside an assignment time, created_at is a sign-up if each user has one, and the row's time if they have many."""
+    other = layout.runners_up.get("time", "")
+    if squash(other) != "createdat" or "user" not in layout.roles or not is_assignment_time(layout.roles["time"]):
+        return layout
+    assigned, created = layout.roles["time"], next(column for column in source.columns if column.name == other)
+    [(by_assignment, by_creation)] = engine.rows(
+        "SELECT count(DISTINCT (who, assigned)), count(DISTINCT (who, created)) FROM ("
+        f"SELECT {layout.roles['user'].sql} AS who, {assigned.sql} AS assigned, {created.sql} AS created "
+        f"FROM {source.relation} LIMIT {_SAMPLE_ROWS})"
+    )
+    if by_creation <= by_assignment:
+        note = f"The time is {shown(assigned.name)}, and {shown(other)} is taken for a sign-up date."
+        return replace(layout, findings=layout.findings + Findings(notes=(note,)))
+    return replace(
+        layout,
+        roles={**layout.roles, "time": created},
+        reasons={**layout.reasons, "time": f"changes from row to row of a user, as {assigned.name} does not"},
+        runners_up={**layout.runners_up, "time": assigned.name},
+    )

@@ -1,0 +1,129 @@
+"""The fields inside a column of JSON text, a map, or an array of {key, value} pairs, as columns of their own."""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+from duckdb.sqltypes import DuckDBPyType
+
+from abforecast.ingest.files.relation import Source
+from abforecast.ingest.meaning.columns import Column, flagged_columns, squash
+from abforecast.ingest.meaning.profiles import PAIR_VALUES
+from abforecast.ingest.meaning.where import parse_where
+from abforecast.ingest.sql import quoting
+from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.values import fields
+from abforecast.options import ReadOptions
+
+_SAMPLE_ROWS = 2_000
+_MOST_FIELDS = 10_000
+_DEEPEST = 8
+_JSON_PAIRS = quoting.text(json.dumps([{"key": "VARCHAR", "value": "JSON"}]))
+
+
+def open_named(engine: Engine, source: Source, options: ReadOptions) -> Source:
+    """The source, with the fields of each column that a dotted name in the options reaches into."""
+    names = [*flagged_columns(options).values(), *(wanted.column for wanted in parse_where(options.where))]
+    for name in map(squash, names):
+
+        def is_found(columns: Sequence[Column], name: str = name) -> bool:
+            return any(squash(column.name) == name for column in columns)
+
+        for nest in source.columns:
+            if name.startswith(squash(nest.name) + ".") and not is_found(source.columns):
+                source = open_nest(engine, source, nest, is_found)
+    return source
+
+
+def open_nest(
+    engine: Engine, source: Source, nest: Column, is_found: Callable[[Sequence[Column]], bool], among: str = "true"
+) -> Source:
+    """The source with the fields that `nest` has in its first rows, or in all if those lack what is looked for."""
+    if nest.type not in {"varchar", "map", "list"}:
+        return source
+    cells = f"SELECT {nest.sql} AS cell FROM {source.relation} WHERE {among} AND {nest.sql} IS NOT NULL"
+    known = {column.name for column in source.columns}
+    for limit in (f" LIMIT {_SAMPLE_ROWS}", ""):
+        inside = [column for column in _fields(engine, f"({cells}{limit})", nest) if column.name not in known]
+        if is_found([*source.columns, *inside]):
+            break
+    return replace(source, columns=(*source.columns, *inside))
+
+
+def _fields(engine: Engine, cells: str, nest: Column) -> list[Column]:
+    [(_, kind)] = engine.columns_of(cells)
+    if (value := _value_of_typed_pair(kind)) is not None:
+        return _pairs(engine, cells, nest, lambda cell: cell, value)
+
+    def as_json(cell: str) -> str:
+        return f"TRY_CAST({cell} AS JSON)" if nest.type == "varchar" else f"to_json({cell})"
+
+    shapes = engine.rows(f"SELECT DISTINCT json_structure({as_json('cell')}) FROM {cells} LIMIT {_MOST_FIELDS}")
+    paths = sorted({path for (shape,) in shapes for path in _paths(_parsed(shape), ())})
+    # BigQuery's console wraps an array in an object that has the column's name as its one key.
+    is_wrapped = [tuple(map(squash, path)) for path in paths] == [(squash(nest.name),)]
+    if paths and not is_wrapped:
+        return [
+            Column(
+                ".".join((nest.name, *path)), f"json_extract_string({as_json(nest.sql)}, {_pointer(path)})", "varchar"
+            )
+            for path in paths[:_MOST_FIELDS]
+        ]
+
+    def as_pairs(cell: str) -> str:
+        array = f"json_extract({as_json(cell)}, {_pointer(paths[0])})" if is_wrapped else as_json(cell)
+        return f"from_json({array}, {_JSON_PAIRS})"
+
+    members = ", ".join(f"json_extract_string(pair.value, '/{member}')" for member in PAIR_VALUES)
+    whole = rf"regexp_replace(coalesce({members}), '^(\d+)\.0$', '\1')"
+    value = f"CASE WHEN prefix(pair.value, '{{') THEN {whole} ELSE json_extract_string(pair.value, '$') END"
+    return _pairs(engine, cells, nest, as_pairs, value)
+
+
+def _pairs(engine: Engine, cells: str, nest: Column, as_pairs: Callable[[str], str], value: str) -> list[Column]:
+    keys = engine.rows(
+        f"SELECT DISTINCT CAST(pair.key AS VARCHAR) AS key FROM (SELECT unnest({as_pairs('cell')}) AS pair "
+        f"FROM {cells}) WHERE pair.key IS NOT NULL ORDER BY ALL LIMIT {_MOST_FIELDS}"
+    )
+    columns = []
+    for (key,) in keys:
+        chosen = f"list_filter({as_pairs(nest.sql)}, lambda pair: CAST(pair.key AS VARCHAR) = {quoting.text(key)})"
+        columns.append(Column(f"{nest.name}.{key}", f"list_transform({chosen}, lambda pair: {value})[1]", "varchar"))
+    return columns
+
+
+def _value_of_typed_pair(kind: DuckDBPyType) -> str | None:
+    """SQL for the value of `pair` as text, if the type is a list of such pairs."""
+    members = _members(_members(kind)["child"]) if kind.id == "list" else {}
+    if not {"key", "value"} <= members.keys():
+        return None
+    inner = _members(members["value"]) if members["value"].id == "struct" else {}
+    choices = [Column(name, f"pair.value.{name}", inner[name].id) for name in PAIR_VALUES if name in inner]
+    choices = choices or [Column("value", "pair.value", members["value"].id)]
+    if any(choice.type in fields.CONTAINERS for choice in choices):
+        return None
+    return f"coalesce({', '.join(fields.label(choice, 'arm', trim=False) for choice in choices)})"
+
+
+def _members(kind: DuckDBPyType) -> dict[str, DuckDBPyType]:
+    children = kind.children if kind.id in {"list", "struct"} else []
+    return {name.lower(): inner for name, inner in children if isinstance(inner, DuckDBPyType)}
+
+
+def _parsed(shape: str | None) -> object:
+    try:
+        return json.loads(shape or "null")
+    except RecursionError:
+        return None
+
+
+def _paths(shape: object, path: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
+    if isinstance(shape, dict) and len(path) < _DEEPEST:
+        for key, inner in shape.items():
+            yield from _paths(inner, (*path, key))
+    elif path:
+        yield path
+
+
+def _pointer(path: Sequence[str]) -> str:
+    return quoting.text("".join("/" + key.replace("~", "~0").replace("/", "~1") for key in path))
