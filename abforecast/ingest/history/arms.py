@@ -41,5 +41,3 @@ def empty_pilot(
         metric = Metric(own.column, own.is_rate, converters, nothing, nothing)
     arrivals = np.empty(0, np.int64)
     return Summary(nothing, arrivals, None, experiment, arm, start, metric=metric, history=history, arm_share=share)
-
-
