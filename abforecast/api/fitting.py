@@ -11,6 +11,7 @@ from abforecast.errors import InputError
 from abforecast.forecast import arms, reuse
 from abforecast.forecast.conditions import ByDay, conditions_from
 from abforecast.forecast.results import Fit, Forecast
+from abforecast.forecast.workers import check_jobs
 from abforecast.formats.calibration import read_calibration
 from abforecast.formats.fit import read_fit
 from abforecast.formats.stored import is_stored_result
@@ -33,6 +34,7 @@ def fit(
     traffic: ByDay | None = None,
     keep_spikes: bool = False,
     keep_heavy_users: bool = False,
+    jobs: int = 1,
 ) -> Fit:
     """Fit a model to every arm.
 
@@ -51,6 +53,8 @@ def fit(
         traffic: Days known to be busier or quieter than usual, as `{day: factor}`, or the path of a file of them.
         keep_spikes: Whether to take a spike in the pilot for ordinary traffic, which may recur.
         keep_heavy_users: Whether to take an id with a freak share of the triggers for an ordinary user.
+        jobs: The processes that share the arms of a large portfolio. With more than 1, a script needs
+            `if __name__ == "__main__":`.
 
     Returns:
         The parameters and the summary of each arm, with no user id. An arm that cannot be fitted is under `skipped`.
@@ -70,6 +74,7 @@ def fit(
         conditions_from(allocation, traffic, keep_spikes=keep_spikes, keep_heavy_users=keep_heavy_users),
     )
     options = options or ReadOptions()
+    check_jobs(jobs)
     earlier = _earlier_fit(data)
     name = model if model is not None else DEFAULT_MODEL if earlier is None else earlier.model
     if earlier is not None:
@@ -83,7 +88,7 @@ def fit(
         from abforecast.forecast.history import with_history
 
         intake = with_history(intake, sources_of(history), options, progress)
-    return arms.fit_arms(intake, name, settings)
+    return arms.fit_arms(intake, name, settings, jobs)
 
 
 def calibration_from(given: Calibration | PathLike | None) -> Calibration | None:
@@ -140,6 +145,7 @@ def predict(
     history: Data | None = None,
     allocation: ByDay | None = None,
     traffic: ByDay | None = None,
+    jobs: int = 1,
 ) -> Forecast:
     """Forecast the new users and the triggers of every arm, for each day ahead.
 
@@ -153,6 +159,7 @@ def predict(
         history: A log from before the launch.
         allocation: The share of users let in from each day on, as for `fit`.
         traffic: Days known to be busier or quieter than usual, as for `fit`.
+        jobs: The processes that share the arms of a large portfolio, as for `fit`.
 
     Returns:
         For each arm, the counts from the pilot's end up to each day, with their intervals and warnings.
@@ -167,5 +174,5 @@ def predict(
         True
     """
     checked_levels = arms.check_request(horizon, levels, frequencies)
-    fitted = fit(data, model=model, options=options, history=history, allocation=allocation, traffic=traffic)
-    return arms.forecast_arms(fitted, horizon, checked_levels, frequencies)
+    fitted = fit(data, model=model, options=options, history=history, allocation=allocation, traffic=traffic, jobs=jobs)
+    return arms.forecast_arms(fitted, horizon, checked_levels, frequencies, jobs)

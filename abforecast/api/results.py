@@ -66,6 +66,9 @@ def save(result: Result, path: PathLike) -> None:
         result: What any of abforecast's functions returned.
         path: A file that ends in .json, .parquet or .csv. A fit is always .json, so that it can be opened again.
 
+    Returns:
+        Nothing. The file is whole once the call ends.
+
     Raises:
         InputError: If the ending does not suit the result, or the file cannot be written.
 

@@ -10,22 +10,24 @@ from typing import Annotated
 import typer
 
 from abforecast.cli import benchmark, duration, fit, predict, simulate, sql
+from abforecast.cli.help import Command, Group
 from abforecast.errors import InputError
 
 _OBJECTS_PER_COLLECTION = 200_000
 
 app = typer.Typer(
     name="abforecast",
+    cls=Group,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Example: abforecast duration sample_data/two_arm_test.csv --target-users 10000",
 )
-app.command(epilog=predict.EXAMPLE)(predict.predict)
-app.command(epilog=duration.EXAMPLE)(duration.duration)
-app.command(epilog=fit.EXAMPLE)(fit.fit)
-app.command(epilog=benchmark.EXAMPLE)(benchmark.benchmark)
-app.command(epilog=sql.EXAMPLE)(sql.sql)
+app.command(cls=Command, epilog=predict.EXAMPLE)(predict.predict)
+app.command(cls=Command, epilog=duration.EXAMPLE)(duration.duration)
+app.command(cls=Command, epilog=fit.EXAMPLE)(fit.fit)
+app.command(cls=Command, epilog=benchmark.EXAMPLE)(benchmark.benchmark)
+app.command(cls=Command, epilog=sql.EXAMPLE)(sql.sql)
 app.add_typer(simulate.app, name="simulate")
 
 

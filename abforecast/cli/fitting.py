@@ -42,6 +42,9 @@ KeepSpikes = Annotated[bool, shared.option("--keep-spikes", None, "A spike in th
 KeepHeavyUsers = Annotated[
     bool, shared.option("--keep-heavy-users", None, "An id with very many triggers is an ordinary user.", KNOWN)
 ]
+Jobs = Annotated[
+    int | None, shared.option("--jobs", "N", "Processes for hundreds of arms.", shared.MODEL, "one for each core")
+]
 
 
 def model_choice(
@@ -54,7 +57,10 @@ def model_choice(
     param: shared.Parameters = None,
     anchor_day: shared.AnchorDay = None,
     calibration: shared.CalibrationFile = None,
+    jobs: Jobs = None,
 ) -> ModelChoice:
+    from abforecast.forecast.workers import core_count
+
     return {
         "history": history or None,
         "allocation": allocation,
@@ -65,6 +71,7 @@ def model_choice(
         "parameters": shared.parse_parameters(param),
         "anchor_day": anchor_day,
         "calibration": calibration,
+        "jobs": core_count() if jobs is None else jobs,
     }
 
 

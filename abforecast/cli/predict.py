@@ -37,7 +37,9 @@ def predict(
 
     levels = check_request(horizon, level or DEFAULT_LEVELS, frequencies)
     output.check(files_read(data, choice, reading))
-    forecast = fitting.predict(fit_from(data, choice, reading), horizon=horizon, levels=levels, frequencies=frequencies)
+    forecast = fitting.predict(
+        fit_from(data, choice, reading), horizon=horizon, levels=levels, frequencies=frequencies, jobs=choice["jobs"]
+    )
     warned = output.warn(
         [(arm_label(arm.experiment, arm.arm), arm.warnings) for arm in forecast.arms], forecast.skipped
     )

@@ -8,6 +8,7 @@ import typer
 
 from abforecast.cli import shared
 from abforecast.cli.config import Config
+from abforecast.cli.help import Command, Group
 from abforecast.core.limits import MAX_SIMULATED_ROWS
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ NBP_EXAMPLE = "Example: abforecast simulate nbp --beta 0.1 --sigma 0.5 --c 50 --
 ZIPF_EXAMPLE = "Example: abforecast simulate zipf --tau 0.7 --population 1000000 --days 60 --seed 1 --out log.parquet"
 _TRAFFIC, _EXPERIMENT = "Traffic", "Experiment"
 
-app = typer.Typer(no_args_is_help=True, help="Write simulated daily counts.", epilog=NBP_EXAMPLE)
+app = typer.Typer(cls=Group, no_args_is_help=True, help="Write simulated daily counts.", epilog=NBP_EXAMPLE)
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Run:
         terminal.write(f"Wrote {text.plural(rows, 'simulated row')} over {text.days(self.days)} to {name}.\n")
 
 
-@app.command(epilog=NBP_EXAMPLE)
+@app.command(cls=Command, epilog=NBP_EXAMPLE)
 @shared.expand(run=Run)
 def nbp(
     *,
@@ -66,7 +67,7 @@ def nbp(
     run.write(NbpTraffic(beta, sigma, c, r))
 
 
-@app.command(epilog=ZIPF_EXAMPLE)
+@app.command(cls=Command, epilog=ZIPF_EXAMPLE)
 @shared.expand(run=Run)
 def zipf(
     *,

@@ -1,6 +1,8 @@
 """Running one model over every arm. An arm that fails is listed, and the others go on."""
 
+import dataclasses
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -11,8 +13,9 @@ from abforecast.core.summary import Intake, Summary
 from abforecast.errors import CannotForecastError, InputError
 from abforecast.forecast.conditions import without_explained_warnings
 from abforecast.forecast.results import ArmFit, ArmForecast, Fit, Forecast, Series
+from abforecast.forecast.workers import map_arms
 from abforecast.models import get_model
-from abforecast.models.protocol import Curve, Prediction, Settings
+from abforecast.models.protocol import Curve, Estimate, Prediction, Settings
 
 _REASONS_QUOTED = 3
 
@@ -55,32 +58,29 @@ def check_settings(name: str, settings: Settings, *, has_history: bool = False) 
             raise InputError(f"{flag} has no meaning for {name}. Remove it, or give --model auto.")
 
 
-def fit_arms(intake: Intake, name: str, settings: Settings) -> Fit:
-    shown, unshown = (
-        [_fit_arm(name, settings, pilot) for pilot in pilots] for pilots in (intake.summaries, intake.unshown)
-    )
-    arms = tuple(arm for arm in shown if isinstance(arm, ArmFit))
-    skipped = [*intake.skipped, *(arm for arm in shown if isinstance(arm, Skipped))]
-    outcomes = zip((*intake.summaries, *intake.unshown), (*shown, *unshown), strict=True)
-    return Fit(
-        name,
-        settings,
-        arms,
-        sorted_skipped(skipped, others_left=bool(arms)),
-        intake.reading,
-        unshown=tuple(arm for arm in unshown if isinstance(arm, ArmFit)),
-        unfitted=tuple(pilot for pilot, outcome in outcomes if isinstance(outcome, Skipped)),
-    )
+def fit_arms(intake: Intake, name: str, settings: Settings, jobs: int = 1) -> Fit:
+    pilots = [without_explained_warnings(pilot, settings.conditions) for pilot in (*intake.summaries, *intake.unshown)]
+    estimates = map_arms(partial(_estimate, name, settings), pilots, jobs)
+    arms: list[ArmFit] = []
+    unshown: list[ArmFit] = []
+    skipped, unfitted = list(intake.skipped), []
+    for index, (pilot, estimate) in enumerate(zip(pilots, estimates, strict=True)):
+        is_shown = index < len(intake.summaries)
+        if isinstance(estimate, Skipped):
+            unfitted.append(pilot)
+            skipped += [estimate] if is_shown else []
+        else:
+            method = estimate.method or get_model(name).description
+            (arms if is_shown else unshown).append(ArmFit(pilot, method, estimate.parameters, estimate.warnings))
+    left = sorted_skipped(skipped, others_left=bool(arms))
+    return Fit(name, settings, tuple(arms), left, intake.reading, tuple(unshown), tuple(unfitted))
 
 
-def _fit_arm(name: str, settings: Settings, pilot: Summary) -> ArmFit | Skipped:
-    model = get_model(name)
-    pilot = without_explained_warnings(pilot, settings.conditions)
+def _estimate(name: str, settings: Settings, pilot: Summary) -> Estimate | Skipped:
     try:
-        estimate = model.fit(pilot, settings)
+        return get_model(name).fit(pilot, settings)
     except CannotForecastError as error:
         return Skipped(pilot.experiment, pilot.arm, str(error))
-    return ArmFit(pilot, estimate.method or model.description, estimate.parameters, estimate.warnings)
 
 
 def can_predict(fit: Fit, arm: ArmFit) -> bool:
@@ -103,34 +103,38 @@ def warnings_of(arm: ArmFit, prediction: Prediction) -> tuple[Notice, ...]:
     return tuple(dict.fromkeys(arm.pilot.warnings + arm.warnings + prediction.warnings))
 
 
-def forecast_arms(fit: Fit, horizon: int, levels: tuple[float, ...], frequencies: int) -> Forecast:
-    horizons = np.arange(1.0, horizon + 1)
-    arms, skipped = [], list(fit.skipped)
+def forecast_arms(fit: Fit, horizon: int, levels: tuple[float, ...], frequencies: int, jobs: int = 1) -> Forecast:
+    # Each task carries its own arm, so the others need not travel to the workers with it.
+    bare = dataclasses.replace(fit, arms=(), skipped=(), unshown=(), unfitted=())
+    found = map_arms(partial(_forecast_arm, bare, horizon, levels, frequencies), fit.arms, jobs)
+    arms = tuple(arm for arm in found if isinstance(arm, ArmForecast))
+    skipped = [*fit.skipped, *(arm for arm in found if isinstance(arm, Skipped))]
+    return Forecast(fit.model, levels, arms, sorted_skipped(skipped, others_left=bool(arms)), fit.reading)
 
+
+def _forecast_arm(
+    fit: Fit, horizon: int, levels: tuple[float, ...], frequencies: int, arm: ArmFit
+) -> ArmForecast | Skipped:
     def optional(curve: Curve | None) -> Series | None:
         return None if curve is None else series_of(curve, levels)
 
-    for arm in fit.arms:
-        try:
-            prediction = predict_arm(fit, arm, horizons, frequencies)
-        except CannotForecastError as error:
-            skipped.append(Skipped(arm.pilot.experiment, arm.pilot.arm, str(error)))
-            continue
-        arms.append(
-            ArmForecast(
-                pilot=arm.pilot,
-                method=arm.method,
-                parameters=arm.parameters,
-                warnings=warnings_of(arm, prediction),
-                days=arm.pilot.last_day + horizons,
-                new_users=series_of(prediction.new_users, levels),
-                triggers=optional(prediction.triggers),
-                returning_triggers=optional(prediction.returning_triggers),
-                new_user_triggers=optional(prediction.new_user_triggers),
-                new_users_by_frequency=optional(prediction.new_users_by_frequency if frequencies else None),
-            )
-        )
-    return Forecast(fit.model, levels, tuple(arms), sorted_skipped(skipped, others_left=bool(arms)), fit.reading)
+    horizons = np.arange(1.0, horizon + 1)
+    try:
+        prediction = predict_arm(fit, arm, horizons, frequencies)
+    except CannotForecastError as error:
+        return Skipped(arm.pilot.experiment, arm.pilot.arm, str(error))
+    return ArmForecast(
+        pilot=arm.pilot,
+        method=arm.method,
+        parameters=arm.parameters,
+        warnings=warnings_of(arm, prediction),
+        days=arm.pilot.last_day + horizons,
+        new_users=series_of(prediction.new_users, levels),
+        triggers=optional(prediction.triggers),
+        returning_triggers=optional(prediction.returning_triggers),
+        new_user_triggers=optional(prediction.new_user_triggers),
+        new_users_by_frequency=optional(prediction.new_users_by_frequency if frequencies else None),
+    )
 
 
 def series_of(curve: Curve, levels: Sequence[float]) -> Series:

@@ -2,6 +2,7 @@ import csv
 import html
 import json
 import random
+import re
 import sys
 from pathlib import Path
 
@@ -117,7 +118,7 @@ def test_an_arm_name_stays_text_everywhere(cli, arm):
     with Path("f.csv").open() as stream:
         assert {row["arm"] for row in csv.DictReader(stream)} == {"'=1+1" if arm == "=1+1" else arm}
     markdown = MarkdownIt("js-default").render(cli("duration", data, "--target-users", 9000, "--markdown").out)
-    assert f'<td style="text-align:left">{html.escape(shown, quote=False)}</td>' in markdown
+    assert f'<td style="text-align:left">{html.escape(shown, quote=False)}</td>' in re.sub("</?code>", "", markdown)
 
 
 @pytest.mark.parametrize(
@@ -189,3 +190,12 @@ def test_a_warning_goes_to_standard_error_and_fails_only_when_strict(cli):
     assert (ran.code, ran.document["forecasts"][0]["warnings"][0]["code"]) == (0, "short-pilot")
     cli("predict", SAMPLE, "--pilot-days", 2, "--strict", "--out", "f.json").refused("--strict")
     assert not Path("f.json").exists()
+
+
+def test_allow_accepts_one_warning_and_keeps_strict_for_the_rest(cli):
+    short = (SAMPLE, "--pilot-days", 2, "--strict")
+    cli("predict", *short).refused("--allow short-pilot")
+    cli("predict", *short, "--allow", "empty-day").refused("--allow short-pilot")
+    allowed = cli("predict", *short, "--allow", "short-pilot")
+    assert (allowed.code, "short-pilot" in allowed.err) == (0, True)
+    assert cli("fit", *short, "--allow", "short-pilot").code == 0

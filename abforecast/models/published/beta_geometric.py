@@ -44,6 +44,11 @@ def _surface(summary: Summary, settings: Settings) -> Surface:
 
 
 class BetaGeometric:
+    """A known number of users are still unseen, and each has a fixed daily chance of a first trigger.
+
+    From Richardson et al. (2022). The formula is at the top of this module.
+    """
+
     description = "beta-geometric on first triggers"
 
     def check(self, settings: Settings) -> None:

@@ -73,6 +73,11 @@ class _Pilot:
 
 @dataclass(frozen=True)
 class BetaProcess:
+    """Each user is active on a day with a chance of their own, and the rarer users come later.
+
+    ibp is from Masoero et al. (2022), on the process of Teh and Gorur (2009). bb is from Ionita-Laza et al. (2009).
+    """
+
     description: str
     shape: Axis
     shape_range: Range

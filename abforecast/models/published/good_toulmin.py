@@ -18,6 +18,11 @@ from abforecast.models.published.extrapolation import extrapolate
 
 
 class GoodToulmin:
+    """Users seen on one day promise more to come, users seen on two take some back, and so on by turns.
+
+    From Good and Toulmin (1956), smoothed as in Chakraborty et al. (2019).
+    """
+
     description = "smoothed Good-Toulmin"
 
     def check(self, settings: Settings) -> None:

@@ -22,6 +22,11 @@ from abforecast.models.published.extrapolation import extrapolate
 
 @dataclass(frozen=True)
 class Jackknife:
+    """The users that would be lost by leaving out a few days show how many more days will bring.
+
+    From Gravel (2014), after Burnham and Overton (1979).
+    """
+
     order: int
 
     @property

@@ -15,6 +15,11 @@ _USERS, _TRIGGERS = Range("users_per_day", 0.0, 1e15), Range("triggers_per_day",
 
 @dataclass(frozen=True)
 class Linear:
+    """New users in H days = H times the pilot's users a day.
+
+    It is the platforms' rule, and has no paper of its own.
+    """
+
     description: str
     recent_days: float | None = None
     """Average over the last days only; then there is no trigger forecast."""

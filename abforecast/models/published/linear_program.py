@@ -27,6 +27,11 @@ _TIE = 1e-6
 
 
 class LinearProgram:
+    """Find the population whose daily chances best explain the users' active days, and let it run on.
+
+    UnseenEst, from Zou et al. (2016).
+    """
+
     description = "UnseenEst linear program"
 
     def check(self, settings: Settings) -> None:

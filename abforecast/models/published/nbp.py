@@ -54,6 +54,12 @@ _NO_RETURNS = Notice(
 
 @dataclass(frozen=True)
 class Nbp:
+    """Users never run out, each triggers at a rate of their own, and rarer ones keep arriving.
+
+    From Masoero, Beraha, Richardson and Favaro, "Improved prediction of future user activity in
+    online A/B testing".
+    """
+
     description: str
     uses_repeat_visits: bool
 

@@ -82,6 +82,12 @@ def _growth(summary: Summary, settings: Settings) -> _Growth:
 
 
 class NbpRegression:
+    """NBP's curve of new users, fitted to the pilot's own curve by least squares.
+
+    From Masoero, Beraha, Richardson and Favaro, "Improved prediction of future user activity in
+    online A/B testing".
+    """
+
     description = "NBP by least squares on the curve of new users"
 
     def check(self, settings: Settings) -> None:

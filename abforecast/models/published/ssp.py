@@ -17,6 +17,11 @@ from abforecast.models.published.scaled_process import BETA, SIGMA, C, Outlook, 
 
 
 class Ssp:
+    """NBP's population, of which only each user's active days are observed.
+
+    From Camerlenghi et al. (2022).
+    """
+
     description = "stable-beta scaled process"
 
     def check(self, settings: Settings) -> None:

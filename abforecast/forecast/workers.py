@@ -1,0 +1,87 @@
+"""Mapping a function over tasks on several cores, with the results in the tasks' order."""
+
+import math
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TypeVar
+
+from abforecast.errors import InputError
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+_THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_FEWEST_ARMS = 400
+"""Fewer than these are done sooner than another process can start."""
+_BATCHES_PER_JOB = 8
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Workers:
+    pool: ProcessPoolExecutor | None
+
+    def map(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[Result]:
+        return map(function, tasks) if self.pool is None or len(tasks) < 2 else self.pool.map(function, tasks)
+
+
+@contextmanager
+def workers(jobs: int) -> Iterator[Workers]:
+    check_jobs(jobs)
+    if jobs == 1:
+        yield Workers(None)
+        return
+    # Workers start afresh, since DuckDB's threads make a fork unsafe, and read these limits as they import NumPy.
+    before = {name: os.environ[name] for name in _THREAD_LIMITS if name in os.environ}
+    os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+    pool = ProcessPoolExecutor(min(jobs, 4 * core_count()), multiprocessing.get_context("spawn"), _start_worker)
+    try:
+        yield Workers(pool)
+    except BrokenProcessPool:
+        raise InputError(
+            "A worker process stopped, perhaps for lack of memory. Try --jobs 1. "
+            'A script that asks for several jobs needs `if __name__ == "__main__":`.'
+        ) from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+        for name in _THREAD_LIMITS:
+            del os.environ[name]
+        os.environ.update(before)
+
+
+def map_arms(function: Callable[[Task], Result], arms: Sequence[Task], jobs: int) -> list[Result]:
+    """The function's result for each arm or experiment, from several processes if there are enough of them."""
+    check_jobs(jobs)
+    jobs = min(jobs, len(arms) // (_FEWEST_ARMS // 2))
+    if jobs < 2:
+        return list(map(function, arms))
+    with workers(jobs) as started:
+        assert started.pool is not None
+        return list(started.pool.map(function, arms, chunksize=math.ceil(len(arms) / jobs / _BATCHES_PER_JOB)))
+
+
+def check_jobs(jobs: int) -> None:
+    if jobs < 1:
+        raise InputError(f"--jobs {jobs} is out of range. Give 1 or more.")
+
+
+def _start_worker() -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+
+def _exit_with_parent() -> None:
+    if (parent := multiprocessing.parent_process()) is not None:
+        parent.join()
+        os._exit(1)

@@ -1,0 +1,40 @@
+import pyarrow as pa
+
+import abforecast
+from tests.conftest import SAMPLE
+
+
+def write_uneven_experiments(path):
+    """One experiment of 7 days, and one of 3, which is too short for j4."""
+    header, *rows = SAMPLE.read_text().splitlines()
+    short = [row for row in rows if any(f"2024-03-0{day}" in row for day in (4, 5, 6))]
+    path.write_text("\n".join([f"{header},experiment", *(f"{r},long" for r in rows), *(f"{r},short" for r in short)]))
+
+
+def test_another_model_fits_the_arms_that_a_stored_one_skipped(cli, tmp_path):
+    write_uneven_experiments(tmp_path / "log.csv")
+    assert len(cli("fit", "log.csv", "--model", "j4", "--out", "fit.json", "--json").document["skipped"]) == 2
+    assert len(cli("predict", "fit.json", "--json").document["skipped"]) == 2
+    assert cli("predict", "fit.json", "--model", "auto", "--json").out == cli("predict", "log.csv", "--json").out
+    only_short = cli("predict", "fit.json", "--model", "auto", "--experiment", "short", "--arm", "control", "--json")
+    assert [(arm["experiment"], arm["arm"]) for arm in only_short.document["forecasts"]] == [("short", "control")]
+    cli("predict", "fit.json", "--experiment", "short").refused("No arm can be forecast")
+
+
+def test_an_arm_is_unshown_by_arm_and_removed_by_exclude_arm():
+    whole = abforecast.fit(SAMPLE)
+    shown = abforecast.fit(whole, options=abforecast.ReadOptions(arm="control"))
+    removed = abforecast.fit(whole, options=abforecast.ReadOptions(exclude_arm="treatment"))
+    assert [arm.pilot.arm for arm in (*shown.arms, *shown.unshown)] == ["control", "treatment"]
+    assert [pilot.arm for pilot in removed.pilots] == ["control"]
+
+
+def test_several_processes_give_what_one_does():
+    rows = [
+        {"experiment": f"e{number:03}", "day": day, "new_users": 500 + number - 40 * day}
+        for number in range(400)
+        for day in range(1, 2 if number == 7 else 5)
+    ]
+    one, two = (abforecast.predict(pa.Table.from_pylist(rows), model="linear", jobs=jobs).to_dict() for jobs in (1, 2))
+    assert (len(two["forecasts"]), two["skipped"][0]["experiment"]) == (399, "e007")
+    assert one == two
