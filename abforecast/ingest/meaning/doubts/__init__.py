@@ -1,18 +1,87 @@
-"""What the contents say against the way that a file is about to be read."""
+"""What the contents say against the way that a file is about to be read.
 
-from abforecast.core.notices import Findings
+Where they decide, the layout is revised and a note says so. Where they do not, a warning names the flag that does.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+from abforecast.core.notices import Findings, Notice
 from abforecast.ingest.files.relation import Source
-from abforecast.ingest.meaning.columns import Layout
-from abforecast.ingest.meaning.doubts.misreadings import doubtful_ids, unread_columns
-from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.meaning.columns import AGGREGATE, Layout
+from abforecast.ingest.meaning.doubts import arm_columns, arm_places, arm_values, misreadings
+from abforecast.ingest.meaning.doubts.event_kinds import mixed_events
+from abforecast.ingest.meaning.doubts.pilots import PilotRows, pilots_of, scope_of, users_in
+from abforecast.ingest.meaning.doubts.rival_ids import rival_ids
+from abforecast.ingest.meaning.doubts.rival_times import review_time
+from abforecast.ingest.meaning.doubts.samples import Evidence, Scope
+from abforecast.ingest.pilot.cuts import Cut
+from abforecast.ingest.sql.engine import Engine, UnreadableError
+from abforecast.ingest.values.parsing import parsed_columns
 from abforecast.ingest.values.rows import Rows
 from abforecast.options import ReadOptions
 
 
 def review_layout(engine: Engine, source: Source, layout: Layout, options: ReadOptions) -> Layout:
-    """The layout to read by, once the contents have had their say."""
+    """The layout to read by, once the unused columns have had their say."""
+    # If the fault is in a column that is used, the scan will meet it too.
+    with suppress(UnreadableError):
+        if layout.shape != AGGREGATE and options.time_column is None:
+            layout = review_time(Evidence(engine, source, layout), options)
+        if _lacks_arms(layout, options):
+            scope = Scope(users=users_in(parsed_columns(layout)["count"].sql)) if layout.shape == AGGREGATE else Scope()
+            layout = arm_columns.with_arms_by_contents(Evidence(engine, source, layout, scope))
     return layout
 
 
-def doubts_about_rows(engine: Engine, rows: Rows, options: ReadOptions) -> Findings:
-    return Findings(warnings=(*unread_columns(rows), *doubtful_ids(engine, rows)))
+def review_names(rows: Rows, options: ReadOptions) -> Layout | None:
+    """A layout to scan by again, if the names that the scan found show the experiments to be arms."""
+    if not _may_have_arms_as_experiments(rows.layout, options):
+        return None
+    names = [name or "" for name, _ in rows.survey.names]
+    return None if "" in names else arm_places.with_experiments_as_arms(rows.layout, names)
+
+
+def doubts_about_rows(engine: Engine, rows: Rows, options: ReadOptions, cuts: Sequence[Cut] = ()) -> Findings:
+    """The warnings that the pilots' rows give cause for."""
+    layout, pilots = rows.layout, pilots_of(rows, cuts)
+    warnings, notes = [*misreadings.unread_count(rows), *misreadings.doubtful_ids(engine, rows)], []
+    if "arm" in layout.roles:
+        warnings += [*arm_values.false_arms(pilots, layout, options), *arm_values.missing_arms(pilots, layout, options)]
+    try:
+        warnings += _from_contents(engine, rows, pilots, options) if pilots else ()
+    except UnreadableError:
+        notes.append("An unused column could not be read, so the unused columns were not checked.")
+    if all(notice.code != "unread-arm" for notice in warnings):
+        warnings += misreadings.arm_by_name(layout)
+    return Findings(warnings=tuple(warnings), notes=tuple(notes))
+
+
+def _from_contents(engine: Engine, rows: Rows, pilots: Sequence[PilotRows], options: ReadOptions) -> Iterator[Notice]:
+    # What a column means is the same throughout a file, and shows best in its largest experiment.
+    layout, largest = rows.layout, max(pilots, key=lambda pilot: pilot.rows)
+    evidence = Evidence(engine, rows.source, layout, scope_of(rows, [largest], options))
+    if _lacks_arms(layout, options):
+        found = list(arm_columns.unread_arms(evidence))
+        if not found and arm_places.may_be_file_per_arm(rows.source):
+            found += arm_places.arms_in_files(evidence)
+        if not found and _may_have_arms_as_experiments(layout, options) and arm_places.run_together(pilots):
+            found += arm_places.arms_as_experiments(evidence.within(scope_of(rows, pilots, options)))
+        yield from found
+    elif "arm" in layout.roles and options.arm_column is None and not options.arm_per_file:
+        yield from arm_columns.rival_arms(evidence, list(largest.rows_by_arm))
+    if layout.shape != AGGREGATE:
+        # A platform's profile has already chosen the exposures.
+        if getattr(layout, "profile", None) is None:
+            yield from mixed_events(evidence, options)
+        if options.user_column is None:
+            yield from rival_ids(evidence)
+
+
+def _lacks_arms(layout: Layout, options: ReadOptions) -> bool:
+    return "arm" not in layout.roles and options.arm_column is None
+
+
+def _may_have_arms_as_experiments(layout: Layout, options: ReadOptions) -> bool:
+    is_confirmed = options.experiment_column is not None or bool(options.experiment)
+    return "experiment" in layout.roles and _lacks_arms(layout, options) and not is_confirmed

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from abforecast.core.notices import Notice
-from abforecast.ingest.meaning.columns import EVENT_LOG
+from abforecast.ingest.meaning.columns import EVENT_LOG, Layout
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.values import fields
@@ -15,7 +15,7 @@ _LONGEST = max(map(len, _PLACEHOLDERS))
 _FEWEST_ROWS, _SMALLEST_SHARE = 20, 0.01
 
 
-def unread_columns(rows: Rows) -> Iterator[Notice]:
+def unread_count(rows: Rows) -> Iterator[Notice]:
     layout = rows.layout
     if layout.shape == EVENT_LOG and not rows.has_clock and "count" in layout.runners_up:
         yield Notice(
@@ -23,6 +23,9 @@ def unread_columns(rows: Rows) -> Iterator[Notice]:
             f"Each row is read as one trigger, and the column {quoting.shown(layout.runners_up['count'])} is not read. "
             "If it holds the triggers, name it with --count-column. If not, confirm with --count-column ''.",
         )
+
+
+def arm_by_name(layout: Layout) -> Iterator[Notice]:
     if "arm" not in layout.roles and "arm" in layout.runners_up:
         yield Notice(
             "unread-arm",

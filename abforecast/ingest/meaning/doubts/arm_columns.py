@@ -1,0 +1,128 @@
+"""An arm column under a name that says nothing."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from abforecast.core.notices import Findings, Notice
+from abforecast.ingest.meaning.columns import AGGREGATE, Column, Layout
+from abforecast.ingest.meaning.doubts import words
+from abforecast.ingest.meaning.doubts.arm_values import is_no_arm
+from abforecast.ingest.meaning.doubts.flags import flag
+from abforecast.ingest.meaning.doubts.samples import Evidence, as_label
+from abforecast.ingest.meaning.doubts.splits import MOST_ARMS, Split, split_of
+from abforecast.ingest.sql.quoting import listed, shown
+
+_MOST_WORDLESS_ARMS = 4
+"""Where no user has two rows, any column is constant for each user, and many even values are more likely a trait."""
+
+
+def with_arms_by_contents(evidence: Evidence) -> Layout:
+    """The layout with an arm column, if exactly one column plainly holds the arms."""
+    layout = evidence.layout
+    plain = [column for column, split in _glanced(evidence) if _names_arms(split)]
+    if len(plain) != 1:
+        return layout
+    [column] = plain
+    value = as_label(column)
+    # A row without a value would be refused once the column is the arm's.
+    every_value = (
+        f"SELECT DISTINCT {value} FROM {evidence.source.relation} WHERE {layout.roles['time'].sql} IS NOT NULL"
+    )
+    values = [value for (value,) in evidence.engine.rows(f"{every_value} LIMIT {MOST_ARMS + 1}")]
+    if None in values or len(values) > MOST_ARMS or any(map(is_no_arm, values)):
+        return layout
+    split = split_of(evidence, evidence.look_at(value))
+    if not _names_arms(split):
+        return layout
+    return as_arm_column(layout, column, sorted(values), "--arm-column ''")
+
+
+def as_arm_column(layout: Layout, column: Column, values: list[str], undo: str) -> Layout:
+    note = f"The column {shown(column.name)} is read as the arms, because it holds {listed(values)}. {undo} overrules this."
+    return replace(
+        layout,
+        roles={role: other for role, other in layout.roles.items() if other != column} | {"arm": column},
+        runners_up={role: name for role, name in layout.runners_up.items() if role != "arm"},
+        reasons={**layout.reasons, "arm": "its values are the names of arms"},
+        findings=layout.findings + Findings(notes=(note,)),
+    )
+
+
+def unread_arms(evidence: Evidence) -> Iterator[Notice]:
+    """A warning about the likeliest unused column, if any looks like the arms."""
+    suspects = [(strength, column) for column, split in _glanced(evidence) if (strength := _strength(column, split))]
+    for _, column in sorted(suspects, key=lambda suspect: -suspect[0]):
+        split = split_of(evidence, evidence.look_at(as_label(column)))
+        if _strength(column, split) and not _repeats_totals(evidence, split):
+            how = (
+                "divides the totals"
+                if evidence.layout.shape == AGGREGATE
+                else "has one value for each user, and divides them"
+            )
+            yield Notice(
+                "unread-arm",
+                f"All users are read as one arm, but the column {shown(column.name)} {how} as arms would: {split}. If it "
+                f"holds the arms, give {flag('arm-column', column.name)}. If not, confirm with --arm-column ''.",
+            )
+            return
+
+
+def rival_arms(evidence: Evidence, arms: list[str]) -> Iterator[Notice]:
+    """A column such as `group` was taken for the arms by its name, while another has the values of arms."""
+    if words.have(words.CONTROL, arms) or words.have(words.TREATMENT, arms) or words.are_letters(arms):
+        return
+    for column, glanced in _glanced(evidence):
+        if not _names_arms(glanced):
+            continue
+        look = evidence.look_at(as_label(column))
+        [(is_other_name,)] = evidence.engine.rows(
+            f"SELECT count(DISTINCT (arm, value)) = count(DISTINCT arm) FROM {look.table} WHERE value IS NOT NULL"
+        )
+        if not is_other_name and _names_arms(split := split_of(evidence, look)):
+            chosen = evidence.layout.roles["arm"].name
+            yield Notice(
+                "unread-arm",
+                f"The arms are read from {shown(chosen)} ({listed(arms, 4)}), but the column {shown(column.name)} looks "
+                f"more like them: {split}. Choose with {flag('arm-column', column.name)} or {flag('arm-column', chosen)}.",
+            )
+            return
+
+
+def _glanced(evidence: Evidence) -> Iterator[tuple[Column, Split]]:
+    for contents in evidence.unused:
+        if 2 <= contents.distinct <= MOST_ARMS:
+            split = split_of(evidence, evidence.glance_at(as_label(contents.column)))
+            if split.could_be_arms:
+                yield contents.column, split
+
+
+def _names_arms(split: Split) -> bool:
+    if not split.could_be_arms or not words.have(words.CONTROL, split.values):
+        return False
+    return words.have(words.TREATMENT, split.values) or split.is_planned
+
+
+def _strength(column: Column, split: Split) -> int:
+    """How much speaks for the column: 0 for nothing, and more where its words agree with its shares."""
+    values = split.values
+    if not split.could_be_arms:
+        return 0
+    if words.have(words.CONTROL, values):
+        return 4
+    if split.is_planned and (words.are_letters(values) or words.have(words.TREATMENT, values)):
+        return 3
+    if words.is_trait(column.name, values):
+        return 0
+    if words.ARM_NAME.occur_in(column.name) and (split.is_even or (split.is_planned and split.is_telling)):
+        return 2
+    if not split.is_telling or (split.repeaters == 0 and len(values) > _MOST_WORDLESS_ARMS):
+        return 0
+    # A yes or no with a round share is most often an outcome.
+    is_code = words.are_codes(values) and set(map(words.plain, values)) not in ({"0", "1"}, {"false", "true"})
+    return int(split.is_even or (split.is_planned and (is_code or words.have(words.BEFORE_AND_AFTER, values))))
+
+
+def _repeats_totals(evidence: Evidence, split: Split) -> bool:
+    """The same totals under each value are a row for each metric, which has a warning of its own."""
+    is_same = evidence.layout.shape == AGGREGATE and len(set(split.users.values())) == 1
+    return is_same and not words.have(words.CONTROL, split.values) and not words.are_letters(split.values)

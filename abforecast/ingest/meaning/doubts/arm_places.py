@@ -1,0 +1,93 @@
+"""Arms that stand where none are looked for: in the experiment column, or each in a file of its own."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from abforecast.core.notices import Notice
+from abforecast.ingest.files.relation import Source
+from abforecast.ingest.meaning.columns import AGGREGATE, Layout
+from abforecast.ingest.meaning.doubts import words
+from abforecast.ingest.meaning.doubts.arm_columns import as_arm_column
+from abforecast.ingest.meaning.doubts.flags import flag
+from abforecast.ingest.meaning.doubts.pilots import PilotRows
+from abforecast.ingest.meaning.doubts.samples import Evidence, as_label
+from abforecast.ingest.meaning.doubts.splits import MOST_ARMS, Split, split_of
+from abforecast.ingest.sql.quoting import shown
+
+_MOST_WORDLESS_ARMS = 4
+_SHARD = words.Words("part* shard* chunk* batch* slice* segment* page* teil* table")
+_SERIAL = re.compile(r"\d{4}|(?<!\d)0\d|^data_\d+$|[0-9a-f]{12}")
+
+
+def with_experiments_as_arms(layout: Layout, names: Sequence[str]) -> Layout | None:
+    """The layout with its experiment column as the arms, if the experiments are called control and the like."""
+    if not 2 <= len(names) <= MOST_ARMS or not (
+        words.have(words.CONTROL, names) and words.have(words.TREATMENT, names)
+    ):
+        return None
+    column = layout.roles["experiment"]
+    return as_arm_column(layout, column, sorted(names), flag("experiment-column", column.name))
+
+
+def run_together(pilots: Sequence[PilotRows]) -> bool:
+    firsts, lasts = [pilot.first for pilot in pilots], [pilot.last for pilot in pilots]
+    return 2 <= len(pilots) <= MOST_ARMS and max(firsts) - min(firsts) <= 1 and max(lasts) - min(lasts) <= 1
+
+
+def arms_as_experiments(evidence: Evidence) -> Iterator[Notice]:
+    column = evidence.layout.roles["experiment"]
+    split = split_of(evidence, evidence.look_at(as_label(column)))
+    if _are_arms(split, evidence.layout):
+        yield Notice(
+            "arms-as-experiments",
+            f"The column {shown(column.name)} is read as separate experiments, but they {_evidence(split, evidence.layout)}. "
+            f"If they are the arms of one experiment, give {flag('arm-column', column.name)}. If not, confirm with "
+            f"{flag('experiment-column', column.name)}.",
+        )
+
+
+def may_be_file_per_arm(source: Source) -> bool:
+    """Parts that a job numbered or dated are no arms, even if it dealt the users out among them."""
+    names = source.origins
+    if not 2 <= len(names) <= MOST_ARMS:
+        return False
+    is_numbered = all(_SERIAL.search(name) or _SHARD.occur_in(name) for name in names)
+    return _have_arm_words(names) or not (is_numbered or words.is_trait("", names))
+
+
+def arms_in_files(evidence: Evidence) -> Iterator[Notice]:
+    origin = evidence.source.origin
+    glanced = split_of(evidence, evidence.glance_at(origin))
+    # A glance at Parquet files may miss some of them, which clears none.
+    if glanced.switchers > 0.05 * glanced.repeaters:
+        return
+    split = split_of(evidence, evidence.look_at(origin))
+    if split.shares_days and _are_arms(split, evidence.layout):
+        yield Notice(
+            "arms-in-files",
+            f"All users are read as one arm, but the files or sheets {_evidence(split, evidence.layout)}. If each "
+            "holds one arm, give --arm-per-file. If not, confirm with --arm-column ''.",
+        )
+
+
+def _have_arm_words(names: Sequence[str]) -> bool:
+    return words.have(words.CONTROL, names) or words.have(words.TREATMENT, names) or words.are_letters(names)
+
+
+def _are_arms(split: Split, layout: Layout) -> bool:
+    if not split.could_be_arms:
+        return False
+    names = split.values
+    if words.have(words.CONTROL, names):
+        return True
+    if words.are_letters(names) or sorted(map(words.plain, names)) in (["0", "1"], ["false", "true"]):
+        return split.is_planned or layout.shape != AGGREGATE
+    # Totals cannot show that no user is in two of them, but equal sizes by chance are rare, and exactly equal rarer.
+    is_copy = layout.shape == AGGREGATE and len(set(split.users.values())) == 1
+    is_even = split.is_even and len(names) <= _MOST_WORDLESS_ARMS and not is_copy
+    return split.is_telling and (is_even or (split.is_planned and words.have(words.BEFORE_AND_AFTER, names)))
+
+
+def _evidence(split: Split, layout: Layout) -> str:
+    apart = "" if layout.shape == AGGREGATE else f", have {'hardly a' if split.switchers else 'no'} user in common"
+    return f"cover the same days{apart} and divide the users as arms would: {split}"

@@ -1,0 +1,76 @@
+"""Arms that are missing, and values in the arm column that are no arms. The survey shows both, without a query."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+
+from abforecast.core.notices import Notice
+from abforecast.ingest.meaning.columns import AGGREGATE, Layout
+from abforecast.ingest.meaning.doubts import words
+from abforecast.ingest.meaning.doubts.flags import flag, is_filtered
+from abforecast.ingest.meaning.doubts.pilots import PilotRows
+from abforecast.ingest.sql.quoting import listed, shown
+from abforecast.options import ReadOptions
+
+# Databases and reports mark a missing value with punctuation in any language: \N, (nicht festgelegt), <NA>, #N/A, -.
+_MARKED_AS_MISSING = re.compile(r"\\+N|\(\D*\)|<\D*>|#N/?[AV]|[-\u2013\u2014?.]+")
+
+
+def is_no_arm(value: str) -> bool:
+    return _is_missing(value) or words.PERHAPS_NO_ARM.make_up(value) or words.EVERYONE.make_up(value)
+
+
+def _is_missing(value: str) -> bool:
+    is_marked = _MARKED_AS_MISSING.fullmatch(value) is not None and not words.CONTROL.occur_in(value)
+    return is_marked or words.NO_VALUE.make_up(value)
+
+
+def false_arms(pilots: Sequence[PilotRows], layout: Layout, options: ReadOptions) -> Iterator[Notice]:
+    found = {arm for pilot in pilots for arm in _false_arms(pilot.rows_by_arm, layout)}
+    # With --arm the user has said which arms count.
+    if found and not options.arm:
+        names = sorted(found)
+        cure = " ".join(flag("exclude-arm", name) for name in names[:5])
+        yield Notice(
+            "not-an-arm",
+            f"{listed(names, 5)} in the column {shown(layout.roles['arm'].name)} is read as an arm, but looks like a "
+            f"missing value, a holdout or a total. Leave it out with {cure}. If it is an arm, give --allow not-an-arm.",
+        )
+
+
+def _false_arms(rows: Mapping[str, int], layout: Layout) -> Iterator[str]:
+    """A test can compare "none" or "holdout" with a treatment, so those are doubted only beside a whole test."""
+    sure = [arm for arm in rows if not is_no_arm(arm)]
+    has_control = words.have(words.CONTROL, sure) or words.are_letters(sure) if sure else False
+    for arm in rows:
+        is_small = bool(sure) and rows[arm] < 0.7 * min(rows[other] for other in sure)
+        if _is_missing(arm):
+            yield arm
+        elif words.EVERYONE.make_up(arm):
+            # Totals are checked against their sum where they are read.
+            if layout.shape != AGGREGATE and len(sure) >= 2 and rows[arm] >= 0.9 * sum(rows[other] for other in sure):
+                yield arm
+        elif arm not in sure and len(sure) >= 2 and (has_control or is_small):
+            yield arm
+
+
+def missing_arms(pilots: Sequence[PilotRows], layout: Layout, options: ReadOptions) -> Iterator[Notice]:
+    column = layout.roles["arm"].name
+    if options.arm or options.exclude_arm or is_filtered(column, options):
+        return
+    alone = [(pilot.name, *pilot.rows_by_arm) for pilot in pilots if len(pilot.rows_by_arm) == 1]
+    # Among many experiments, one with a single arm is most often a finished roll-out, unless that arm is the control.
+    doubted = [
+        (name, arm) for name, arm in alone if words.CONTROL.make_up(arm) or (len(pilots) == 1 and _has_peers(arm))
+    ]
+    if doubted:
+        name, arm = doubted[0]
+        where = "" if name is None else f" of the experiment {shown(name)}"
+        yield Notice(
+            "missing-arm",
+            f"Every row{where} has {shown(arm)} in the column {shown(column)}, so the other arms seem to be missing. "
+            f"Export them too, or confirm that one arm is meant with {flag('arm', arm)}.",
+        )
+
+
+def _has_peers(arm: str) -> bool:
+    return not is_no_arm(arm) and words.plain(arm) != "default"

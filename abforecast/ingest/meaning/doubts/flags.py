@@ -1,0 +1,29 @@
+"""The flags that settle a doubt: whether one was given, and its text for a shell."""
+
+import shlex
+
+from abforecast.ingest.meaning.columns import squash
+from abforecast.options import ReadOptions
+
+
+def is_filtered(column: str, options: ReadOptions) -> bool:
+    """Whether --where already chooses rows by this column."""
+    return any(
+        squash(condition).startswith((f"{squash(column)}=", f"{squash(column)}!=")) for condition in options.where
+    )
+
+
+def flag(name: str, value: str) -> str:
+    """The flag with its value, which stays one word of text whatever it holds."""
+    # A value that starts with a hyphen would pass for another flag.
+    return f"--{name}{'=' if value.startswith('-') else ' '}{shell_word(value)}"
+
+
+def shell_word(value: str) -> str:
+    if value.isprintable():
+        return shlex.quote(value)
+    # Printed as they are, control characters would be obeyed by the terminal.
+    written = value.encode(errors="surrogateescape")
+    return (
+        "$'" + "".join(chr(byte) if chr(byte).isalnum() and byte < 128 else f"\\x{byte:02x}" for byte in written) + "'"
+    )

@@ -1,0 +1,69 @@
+"""The rows that make up the pilots. No other row may raise a doubt."""
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from abforecast.ingest.meaning.columns import AGGREGATE
+from abforecast.ingest.meaning.doubts.samples import Scope, as_label
+from abforecast.ingest.pilot.cuts import Cut
+from abforecast.ingest.sql import quoting
+from abforecast.ingest.values import fields, zones
+from abforecast.ingest.values.faults import Fault
+from abforecast.ingest.values.parsing import parsed_columns
+from abforecast.ingest.values.rows import Rows
+from abforecast.options import ReadOptions
+
+
+@dataclass(frozen=True)
+class PilotRows:
+    """One experiment's pilot, in days as the survey numbers them."""
+
+    name: str | None
+    first: int
+    last: int
+    rows: int
+    rows_by_arm: Mapping[str, int]
+
+
+def pilots_of(rows: Rows, cuts: Sequence[Cut]) -> list[PilotRows]:
+    pilots = []
+    for cut in cuts:
+        if cut.window is None:
+            continue
+        cells, first, last = cut.experiment.cells, cut.window.first, cut.window.last
+        cells = cells[(cells.fault == Fault.NONE) & (cells.day >= first) & (cells.day <= last)]
+        numbers, position = np.unique(cells.arm, return_inverse=True)
+        counted = zip(numbers.tolist(), np.bincount(position, cells.rows).tolist(), strict=True)
+        by_arm = {arm: int(count) for number, count in counted if (arm := cut.experiment.arms.get(number))}
+        pilots.append(PilotRows(cut.experiment.name, first, last, int(cells.rows.sum()), by_arm))
+    return pilots
+
+
+def scope_of(rows: Rows, pilots: Sequence[PilotRows], options: ReadOptions) -> Scope:
+    """The rows of these experiments, from the first day of any of their pilots to the last."""
+    roles, first, last = rows.layout.roles, min(pilot.first for pilot in pilots), max(pilot.last for pilot in pilots)
+    # The quick reading of a time refers to its text by name.
+    moment = f"list_transform([{fields.as_text(roles['time'])}], lambda time_text: {rows.form.sql})[1]"
+    if "time_text" not in rows.form.sql:
+        moment = f"({rows.form.sql})"
+    day = f"ceil({moment})"
+    if rows.form.unit == "second":
+        zone = zones.find_zone(options.timezone) if rows.has_clock else dt.UTC
+        midnight = int(dt.datetime.combine(zones.date_of(first), dt.time(), zone).timestamp())
+        day = f"{first} + floor(({moment} - {midnight}) / {zones.DAY_SECONDS})"
+    condition = f"{day} BETWEEN {first} AND {last}"
+    if "experiment" in roles:
+        names = quoting.texts(pilot.name for pilot in pilots)
+        condition += f" AND list_contains({names}, {as_label(roles['experiment'])})"
+    if rows.layout.shape != AGGREGATE:
+        return Scope(condition, day)
+    return Scope(condition, day, users_in(parsed_columns(rows.layout)["count"].sql))
+
+
+def users_in(count: str) -> str:
+    """SQL for a total, however its thousands are marked."""
+    whole = rf"regexp_replace(CAST({count} AS VARCHAR), '[.,]\d\d?$', '')"
+    return rf"TRY_CAST(regexp_replace({whole}, '\D', '', 'g') AS DOUBLE)"

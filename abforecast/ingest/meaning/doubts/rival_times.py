@@ -1,0 +1,141 @@
+"""The wrong time: a sign-up date that was taken for the time of exposure, with the true one beside it."""
+
+import re
+from dataclasses import dataclass, replace
+
+from abforecast.core.notices import Findings, Notice
+from abforecast.errors import InputError
+from abforecast.ingest.meaning.columns import Column, Layout
+from abforecast.ingest.meaning.doubts import words
+from abforecast.ingest.meaning.doubts.flags import flag
+from abforecast.ingest.meaning.doubts.samples import Contents, Evidence, Sample, Scope
+from abforecast.ingest.sql.quoting import shown
+from abforecast.ingest.values import fields, times, zones
+from abforecast.options import ReadOptions
+
+_LOOKS_LIKE_A_TIME = re.compile(
+    r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}\b.*|\d{4}-\d\d-\d\dT.*|20\d\d[01]\d[0-3]\d|1\d{9}(\d{3}){0,3}(\.\d+)?"
+    r"|(\d\d? [A-Za-z]{3,9}|[A-Za-z]{3,9} \d\d?),? \d{4}.*"
+)
+_FEWEST_USERS = 20
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Each user's first day by the chosen column, against that by another. Shares are of the users who have both."""
+
+    users: int
+    covered: float
+    """The share of all users who have both."""
+    later: float
+    earlier: float
+    before_any: float
+    """The share whose chosen day lies before the other column has begun."""
+    chosen_days: float
+    other_days: float
+    chosen_varies: float
+    other_varies: float
+
+    @property
+    def is_sign_up(self) -> bool:
+        """Whether the chosen time is fixed for each user, comes first, and reaches far further back."""
+        comes_first = self.earlier <= 0.01 and self.chosen_varies <= 0.01 and self.covered >= 0.95
+        return comes_first and self.before_any >= 0.25 and self.chosen_days >= 1.5 * self.other_days >= 3
+
+
+def review_time(evidence: Evidence, options: ReadOptions) -> Layout:
+    """The layout with the true time column, or with a warning where the data leaves it open."""
+    layout, chosen = evidence.layout, evidence.layout.roles["time"]
+    rivals = [contents.column for contents in evidence.unused if _may_be_rival(contents)]
+    if not rivals or words.ASSIGNMENT_TIME.occur_in(chosen.name):
+        return layout
+    if (chosen_day := _day(evidence, evidence.glance.table, chosen, options.date_format)) is None:
+        return layout
+    evidence, doubted = evidence.within(Scope(day=chosen_day)), []
+    for column in rivals:
+        day = _day(evidence, evidence.glance.table, column, None)
+        if day is not None and _is_doubtful(chosen, column, _compare(evidence, evidence.glance_at(day))):
+            if _is_doubtful(chosen, column, comparison := _compare(evidence, evidence.look_at(day))):
+                doubted.append((column, comparison))
+    if not doubted:
+        return layout
+    named = [pair for pair in doubted if words.ASSIGNMENT_TIME.occur_in(pair[0].name)]
+    (column, comparison), *others = named or doubted
+    reason = (
+        f"{comparison.later:.0%} of the users have an earlier day in {shown(chosen.name)} than in {shown(column.name)}"
+    )
+    agrees = named or words.SIGN_UP_TIME.occur_in(chosen.name) or comparison.other_varies > 0.05
+    if comparison.is_sign_up and agrees and not others and _reads_whole(evidence, column, options):
+        note = (
+            f"The time is read from {shown(column.name)}, because {shown(chosen.name)} looks like a sign-up date: "
+            f"{reason}. {flag('time-column', chosen.name)} overrules this."
+        )
+        return replace(
+            layout,
+            roles={**layout.roles, "time": column},
+            reasons={**layout.reasons, "time": f"{shown(chosen.name)} looks like a sign-up date beside it"},
+            findings=layout.findings + Findings(notes=(note,)),
+        )
+    notice = Notice(
+        "doubtful-time",
+        f"The time is read from {shown(chosen.name)}, which may be a sign-up date or a time before the assignment: "
+        f"{reason}. If users entered the test at the later time, give {flag('time-column', column.name)}. If not, "
+        f"confirm with {flag('time-column', chosen.name)}.",
+    )
+    return replace(layout, findings=layout.findings + Findings(warnings=(notice,)))
+
+
+def _may_be_rival(contents: Contents) -> bool:
+    name = contents.column.name
+    is_time = all(map(_LOOKS_LIKE_A_TIME.fullmatch, contents.extremes))
+    return is_time and (words.ASSIGNMENT_TIME.occur_in(name) or not words.LATER_TIME.occur_in(name))
+
+
+def _is_doubtful(chosen: Column, other: Column, comparison: Comparison | None) -> bool:
+    if comparison is None or comparison.later < 0.05:
+        return False
+    is_fixed_first = comparison.chosen_varies <= 0.01 and comparison.earlier <= 0.01 and comparison.other_varies > 0.05
+    return (
+        comparison.is_sign_up
+        or words.ASSIGNMENT_TIME.occur_in(other.name)
+        or (words.SIGN_UP_TIME.occur_in(chosen.name) and is_fixed_first)
+    )
+
+
+def _day(evidence: Evidence, relation: str, column: Column, date_format: str | None) -> str | None:
+    """SQL for the column's day in UTC, or None if it holds no dates that can be read without asking."""
+    try:
+        form = times.typed_form(column) or times.decide_form(evidence.engine, relation, column, date_format)
+    except InputError:
+        return None
+    return {"second": f"({form.sql}) // {zones.DAY_SECONDS}", "date": form.sql}.get(form.unit)
+
+
+def _compare(evidence: Evidence, sample: Sample) -> Comparison | None:
+    # Quantiles, since one wrong clock would stretch a range.
+    span = "quantile_disc({0}, 0.99) - quantile_disc({0}, 0.01) + 1"
+    [found] = evidence.engine.rows(
+        "WITH everyone AS (SELECT min(day) AS chosen, min(value) AS other, min(day) < max(day) AS chosen_varies, "
+        f"min(value) < max(value) AS other_varies FROM {sample.table} GROUP BY user_id), "
+        "timed AS (FROM everyone WHERE chosen IS NOT NULL AND other IS NOT NULL) "
+        "SELECT count(*), count(*) / (SELECT count(*) FROM everyone), avg(CAST(other > chosen AS INTEGER)), "
+        "avg(CAST(other < chosen AS INTEGER)), "
+        "avg(CAST(chosen < (SELECT quantile_disc(other, 0.01) FROM timed) AS INTEGER)), "
+        f"{span.format('chosen')}, {span.format('other')}, avg(CAST(chosen_varies AS INTEGER)), "
+        "avg(CAST(other_varies AS INTEGER)) FROM timed"
+    )
+    return Comparison(*found) if found[0] >= _FEWEST_USERS else None
+
+
+def _reads_whole(evidence: Evidence, column: Column, options: ReadOptions) -> bool:
+    """Whether the input would still be accepted with this time column, under the options as they were given."""
+    relation = evidence.source.relation
+    if options.date_format is not None or (day := _day(evidence, relation, column, None)) is None:
+        return False
+    has_row = f"{fields.as_text(evidence.layout.roles['time'])} IS NOT NULL"
+    days = [day for (day,) in evidence.engine.rows(f"SELECT DISTINCT {day} FROM {relation} WHERE {has_row} ORDER BY 1")]
+    if None in days or days[-1] - days[0] > 30 + 2 * len(days):
+        return False
+    first = days[0] if options.start is None else zones.day_of(options.start)
+    last = first + (options.pilot_days or 1) - 1 if options.end is None else zones.day_of(options.end)
+    return bool(days[0] <= first <= last <= days[-1])

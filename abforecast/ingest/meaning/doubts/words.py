@@ -1,0 +1,150 @@
+"""What names and values sound like. The contents come first: words settle only what the contents leave open."""
+
+import os
+import re
+import unicodedata
+from collections.abc import Collection
+
+
+def _unaccented(text: str) -> str:
+    return "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
+
+
+def plain(text: str) -> str:
+    """Lower-case words without accents: `ExpId` and `exp_id` are both "exp id"."""
+    apart = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[^\W\d_])(?=\d)|(?<=\d)(?=[^\W\d_])", " ", text[:200])
+    return " ".join(re.findall(r"[^\W_]+", _unaccented(apart.casefold())))
+
+
+class Words:
+    """A set of words, in which `*` stands for any ending and `_` for a space."""
+
+    def __init__(self, words: str) -> None:
+        self._pattern = "|".join(_unaccented(words).replace("*", r"\w*").replace("_", " ").split())
+
+    def occur_in(self, text: str) -> bool:
+        return re.search(rf"\b(?:{self._pattern})\b", plain(text)) is not None
+
+    def make_up(self, text: str) -> bool:
+        """Whether the text is one of the words, perhaps with "group", a letter or a number beside it."""
+        filler = r"(?:group|groupe|grupo|gruppe|gruppo|grupa|группа|arm|de|di|the|[a-z]|\d+)"
+        return re.fullmatch(rf"(?:{filler} )*(?:{self._pattern})(?: {filler})*", plain(text)) is not None
+
+    def describe(self, values: Collection[str]) -> bool:
+        """Whether at least half of the values have one of the words."""
+        return 2 * sum(map(self.occur_in, values)) >= len(values)
+
+
+CONTROL = Words(
+    "control controls controlgroup controle controlegroep controllo ctrl ctl kontrol* témoin контрол* 对照* 對照* 対照* "
+    "控制组 コントロール* 대조* 통제*"
+)
+TREATMENT = Words(
+    "treat* trt test testgr* variant* variation* variaci* variaç* exposed experiment* challenger intervention behandl* "
+    "traitement tratam* trattam* versuch* wariant* prueba teste тест* вариант* эксперимент* 实验* 實驗* 実験* テスト* 실험*"
+)
+BEFORE_AND_AFTER = Words("original baseline champion holdout holdback old legacy alt ancien* off disabled")
+ARM_NAME = Words(
+    "ab abtest* arm assign* branch bucket cell condition exp expid experiment* split test testgr* treat* variant* "
+    "variation* versuch* bras rama wariant* вариант* тест* 实验* 実験*"
+)
+NO_VALUE = Words("null nil nan nat undefined not_set unset unassigned not_assigned missing multiple excluded")
+PERHAPS_NO_ARM = Words("none na n_a unknown other error holdout holdback hold_out global_holdout not_in_experiment")
+EVERYONE = Words(
+    "total totals totale grand_total all all_users everyone overall sum summe gesamt* insgesamt alle tous todos итого "
+    "всего все 合計 合计 总计 전체"
+)
+
+TRAIT_NAME = Words(
+    "device* platform* os browser* app country* region* state city zip* post* geo* market locale lang* currency gender "
+    "sex age* birth* generation income segment tier plan channel source medium referr* campaign utm page* url path "
+    "screen* category product* item* sku brand store session* visit* request* ip agent weekday dow weekend hour month "
+    "mobile desktop returning logged member subscriber premium shard partition "
+    "gerät* land sprache geschlecht alter* seite* sitzung* kanal appareil pays langue sexe genre dispositivo país "
+    "paese idioma género sexo sesso edad idade età página pagina sesión sessão geslacht leeftijd* płeć wiek kraj "
+    "устройство страна город пол возраст* страница 性别 性別 年龄* 年齢* 国家 设备 页面"
+)
+METRIC_NAME = Words(
+    "conver* konver* click* klick* purchas* bought order* revenue price* amount value score rating* quantity qty spend "
+    "duration metric* success* retain* retention churn* bounce* paid outcome kauf* gekauft preis umsatz achat prix "
+    "compra* precio цена конверс* покупк*"
+)
+TRAIT_VALUE = Words(
+    "male female man woman men women männlich weiblich mann frau homme femme hombre mujer masculin* femenin* feminin* "
+    "maschio femmina vrouw муж* жен* 男* 女* young adult* senior* mobil* móvil desktop tablet* phone iphone ipad pc ios "
+    "android web app windows mac* linux chrome safari firefox edge organic direct paid social returning free premium "
+    "north south east west nord süd ost germany france spain italy usa united canada japan india brazil "
+    "home cart checkout_page search product morning evening"
+)
+_SEXES = ({"m", "f"}, {"m", "w"}, {"h", "f"}, {"h", "m"}, {"m", "v"}, {"m", "k"}, {"м", "ж"})
+_TRAIT_FORM = re.compile(
+    r"\d+ ?(-|\u2013|to) ?\d+\D*|[<>]=? ?\d+|\d+ ?\+|(?i:under|over) ?\d+"  # a band of ages or amounts
+    r"|(?!V\d|CG|TG|KG)[A-Z]{2}|[a-z]{2}[-_][A-Z]{2}|(?i:de|fr|us|uk|gb|es|it|nl|en|jp|br|ca|pl|ru)"  # a country or language
+    r"|/.*|https?://.*|-?\d+[.,]\d+|\d{4}-\d\d-\d\d.*"  # a page, an amount or a date
+)
+
+EVENT_NAME = Words(
+    "event* action* activity hit ereignis* aktion* événement* evenement* zdarzeni* событи* действие 事件* イベント*"
+)
+_KIND = Words("name type kind key typ art nom nombre tipo nome тип")
+EVENT_VALUE = Words(
+    "view* pageview* click* scroll* tap* open* load* submit* add* purchas* login logout signup start* play* klick* "
+    "aufruf* seitenaufruf* kauf* clic vue achat vista compra клик* просмотр* покупка"
+)
+EXPOSURE = Words(
+    "expos* expuest* esposi* impression* impresi* experiment* assign* asign* enrol* trigger* bucketed flag_called saw "
+    "seen shown displayed gesehen angezeigt einblend* vu affich* visto mostrad* показ* 曝光*"
+)
+
+ASSIGNMENT_TIME = Words(
+    "assign* asign* atribu* assegn* affect* expos* enrol* bucket* allocat* randomi* trigger* entered zugewiesen "
+    "zuweisung* zuteilung* назнач*"
+)
+SIGN_UP_TIME = Words("creat* sign* regist* join* install*")
+LATER_TIME = Words(
+    "last updat* modif* load* ingest* export* insert* process* receiv* sync* etl snapshot expir* end* renew* conver* "
+    "purchas* order* ship* deliver* churn* cancel*"
+)
+ID_NAME = Words(
+    "id ids uid uuid guid key user* person* account* customer* member* login email* kunde* konto* cliente* usuario*"
+)
+
+
+def cores(values: Collection[str]) -> list[str]:
+    """The values less the words that they all begin or end with, as in banner_control and banner_new."""
+    split = [plain(value).split() for value in values]
+    lead = len(os.path.commonprefix(split))
+    trail = len(os.path.commonprefix([words[lead:][::-1] for words in split]))
+    return [" ".join(words[lead : len(words) - trail]) for words in split]
+
+
+def have(words: Words, values: Collection[str]) -> bool:
+    """Whether one of the values is such a word, as it stands or at its core."""
+    return any(map(words.make_up, [*values, *cores(values)]))
+
+
+def are_letters(values: Collection[str]) -> bool:
+    """A, B and so on, with none skipped."""
+    letters = sorted(cores(values))
+    return any(letters == list(alphabet[: len(letters)]) for alphabet in ("abcdefghijkl", "абвгде"))
+
+
+def are_codes(values: Collection[str]) -> bool:
+    return all(core.isdecimal() or core in {"true", "false"} for core in cores(values))
+
+
+def is_trait(name: str, values: Collection[str]) -> bool:
+    """Whether a column tells of the user, the visit or the outcome, and so may be even without being the arms."""
+    if (TRAIT_NAME.occur_in(name) or METRIC_NAME.occur_in(name)) and not ARM_NAME.occur_in(name):
+        return True
+    initials = {plain(value) for value in values}
+    has_form = 2 * sum(_TRAIT_FORM.fullmatch(value) is not None for value in values) >= len(values)
+    return has_form or TRAIT_VALUE.describe(cores(values)) or any(sexes <= initials for sexes in _SEXES)
+
+
+def names_events(name: str) -> bool:
+    """True of event, event_name and type_of_action, but not of event_id or event_source."""
+    words = [word for word in plain(name.rpartition(".")[2]).split() if word not in {"of", "de", "d"}]
+    return any(map(EVENT_NAME.occur_in, words)) and all(
+        EVENT_NAME.occur_in(word) or _KIND.occur_in(word) for word in words
+    )
