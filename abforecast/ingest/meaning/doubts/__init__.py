@@ -68,13 +68,11 @@ def _from_contents(engine: Engine, rows: Rows, pilots: Sequence[PilotRows], opti
         if not found and _may_have_arms_as_experiments(layout, options) and arm_places.run_together(pilots):
             found += arm_places.arms_as_experiments(evidence.within(scope_of(rows, pilots, options)))
         yield from found
-    elif "arm" in layout.roles and options.arm_column is None and not options.arm_per_file:
+    elif "arm" in layout.roles and options.arm_column is None and not layout.roles["arm"].is_derived:
         yield from arm_columns.rival_arms(evidence, list(largest.rows_by_arm))
     if layout.shape != AGGREGATE:
-        # A platform's profile has already chosen the exposures.
-        if getattr(layout, "profile", None) is None:
-            yield from mixed_events(evidence, options)
-        if options.user_column is None:
+        yield from mixed_events(evidence, options)
+        if options.user_column is None and not layout.roles["user"].is_derived:
             yield from rival_ids(evidence)
 
 

@@ -61,8 +61,8 @@ def unread_arms(evidence: Evidence) -> Iterator[Notice]:
             )
             yield Notice(
                 "unread-arm",
-                f"All users are read as one arm, but the column {shown(column.name)} {how} as arms would: {split}. If it "
-                f"holds the arms, give {flag('arm-column', column.name)}. If not, confirm with --arm-column ''.",
+                f"All users are read as one arm, but the column {shown(column.name)} {how} as arms would: {split}. If "
+                f"it holds the arms, give {flag('arm-column', column.name)}. If not, confirm with --arm-column ''.",
             )
             return
 
@@ -82,8 +82,9 @@ def rival_arms(evidence: Evidence, arms: list[str]) -> Iterator[Notice]:
             chosen = evidence.layout.roles["arm"].name
             yield Notice(
                 "unread-arm",
-                f"The arms are read from {shown(chosen)} ({listed(arms, 4)}), but the column {shown(column.name)} looks "
-                f"more like them: {split}. Choose with {flag('arm-column', column.name)} or {flag('arm-column', chosen)}.",
+                f"The arms are read from {shown(chosen)} ({listed(arms, 4)}), but the column {shown(column.name)} "
+                f"looks more like them: {split}. Choose with {flag('arm-column', column.name)} or "
+                f"{flag('arm-column', chosen)}.",
             )
             return
 

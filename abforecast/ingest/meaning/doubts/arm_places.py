@@ -40,9 +40,9 @@ def arms_as_experiments(evidence: Evidence) -> Iterator[Notice]:
     if _are_arms(split, evidence.layout):
         yield Notice(
             "arms-as-experiments",
-            f"The column {shown(column.name)} is read as separate experiments, but they {_evidence(split, evidence.layout)}. "
-            f"If they are the arms of one experiment, give {flag('arm-column', column.name)}. If not, confirm with "
-            f"{flag('experiment-column', column.name)}.",
+            f"The column {shown(column.name)} is read as separate experiments, but they "
+            f"{_evidence(split, evidence.layout)}. If they are the arms of one experiment, give "
+            f"{flag('arm-column', column.name)}. If not, confirm with {flag('experiment-column', column.name)}.",
         )
 
 

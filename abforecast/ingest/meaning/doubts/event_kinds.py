@@ -45,6 +45,8 @@ class Kind:
 
 
 def mixed_events(evidence: Evidence, options: ReadOptions) -> Iterator[Notice]:
+    # Every event counts after an assignment, and so does every event that carries a PostHog flag.
+    all_count = options.assignments is not None or "$feature/" in evidence.layout.names.get("arm", "")
     for contents in evidence.unused:
         column = contents.column
         if not 2 <= contents.distinct <= _MOST_KINDS or is_filtered(column.name, options) or _is_harmless(contents):
@@ -52,7 +54,8 @@ def mixed_events(evidence: Evidence, options: ReadOptions) -> Iterator[Notice]:
         if _exposure(column, _kinds(evidence, evidence.glance_at(as_label(column))), is_glance=True) is None:
             continue
         kinds = _kinds(evidence, evidence.look_at(as_label(column)))
-        if (likely := _exposure(column, kinds, is_glance=False)) is not None:
+        likely = _exposure(column, kinds, is_glance=False)
+        if likely is not None and (not all_count or words.EXPOSURE.occur_in(likely.value)):
             yield Notice(
                 "mixed-events",
                 f"Every row is read as an exposure, but the column {shown(column.name)} tells kinds of row apart "

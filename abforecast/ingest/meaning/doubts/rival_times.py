@@ -54,9 +54,11 @@ def review_time(evidence: Evidence, options: ReadOptions) -> Layout:
     evidence, doubted = evidence.within(Scope(day=chosen_day)), []
     for column in rivals:
         day = _day(evidence, evidence.glance.table, column, None)
-        if day is not None and _is_doubtful(chosen, column, _compare(evidence, evidence.glance_at(day))):
-            if _is_doubtful(chosen, column, comparison := _compare(evidence, evidence.look_at(day))):
-                doubted.append((column, comparison))
+        if day is None or not _is_doubtful(chosen, column, _compare(evidence, evidence.glance_at(day))):
+            continue
+        comparison = _compare(evidence, evidence.look_at(day))
+        if comparison is not None and _is_doubtful(chosen, column, comparison):
+            doubted.append((column, comparison))
     if not doubted:
         return layout
     named = [pair for pair in doubted if words.ASSIGNMENT_TIME.occur_in(pair[0].name)]

@@ -60,7 +60,8 @@ def as_label(column: Column) -> str:
 
 def unused_columns(source: Source, layout: Layout) -> list[Column]:
     used = {column.sql for column in layout.roles.values()}
-    return [column for column in source.columns if column.sql not in used and column.type not in _UNJUDGED_TYPES]
+    free = [column for column in source.columns if column.sql not in used and not column.is_derived]
+    return [column for column in free if column.type not in _UNJUDGED_TYPES]
 
 
 def _draw_glance(engine: Engine, source: Source, key: str, name: str) -> Sample:

@@ -1,9 +1,9 @@
 """What names and values sound like. The contents come first: words settle only what the contents leave open."""
 
-import os
+import itertools
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 
 def _unaccented(text: str) -> str:
@@ -79,7 +79,7 @@ TRAIT_VALUE = Words(
 _SEXES = ({"m", "f"}, {"m", "w"}, {"h", "f"}, {"h", "m"}, {"m", "v"}, {"m", "k"}, {"м", "ж"})
 _TRAIT_FORM = re.compile(
     r"\d+ ?(-|\u2013|to) ?\d+\D*|[<>]=? ?\d+|\d+ ?\+|(?i:under|over) ?\d+"  # a band of ages or amounts
-    r"|(?!V\d|CG|TG|KG)[A-Z]{2}|[a-z]{2}[-_][A-Z]{2}|(?i:de|fr|us|uk|gb|es|it|nl|en|jp|br|ca|pl|ru)"  # a country or language
+    r"|(?!V\d|CG|TG|KG)[A-Z]{2}|[a-z]{2}[-_][A-Z]{2}|(?i:de|fr|us|uk|gb|es|it|nl|en|jp|br|ca|pl|ru)"  # a country
     r"|/.*|https?://.*|-?\d+[.,]\d+|\d{4}-\d\d-\d\d.*"  # a page, an amount or a date
 )
 
@@ -113,9 +113,13 @@ ID_NAME = Words(
 def cores(values: Collection[str]) -> list[str]:
     """The values less the words that they all begin or end with, as in banner_control and banner_new."""
     split = [plain(value).split() for value in values]
-    lead = len(os.path.commonprefix(split))
-    trail = len(os.path.commonprefix([words[lead:][::-1] for words in split]))
+    lead = _common_lead(split)
+    trail = _common_lead([words[lead:][::-1] for words in split])
     return [" ".join(words[lead : len(words) - trail]) for words in split]
+
+
+def _common_lead(phrases: Sequence[Sequence[str]]) -> int:
+    return len(list(itertools.takewhile(lambda words: len(set(words)) == 1, zip(*phrases, strict=False))))
 
 
 def have(words: Words, values: Collection[str]) -> bool:
