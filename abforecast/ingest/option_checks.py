@@ -32,9 +32,6 @@ def check_options(options: ReadOptions) -> None:
 
 
 def _check_choice_of_rows(options: ReadOptions) -> None:
-    for name in ("where", "exclude_arm", "new_users_column", "cumulative_users_column"):
-        if isinstance(given := getattr(options, name), str):
-            raise InputError(f"{name} takes a list of texts. Write {name}=[{given!r}].")
     parse_where(options.where)
     if options.profile is not None:
         find_profile(options.profile)

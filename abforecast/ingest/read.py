@@ -74,13 +74,14 @@ def read_cases(
     pilot_days: Sequence[int],
     stride: int | None,
     follow_up_days: int,
+    history_days: int = 0,
 ) -> tuple[Case, ...]:
     """Every pilot of these lengths that has users and at least one later observation, with what followed it.
 
     A log without experiments gives a window every `stride` days (None: 10; 0: the first only). With experiments the
     windows roll only if `stride` is given, and those of totals never do. --start and --end bound the data.
     """
-    schedule = backtests.Schedule(pilot_days, stride, follow_up_days)
+    schedule = backtests.Schedule(pilot_days, stride, follow_up_days, history_days)
     options = replace(options, pilot_days=None)
     check_options(options)
     with open_engine(options.memory_limit) as engine:

@@ -75,7 +75,6 @@ def test_a_bad_row_that_is_filtered_out_is_harmless(tmp_path):
         (["x"], "COLUMN=VALUE"),
         (["x>=2"], "COLUMN=VALUE"),
         (["x=3", "x!=3"], "No row is left"),
-        ("x=3", "takes a list"),
     ],
 )
 def test_conditions_that_cannot_be_meant(where, words):
