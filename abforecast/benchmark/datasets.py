@@ -51,31 +51,42 @@ def named(sources: Sequence[object]) -> dict[str, object]:
 
 def read_samples(name: str, source: object, options: ReadOptions, plan: BenchmarkPlan) -> list[Sample]:
     try:
-        cases = read_cases(
-            [source], options, pilot_days=plan.pilot_days, stride=plan.stride, follow_up_days=plan.days_read
-        )
+        cases = _cases(source, options, plan, plan.stride)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     if not cases:
+        before = f"{plan.history_days} days before it and " if plan.history_days else ""
         raise InputError(
-            f"{name} has no pilot of {min(plan.pilot_days)} days with data after it. "
-            "Give a longer log or fewer --pilot-days; `abforecast predict` explains any other fault of the data."
+            f"{name} has no pilot of {min(plan.pilot_days)} days with {before}data after it. Give a longer log or fewer "
+            f"--{'history' if before else 'pilot'}-days; `abforecast predict` explains any other fault of the data."
         )
     return [Sample(dataclasses.replace(case, dataset=name)) for case in cases]
+
+
+def _cases(source: object, options: ReadOptions, plan: BenchmarkPlan, stride: int | None) -> tuple[Case, ...]:
+    return read_cases(
+        [source],
+        options,
+        pilot_days=plan.pilot_days,
+        stride=stride,
+        follow_up_days=plan.days_read,
+        history_days=plan.history_days or 0,
+    )
 
 
 def parse_simulation(text: str, plan: BenchmarkPlan) -> Experiment:
     kind, *pairs = text.split() or [""]
     unreadable = InputError(f"--simulate {text!r} is not understood. Write it like {_FORMS}.")
+    pilot_end = (plan.history_days or 0) + max(plan.pilot_days)
     try:
         values = {name: float(value) for name, _, value in (pair.partition("=") for pair in pairs)}
-        days = int(values.pop("days", max(plan.pilot_days) + max(plan.horizons, default=0)))
+        days = int(values.pop("days", pilot_end + max(plan.horizons, default=0)))
     except (ValueError, OverflowError):
         raise unreadable from None
     if kind not in _TRAFFIC or set(values) != {member.name for member in dataclasses.fields(_TRAFFIC[kind])}:
         raise unreadable
-    if days <= max(plan.pilot_days):
-        raise InputError(f"--simulate {text!r} ends with its pilot. Give it days=N, with N above --pilot-days.")
+    if days <= pilot_end:
+        raise InputError(f"--simulate {text!r} ends with its pilot. Give it days=N, with N above {pilot_end:,}.")
     try:
         return Experiment(_TRAFFIC[kind](**values), days, plan.seed, max_rows=plan.max_rows)
     except InputError as error:
@@ -88,14 +99,13 @@ def simulate_samples(name: str, first: Experiment, plan: BenchmarkPlan, replicat
     table = dataclasses.replace(first, seed=seed).table()
     if len(table) == 0:
         return []
-    options = ReadOptions(first_exposures=False)
-    cases = read_cases([table], options, pilot_days=plan.pilot_days, stride=0, follow_up_days=plan.days_read)
+    cases = _cases(table, ReadOptions(first_exposures=False), plan, stride=0)
     truth = dataclasses.asdict(first.traffic) if isinstance(first.traffic, NbpTraffic) else None
     return [
         Sample(
             dataclasses.replace(case, dataset=name, pilot=dataclasses.replace(case.pilot, experiment=f"seed {seed}")),
             truth,
-            _by_frequency(table, case, plan) if plan.frequencies else {},
+            _by_frequency(table, case, plan) if plan.frequencies and case.pilot_days else {},
         )
         for case in cases
     ]
@@ -103,8 +113,8 @@ def simulate_samples(name: str, first: Experiment, plan: BenchmarkPlan, replicat
 
 def _by_frequency(table: pa.Table, case: Case, plan: BenchmarkPlan) -> dict[float, FloatArray]:
     users, days, counts = (table[name].to_numpy() for name in ("user_id", "day", "count"))
-    ahead = days - days.min() + 1 - case.pilot_days
-    new = ~np.isin(users, users[ahead <= 0])
+    ahead = days - days.min() + 2 - case.first_day - case.pilot_days
+    new = (ahead > 0) & ~np.isin(users, users[(ahead <= 0) & (ahead > -case.pilot_days)])
     found = {}
     for horizon in (*plan.horizons, case.follow_up.horizons[-1]):
         rows = new & (ahead <= horizon)

@@ -4,13 +4,23 @@ import numpy as np
 
 from abforecast.benchmark.plan import BenchmarkPlan, Horizon
 from abforecast.core.cases import Case
+from abforecast.forecast.history import first_week_users
 
 _ROWS_NEEDED = 4
 _SAME_DAY = 1e-6
 
 
+def known_users(case: Case) -> float:
+    """The pilot's users, or before the launch those of the history's last week."""
+    history = case.pilot.history
+    return first_week_users(history) if history is not None and not case.pilot_days else case.pilot.users
+
+
 def pilot_fault(case: Case, plan: BenchmarkPlan) -> str | None:
     pilot = case.pilot
+    if not case.pilot_days:
+        is_enough = known_users(case) >= max(plan.min_users, 1)
+        return None if is_enough else f"under {max(plan.min_users, 1):,} users in the history's last week"
     if pilot.users < plan.min_users:
         return f"under {plan.min_users:,} pilot users"
     if pilot.activity is not None:

@@ -1,16 +1,21 @@
 """What a benchmark is asked to do."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from abforecast.core.arguments import check_fields
 from abforecast.core.calibration import Calibration
+from abforecast.core.history import MAX_HISTORY_DAYS, MIN_HISTORY_DAYS
 from abforecast.core.limits import MAX_HORIZON_DAYS, MAX_PILOT_DAYS, MAX_SIMULATED_ROWS
 from abforecast.errors import InputError
 from abforecast.forecast.arms import check_horizon, check_request
 from abforecast.models import MODELS, get_model
+from abforecast.models.auto import Auto
+from abforecast.models.history.replay import OneWeekLine, Replay
 from abforecast.models.protocol import Model, Settings
 from abforecast.options import DEFAULT_LEVELS
 
+REPLAY = "replay"
 _FOLLOW_UP_DAYS = 90
 _MOST_REPLICATES = 100_000
 
@@ -25,11 +30,21 @@ class Entrant:
     name: str
     model: Model
     settings: Settings
+    after_launch: bool = True
+    before_launch: bool = False
+    """Whether it is scored on windows with a pilot, and on those without."""
 
 
 @dataclass(frozen=True)
 class BenchmarkPlan:
-    """Each field is the option of `abforecast benchmark` with the same meaning."""
+    """Each field is the option of `abforecast benchmark` with the same meaning.
+
+    One value may stand for a list of one. A value of the wrong type or out of range raises InputError.
+
+    Example:
+        >>> BenchmarkPlan(models="auto", pilot_days=[0, 7], history_days=56).models
+        ('auto',)
+    """
 
     models: Sequence[str] = ()
     """Empty means every model."""
@@ -52,10 +67,12 @@ class BenchmarkPlan:
     max_rows: int = MAX_SIMULATED_ROWS
     frequencies: int = 0
     true_parameters: bool = False
+    history_days: int | None = None
+    """The days before each window that auto gets as its history. `pilot_days` may then include 0."""
 
     def __post_init__(self) -> None:
-        if not self.pilot_days or not all(1 <= days <= MAX_PILOT_DAYS for days in self.pilot_days):
-            raise InputError(f"--pilot-days is out of range. Give numbers from 1 to {MAX_PILOT_DAYS:,}.")
+        check_fields(self)
+        self._check_days()
         if not self.scored_horizons:
             raise InputError("There is no horizon to score. Give --horizon or --longest.")
         for horizon in self.horizons:
@@ -73,6 +90,18 @@ class BenchmarkPlan:
         if (self.frequencies or self.true_parameters) and not self.simulations:
             raise InputError("--frequencies and --true-parameters apply to simulated data only. Add --simulate.")
 
+    def _check_days(self) -> None:
+        if self.history_days is not None and not MIN_HISTORY_DAYS <= self.history_days <= MAX_HISTORY_DAYS:
+            raise InputError(
+                f"--history-days {self.history_days} is out of range. Give {MIN_HISTORY_DAYS} to {MAX_HISTORY_DAYS}."
+            )
+        if not self.pilot_days or not all(
+            (0 if self.history_days else 1) <= d <= MAX_PILOT_DAYS for d in self.pilot_days
+        ):
+            raise InputError(
+                f"--pilot-days is out of range. Give numbers from 1 to {MAX_PILOT_DAYS:,}, or 0 with --history-days."
+            )
+
     @property
     def scored_horizons(self) -> list[Horizon]:
         return [*sorted(set(self.horizons)), *([None] if self.longest else [])]
@@ -85,14 +114,26 @@ class BenchmarkPlan:
         return MAX_HORIZON_DAYS if self.longest else max(*self.horizons, _FOLLOW_UP_DAYS if self.durations else 1)
 
     def entrants(self) -> list[Entrant]:
-        names = list(dict.fromkeys(self.models or MODELS))
+        """The models asked for. With a history, auto is also scored without it, and against the plain rivals."""
+        names = [name for name in dict.fromkeys(self.models or MODELS) if name != REPLAY or not self.history_days]
         wanted = {f"--param {key}": key.partition(".")[0] for key in self.parameters if "." in key}
         wanted |= {} if self.anchor_day is None else {"--anchor-day": "nbp-regression"}
         wanted |= {} if self.calibration is None else {"--calibration": "auto"}
         for flag, name in wanted.items():
             if name not in names:
                 raise InputError(f"{flag} is for {name}, which is not among the models. Remove it, or add the model.")
-        return [Entrant(name, get_model(name), self._settings(name, alone=len(names) == 1)) for name in names]
+        entrants = [Entrant(name, get_model(name), self._settings(name, alone=len(names) == 1)) for name in names]
+        if not self.history_days:
+            return entrants
+        if "auto" in names:
+            auto = entrants[names.index("auto")]
+            entrants[names.index("auto")] = replace(auto, before_launch=True)
+            entrants.append(Entrant("auto-no-history", Auto(), auto.settings))
+        rivals = [
+            Entrant(REPLAY, Replay(), Settings(), before_launch=True),
+            Entrant("linear-one-week", OneWeekLine(), Settings(), after_launch=False, before_launch=True),
+        ]
+        return entrants + rivals
 
     def _settings(self, name: str, *, alone: bool) -> Settings:
         own = {key.removeprefix(f"{name}."): value for key, value in self.parameters.items()}

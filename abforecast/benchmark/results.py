@@ -50,7 +50,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class DurationOutcome:
-    """The days after the pilot until the users are `multiple` times the pilot's.
+    """The days after the pilot until the users are `multiple` times the pilot's, or without one the last week's.
 
     Nothing is known past the follow-up, so every later day, actual or forecast, is `days_followed` + 1.
     """
@@ -72,8 +72,12 @@ class DurationOutcome:
         return self.actual > self.days_followed
 
     @property
+    def said_never(self) -> bool:
+        return self.estimate is not None and self.estimate > self.days_followed
+
+    @property
     def error_days(self) -> float:
-        """A failure has the largest error possible."""
+        """A failure has the largest error possible. In a censored case this is only a lower bound."""
         if self.estimate is None:
             return max(self.actual - 1, self.days_followed + 1 - self.actual)
         return abs(self.estimate - self.actual)
@@ -113,12 +117,18 @@ class DurationScore:
     cases: int
     failures: int
     censored: int
-    median_error_days: float
+    """The cases that never reached the target while they were followed."""
+    median_error_days: float | None
+    """Among the cases that reached it. None if none did."""
     median_error_days_reached: float | None
-    """Among the cases that reached the target."""
+    """The same figure, under its other name."""
     coverage: Mapping[float, float]
     likely_deadlines: int
     share_of_likely_deadlines_met: float | None
+    share_of_never_foreseen: float | None = None
+    """Of the censored cases, the share in which the model said that the target would not be reached."""
+    share_wrongly_never: float | None = None
+    """Of the cases that reached the target, the share in which it said so."""
 
 
 @dataclass(frozen=True)

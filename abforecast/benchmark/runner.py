@@ -11,12 +11,14 @@ from abforecast.benchmark.plan import BenchmarkPlan
 from abforecast.benchmark.results import ARRIVALS, PER_USER, Benchmark, Tally
 from abforecast.benchmark.trial import Trial, run_trials
 from abforecast.benchmark.workers import workers
+from abforecast.core.arguments import checked
 from abforecast.errors import InputError
 from abforecast.options import ReadOptions
 
 _SHARE_FOR_SIMULATING = 0.3
 
 
+@checked
 def run_benchmark(
     data: object = (),
     plan: BenchmarkPlan | None = None,
@@ -27,8 +29,24 @@ def run_benchmark(
 ) -> Benchmark:
     """Fit models on pilots from the past, and score them on what followed.
 
-    `data` is a path or a table, a sequence of them, or a mapping from names to them. Each is one dataset.
-    `progress` receives the share done, from 0 to 1. The result does not depend on `jobs`.
+    Args:
+        data: A path or a table, a sequence of them, or a mapping from names to them. Each is one dataset.
+        plan: The models, pilots and horizons. By default every model forecasts 21 days from a 7-day pilot.
+        options: How to read the data. Its `start` and `end` bound the days that windows are cut from.
+        jobs: The processes to use. The result does not depend on it.
+        progress: Receives the share done, from 0 to 1.
+
+    Returns:
+        Every forecast beside what happened, and each model's scores by dataset and over all datasets.
+
+    Raises:
+        InputError: An argument or a dataset is unusable, or no window can be scored.
+
+    Example:
+        >>> plan = BenchmarkPlan(models=["auto", "linear"], durations=False)
+        >>> scores = run_benchmark("sample_data/history.parquet", plan).scores
+        >>> max((s for s in scores if s.quantity == "new_users"), key=lambda s: s.median_accuracy).model
+        'auto'
     """
     plan, report = plan or BenchmarkPlan(), progress or (lambda share: None)
     entrants = plan.entrants()
@@ -66,7 +84,7 @@ def run_benchmark(
         outcomes=tuple(outcomes),
         duration_outcomes=tuple(durations),
         seconds_per_case={group[0].model: fmean(trial.seconds for trial in group) for group in by_model},
-        cases=tuple(case for case in cases if eligibility.pilot_fault(case, plan) is None),
+        cases=tuple(case for case in cases if case.pilot_days and eligibility.pilot_fault(case, plan) is None),
     )
 
 
@@ -77,7 +95,7 @@ def _is_used(sample: Sample, plan: BenchmarkPlan) -> bool:
 
 
 def _tallies(name: str, samples: Sequence[Sample], plan: BenchmarkPlan) -> Iterator[Tally]:
-    kind = PER_USER if any(sample.case.pilot.activity is not None for sample in samples) else ARRIVALS
+    kind = PER_USER if any(sample.case.follow_up.triggers is not None for sample in samples) else ARRIVALS
     for days in sorted(set(plan.pilot_days)):
         for horizon in plan.scored_horizons:
             faults = [eligibility.fault(s.case, horizon, plan) for s in samples if s.case.pilot_days == days]

@@ -73,6 +73,8 @@ def run_trials(plan: BenchmarkPlan, entrants: Sequence[Entrant], task: tuple[Sam
         entrants = [*entrants, Entrant("nbp-true", get_model("nbp"), Settings(sample.true_parameters))]
     trials = []
     for entrant in entrants:
+        if not (entrant.after_launch if case.pilot_days else entrant.before_launch):
+            continue
         started = time.process_time()
         attempt = _Attempt.of(entrant, pilot)
         outcomes = list(_counts(attempt, origin, sample, plan))
@@ -142,7 +144,7 @@ def _durations(attempt: _Attempt, origin: Origin, case: Case, plan: BenchmarkPla
         return followed + 1.0 if day is None else day
 
     for multiple in MULTIPLES:
-        needed = math.ceil((multiple - 1) * case.pilot.users)
+        needed = math.ceil(multiple * eligibility.known_users(case)) - case.pilot.users
         known = (origin, attempt.entrant.name, multiple, followed, 1.0 + int(np.searchsorted(arrived, needed)))
         if isinstance(prediction, str):
             yield DurationOutcome(*known, None, {}, 0, 0, prediction)

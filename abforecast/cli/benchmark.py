@@ -25,7 +25,13 @@ Parameters = Annotated[
     list[str] | None,
     option("--param", "NAME=VALUE", "Fix it in every model, or as nbp.r=1 in one. Repeatable.", MODEL, "fit all"),
 ]
-PilotDays = Annotated[list[int] | None, option("--pilot-days", "N", "The pilot's length. Repeatable.", _CASES, "7")]
+PilotDays = Annotated[
+    list[int] | None,
+    option("--pilot-days", "N", "The pilot's length. Repeatable. With --history-days, 0 scores `plan`.", _CASES, "7"),
+]
+HistoryDays = Annotated[
+    int | None, option("--history-days", "N", "Give auto the N days before each window as its history.", _CASES, "none")
+]
 Horizons = Annotated[list[int] | None, option("--horizon", "DAYS", "Days ahead to score. Repeatable.", _CASES, "21")]
 Longest = Annotated[bool, option("--longest/--no-longest", None, "Score at each case's last day.", _CASES)]
 Stride = Annotated[
@@ -62,6 +68,7 @@ def _choices(
     param: Parameters = None,
     anchor_day: shared.AnchorDay = None,
     pilot_days: PilotDays = None,
+    history_days: HistoryDays = None,
     horizon: Horizons = None,
     longest: Longest = False,
     stride: Stride = None,
@@ -83,6 +90,7 @@ def _choices(
         "parameters": shared.parse_parameters(param),
         "anchor_day": anchor_day,
         "pilot_days": pilot_days or (7,),
+        "history_days": history_days,
         "horizons": horizon or (() if longest else (21,)),
         "longest": longest,
         "stride": stride,
@@ -140,6 +148,8 @@ def benchmark(
     plan = BenchmarkPlan(**choices, calibration=None if calibration is None else read_calibration(calibration))
     output.check(data or ())
     if save_calibration is not None:
+        if not any(plan.pilot_days):
+            raise InputError("--save-calibration sizes the intervals of a pilot. Give --pilot-days above 0 as well.")
         _check_calibration_file(save_calibration, data or [], output)
     with terminal.progress_bar("Backtesting") as progress:
         jobs = core_count() if jobs is None else jobs

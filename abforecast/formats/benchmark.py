@@ -95,6 +95,7 @@ _SETTINGS = Document[BenchmarkPlan](
         Field("parameters", dict[str, float], lambda plan: dict(sorted(plan.parameters.items()))),
         attribute("anchor_day", float | None),
         Field("own_calibration", bool, lambda plan: plan.calibration is not None),
+        Field("history_days", int | None, lambda plan: plan.history_days, added=True),
     ],
 )
 _HEADLINE = "The mean over the datasets of one kind. Counts are sums, and dataset is null."

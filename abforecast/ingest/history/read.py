@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 from abforecast.core.history import History
-from abforecast.core.notices import Findings, Notice, Reading
+from abforecast.core.notices import Notice, Reading
 from abforecast.core.summary import Summary
 from abforecast.errors import CannotForecastError, InputError
 from abforecast.ingest.files.inputs import Inputs, gather_inputs, naming_files
@@ -103,7 +103,8 @@ def _read(engine: Engine, inputs: Inputs, options: ReadOptions, launches: Launch
         findings += audit(selection, cuts or unusable, calendar, examples_in(engine, rows), rows.source.ragged_rows)
     arms = _summarise(engine, rows, calendar, cuts)
     firsts = {cut.experiment.name: cut.window.first for cut in cuts if cut.window is not None}
-    return Histories(_histories(arms, firsts, wanted), refusals, _reading(rows, options, findings), findings.warnings)
+    reading = replace(rows.reading(options), left_out=findings.left_out, notes=findings.notes)
+    return Histories(_histories(arms, firsts, wanted), refusals, reading, findings.warnings)
 
 
 def _load(engine: Engine, inputs: Inputs, options: ReadOptions, launches: Launches) -> Rows | SummaryTable:
@@ -183,16 +184,3 @@ def _by_experiment(summaries: Sequence[Summary]) -> dict[Name, list[Summary]]:
     for summary in summaries:
         arms.setdefault(summary.experiment, []).append(summary)
     return arms
-
-
-def _reading(rows: Rows, options: ReadOptions, findings: Findings) -> Reading:
-    return Reading(
-        shape=rows.layout.shape,
-        columns=rows.layout.names,
-        time_format=rows.form.name,
-        timezone=options.timezone if rows.has_clock else None,
-        rows=int(rows.survey.cells.rows.sum()) + rows.source.ragged_rows,
-        left_out=findings.left_out,
-        encoding=rows.source.other_encodings,
-        notes=findings.notes,
-    )

@@ -1,4 +1,4 @@
-"""The plain rival: the last four weeks before the launch, played again as if they were the test."""
+"""The plain rivals, which play the last days before the launch again as if they were the test."""
 
 from dataclasses import dataclass
 
@@ -49,6 +49,17 @@ class Replay:
             curve(replayed_users(history, days)),
             None if triggers is None else curve(triggers[end - days : end].astype(np.float64)),
         )
+
+
+@dataclass(frozen=True)
+class OneWeekLine(Replay):
+    description: str = "a straight line from the users of the last week before the launch"
+
+    def predict(
+        self, summary: Summary, parameters: Parameters, settings: Settings, horizons: FloatArray, frequencies: int
+    ) -> Prediction:
+        assert summary.history is not None
+        return Prediction(Curve(summary.arm_share * replayed_users(summary.history, WEEK).sum() * horizons / WEEK))
 
 
 def replayed_users(history: History, days: int) -> FloatArray:

@@ -23,7 +23,11 @@ def ranked_headlines(benchmark: Benchmark, quantity: str) -> list[list[Score]]:
 
 def setting_title(score: Score) -> str:
     ahead = "to the last day" if score.horizon is None else f"{text.days(score.horizon)} ahead"
-    return f"{_KINDS[score.kind]}, {score.pilot_days}-day pilot, {ahead}"
+    return f"{_KINDS[score.kind]}, {_pilot_title(score.pilot_days)}, {ahead}"
+
+
+def _pilot_title(days: int) -> str:
+    return f"{days}-day pilot" if days else "before the launch"
 
 
 def _setting(score: Score) -> tuple[object, ...]:
@@ -91,28 +95,37 @@ def _dataset_tables(ranking: Sequence[Score], scores: Sequence[Score], numbers: 
 
 def _duration_blocks(scores: Sequence[DurationScore], levels: Sequence[float]) -> Iterator[Block]:
     by_model = [{score.multiple: score for score in group} for group in grouped(scores, lambda score: score.model)]
-    by_model.sort(key=lambda own: own[_MULTIPLE_IN_FULL].median_error_days)
-    first = by_model[0]
+    by_model.sort(key=lambda own: [own[multiple].median_error_days or 0.0 for multiple in (_MULTIPLE_IN_FULL, *own)])
+    first, whose = by_model[0], "the pilot's" if scores[0].pilot_days else "the last week's"
     censored = ", ".join(f"{score.censored:,} at {multiple:g}x" for multiple, score in first.items())
-    caveat = " Their errors are lower bounds." if any(score.censored for score in first.values()) else ""
     yield Paragraph(
-        f"{_KINDS[scores[0].kind]}, {scores[0].pilot_days}-day pilot: median error in the days to reach a multiple of "
-        f"the pilot's users. Of {text.plural(scores[0].cases, 'case')}, these never got there: {censored}.{caveat}",
+        f"{_KINDS[scores[0].kind]}, {_pilot_title(scores[0].pilot_days)}: median error in the days to reach a multiple "
+        f"of {whose} users, over the cases that reached it. Of {text.plural(scores[0].cases, 'case')}, these never "
+        f"got there: {censored}.",
         "bold",
     )
+    multiples = [f"{multiple:g}x" for multiple in first]
     intervals = [f"{_MULTIPLE_IN_FULL:g}x {text.percent(level)}" for level in levels]
     rows = [
         [
             own[_MULTIPLE_IN_FULL].model,
-            *(f"{score.median_error_days:.1f}" for score in own.values()),
+            *(_decimal(score.median_error_days, 1) for score in own.values()),
             *(_share(own[_MULTIPLE_IN_FULL].coverage.get(level)) for level in levels),
             _share(own[_MULTIPLE_IN_FULL].share_of_likely_deadlines_met),
         ]
         for own in by_model
     ]
-    yield Table(
-        ["Days off", *(f"{multiple:g}x" for multiple in first), *intervals, f"{_MULTIPLE_IN_FULL:g}x met"], rows
-    )
+    yield Table(["Days off", *multiples, *intervals, f"{_MULTIPLE_IN_FULL:g}x met"], rows)
+    if any(score.censored for score in first.values()):
+        rows = [
+            [
+                own[_MULTIPLE_IN_FULL].model,
+                *(_share(score.share_of_never_foreseen) for score in own.values()),
+                *(_share(score.share_wrongly_never) for score in own.values()),
+            ]
+            for own in by_model
+        ]
+        yield Table(["Said never", *(f"{name} {how}" for how in ("right", "wrong") for name in multiples)], rows)
 
 
 def _effort_table(benchmark: Benchmark) -> Table:
@@ -161,4 +174,11 @@ def _key(benchmark: Benchmark) -> list[str]:
         )
     if benchmark.duration_scores:
         lines.append("Met: of the deadlines given a 75% to 85% chance, the share met.")
+    if any(score.censored for score in benchmark.duration_scores):
+        lines.append(
+            "Said never: how often the model put the day past the follow-up, where the target was never reached "
+            "(right) and where it was (wrong)."
+        )
+    if days := benchmark.plan.history_days:
+        lines.append(f"auto had the {days} days before each window as its history. replay repeats the last of them.")
     return lines

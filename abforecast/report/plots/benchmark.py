@@ -110,7 +110,12 @@ def _plot_by_length(benchmark: Benchmark, styles: _Styles, path: Path) -> None:
                 axes.fill_between(days, low, high, color=colour, alpha=0.15, linewidth=0)
             ahead = "to the last day" if panel[0].horizon is None else f"{panel[0].horizon} days ahead"
             axes.set_title(f"{printable(panel[0].origin.dataset)}\n{ahead}", fontsize=8)
-            axes.set(xscale="log", xlabel="pilot days", ylabel="accuracy v, new users")
+            axes.set(
+                xscale="log" if all(benchmark.plan.pilot_days) else "linear",
+                xlabel="pilot days",
+                ylabel="accuracy v, new users",
+            )
+            days = sorted({outcome.origin.pilot_days for outcome in panel})
             axes.set_xticks(days, [str(day) for day in days])
             axes.minorticks_off()
         figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right upper", frameon=False)

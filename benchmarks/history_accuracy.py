@@ -1,0 +1,124 @@
+"""Score forecasts from a history on long logs: python benchmarks/history_accuracy.py LOG.parquet... [--cache FOLDER]
+
+Each log has user_id, date and count. docs/history.md reports the result.
+"""
+
+import argparse
+import dataclasses
+
+import numpy as np
+from history_windows import THINNINGS, Remembering, cases_of, line, outcomes, score, scored, with_history
+
+from abforecast.core.history import DailyCounts
+from abforecast.models.history import AutoWithHistory
+from abforecast.models.history.replay import OneWeekLine, Replay
+
+ALONE = Remembering()
+MODEL = AutoWithHistory(ALONE)
+
+
+def report(label, model, logs, quantities=("new_users",), horizon=None):
+    results = [outcomes(model, cases, horizon) for cases in logs if cases]
+    warned = np.mean([np.mean(["history-unlike-pilot" in own for own in codes]) for _, codes in results])
+    for quantity in quantities:
+        scores = [score(rows[quantity]) for rows, _ in results if len(rows[quantity])]
+        unlike = f"  warned unlike: {warned:.0%}" if warned and quantity == "new_users" else ""
+        print(line(f"{label}, {quantity.replace('_', ' ')}", scores) + unlike, flush=True)
+
+
+def own_history(logs, _):
+    both = ("new_users", "triggers")
+    for days in (7, 3):
+        windows = [scored(cases, days) for cases in logs.values()]
+        report(f"{days} days, pilot alone", ALONE, windows, both)
+        report(f"{days} days, with history", MODEL, windows, both)
+        ending = [
+            [with_history(case, cases[0, case.first_day].pilot.history) for case in scored(cases, days)]
+            for cases in logs.values()
+        ]
+        report(f"{days} days, history ends at the launch", MODEL, ending, both)
+    windows = [scored(cases, 0) for cases in logs.values()]
+    report("before launch", MODEL, windows, both)
+    report("before launch, replay", Replay(), windows, both)
+    report("before launch, line from one week", OneWeekLine(), windows)
+    same = [[cases[0, case.first_day] for case in scored(cases, 7)] for cases in logs.values()]
+    report("before launch, the 7-day windows", MODEL, same)
+    report("before launch, the 7-day windows, replay", Replay(), same)
+
+
+def wider_history(logs, arguments):
+    for thinning in THINNINGS:
+        parts = {path: cases_of(path, arguments.cache, thinning=thinning) for path in logs}
+        for days in (7, 3):
+            windows = {path: scored(cases, days) for path, cases in parts.items()}
+            report(f"{thinning}, {days} days, alone", ALONE, windows.values())
+            for label, seen in (("with history", days), ("ends at launch", 0)):
+                joined = [
+                    [with_history(case, logs[path][seen, case.first_day].pilot.history) for case in cases]
+                    for path, cases in windows.items()
+                ]
+                report(f"{thinning}, {days} days, {label}", MODEL, joined)
+
+
+def unrelated_history(logs, _):
+    """Each window gets a window of another log, drawn at random from those that start on the same weekday."""
+    random, by_weekday = np.random.default_rng(0), {}
+    for path, cases in logs.items():
+        for case in scored(cases, 7):
+            by_weekday.setdefault(case.pilot.start.weekday(), {}).setdefault(path, []).append(case.first_day)
+
+    def stranger(path, case, seen):
+        choices = by_weekday[case.pilot.start.weekday()]
+        other = random.choice([other for other in choices if other != path])
+        return with_history(case, logs[other][seen, random.choice(choices[other])].pilot.history)
+
+    for days in (7, 3):
+        report(f"{days} days, pilot alone", ALONE, [scored(cases, days) for cases in logs.values()])
+        for label, seen in (("unrelated history", days), ("unrelated, ends at launch", 0)):
+            joined = [[stranger(path, case, seen) for case in scored(cases, days)] for path, cases in logs.items()]
+            report(f"{days} days, {label}", MODEL, joined)
+
+
+def poorer_history(logs, arguments):
+    def without_ids(case):
+        history = dataclasses.replace(case.pilot.history, counts=DailyCounts(case.pilot.history.counts.users))
+        return dataclasses.replace(case, pilot=dataclasses.replace(case.pilot, history=history))
+
+    for days in (7, 3, 0):
+        report(f"{days} days, history without ids", MODEL, [map_all(without_ids, c, days) for c in logs.values()])
+    for length in (28, 14, 7):
+        shorter = {path: cases_of(path, arguments.cache, history_days=length) for path in logs}
+        for days in (7, 3, 0):
+            same = [[shorter[path][days, c.first_day] for c in scored(cases, days)] for path, cases in logs.items()]
+            report(f"{days} days, {length} days of history", MODEL, same)
+
+
+def other_horizons(logs, arguments):
+    followed = [cases_of(path, arguments.cache, follow_up_days=84) for path in logs]
+    for horizon in (3, 7, 56, 84):
+        for days, name, model in ((7, "pilot alone", ALONE), (7, "with history", MODEL), (0, "before launch", MODEL)):
+            report(f"{horizon} days ahead, {name}", model, [scored(c, days, horizon) for c in followed], horizon=horizon)
+
+
+def map_all(change, cases, days):
+    return [change(case) for case in scored(cases, days)]
+
+
+PARTS = {
+    "own": own_history,
+    "wider": wider_history,
+    "unrelated": unrelated_history,
+    "poorer": poorer_history,
+    "horizons": other_horizons,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("logs", nargs="+")
+    parser.add_argument("--cache", help="a folder that keeps the windows between runs")
+    parser.add_argument("--only", choices=PARTS, action="append")
+    arguments = parser.parse_args()
+    logs = {path: cases_of(path, arguments.cache) for path in arguments.logs}
+    for part in arguments.only or PARTS:
+        print(f"\n{part}")
+        PARTS[part](logs, arguments)
