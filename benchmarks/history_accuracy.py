@@ -97,7 +97,9 @@ def other_horizons(logs, arguments):
     followed = [cases_of(path, arguments.cache, follow_up_days=84) for path in logs]
     for horizon in (3, 7, 56, 84):
         for days, name, model in ((7, "pilot alone", ALONE), (7, "with history", MODEL), (0, "before launch", MODEL)):
-            report(f"{horizon} days ahead, {name}", model, [scored(c, days, horizon) for c in followed], horizon=horizon)
+            report(
+                f"{horizon} days ahead, {name}", model, [scored(c, days, horizon) for c in followed], horizon=horizon
+            )
 
 
 def map_all(change, cases, days):

@@ -67,6 +67,19 @@ def arrivals():
     write_csv("arrivals.csv", ["date", "arm", "new_users"], [(*key, users) for key, users in sorted(new_users.items())])
 
 
+def conversions():
+    """A two-arm test from day 29 on, in which each visit ends in a purchase with a chance of 4%."""
+    random = np.random.default_rng(5)
+    log = simulate_zipf(tau=0.5, population=4000, days=35, seed=5, arms=ARMS, start=START - dt.timedelta(days=28))
+    converted = random.random(len(log)) < 0.04
+    log = log.append_column("converted", pa.array(converted.astype(np.int8)))
+    log = log.append_column("revenue", pa.array(converted * np.round(random.lognormal(3, 0.8, len(log)), 2)))
+    is_pilot = pc.field("date") >= START
+    parquet.write_table(log.filter(is_pilot), HERE / "conversions.parquet", compression="zstd")
+    before = log.filter(~is_pilot).drop_columns("arm")
+    parquet.write_table(before, HERE / "conversions_before_launch.parquet", compression="zstd")
+
+
 def history():
     log = simulate_zipf(tau=0.5, population=10_000, days=120, seed=4, start=dt.date(2023, 11, 6))
     parquet.write_table(log, HERE / "history.parquet", compression="zstd")
@@ -77,4 +90,5 @@ if __name__ == "__main__":
     before_launch()
     events()
     arrivals()
+    conversions()
     history()

@@ -14,7 +14,7 @@ from abforecast.errors import CannotForecastError
 from abforecast.models.auto import Auto
 from abforecast.models.auto.spread import LogSpread, count_noise
 from abforecast.models.history import curves, trust
-from abforecast.models.history.baseline import Baseline, baseline_of
+from abforecast.models.history.precedent import Precedent, precedent_of
 from abforecast.models.history.curves import Course
 from abforecast.models.history.design import HistoryDesign
 from abforecast.models.history.level import WEEK
@@ -52,14 +52,14 @@ class AutoWithHistory:
             alone = self.pilot_model.fit(summary, settings) if has_pilot else None
         except CannotForecastError:
             alone = None  # A single day is too little by itself, but enough to scale the history.
-        baseline = baseline_of(history, settings.conditions, summary.start, self.design.level)
-        match, parameters, faults = self._compare(baseline, summary, settings.conditions, alone)
+        precedent = precedent_of(history, settings.conditions, summary.start, self.design.level)
+        match, parameters, faults = self._compare(precedent, summary, settings.conditions, alone)
         if alone is None:
             warnings = settings.conditions.warnings(summary.start)
         else:
             parameters = {**alone.parameters, **parameters}
             warnings = tuple(n for n in alone.warnings if n.code != "short-pilot" or parameters["history_weight"] < 0.5)
-        return Estimate(parameters, warnings + faults.warnings, _method(baseline, match, has_pilot))
+        return Estimate(parameters, warnings + faults.warnings, _method(precedent, match, has_pilot))
 
     def predict(
         self, summary: Summary, parameters: Parameters, settings: Settings, horizons: FloatArray, frequencies: int
@@ -68,9 +68,9 @@ class AutoWithHistory:
             return self.pilot_model.predict(summary, parameters, settings, horizons, frequencies)
         if not 0 <= parameters["history_weight"] <= 1:
             raise ValueError("The history's weight is out of range.")
-        baseline = baseline_of(summary.history, settings.conditions, summary.start, self.design.level)
+        precedent = precedent_of(summary.history, settings.conditions, summary.start, self.design.level)
         days = math.ceil(horizons[-1])
-        users, triggers = self._courses(baseline, summary, parameters, settings.conditions, days)
+        users, triggers = self._courses(precedent, summary, parameters, settings.conditions, days)
         if parameters["history_weight"] == 1:
             return _without_a_split(users, triggers, horizons, has_pilot=len(summary.times) > 0)
         alone = self.pilot_model.predict(summary, parameters, settings, np.arange(1.0, days + 1), frequencies)
@@ -82,15 +82,15 @@ class AutoWithHistory:
         return _split_as(alone, users, triggers, horizons)
 
     def _compare(
-        self, baseline: Baseline, pilot: Summary, conditions: Conditions, alone: Estimate | None
+        self, precedent: Precedent, pilot: Summary, conditions: Conditions, alone: Estimate | None
     ) -> tuple[Match, dict[str, float], trust.Faults]:
         design, days = self.design.match, math.ceil(pilot.last_day)
         shares = conditions.shares(pilot.start, days)
-        lengths = pilot_lengths(baseline, pilot, conditions.factors(pilot.start, days))
-        match = match_users(baseline, pilot, shares, lengths, design, conditions.keep_spikes) if days else Match()
-        faults = trust.faults_of(baseline, match, has_pilot=days > 0)
+        lengths = pilot_lengths(precedent, pilot, conditions.factors(pilot.start, days))
+        match = match_users(precedent, pilot, shares, lengths, design, conditions.keep_spikes) if days else Match()
+        faults = trust.faults_of(precedent, match, has_pilot=days > 0)
         mismatch = faults.of_level + (1 - match.same) * design.scale_error**2
-        error = mismatch + faults.of_shape + match.scale_variance + self._thinning_variance(baseline, match, days)
+        error = mismatch + faults.of_shape + match.scale_variance + self._thinning_variance(precedent, match, days)
 
         def weight(history_variance: float) -> float:
             if alone is None:
@@ -99,17 +99,17 @@ class AutoWithHistory:
             return pilot_variance / (pilot_variance + design.history_error**2 + history_variance)
 
         parameters = {
-            "history_days": float(baseline.history.counts.days),
+            "history_days": float(precedent.history.counts.days),
             "history_weight": weight(error),
             "history_scale": match.scale,
             "history_return_odds": match.return_odds,
             "history_error": math.sqrt(error),
         }
-        if baseline.triggers is not None and (pilot.activity is not None or not days):
+        if precedent.triggers is not None and (pilot.activity is not None or not days):
             scale, variance = 1.0, 0.0
             if days:
                 keep = conditions.keep_spikes and conditions.keep_heavy_users
-                scale, variance = match_triggers(baseline, pilot, shares * lengths, match, design, keep)
+                scale, variance = match_triggers(precedent, pilot, shares * lengths, match, design, keep)
             parameters |= {
                 "history_trigger_weight": weight(mismatch + variance),
                 "history_trigger_scale": scale,
@@ -117,21 +117,21 @@ class AutoWithHistory:
             }
         return match, parameters, faults
 
-    def _thinning_variance(self, baseline: Baseline, match: Match, pilot_days: int) -> float:
+    def _thinning_variance(self, precedent: Precedent, match: Match, pilot_days: int) -> float:
         """The doubt about how much the pilot's returns bend the history's curve over the next weeks."""
         ordinary = np.ones(pilot_days + _REFERENCE_DAYS)
         odds = np.array([1.0, match.return_odds, match.return_odds * math.exp(match.return_odds_sd)])
-        users = baseline.new_users(ordinary, ordinary, odds, self.design.match.thinning_form)[:, pilot_days:]
+        users = precedent.new_users(ordinary, ordinary, odds, self.design.match.thinning_form)[:, pilot_days:]
         unbent, bent, bent_more = np.log1p(users.sum(axis=1))
         return float((self.design.match.thinning_error * (bent - unbent)) ** 2 + (bent_more - bent) ** 2)
 
     def _courses(
-        self, baseline: Baseline, pilot: Summary, parameters: Parameters, conditions: Conditions, days: int
+        self, precedent: Precedent, pilot: Summary, parameters: Parameters, conditions: Conditions, days: int
     ) -> tuple[Course, Course | None]:
         """The arm's new users and triggers by the history, as the pilot has corrected it."""
         width, last = self.design.width, math.ceil(pilot.last_day) + days
         shares = conditions.shares(pilot.start, last)
-        lengths = conditions.factors(pilot.start, last) / baseline.usual_factor
+        lengths = conditions.factors(pilot.start, last) / precedent.usual_factor
         lengths[0] *= pilot.first_day_share
 
         def after_pilot(daily: FloatArray) -> FloatArray:
@@ -141,24 +141,24 @@ class AutoWithHistory:
             return gains
 
         odds = np.array([parameters["history_return_odds"]])
-        daily = baseline.new_users(shares, lengths, odds, self.design.match.thinning_form)[0]
+        daily = precedent.new_users(shares, lengths, odds, self.design.match.thinning_form)[0]
         expected = parameters["history_scale"] * after_pilot(daily)
         # Users who return within weeks are steadier than fresh ones, whose level is what drifts.
-        fresh = after_pilot(shares * lengths * baseline.fresh.level.on(baseline.days(last)))
+        fresh = after_pilot(shares * lengths * precedent.fresh.level.on(precedent.days(last)))
         fresh_share = np.clip((fresh + 1e-9) / (after_pilot(daily) + 1e-9), 0.0, 1.0)
-        drift = curves.drift_variance(baseline.fresh, width.drift, days, width) * fresh_share
+        drift = curves.drift_variance(precedent.fresh, width.drift, days, width) * fresh_share
         users = curves.course_of(expected, drift + parameters["history_error"] ** 2, 0.0, 1.0, width)
-        if baseline.triggers is None or "history_trigger_scale" not in parameters:
+        if precedent.triggers is None or "history_trigger_scale" not in parameters:
             return users, None
-        expected = parameters["history_trigger_scale"] * after_pilot(baseline.daily_triggers(shares * lengths))
-        drift = curves.drift_variance(baseline.triggers, width.trigger_drift, days, width)
+        expected = parameters["history_trigger_scale"] * after_pilot(precedent.daily_triggers(shares * lengths))
+        drift = curves.drift_variance(precedent.triggers, width.trigger_drift, days, width)
         shared = drift + parameters["history_trigger_error"] ** 2
-        return users, curves.course_of(expected, shared, 0.0, baseline.triggers.clump, width)
+        return users, curves.course_of(expected, shared, 0.0, precedent.triggers.clump, width)
 
 
-def _method(baseline: Baseline, match: Match, has_pilot: bool) -> str:
-    given = "the weekdays and level" if baseline.history.counts.returns is None else "the curve, weekdays and level"
-    source = f"{given} of {baseline.history.counts.days:,} days of history"
+def _method(precedent: Precedent, match: Match, has_pilot: bool) -> str:
+    given = "the weekdays and level" if precedent.history.counts.returns is None else "the curve, weekdays and level"
+    source = f"{given} of {precedent.history.counts.days:,} days of history"
     if not has_pilot:
         return source
     if match.unrelated > 0.5:

@@ -7,7 +7,7 @@ from scipy.special import stdtrit
 
 from abforecast.core.arrays import FloatArray
 from abforecast.models.auto.spread import DEGREES_OF_FREEDOM, LogSpread, count_noise
-from abforecast.models.history.baseline import DailySeries
+from abforecast.models.history.precedent import DailySeries
 from abforecast.models.history.design import WidthDesign
 from abforecast.models.protocol import Curve
 

@@ -12,7 +12,7 @@ from scipy.special import logsumexp, softmax
 
 from abforecast.core.arrays import FloatArray
 from abforecast.core.summary import Summary
-from abforecast.models.history.baseline import Baseline, DailySeries
+from abforecast.models.history.precedent import Precedent, DailySeries
 from abforecast.models.history.design import MatchDesign
 from abforecast.models.history.level import WEEK
 
@@ -55,20 +55,25 @@ class _Ratios:
     """The log likelihoods of the days' departures from a common ratio."""
 
 
-def pilot_lengths(baseline: Baseline, pilot: Summary, factors: FloatArray) -> FloatArray:
+def pilot_lengths(precedent: Precedent, pilot: Summary, factors: FloatArray) -> FloatArray:
     """Each pilot day's traffic in the history's days. One that the history observed has its factor already."""
-    lengths = np.where(baseline.is_observed(len(factors)), 1.0, factors / baseline.usual_factor)
+    lengths = np.where(precedent.is_observed(len(factors)), 1.0, factors / precedent.usual_factor)
     lengths[:1] *= pilot.first_day_share
-    return np.where(baseline.is_hole(len(factors)), 0.0, lengths)
+    return np.where(precedent.is_hole(len(factors)), 0.0, lengths)
 
 
 def match_users(
-    baseline: Baseline, pilot: Summary, shares: FloatArray, lengths: FloatArray, design: MatchDesign, keep_spikes: bool
+    precedent: Precedent,
+    pilot: Summary,
+    shares: FloatArray,
+    lengths: FloatArray,
+    design: MatchDesign,
+    keep_spikes: bool,
 ) -> Match:
     """`shares` and `lengths` have an entry for each of the pilot's calendar days."""
-    enrolled, overlap = baseline.history.enrolled, _overlap(baseline, len(lengths))
-    day_variance = _day_variance(baseline.fresh, overlap)
-    new_users = baseline.new_users(shares, lengths, np.exp(_LOG_ODDS), design.thinning_form)
+    enrolled, overlap = precedent.history.enrolled, _overlap(precedent, len(lengths))
+    day_variance = _day_variance(precedent.fresh, overlap)
+    new_users = precedent.new_users(shares, lengths, np.exp(_LOG_ODDS), design.thinning_form)
     if enrolled is None or enrolled.returns is None:
         edges = np.append(0.0, pilot.calendar_times)
         running = np.cumsum(np.pad(new_users, ((0, 0), (1, 0))), axis=1) * pilot.arm_share
@@ -76,20 +81,20 @@ def match_users(
         ratios = _ratios(pilot.arrivals.astype(np.float64), expected, pilot.calendar_times, day_variance, keep_spikes)
         returns = np.zeros_like(_LOG_ODDS)
     else:
-        active, expected = enrolled.users.astype(np.float64), shares * baseline.active_users(lengths)
+        active, expected = enrolled.users.astype(np.float64), shares * precedent.active_users(lengths)
         ratios = _ratios(active, expected[None], pilot.calendar_times, day_variance, keep_spikes)
         returned = np.bincount(enrolled.returns.day - 1, enrolled.returns.users, len(active)).astype(np.float64)
         expected_returns = active * (1 - np.minimum(new_users / np.maximum(expected, 1e-9), 1.0))
         returns = _returns_likelihood(returned, expected_returns, active, ratios.weights, overlap)
 
-    level_variance = ratios.size_variance * (1 - overlap) + _level_variance(baseline, overlap)
-    log_posterior = _log_priors(ratios.log_size, level_variance, baseline.history.counts.returns is not None) + returns
+    level_variance = ratios.size_variance * (1 - overlap) + _level_variance(precedent, overlap)
+    log_posterior = _log_priors(ratios.log_size, level_variance, precedent.history.counts.returns is not None) + returns
     log_posterior[:_UNRELATED] += ratios.related
     log_posterior[_UNRELATED] += ratios.unrelated
     posterior = softmax(log_posterior)
     accounts, over_odds = posterior.sum(axis=1), posterior.sum(axis=0)
     log_odds, log_size = float(over_odds @ _LOG_ODDS), float((over_odds * ratios.log_size).sum())
-    kept = 1 - accounts[_SAME] * (1 - _gain(baseline, pilot, overlap, design))
+    kept = 1 - accounts[_SAME] * (1 - _gain(precedent, pilot, overlap, design))
     return Match(
         scale=float(np.exp(kept * log_size)),
         size=float(np.exp(log_size)),
@@ -102,21 +107,21 @@ def match_users(
 
 
 def match_triggers(
-    baseline: Baseline, pilot: Summary, exposure: FloatArray, users: Match, design: MatchDesign, keep_spikes: bool
+    precedent: Precedent, pilot: Summary, exposure: FloatArray, users: Match, design: MatchDesign, keep_spikes: bool
 ) -> tuple[float, float]:
     """The scale of this arm's triggers, which its treatment may change, and the variance of that scale's log."""
-    assert pilot.activity is not None and baseline.triggers is not None
-    visit_sizes, overlap = pilot.activity.user_days_by_count, _overlap(baseline, len(exposure))
+    assert pilot.activity is not None and precedent.triggers is not None
+    visit_sizes, overlap = pilot.activity.user_days_by_count, _overlap(precedent, len(exposure))
     clump = 2 * visit_sizes.total / visit_sizes.size - 1
     observed = pilot.activity.triggers_per_day / clump
-    expected = pilot.arm_share * baseline.daily_triggers(exposure) / clump
-    day_variance = _day_variance(baseline.triggers, overlap)
+    expected = pilot.arm_share * precedent.daily_triggers(exposure) / clump
+    day_variance = _day_variance(precedent.triggers, overlap)
     ratios = _ratios(observed, expected[None], pilot.calendar_times, day_variance, keep_spikes)
     log_size = float(ratios.log_size[0])
     # The same users may be logged by another event, so the triggers must agree in their own right.
-    variance = ratios.size_variance + _level_variance(baseline, overlap)
+    variance = ratios.size_variance + _level_variance(precedent, overlap)
     same = users.same * float(softmax([_log_t(log_size, variance), _log_t(log_size, 1.0) - 1.0])[0])
-    kept = 1 - same * (1 - _gain(baseline, pilot, overlap, design))
+    kept = 1 - same * (1 - _gain(precedent, pilot, overlap, design))
     return float(np.exp(kept * log_size)), (1 - same) * (ratios.size_variance + (1 - overlap) * _LEVEL_SD_APART**2)
 
 
@@ -170,23 +175,23 @@ def _log_priors(log_size: FloatArray, level_variance: float, has_ids: bool) -> F
     return priors
 
 
-def _overlap(baseline: Baseline, days: int) -> float:
-    return float(np.average(baseline.is_observed(days), weights=np.exp2((np.arange(days) - days) / _HALF_LIFE)))
+def _overlap(precedent: Precedent, days: int) -> float:
+    return float(np.average(precedent.is_observed(days), weights=np.exp2((np.arange(days) - days) / _HALF_LIFE)))
 
 
 def _day_variance(series: DailySeries, overlap: float) -> float:
     return overlap * _DAY_SD_TOGETHER**2 + (1 - overlap) * (_DAY_SD_APART**2 + series.daily_noise)
 
 
-def _level_variance(baseline: Baseline, overlap: float) -> float:
+def _level_variance(precedent: Precedent, overlap: float) -> float:
     """Of the log of the pilot's size, if the history has its users."""
-    apart = (_LEVEL_SD_APART**2 + baseline.fresh.window_error) * (1 + baseline.history.days_missed / (3 * WEEK))
+    apart = (_LEVEL_SD_APART**2 + precedent.fresh.window_error) * (1 + precedent.history.days_missed / (3 * WEEK))
     return overlap * _LEVEL_SD_TOGETHER**2 + (1 - overlap) * apart
 
 
-def _gain(baseline: Baseline, pilot: Summary, overlap: float, design: MatchDesign) -> float:
+def _gain(precedent: Precedent, pilot: Summary, overlap: float, design: MatchDesign) -> float:
     """The part of the pilot's surprise that lasts. It grows with the pilot, and as the history ages."""
-    weeks = (pilot.days + baseline.history.days_missed / 2) / WEEK
+    weeks = (pilot.days + precedent.history.days_missed / 2) / WEEK
     return overlap + (1 - overlap) * (1 - math.pow(1 - design.level_gain, weeks))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from abforecast.core.history import MIN_HISTORY_DAYS, History
 from abforecast.core.notices import Notice
-from abforecast.models.history.baseline import Baseline
+from abforecast.models.history.precedent import Precedent
 from abforecast.models.history.match import Match
 
 _ENOUGH_DAYS = 28
@@ -40,8 +40,8 @@ def unusable(history: History) -> str | None:
     return f"The history has {days} day(s) before the launch, and at least {MIN_HISTORY_DAYS} are needed."
 
 
-def faults_of(baseline: Baseline, match: Match, has_pilot: bool) -> Faults:
-    history, holes = baseline.history, int(baseline.holes.sum())
+def faults_of(precedent: Precedent, match: Match, has_pilot: bool) -> Faults:
+    history, holes = precedent.history, int(precedent.holes.sum())
     days, missed = history.counts.days, history.days_missed
     effect = "it counts for less" if has_pilot else "the intervals are wider"
     warnings = []

@@ -28,7 +28,7 @@ class DailySeries:
 
 
 @dataclass(frozen=True, eq=False)
-class Baseline:
+class Precedent:
     history: History
     absences: Absences
     fresh: DailySeries
@@ -78,8 +78,8 @@ class Baseline:
         return lengths * np.where(days < len(counts), observed, self.triggers.level.on(days))
 
 
-def baseline_of(history: History, conditions: Conditions, launch: dt.date | None, design: LevelDesign) -> Baseline:
-    return _baseline(history, tuple(_known_factors(history, conditions, launch).tolist()), design)
+def precedent_of(history: History, conditions: Conditions, launch: dt.date | None, design: LevelDesign) -> Precedent:
+    return _precedent(history, tuple(_known_factors(history, conditions, launch).tolist()), design)
 
 
 def _known_factors(history: History, conditions: Conditions, launch: dt.date | None) -> FloatArray:
@@ -91,9 +91,9 @@ def _known_factors(history: History, conditions: Conditions, launch: dt.date | N
     return factors
 
 
-# Every arm of an experiment asks for the same baseline, once to fit and again for each forecast.
+# Every arm of an experiment asks for the same precedent, once to fit and again for each forecast.
 @lru_cache(maxsize=8)
-def _baseline(history: History, known: tuple[float, ...], design: LevelDesign) -> Baseline:
+def _precedent(history: History, known: tuple[float, ...], design: LevelDesign) -> Precedent:
     counts, factors = history.counts, np.array(known)
     usual_factor = float(np.median(factors[factors > 0])) if factors.any() else 1.0
     holes = holes_in(counts.users.astype(np.float64)) & (factors > 0)
@@ -110,4 +110,4 @@ def _baseline(history: History, known: tuple[float, ...], design: LevelDesign) -
         # Visits differ in size, which doubles the variance when they are exponential.
         clump = max(2 * daily.sum() / max(counts.users.sum(), 1) - 1, 1.0)
         triggers = series(daily, level_of(daily, factors, design, clump), clump)
-    return Baseline(history, absences, series(fresh_users, absences.fresh, 1.0), triggers, holes, usual_factor)
+    return Precedent(history, absences, series(fresh_users, absences.fresh, 1.0), triggers, holes, usual_factor)
