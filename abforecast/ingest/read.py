@@ -17,7 +17,7 @@ from abforecast.ingest.meaning.filters import exclude_arms, filter_rows, name_ar
 from abforecast.ingest.meaning.layouts import lay_out
 from abforecast.ingest.meaning.nests import open_named
 from abforecast.ingest.meaning.platforms import apply_profile, choose_profile, drop_non_arms
-from abforecast.ingest.meaning.sieve import with_source
+from abforecast.ingest.meaning.sieve import Sieve, with_source
 from abforecast.ingest.option_checks import check_options
 from abforecast.ingest.pilot.audit import audit
 from abforecast.ingest.pilot.selection import select_experiments
@@ -56,14 +56,14 @@ def read_pilots(
                 return read_summary(rows)
             calendar = calendar_of(rows, options)
             selection = select_experiments(rows.survey, options)
-            findings = rows.findings + doubts.doubts_about_rows(engine, rows, options)
             if rows.layout.shape == AGGREGATE:
                 cuts, arms = totals.summarise(engine, rows, calendar, selection)
-                findings += audit(selection, cuts, calendar, examples_in(engine, rows), rows.source.ragged_rows)
+                audited = audit(selection, cuts, calendar, examples_in(engine, rows), rows.source.ragged_rows)
             else:
                 cuts = [user_log.cut_pilot(experiment, calendar) for experiment in selection.experiments]
-                findings += audit(selection, cuts, calendar, examples_in(engine, rows), rows.source.ragged_rows)
+                audited = audit(selection, cuts, calendar, examples_in(engine, rows), rows.source.ragged_rows)
                 arms = user_log.summarise(engine, rows, calendar, cuts)
+            findings = rows.findings + doubts.doubts_about_rows(engine, rows, options, cuts) + audited
             return intake_of(arms, _reading_of(rows, arms, options), findings, options)
 
 
@@ -136,6 +136,13 @@ def _scan(
         sieve, layout = join_assignments(engine, sieve, layout, table, options)
 
     layout = doubts.review_layout(engine, sieve.kept, layout, options)
+    rows = _rows_of(engine, sieve, layout, options, observe)
+    if (revised := doubts.review_names(rows, options)) is not None:
+        return _rows_of(engine, sieve, revised, options, observe)
+    return rows
+
+
+def _rows_of(engine: Engine, sieve: Sieve, layout: Layout, options: ReadOptions, observe: Observer) -> Rows:
     sieve = exclude_arms(engine, sieve, layout, options)
     observe(engine, sieve.kept)
     observe(engine, layout)

@@ -23,6 +23,9 @@ _JSON_PAIRS = quoting.text(json.dumps([{"key": "VARCHAR", "value": "JSON"}]))
 
 def open_named(engine: Engine, source: Source, options: ReadOptions) -> Source:
     """The source, with the fields of each column that a dotted name in the options reaches into."""
+    # JSON in which some records have an empty object yields that object's fields twice.
+    firsts = {column.name: column for column in reversed(source.columns)}
+    source = replace(source, columns=tuple(column for column in source.columns if firsts[column.name] is column))
     names = [*flagged_columns(options).values(), *(wanted.column for wanted in parse_where(options.where))]
     for name in map(squash, names):
 

@@ -93,6 +93,11 @@ def test_only_exposures_count(record, save, tmp_path):
     assert result.reading.left_out == {"rows_of_other_events": others}
 
 
+def test_other_events_may_have_no_properties(tmp_path):
+    records = [one | {"event_properties": {}} if "Page" in one["event_type"] else one for one in export(amplitude)[0]]
+    assert plain(intake(as_json(records, tmp_path)).summaries) == IN_X
+
+
 @pytest.mark.parametrize("save", [as_json, as_arrow, as_csv_with_json])
 def test_ga4_arms_may_be_integers(save, tmp_path):
     result = intake(save([ga4(user, time, "ab".index(arm)) for user, time, arm in EVENTS], tmp_path))
