@@ -11,6 +11,7 @@ from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import AGGREGATE, Layout
 from abforecast.ingest.meaning.doubts import arm_columns, arm_places, arm_values, misreadings
 from abforecast.ingest.meaning.doubts.event_kinds import mixed_events
+from abforecast.ingest.meaning.doubts.misreadings import placeholder_warnings
 from abforecast.ingest.meaning.doubts.pilots import PilotRows, pilots_of, scope_of, users_in
 from abforecast.ingest.meaning.doubts.rival_ids import rival_ids
 from abforecast.ingest.meaning.doubts.rival_times import review_time
@@ -20,6 +21,8 @@ from abforecast.ingest.sql.engine import Engine, UnreadableError
 from abforecast.ingest.values.parsing import parsed_columns
 from abforecast.ingest.values.rows import Rows
 from abforecast.options import ReadOptions
+
+__all__ = ["doubts_about_rows", "placeholder_warnings", "review_layout", "review_names"]
 
 
 def review_layout(engine: Engine, source: Source, layout: Layout, options: ReadOptions) -> Layout:

@@ -38,7 +38,7 @@ def with_arms_by_contents(evidence: Evidence) -> Layout:
 
 
 def as_arm_column(layout: Layout, column: Column, values: list[str], undo: str) -> Layout:
-    note = f"The column {shown(column.name)} is read as the arms, because it holds {listed(values)}. {undo} overrules this."
+    note = f"The column {shown(column.name)} is read as the arms, since it holds {listed(values)}. {undo} undoes this."
     return replace(
         layout,
         roles={role: other for role, other in layout.roles.items() if other != column} | {"arm": column},

@@ -1,6 +1,6 @@
 """Warnings about input that can be read, but perhaps not as it was meant."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from abforecast.core.notices import Notice
 from abforecast.ingest.meaning.columns import EVENT_LOG, Layout
@@ -47,13 +47,20 @@ def doubtful_ids(engine: Engine, rows: Rows) -> Iterator[Notice]:
     )
     if found.pop(".0", 0):
         yield from _ids_written_two_ways(engine, rows)
-    for value, number in found.items():
-        if number >= max(_FEWEST_ROWS, _SMALLEST_SHARE * rows.survey.cells.rows.sum()):
-            yield Notice(
-                "placeholder-id",
-                f"{number:,} rows have the id {quoting.shown(value)}, and count as one user. If it marks a missing id, "
-                "mend those rows, or leave their ids empty and give --skip-bad-rows.",
-            )
+    yield from placeholder_warnings(found, int(rows.survey.cells.rows.sum()))
+
+
+def placeholder_warnings(rows_by_id: Mapping[str, int], all_rows: int) -> tuple[Notice, ...]:
+    """A warning for each placeholder, such as NULL, that is the id of more than a few rows."""
+    return tuple(
+        Notice(
+            "placeholder-id",
+            f"{number:,} rows have the id {quoting.shown(value)}, and count as one user. If it marks a missing id, "
+            "mend those rows, or leave their ids empty and give --skip-bad-rows.",
+        )
+        for value, number in sorted(rows_by_id.items())
+        if number >= max(_FEWEST_ROWS, _SMALLEST_SHARE * all_rows)
+    )
 
 
 def _ids_written_two_ways(engine: Engine, rows: Rows) -> Iterator[Notice]:

@@ -70,7 +70,7 @@ def review_time(evidence: Evidence, options: ReadOptions) -> Layout:
     if comparison.is_sign_up and agrees and not others and _reads_whole(evidence, column, options):
         note = (
             f"The time is read from {shown(column.name)}, because {shown(chosen.name)} looks like a sign-up date: "
-            f"{reason}. {flag('time-column', chosen.name)} overrules this."
+            f"{reason}. {flag('time-column', chosen.name)} undoes this."
         )
         return replace(
             layout,

@@ -64,7 +64,7 @@ def unused_columns(source: Source, layout: Layout) -> list[Column]:
     return [column for column in free if column.type not in _UNJUDGED_TYPES]
 
 
-def _draw_glance(engine: Engine, source: Source, key: str, name: str) -> Sample:
+def draw_glance(engine: Engine, source: Source, key: str, name: str) -> Sample:
     """Rows from all over the input, with all their columns. Those with one value of `key` stay together if they can."""
     most = min(MOST_ROWS, max(_MOST_CELLS // len(source.columns), _ENOUGH_ROWS))
     blur = 0.0
@@ -107,7 +107,7 @@ class Evidence:
         """Drawn when it is first needed, and kept for the checks that follow the scan."""
         drawn = _GLANCES.setdefault(self.engine, {})
         if (relation := self.source.relation) not in drawn:
-            drawn[relation] = _draw_glance(self.engine, self.source, _key_of(self.layout), f"glance_{len(drawn)}")
+            drawn[relation] = draw_glance(self.engine, self.source, _key_of(self.layout), f"glance_{len(drawn)}")
         return drawn[relation]
 
     def within(self, scope: Scope) -> "Evidence":

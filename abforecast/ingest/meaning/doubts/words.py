@@ -36,12 +36,13 @@ class Words:
 
 
 CONTROL = Words(
-    "control controls controlgroup controle controlegroep controllo ctrl ctl kontrol* témoin контрол* 对照* 對照* 対照* "
-    "控制组 コントロール* 대조* 통제*"
+    "control controls controlgroup controle controlegroep controllo ctrl ctl kontrol* témoin контрол* "
+    "对照* 對照* 対照* 控制组 コントロール* 대조* 통제*"
 )
 TREATMENT = Words(
     "treat* trt test testgr* variant* variation* variaci* variaç* exposed experiment* challenger intervention behandl* "
-    "traitement tratam* trattam* versuch* wariant* prueba teste тест* вариант* эксперимент* 实验* 實驗* 実験* テスト* 실험*"
+    "traitement tratam* trattam* versuch* wariant* prueba teste тест* вариант* эксперимент* "
+    "实验* 實驗* 実験* テスト* 실험*"
 )
 BEFORE_AND_AFTER = Words("original baseline champion holdout holdback old legacy alt ancien* off disabled")
 ARM_NAME = Words(
