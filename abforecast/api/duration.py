@@ -2,18 +2,22 @@
 
 import datetime as dt
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from abforecast.api.fitting import fit
+from abforecast.api.fitting import calibration_from, fit
+from abforecast.core.calibration import Calibration
 from abforecast.core.arguments import checked
-from abforecast.duration.planning import Question, plan_durations
+from abforecast.duration.planning import plan_durations
+from abforecast.duration.prelaunch import fit_before_launch, plan_before_launch
+from abforecast.duration.question import Question
+from abforecast.models.protocol import Settings
 from abforecast.duration.power import Power
-from abforecast.duration.results import Duration
+from abforecast.duration.results import Duration, Plan
 from abforecast.duration.targets import choose_target
 from abforecast.forecast.arms import check_request
-from abforecast.forecast.conditions import ByDay
+from abforecast.forecast.conditions import ByDay, conditions_from
 from abforecast.forecast.results import Fit
-from abforecast.options import DEFAULT_LEVELS, DEFAULT_PROBABILITY, Data, ReadOptions
+from abforecast.options import DEFAULT_LEVELS, DEFAULT_PROBABILITY, Data, PathLike, ReadOptions, sources_of
 
 
 @checked
@@ -33,6 +37,8 @@ def forecast_duration(
     history: Data | None = None,
     allocation: ByDay | None = None,
     traffic: ByDay | None = None,
+    split: Mapping[str, float] | None = None,
+    observation_days: int = 0,
 ) -> Duration:
     """Forecast the day on which each experiment reaches its target. Give exactly one target.
 
@@ -51,6 +57,8 @@ def forecast_duration(
         history: A log from before the launch.
         allocation: The share of users let in from each day on, as for `fit`.
         traffic: Days known to be busier or quieter than usual, as for `fit`.
+        split: The planned share of every arm, such as `{"control": 50, "treatment": 50}`.
+        observation_days: The days to wait after the last user enrols. The deadline is for the end of that wait.
 
     Returns:
         The median day and its intervals for each experiment and arm. `passes` says whether the deadline is safe.
@@ -64,9 +72,70 @@ def forecast_duration(
         False
     """
     target = choose_target(_whole(target_users), _whole(target_total_users), _whole(target_triggers), power)
-    question = Question(target, deadline, probability, check_request(horizon, levels), horizon)
+    question = Question(target, deadline, probability, check_request(horizon, levels), horizon, observation_days, split)
+    question = question.for_data(options or ReadOptions())
     fitted = fit(data, model=model, options=options, history=history, allocation=allocation, traffic=traffic)
     return plan_durations(fitted, question)
+
+
+@checked
+def plan(
+    history: Data,
+    *,
+    target_users: float | None = None,
+    target_total_users: float | None = None,
+    target_triggers: float | None = None,
+    power: Power | None = None,
+    launch: dt.date | None = None,
+    deadline: int | dt.date | None = None,
+    probability: float = DEFAULT_PROBABILITY,
+    horizon: int = 365,
+    levels: Sequence[float] = DEFAULT_LEVELS,
+    options: ReadOptions | None = None,
+    allocation: ByDay | None = None,
+    traffic: ByDay | None = None,
+    split: Mapping[str, float] | None = None,
+    observation_days: int = 0,
+    calibration: Calibration | PathLike | None = None,
+) -> Plan:
+    """Forecast, before the launch, the day on which a test will reach its target. Give exactly one target.
+
+    Args:
+        history: A log of the traffic that the test will see: a path, a table, or a list of them.
+        target_users: The users needed in each arm.
+        target_total_users: The users needed over all arms.
+        target_triggers: The triggers needed in each arm.
+        power: The effect to detect, and the test that will be run.
+        launch: The date of day 1. The default is the day after each experiment's history ends.
+        deadline: A day number or a date by which the target should be reached.
+        probability: The chance of making the deadline that passes.
+        horizon: The days to forecast. The search for the target goes on to a later deadline.
+        levels: The probability of each interval, or of the only one.
+        options: How to read the history.
+        allocation: The share of users let in from each day on, as for `fit`. The default is all of them.
+        traffic: Days known to be busier or quieter than usual, as for `fit`.
+        split: Every arm and its share. The default is an even control and treatment.
+        observation_days: The days to wait after the last user enrols. The deadline is for the end of that wait.
+        calibration: The sizes of the intervals, or a file from `abforecast benchmark --save-calibration`.
+
+    Returns:
+        What `forecast_duration` returns, and each experiment's `total_users` on every day of the horizon.
+
+    Raises:
+        InputError: If the history, the target or another argument cannot be used.
+
+    Example:
+        >>> power = abforecast.Power(baseline_rate=0.1, mde=0.12)
+        >>> plan = abforecast.plan("sample_data/before_launch.parquet", power=power, deadline=90)
+        >>> plan.experiments[0].arms[0].target, plan.passes
+        (10330, True)
+    """
+    target = choose_target(_whole(target_users), _whole(target_total_users), _whole(target_triggers), power)
+    question = Question(target, deadline, probability, check_request(horizon, levels), horizon, observation_days, split)
+    settings = Settings(calibration=calibration_from(calibration), conditions=conditions_from(allocation, traffic))
+    options = options or ReadOptions()
+    question = question.for_data(options)
+    return plan_before_launch(fit_before_launch(sources_of(history), options, launch, question, settings), question)
 
 
 def _whole(count: float | None) -> int | None:

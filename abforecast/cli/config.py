@@ -2,6 +2,7 @@
 
 import datetime as dt
 import difflib
+import functools
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,6 +11,21 @@ import typer
 
 from abforecast.core.versions import CONFIG, check_format
 from abforecast.errors import InputError
+
+
+_COUNTS = ("target_users", "target_total_users", "target_triggers")
+_EFFECTS = ("mde", "mde_absolute")
+_MEAN = ("baseline_mean", "baseline_sd")
+_TEST = ("alpha", "power", "control", "one_sided", "sequential", "sequential_tuning", "variance_reduction")
+_POWER = (*_EFFECTS, "baseline_rate", *_MEAN, *_TEST, "relative_lift")
+_REPLACED_BY: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(_POWER, _COUNTS),
+    **dict.fromkeys((*_COUNTS, *_EFFECTS), (*_COUNTS, *_EFFECTS)),
+    **dict.fromkeys(_MEAN, (*_COUNTS, "baseline_rate", "metric_column")),
+    "baseline_rate": (*_COUNTS, *_MEAN, "metric_column"),
+    "metric_column": ("baseline_rate", *_MEAN),
+}
+"""The flags that state a target, an effect or a baseline of another kind than each key does."""
 
 
 def _apply(context: typer.Context, path: Path | None) -> Path | None:
@@ -40,8 +56,16 @@ def _apply(context: typer.Context, path: Path | None) -> Path | None:
             raise InputError(f"{path}: {key!r} takes one value, not several.")
         else:
             defaults[str(parameter.name)] = _as_word(value)
+    for name in defaults.keys() & _REPLACED_BY.keys():
+        defaults[name] = functools.partial(_unless_replaced, context, name, defaults[name])
     context.default_map = defaults
     return path
+
+
+def _unless_replaced(context: typer.Context, name: str, value: str) -> str | None:
+    """A default is looked up after every flag has been read, so by then it is known which were given."""
+    sources = (context.get_parameter_source(rival) for rival in _REPLACED_BY[name] if rival != name)
+    return None if any(source is not None and source.name == "COMMANDLINE" for source in sources) else value
 
 
 def _load(path: Path) -> dict[str, Any]:

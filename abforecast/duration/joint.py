@@ -1,11 +1,13 @@
 """Arms taken together. They are tied by one normal factor, the traffic swing that they all feel."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
-from abforecast.core.arrays import FloatArray
+from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.models.protocol import Curve
 
 _SWINGS = np.linspace(-5, 5, 61)
@@ -27,22 +29,40 @@ def all_reach(probabilities: Sequence[FloatArray], shared_variances: Sequence[Fl
     return np.maximum.accumulate(least)
 
 
-def sum_reaches(curves: Sequence[Curve], needed: float) -> FloatArray:
-    """The chance that the arms' counts add up to `needed` by each horizon, from seeded draws."""
-    random = np.random.default_rng(0)
-    evenly = ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS)
-    totals = np.zeros((_DRAWS, len(curves[0].estimate)))
-    for curve in curves:
+class Draws:
+    """Seeded draws of counts that feel the same traffic swing. Each has a row for each draw."""
+
+    def __init__(self) -> None:
+        self._random = np.random.default_rng(0)
+        self._swing = ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS)[:, None]
+
+    def noise(self) -> FloatArray:
+        """A column of normal scores, independent of all others."""
+        return self._random.permutation(self._swing[:, 0])[:, None]
+
+    def of(self, curve: Curve, noise: FloatArray, points: IntArray | slice = slice(None)) -> FloatArray:
+        """The curve at its `points`, with `noise` for the error that is its own. One row if it has no spread."""
         if curve.spread is None:
-            totals += curve.estimate
-            continue
-        shared = np.broadcast_to(curve.shared_variance, curve.estimate.shape)
-        scores = np.sqrt(shared) * evenly[:, None] + np.sqrt(1 - shared) * random.permutation(evenly)[:, None]
-        quantiles = curve.spread.quantiles(ndtr(_QUANTILE_SCORES))
+            return curve.estimate[None, points]
+        shared = np.clip(np.broadcast_to(curve.shared_variance, curve.estimate.shape)[points], 0.0, 1.0)
+        scores = np.sqrt(shared) * self._swing + np.sqrt(1 - shared) * noise
+        quantiles = curve.spread.quantiles(ndtr(_QUANTILE_SCORES))[:, points]
         position = np.interp(scores, _QUANTILE_SCORES, np.arange(len(_QUANTILE_SCORES)))
         below = np.minimum(position.astype(np.int64), len(_QUANTILE_SCORES) - 2)
         lower, upper = (np.take_along_axis(quantiles, below + step, axis=0) for step in (0, 1))
-        totals += lower + (position - below) * (upper - lower)
+        drawn: FloatArray = lower + (position - below) * (upper - lower)
+        return drawn
+
+
+def chance_of(happened: NDArray[np.bool_]) -> FloatArray:
+    """The share of the draws in which something has happened by each point."""
     # A sample cannot show that an outcome is certain or impossible.
-    margin = 0.0 if all(curve.spread is None for curve in curves) else 0.5 / _DRAWS
-    return np.maximum.accumulate(np.clip((totals >= needed).mean(axis=0), margin, 1 - margin))
+    margin = 0.0 if len(happened) == 1 else 0.5 / len(happened)
+    return np.maximum.accumulate(np.clip(happened.mean(axis=0), margin, 1 - margin))
+
+
+def sum_reaches(curves: Sequence[Curve], needed: float) -> FloatArray:
+    """The chance that the arms' counts add up to `needed` by each horizon."""
+    draws = Draws()
+    totals = functools.reduce(np.add, (draws.of(curve, draws.noise()) for curve in curves))
+    return chance_of(totals >= needed)

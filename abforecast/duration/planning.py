@@ -1,55 +1,53 @@
 """The day on which each arm, and each experiment, reaches its target."""
 
+import dataclasses
 import datetime as dt
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from abforecast.core.arrays import FloatArray
+from abforecast.core.conditions import Conditions
 from abforecast.core.limits import MAX_HORIZON_DAYS
-from abforecast.core.notices import STOPPED, Skipped
+from abforecast.core.notices import STOPPED, Notice, Skipped
 from abforecast.core.summary import Summary
-from abforecast.duration import joint, results, targets
+from abforecast.duration import goals, results, targets
+from abforecast.duration.allocation import NeededAllocation, needed_allocation
+from abforecast.duration.power.baselines import BaselinePath, baseline_path
 from abforecast.duration.reach import DayForecast, day_forecast
-from abforecast.duration.results import ArmDuration, Arrival, Duration, ExperimentDuration
+from abforecast.duration.results import ArmDuration, Arrival, Duration, ExperimentDuration, MeasuredBaseline
+from abforecast.duration.split import Split, checked_split, planned_shares, split_warnings
 from abforecast.duration.targets import Target
+from abforecast.duration.power.sizing import Sizing, single_arm_warning
+from abforecast.duration.question import Question, Scope, scope_of
 from abforecast.duration.track import Track, track_of, users_on
+from abforecast.duration.weeks import Week, week_ends, weeks_of
+from abforecast.duration.power.ztest import Baseline
 from abforecast.errors import CannotForecastError, InputError
 from abforecast.forecast.arms import sorted_skipped
 from abforecast.forecast.results import ArmFit, Fit
+from abforecast.models import get_model
 
-
-@dataclass(frozen=True)
-class Question:
-    target: Target
-    deadline: int | dt.date | None
-    probability: float
-    levels: tuple[float, ...]
-    horizon: int
-
-    def __post_init__(self) -> None:
-        if not 0 < self.probability < 1:
-            raise InputError(f"--probability {self.probability:g} is not between 0 and 1. For 80%, give 0.8.")
-        if isinstance(self.deadline, np.integer):
-            object.__setattr__(self, "deadline", int(self.deadline))
-        if not isinstance(self.deadline, int | dt.date | None):
-            raise InputError(f"The deadline {self.deadline!r} is not usable. Give a day number or a datetime.date.")
-        if isinstance(self.deadline, int) and self.deadline < 1:
-            raise InputError(f"--deadline {self.deadline} is before day 1. Give a later day, or a date.")
 
 
 def plan_durations(fit: Fit, question: Question) -> Duration:
     incomplete = {arm.experiment for arm in fit.skipped}
+    unshown, unfitted = defaultdict(list), defaultdict(list)
+    for arm in fit.unshown:
+        unshown[arm.pilot.experiment].append(arm)
+    for pilot in fit.unfitted:
+        unfitted[pilot.experiment].append(pilot)
     experiments, skipped = [], list(fit.skipped)
     for name, group in itertools.groupby(fit.arms, key=lambda arm: arm.pilot.experiment):
-        arms = list(group)
+        shown = list(group)
         try:
-            experiments.append(_plan_experiment(fit, arms, question, complete=name not in incomplete))
+            scope = scope_of(question, shown, unshown[name], unfitted[name], complete=name not in incomplete)
+            experiments.append(_answer(fit, scope, question))
         except CannotForecastError as error:
-            skipped += [Skipped(name, arm.pilot.arm, str(error)) for arm in arms]
+            skipped += [Skipped(name, arm.pilot.arm, str(error)) for arm in shown]
     return Duration(
         model=fit.model,
         target=question.target,
@@ -58,60 +56,161 @@ def plan_durations(fit: Fit, question: Question) -> Duration:
         experiments=tuple(experiments),
         skipped=sorted_skipped(skipped, others_left=bool(experiments)),
         reading=fit.reading,
+        observation_days=question.observation_days,
+        split=question.split,
     )
 
 
-def _plan_experiment(fit: Fit, arms: Sequence[ArmFit], question: Question, *, complete: bool) -> ExperimentDuration:
-    target, pilots = question.target, [arm.pilot for arm in arms]
-    if not complete and target.kind in (targets.POWER, targets.TOTAL_USERS):
-        raise CannotForecastError("This target needs every arm, and another was skipped. Choose the arms with --arm.")
-    observed_days = math.floor(max(pilot.last_day for pilot in pilots))
-    deadline = _deadline_day(question.deadline, pilots[0], observed_days)
-    last_day = max(observed_days + question.horizon, deadline or 0)
+@dataclass(frozen=True, eq=False)
+class _Projection:
+    """An experiment's forecast, day by day."""
+
+    tracks: Sequence[Track]
+    prospects: goals.Prospects
+    counts: Sequence[int] | None
+    """Each arm's target. None where it moves with the baseline."""
+    baseline: Baseline | None = None
+    path: BaselinePath | None = None
+    measured_arm: str | None = None
+
+
+def _project(fit: Fit, scope: Scope, target: Target) -> _Projection:
+    sizing, of_triggers = scope.sizing, target.kind == targets.TRIGGERS_PER_ARM
     tracks = [
-        track_of(fit, arm, observed_days, last_day, triggers=target.kind == targets.TRIGGERS_PER_ARM) for arm in arms
+        track_of(fit, arm, scope.observed_days, scope.last_day, triggers=of_triggers)
+        for arm in scope.arms
     ]
-    has_intervals = all(track.ahead.spread is not None for track in tracks)
-    if deadline is not None and not has_intervals:
+    if sizing is None:
+        count = target.count or 0
+        if target.kind == targets.TOTAL_USERS:
+            return _Projection(tracks, goals.summed(tracks, count), None)
+        return _Projection(tracks, goals.arm_by_arm(tracks, [count] * len(tracks)), [count] * len(tracks))
+    if sizing.power.has_baseline or any(track.pilot.metric is None for track in tracks):
+        baseline = sizing.power.stated_baseline()
+        counts = sizing.users(baseline)
+        return _Projection(tracks, goals.arm_by_arm(tracks, counts), counts, baseline)
+    # Without a known control, no arm has a better claim to the baseline than all of them.
+    measured = [sizing.control] if sizing.control_is_named and scope.observed_days else range(len(tracks))
+    path = baseline_path(fit, [tracks[arm] for arm in measured])
+    if path.now.sd is None and (fault := sizing.power.rate_fault(float(path.now.mean))):
+        raise CannotForecastError(fault)
+    measured_arm = tracks[measured[0]].pilot.arm if len(measured) == 1 else None
+    return _Projection(tracks, goals.with_moving_baseline(tracks, sizing, path, measured), None, path.by_day, path, measured_arm)
+
+
+def _answer(fit: Fit, scope: Scope, question: Question) -> ExperimentDuration:
+    projection = _project(fit, scope, question.target)
+    sizing, closing_day, pilots = scope.sizing, scope.closing_day, scope.pilots
+    has_intervals = all(track.ahead.spread is not None for track in projection.tracks)
+    if closing_day is not None and not has_intervals:
         raise InputError(f"{fit.model} gives no probabilities, which --deadline needs. Give --model auto.")
-    calendar = _Calendar(deadline, question.levels if has_intervals else ())
-
-    plan = None if target.power is None else targets.plan_power(target.power, pilots)
-    counts = plan.users if plan else (target.count or 0,) * len(arms)
-    if target.kind == targets.TOTAL_USERS:
-        overall, each = _summed(tracks, counts[0], calendar), None
-    else:
-        overall, each = _arm_by_arm(tracks, counts, calendar)
-    if deadline is not None and overall.status != results.ALREADY_REACHED:
+    levels = question.levels if has_intervals else ()
+    overall = _arrival(projection.prospects.overall, closing_day, levels)
+    if closing_day is not None and overall.status != results.ALREADY_REACHED:
         _refuse_stopped(pilots)
-    if not complete:
+    if not scope.complete:
         overall = Arrival(results.UNKNOWN, DayForecast(None, {}), None, None)
+    at_risk = closing_day is not None and (overall.probability_by_deadline or 0.0) < question.probability
 
-    expected = [] if deadline is None else [users_on(deadline, fit, arm, question.levels) for arm in arms]
-    effect = None
-    if target.power and plan and expected:
-        effect = targets.detectable_effect(target.power, plan, [float(users.estimate[0]) for users in expected])
+    counts, measured, warnings = projection.counts, None, scope.warnings
+    if sizing and projection.path:
+        measured, counts = _measured(projection, sizing, int(overall.day.estimate or scope.last_day))
+    if sizing and counts and len(pilots) == 1:
+        warnings += (single_arm_warning(counts[0]),)
+    each = projection.prospects.each
+    arms = [
+        ArmDuration(
+            pilot=track.pilot,
+            target=counts[index] if counts else None,
+            arrival=_arrival(each[index], closing_day, levels) if each else None,
+            users_by_deadline=None if closing_day is None else users_on(closing_day, fit, arm, question.levels),
+            warnings=track.warnings,
+        )
+        for index, (arm, track) in enumerate(zip(scope.arms, projection.tracks, strict=True))
+    ]
+    weeks, closing = _tabulate(projection, scope, overall, arms)
     return ExperimentDuration(
         experiment=pilots[0].experiment,
         arrival=overall,
-        arms=tuple(
-            ArmDuration(
-                pilot=track.pilot,
-                target=counts[index] if each else None,
-                arrival=each[index] if each else None,
-                users_by_deadline=expected[index] if expected else None,
-                warnings=track.warnings,
-            )
-            for index, track in enumerate(tracks)
-        ),
-        searched_to_day=last_day,
-        deadline_day=deadline,
-        at_risk=deadline is not None and (overall.probability_by_deadline or 0.0) < question.probability,
-        control=pilots[plan.control].arm if plan and len(pilots) > 1 else None,
-        even_split=plan.even_split if plan else None,
-        detectable_effect_by_deadline=effect,
-        warnings=plan.warnings if plan else (),
+        arms=tuple(arms[index] for index in scope.shown),
+        searched_to_day=scope.last_day,
+        deadline_day=scope.deadline,
+        at_risk=at_risk,
+        control=pilots[sizing.control].arm if sizing and len(pilots) > 1 else None,
+        even_split=sizing.even_split if sizing else None,
+        detectable_effect_by_deadline=closing and closing.detectable_effect,
+        warnings=warnings,
+        detectable_absolute_effect_by_deadline=closing and closing.detectable_absolute_effect,
+        unshown_arms=tuple(arm for index, arm in enumerate(arms) if index not in scope.shown),
+        baseline=measured,
+        weeks=weeks,
+        needed_allocation=_allocation_to_make_it(fit, scope, question) if at_risk else None,
     )
+
+
+def _arrival(prospect: goals.Prospect, closing_day: int | None, levels: Sequence[float]) -> Arrival:
+    day = day_forecast(np.arange(1.0, len(prospect.chances) + 1), prospect.chances, levels)
+    status = results.NOT_WITHIN_HORIZON if day.estimate is None else results.EXPECTED
+    return Arrival(
+        status=results.ALREADY_REACHED if prospect.reached else status,
+        day=day,
+        linear_day=int(day.estimate or 0) if prospect.reached else prospect.linear_day,
+        probability_by_deadline=None if closing_day is None else _chance_by(prospect, closing_day),
+    )
+
+
+def _chance_by(prospect: goals.Prospect, day: int) -> float:
+    return float(prospect.chances[day - 1]) if day >= 1 else 0.0
+
+
+def _measured(projection: _Projection, sizing: Sizing, day: int) -> tuple[MeasuredBaseline, Sequence[int]]:
+    """The baseline now and on `day`, and the users that each arm needs on that day."""
+    metric, path = projection.tracks[0].pilot.metric, projection.path
+    assert metric is not None and path is not None
+    then = path.by_day.at(day - 1)
+    measured = MeasuredBaseline(
+        column=metric.column,
+        is_rate=metric.is_rate,
+        arm=projection.measured_arm,
+        method=path.method,
+        now=float(path.now.mean),
+        sd_now=None if path.now.sd is None else float(path.now.sd),
+        day=day,
+        on_day=float(then.mean),
+        sd_on_day=None if then.sd is None else float(then.sd),
+    )
+    return measured, sizing.users(sizing.power.possible(then))
+
+
+def _tabulate(
+    projection: _Projection, scope: Scope, overall: Arrival, arms: Sequence[ArmDuration]
+) -> tuple[tuple[Week, ...], Week | None]:
+    """The test at the end of each week, and on the last day that makes the deadline."""
+    if not scope.complete:
+        return (), None
+    closing_day = scope.closing_day or 0
+    ends = week_ends(scope.observed_days, overall.day.estimate, closing_day, scope.last_day)
+    days, users = ends, np.array([track.users[ends - 1] for track in projection.tracks])
+    if closing_day >= 1:
+        by_deadline = [arm.users_by_deadline.estimate for arm in arms if arm.users_by_deadline is not None]
+        days, users = np.append(ends, closing_day), np.hstack([users, by_deadline])
+    baseline = projection.baseline and projection.baseline.at(days - 1)
+    rows = weeks_of(days, users, projection.prospects.overall.chances[days - 1], scope.sizing, baseline)
+    return rows[: len(ends)], rows[-1] if closing_day >= 1 else None
+
+
+def _allocation_to_make_it(fit: Fit, scope: Scope, question: Question) -> NeededAllocation | None:
+    closing_day = scope.closing_day
+    if closing_day is None or not scope.complete:
+        return None
+    to_deadline = dataclasses.replace(scope, last_day=closing_day)
+
+    def chance(conditions: Conditions) -> float:
+        changed = dataclasses.replace(fit, settings=dataclasses.replace(fit.settings, conditions=conditions))
+        return _chance_by(_project(changed, to_deadline, question.target).prospects.overall, closing_day)
+
+    latest = max(scope.pilots, key=lambda pilot: pilot.last_day)
+    return needed_allocation(fit.settings.conditions, latest, closing_day, question.probability, chance)
 
 
 def _refuse_stopped(pilots: Sequence[Summary]) -> None:
@@ -123,67 +222,3 @@ def _refuse_stopped(pilots: Sequence[Summary]) -> None:
                 raise CannotForecastError(f"The deadline cannot be checked{whose}. {notice.message}")
 
 
-@dataclass(frozen=True)
-class _Calendar:
-    deadline: int | None
-    levels: tuple[float, ...]
-
-    def arrival(self, probabilities: FloatArray, linear_day: int, *, reached: bool) -> Arrival:
-        """`probabilities` are the chances of having the target by day 1, 2, ..."""
-        day = day_forecast(np.arange(1.0, len(probabilities) + 1), probabilities, self.levels)
-        status = results.NOT_WITHIN_HORIZON if day.estimate is None else results.EXPECTED
-        return Arrival(
-            status=results.ALREADY_REACHED if reached else status,
-            day=day,
-            linear_day=int(day.estimate or 0) if reached else linear_day,
-            probability_by_deadline=None if self.deadline is None else float(probabilities[self.deadline - 1]),
-        )
-
-
-def _arm_by_arm(tracks: Sequence[Track], counts: Sequence[int], calendar: _Calendar) -> tuple[Arrival, list[Arrival]]:
-    chances = [track.reaches(count) for track, count in zip(tracks, counts, strict=True)]
-    each = [
-        calendar.arrival(chance, _linear_day([track], count), reached=track.pilot_count >= count)
-        for track, count, chance in zip(tracks, counts, chances, strict=True)
-    ]
-    overall = calendar.arrival(
-        joint.all_reach(chances, [track.shared_variance for track in tracks]),
-        max(arrival.linear_day or 0 for arrival in each),
-        reached=all(arrival.status == results.ALREADY_REACHED for arrival in each),
-    )
-    return overall, each
-
-
-def _summed(tracks: Sequence[Track], count: int, calendar: _Calendar) -> Arrival:
-    needed = count - sum(track.pilot_count for track in tracks)
-    if len(tracks) == 1:
-        chances = tracks[0].reaches(count)
-    else:
-        curves = [track.ahead for track in tracks]
-        ahead = joint.sum_reaches(curves, needed) if needed > 0 else np.ones_like(curves[0].estimate)
-        chances = np.concatenate([np.sum([track.observed for track in tracks], axis=0) >= count, ahead])
-    return calendar.arrival(chances, _linear_day(tracks, count), reached=needed <= 0)
-
-
-def _linear_day(tracks: Sequence[Track], count: int) -> int:
-    needed = count - sum(track.pilot_count for track in tracks)
-    day = max(track.pilot.last_day for track in tracks) + needed / sum(track.daily_rate for track in tracks)
-    return math.ceil(round(day, 9))
-
-
-def _deadline_day(deadline: int | dt.date | None, pilot: Summary, observed_days: int) -> int | None:
-    if deadline is None:
-        return None
-    if isinstance(deadline, int):
-        day = deadline
-    elif pilot.start is None:
-        raise InputError("The data has day numbers and no dates. Give --deadline as a day number, such as 28.")
-    else:
-        day = deadline.toordinal() - pilot.start.toordinal() + 1
-    if day < 1:
-        raise CannotForecastError(f"The deadline {deadline} is before the start, {pilot.start}. Give a later one.")
-    if day > observed_days + MAX_HORIZON_DAYS:
-        raise InputError(
-            f"--deadline {deadline} is over {MAX_HORIZON_DAYS:,} days ahead. Give a nearer day, or a YYYY-MM-DD date."
-        )
-    return day

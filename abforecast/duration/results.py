@@ -2,13 +2,16 @@
 
 import datetime as dt
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from abforecast.core.notices import Notice, Reading, Skipped
 from abforecast.core.summary import Summary
 from abforecast.core.versions import Result
+from abforecast.duration.allocation import NeededAllocation
 from abforecast.duration.reach import DayForecast
 from abforecast.duration.targets import Target
+from abforecast.duration.weeks import Week
 from abforecast.forecast.results import Series
 
 ALREADY_REACHED, EXPECTED, NOT_WITHIN_HORIZON, UNKNOWN = "already-reached", "expected", "not-within-horizon", "unknown"
@@ -22,7 +25,7 @@ class Arrival:
     """already-reached, expected, not-within-horizon, or unknown when an arm of the experiment was skipped."""
     day: DayForecast
     linear_day: int | None
-    """The day that the pilot's average daily rate gives."""
+    """The day that the pilot's average daily rate gives. Before the launch, that of the history's last week."""
     probability_by_deadline: float | None
 
     @property
@@ -41,6 +44,25 @@ class ArmDuration:
     warnings: tuple[Notice, ...]
 
 
+@dataclass(frozen=True)
+class MeasuredBaseline:
+    """The baseline that the metric's column gives: a rate, or the mean of a total per user."""
+
+    column: str
+    is_rate: bool
+    arm: str | None
+    """The control that it was measured in. None is all arms together."""
+    method: str
+    """How it was carried forward: by forecasting the converters, from the history or the pilot, or held."""
+    now: float
+    """At the end of the pilot. Before the launch, in a test of one week."""
+    sd_now: float | None
+    day: int
+    """The day of reaching the target, or else the last day searched."""
+    on_day: float
+    sd_on_day: float | None
+
+
 @dataclass(frozen=True, eq=False)
 class ExperimentDuration:
     experiment: str | None
@@ -53,12 +75,26 @@ class ExperimentDuration:
     """The arm that a power calculation compared the others with."""
     even_split: bool | None
     detectable_effect_by_deadline: float | None
+    """Relative to the baseline."""
     warnings: tuple[Notice, ...]
+    detectable_absolute_effect_by_deadline: float | None = None
+    unshown_arms: tuple[ArmDuration, ...] = ()
+    """The arms that --arm did not choose, and that a power calculation waits for all the same."""
+    baseline: MeasuredBaseline | None = None
+    weeks: tuple[Week, ...] = ()
+    needed_allocation: NeededAllocation | None = None
+    """Set when the deadline is at risk and some users are not let in."""
+    total_users: Series | None = None
+    """Over all arms, by the end of day 1, 2, ... Only a plan has it."""
+
+    @property
+    def all_arms(self) -> tuple[ArmDuration, ...]:
+        return self.arms + self.unshown_arms
 
     @property
     def users_by_deadline(self) -> float | None:
         """The users expected in all arms together."""
-        expected = [float(arm.users_by_deadline.estimate[0]) for arm in self.arms if arm.users_by_deadline is not None]
+        expected = [float(arm.users_by_deadline.estimate[0]) for arm in self.all_arms if arm.users_by_deadline]
         return sum(expected) if expected else None
 
     def date_of(self, day: float | None) -> dt.date | None:
@@ -79,8 +115,19 @@ class Duration(Result):
     experiments: tuple[ExperimentDuration, ...]
     skipped: tuple[Skipped, ...]
     reading: Reading
+    observation_days: int = 0
+    """The wait between the close of enrolment and the results. An arrival's day is the day that enrolment closes."""
+    split: Mapping[str, float] | None = None
+    """The planned shares, as parts of 1."""
 
     @property
     def passes(self) -> bool:
         """Whether every experiment is likely enough to make the deadline. A skipped arm never passes."""
         return not self.skipped and not any(experiment.at_risk for experiment in self.experiments)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan(Duration):
+    """The same before the launch, from a history alone. Every pilot in it is empty."""
+
+    defined_in = "plan"

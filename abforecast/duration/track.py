@@ -5,34 +5,44 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abforecast.core.arrays import FloatArray
+from abforecast.core.arrays import FloatArray, IntArray
+from abforecast.core.conditions import Conditions
+from abforecast.core.history import History
 from abforecast.core.notices import Notice
 from abforecast.core.summary import Summary
 from abforecast.duration.reach import reach_probabilities
 from abforecast.errors import CannotForecastError
 from abforecast.forecast.arms import predict_arm, series_of, warnings_of
 from abforecast.forecast.results import ArmFit, Fit, Series
-from abforecast.models.protocol import Curve
+from abforecast.models.protocol import Curve, Prediction
+
+WEEK = 7
 
 
 @dataclass(frozen=True, eq=False)
 class Track:
     pilot: Summary
+    prediction: Prediction
+    """For each whole day after the pilot."""
     observed: FloatArray
     """The count by the end of day 1, 2, ... of the pilot's whole days."""
     pilot_count: float
     ahead: Curve
     """The gain over `pilot_count` by each later whole day."""
+    daily_rate: float
+    """The slope of the straight line that is shown beside the forecast."""
     warnings: tuple[Notice, ...]
-
-    @property
-    def daily_rate(self) -> float:
-        return self.pilot_count / self.pilot.days
 
     @property
     def shared_variance(self) -> FloatArray:
         ahead = np.broadcast_to(self.ahead.shared_variance, self.ahead.estimate.shape)
         return np.concatenate([np.zeros_like(self.observed), ahead])
+
+    @property
+    def users(self) -> FloatArray:
+        """The users by the end of day 1, 2, ..., whatever the track counts."""
+        seen = observed_by_day(self.pilot, np.cumsum(self.pilot.arrivals), len(self.observed))
+        return np.concatenate([seen, self.pilot.users + self.prediction.new_users.estimate])
 
     def reaches(self, target: float) -> FloatArray:
         """The chance of having `target` by day 1, 2, ..."""
@@ -43,26 +53,56 @@ def track_of(fit: Fit, arm: ArmFit, observed_days: int, last_day: int, *, trigge
     pilot = arm.pilot
     prediction = predict_arm(fit, arm, np.arange(observed_days + 1.0, last_day + 1) - pilot.last_day)
     if not triggers:
-        running, ahead = np.cumsum(pilot.arrivals, dtype=np.float64), prediction.new_users
-    elif pilot.activity is None:
+        counts, ahead = pilot.arrivals, prediction.new_users
+    elif pilot.activity is None and (pilot.days or prediction.triggers is None):
         raise CannotForecastError("A trigger target needs a per-user log with repeat visits. Give a user target.")
     elif prediction.triggers is None:
         raise CannotForecastError(f"{fit.model} does not forecast triggers. Give --model auto or nbp.")
     else:
-        running, ahead = np.cumsum(pilot.activity.triggers_per_day, dtype=np.float64), prediction.triggers
-    observed = _observed_by(pilot, running, np.arange(1.0, observed_days + 1))
-    return Track(pilot, observed, float(running[-1]), ahead, warnings_of(arm, prediction))
+        counts = pilot.arrivals if pilot.activity is None else pilot.activity.triggers_per_day
+        ahead = prediction.triggers
+    running = np.cumsum(counts, dtype=np.float64)
+    return Track(
+        pilot=pilot,
+        prediction=prediction,
+        observed=observed_by_day(pilot, running, observed_days),
+        pilot_count=float(running[-1]) if len(running) else 0.0,
+        ahead=ahead,
+        daily_rate=daily_rate(pilot, fit.settings.conditions, triggers=triggers),
+        warnings=warnings_of(arm, prediction),
+    )
+
+
+def daily_rate(pilot: Summary, conditions: Conditions, *, triggers: bool) -> float:
+    """The pilot's average day. Before the launch, that of the history's last week, at the final allocation."""
+    if pilot.days:
+        return (pilot.activity.triggers if triggers and pilot.activity else pilot.users) / pilot.days
+    assert pilot.history is not None
+    steps = conditions.steps(pilot.start)
+    share = pilot.arm_share * (steps[max(steps)] if steps else 1.0)
+    return share * last_week(pilot.history, triggers=triggers) / WEEK
+
+
+def last_week(history: History, *, triggers: bool = False) -> float:
+    """The distinct users, or the triggers, of the last week before the launch."""
+    from abforecast.forecast.history import first_week_users
+
+    if triggers and history.counts.triggers is not None:
+        return float(history.counts.triggers[: history.days_before_launch][-WEEK:].sum())
+    return first_week_users(history)
 
 
 def users_on(day: int, fit: Fit, arm: ArmFit, levels: Sequence[float]) -> Series:
-    """The arm's users by the end of `day`, which may lie inside the pilot."""
+    """The arm's users by the end of `day`, which may lie inside the pilot or before it."""
     pilot = arm.pilot
     if day > pilot.last_day:
         prediction = predict_arm(fit, arm, np.array([day - pilot.last_day]))
         return series_of(prediction.new_users, levels).plus(pilot.users)
-    seen = _observed_by(pilot, np.cumsum(pilot.arrivals, dtype=np.float64), np.array([float(day)]))
+    seen = observed_by_day(pilot, np.cumsum(pilot.arrivals), day)[-1:] if day >= 1 else np.zeros(1)
     return Series(seen, dict.fromkeys(levels, seen), dict.fromkeys(levels, seen))
 
 
-def _observed_by(pilot: Summary, running: FloatArray, days: FloatArray) -> FloatArray:
-    return np.concatenate([[0.0], running])[np.searchsorted(pilot.calendar_times, days, side="right")]
+def observed_by_day(pilot: Summary, running: FloatArray | IntArray, days: int) -> FloatArray:
+    """A running total with an entry for each of the pilot's times, read at the end of days 1 to `days`."""
+    positions = np.searchsorted(pilot.calendar_times, np.arange(1.0, days + 1), side="right")
+    return np.concatenate([[0.0], running])[positions]

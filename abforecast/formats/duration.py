@@ -1,13 +1,15 @@
 """The duration document and its table."""
 
 import datetime as dt
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from abforecast.core import versions
 from abforecast.duration import targets
 from abforecast.duration.power import Power
-from abforecast.duration.results import ArmDuration, Arrival, Duration, ExperimentDuration
+from abforecast.duration.results import ArmDuration, Arrival, Duration, ExperimentDuration, MeasuredBaseline
+from abforecast.duration.allocation import NeededAllocation
+from abforecast.duration.weeks import Week
 from abforecast.formats.common import COUNT, INPUT_AND_SKIPPED, PILOT, WARNINGS, counts_of, rounded
 from abforecast.formats.fields import Bounds, Document, Field, Json, Many, Nullable, attribute, bound_names, flattened
 
@@ -15,7 +17,9 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 
-class _Experiment(NamedTuple):
+class ExperimentIn(NamedTuple):
+    """An experiment, and the whole result that it is in."""
+
     result: ExperimentDuration
     whole: Duration
 
@@ -24,17 +28,17 @@ class _Experiment(NamedTuple):
 
     @property
     def largest_target(self) -> int:
-        return self.whole.target.count or max(arm.target or 0 for arm in self.result.arms)
+        return self.whole.target.count or max(arm.target or 0 for arm in self.result.all_arms)
 
 
 class _Arm(NamedTuple):
     result: ArmDuration
-    experiment: _Experiment
+    experiment: ExperimentIn
 
 
 class _Arrival(NamedTuple):
     result: Arrival
-    experiment: _Experiment
+    experiment: ExperimentIn
 
     @property
     def days(self) -> Json:
@@ -42,8 +46,35 @@ class _Arrival(NamedTuple):
         bounds = [bound for level in levels for bound in day.intervals.get(level, (None, None))]
         return dict(zip(bound_names(levels), map(rounded, [day.estimate, *bounds]), strict=True))
 
+    @property
+    def results_days(self) -> Json:
+        wait = self.experiment.whole.observation_days
+        return {name: None if day is None else day + wait for name, day in self.days.items()}
+
     def date_of(self, day: float | None) -> dt.date | None:
         return self.experiment.result.date_of(day)
+
+
+class _Dated(NamedTuple):
+    result: Any
+    experiment: ExperimentIn
+
+    def date_of(self, day: int) -> dt.date | None:
+        return self.experiment.result.date_of(day)
+
+
+def _measure(name: str, about: str = "", *, always: bool = False) -> Field[_Dated]:
+    """A number of any size, without the last digits, in which processors differ."""
+
+    def get(dated: _Dated) -> float | None:
+        value = getattr(dated.result, name)
+        return None if value is None else float(f"{value:.9g}")
+
+    return Field(name, float if always else float | None, get, about)
+
+
+def _part(get: Callable[[ExperimentDuration], object]) -> Callable[[ExperimentIn], _Dated | None]:
+    return lambda one: None if (part := get(one.result)) is None else _Dated(part, one)
 
 
 def _users_by_deadline(arm: _Arm) -> Json | None:
@@ -66,6 +97,59 @@ _ARRIVAL = Document[_Arrival](
         Field("probability_by_deadline", float | None, lambda a: rounded(a.result.probability_by_deadline)),
     ],
 )
+_RESULTS = Document[_Arrival](
+    "Results",
+    [
+        Field("results_day", Bounds(int | None), lambda a: a.results_days, "After the observation days.", added=True),
+        Field(
+            "results_date",
+            Bounds(dt.date | None),
+            lambda a: {name: a.date_of(day) for name, day in a.results_days.items()},
+            added=True,
+        ),
+    ],
+)
+_WEEK = Document[_Dated](
+    "Week",
+    [
+        Field("week", int, lambda week: week.result.day // 7),
+        Field("day", int, lambda week: week.result.day),
+        Field("date", dt.date | None, lambda week: week.date_of(week.result.day)),
+        Field("users", float, lambda week: rounded(week.result.users), "Over all arms."),
+        Field("probability", float, lambda week: rounded(week.result.probability), "Of reaching the target by then."),
+        _measure("baseline", "The rate, or the mean."),
+        _measure("baseline_sd"),
+        _measure("detectable_effect", "Relative to the baseline."),
+        _measure("detectable_absolute_effect"),
+        _measure("power", "For the effect asked for."),
+    ],
+    "The test if enrolment closed at the end of this week.",
+)
+_BASELINE = Document[_Dated](
+    "Baseline",
+    [
+        Field("column", str, lambda one: one.result.column),
+        Field("kind", Literal["rate", "mean"], lambda one: "rate" if one.result.is_rate else "mean"),
+        Field("arm", str | None, lambda one: one.result.arm, "Null is all arms together."),
+        Field("method", Literal["converters", "history", "pilot", "held"], lambda one: one.result.method),
+        _measure("now", "At the end of the pilot. Before the launch, in a test of one week.", always=True),
+        _measure("sd_now"),
+        Field("day", int, lambda one: one.result.day, "The day of reaching the target, or else searched_to_day."),
+        _measure("on_day", always=True),
+        _measure("sd_on_day"),
+    ],
+    "What --metric-column gives.",
+)
+_ALLOCATION = Document[_Dated](
+    "NeededAllocation",
+    [
+        Field("from_day", int, lambda one: one.result.from_day),
+        Field("from_date", dt.date | None, lambda one: one.date_of(one.result.from_day)),
+        Field("share", float | None, lambda one: one.result.share, "Null if even all users would not be enough."),
+        Field("probability", float, lambda one: rounded(one.result.probability), "With that share, or with all users."),
+    ],
+    "The share of users to let in, so that a deadline at risk is likely enough.",
+)
 _ARM = Document[_Arm](
     "Arm",
     [
@@ -81,7 +165,7 @@ _ARM = Document[_Arm](
     ],
     "An arm has no target or day of its own when the target is for all arms together.",
 )
-_EXPERIMENT = Document[_Experiment](
+EXPERIMENT = Document[ExperimentIn](
     "Experiment",
     [
         Field("experiment", str | None, lambda one: one.result.experiment),
@@ -98,6 +182,23 @@ _EXPERIMENT = Document[_Experiment](
         Field("even_split", bool | None, lambda one: one.result.even_split),
         Field("warnings", WARNINGS.kind, lambda one: one.result.warnings),
         Field("arms", Many(_ARM), lambda one: (_Arm(arm, one) for arm in one.result.arms)),
+        Field(
+            "unshown_arms",
+            Many(_ARM),
+            lambda one: (_Arm(arm, one) for arm in one.result.unshown_arms),
+            "The arms that --arm did not choose, and that a power calculation waits for all the same.",
+            added=True,
+        ),
+        *_RESULTS.inline(lambda one: _Arrival(one.result.arrival, one)),
+        Field(
+            "detectable_absolute_effect_by_deadline",
+            float | None,
+            lambda one: one.result.detectable_absolute_effect_by_deadline,
+            added=True,
+        ),
+        Field("baseline", Nullable(_BASELINE), _part(lambda result: result.baseline), added=True),
+        Field("needed_allocation", Nullable(_ALLOCATION), _part(lambda result: result.needed_allocation), added=True),
+        Field("weeks", Many(_WEEK), lambda one: (_Dated(week, one) for week in one.result.weeks), added=True),
     ],
 )
 _TARGET = Document[targets.Target](
@@ -108,27 +209,36 @@ _TARGET = Document[targets.Target](
         attribute("power", Power | None),
     ],
 )
-DURATION = Document[Duration](
-    "Duration",
-    [
+
+
+def fields_with(experiment: Document[ExperimentIn]) -> list[Field[Duration]]:
+    """The fields of a whole document that describes each experiment in this way."""
+    return [
         *INPUT_AND_SKIPPED,
         attribute("model", str),
         attribute("target", _TARGET),
         attribute("required_probability", float | None),
-        Field("experiments", Many(_EXPERIMENT), lambda whole: (_Experiment(one, whole) for one in whole.experiments)),
-    ],
+        attribute("observation_days", int, "The wait between the close of enrolment and the results.", added=True),
+        attribute("split", dict[str, float] | None, "The planned shares.", added=True),
+        Field("experiments", Many(experiment), lambda whole: (ExperimentIn(one, whole) for one in whole.experiments)),
+    ]
+
+
+DURATION = Document[Duration](
+    "Duration",
+    fields_with(EXPERIMENT),
     "When each experiment reaches its target. Days count from its start; a null day is past searched_to_day.",
     versions.DURATION,
 )
 document_of = DURATION.write
 
 
-def table_of(duration: Duration) -> "pa.Table":
+def table_of(duration: Duration, kind: versions.Format = versions.DURATION) -> "pa.Table":
     """One row for each experiment, followed by one for each of its arms. Every field that fits a cell is a column."""
     from abforecast.formats.writing.tables import table_from
 
     names = bound_names(duration.levels)
-    columns = _EXPERIMENT.columns(duration.levels) | _ARM.columns(duration.levels)
+    columns = EXPERIMENT.columns(duration.levels) | _ARM.columns(duration.levels)
     columns |= {"scope": str, "model": str, "target_kind": str, "users_by_deadline": float}
     # These keep their places, for programs that read the columns by position.
     leading = [
@@ -137,7 +247,7 @@ def table_of(duration: Duration) -> "pa.Table":
         *("whole_weeks_day", "linear_day", "deadline_day", "deadline_date", "probability_by_deadline"),
         *("users_by_deadline", "detectable_effect_by_deadline", "at_risk"),
     ]
-    return table_from(list(_rows(duration)), {name: columns[name] for name in leading} | columns, versions.DURATION)
+    return table_from(list(_rows(duration)), {name: columns[name] for name in leading} | columns, kind)
 
 
 def _rows(duration: Duration) -> Iterator[Json]:

@@ -1,0 +1,232 @@
+"""The baseline that --metric-column gives, on every day of the test.
+
+A rate is the users who have converted over all users, and the fit's model forecasts both. A total per user has a mean
+that grows with the traffic, and a coefficient of variation that is carried forward.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abforecast.core.arrays import FloatArray, IntArray
+from abforecast.core.history import HistoryMetric
+from abforecast.core.summary import Metric, Summary
+from abforecast.duration.joint import Draws
+from abforecast.duration.track import WEEK, Track, last_week, observed_by_day
+from abforecast.duration.power.ztest import Baseline
+from abforecast.errors import CannotForecastError
+from abforecast.forecast.results import Fit
+from abforecast.models import get_model
+from abforecast.models.protocol import Curve
+
+CONVERTERS, HISTORY, PILOT, HELD = "converters", "history", "pilot", "held"
+"""How a baseline is carried forward."""
+
+# Half of the trend so far did better on real logs than all of it, or none: see benchmarks/power_real_logs.py.
+_TREND_KEPT, _STEEPEST_TREND = 0.5, 0.5
+_VARIATION_ERROR = 0.12
+"""The standard error in the log of a coefficient of variation, for each factor of e by which the test grows."""
+
+
+@dataclass(frozen=True, eq=False)
+class DrawnUsers:
+    """Joint draws of the users at some days ahead. `users` and `noise` have an entry for each arm that is measured."""
+
+    draws: Draws
+    points: IntArray
+    """Indexes into the days after the pilot."""
+    users: Sequence[FloatArray]
+    noise: Sequence[FloatArray]
+
+
+class BaselinePath(Protocol):
+    @property
+    def method(self) -> str:
+        """How it is carried forward."""
+
+    @property
+    def now(self) -> Baseline:
+        """At the end of the pilot. Before the launch, after one week."""
+
+    @property
+    def by_day(self) -> Baseline:
+        """At the end of day 1, 2, ..."""
+
+    def draw(self, drawn: DrawnUsers) -> Baseline:
+        """The baseline that goes with each of the draws of the users."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Rate:
+    now: Baseline
+    by_day: Baseline
+    converters: float
+    ahead: Sequence[Curve | None]
+    """Each arm's further converters; None for an arm that has had none."""
+    method: str = CONVERTERS
+
+    def draw(self, drawn: DrawnUsers) -> Baseline:
+        # Converters are among the users, so they share that part of the users' own error.
+        overlap = float(np.clip(self.now.mean, 0.0, 1.0))
+        converters: FloatArray | float = self.converters
+        for curve, noise in zip(self.ahead, drawn.noise, strict=True):
+            if curve is not None:
+                own = np.sqrt(overlap) * noise + np.sqrt(1 - overlap) * drawn.draws.noise()
+                converters = converters + drawn.draws.of(curve, own, drawn.points)
+        return Baseline(converters / np.maximum(np.sum(drawn.users, axis=0), 1.0))
+
+
+@dataclass(frozen=True, eq=False)
+class _Carried:
+    now: Baseline
+    by_day: Baseline
+    error: FloatArray
+    """On each day ahead, the standard error in the log of the deviation or, for a rate, of the rate."""
+    method: str
+
+    def draw(self, drawn: DrawnUsers) -> Baseline:
+        central = self.by_day.at(drawn.points - len(self.error))
+        has_spread = len(drawn.users[0]) > 1
+        factor = np.exp(self.error[drawn.points] * (drawn.draws.noise() if has_spread else 0.0))
+        return Baseline(central.mean * factor) if central.sd is None else Baseline(central.mean, central.sd * factor)
+
+
+def baseline_path(fit: Fit, tracks: Sequence[Track]) -> BaselinePath:
+    """The baseline of these arms together. Each has a metric."""
+    pilots = [track.pilot for track in tracks]
+    metrics = [pilot.metric for pilot in pilots if pilot.metric is not None]
+    if all(metric.converters is None for metric in metrics):
+        whose = f" in {pilots[0].arm}" if len(pilots) == 1 and pilots[0].arm is not None else ""
+        raise CannotForecastError(
+            f"The column {metrics[0].column} is never above zero{whose}, so it gives no baseline. Check "
+            "--metric-column, wait for more data, or state the baseline."
+        )
+    if not metrics[0].is_rate:
+        return _total_per_user(tracks, metrics)
+    if pilots[0].days and pilots[0].activity is None:
+        return _held_rate(tracks, metrics)
+    return _growing_rate(fit, tracks, metrics)
+
+
+def _growing_rate(fit: Fit, tracks: Sequence[Track], metrics: Sequence[Metric]) -> _Rate:
+    users, observed_days = np.sum([track.users for track in tracks], axis=0), len(tracks[0].observed)
+    converters = np.zeros_like(users)
+    ahead: list[Curve | None] = []
+    for metric in metrics:
+        pilot = metric.converters
+        ahead.append(curve := None if pilot is None else _converters_ahead(fit, pilot, observed_days, len(users)))
+        if pilot is not None and curve is not None:
+            seen = observed_by_day(pilot, np.cumsum(pilot.arrivals), observed_days)
+            converters += np.concatenate([seen, pilot.users + curve.estimate])
+    so_far = sum(metric.converters.users for metric in metrics if metric.converters is not None)
+    first, first_converters = tracks[0].pilot, metrics[0].converters
+    if first.days or first.history is None or first_converters is None or first_converters.history is None:
+        now = so_far / sum(track.pilot.users for track in tracks)
+    else:
+        now = last_week(first_converters.history) / max(last_week(first.history), 1.0)
+    return _Rate(Baseline(now), Baseline(np.minimum(converters / np.maximum(users, 1.0), 1.0)), so_far, ahead)
+
+
+def _converters_ahead(fit: Fit, converters: Summary, observed_days: int, last_day: int) -> Curve:
+    # Parameters that were fixed for the users do not describe the converters.
+    model, settings = get_model(fit.model), dataclasses.replace(fit.settings, fixed={})
+    horizons = np.arange(observed_days + 1.0, last_day + 1) - converters.last_day
+    try:
+        return model.predict(converters, model.fit(converters, settings).parameters, settings, horizons, 0).new_users
+    except CannotForecastError as error:
+        raise CannotForecastError(f"The users who convert cannot be forecast. {error}") from error
+
+
+def _held_rate(tracks: Sequence[Track], metrics: Sequence[Metric]) -> _Carried:
+    """A log without repeat visits shows nobody converting later, so the rate stays."""
+    users, observed_days = np.sum([track.users for track in tracks], axis=0), len(tracks[0].observed)
+    pilots = [metric.converters for metric in metrics if metric.converters is not None]
+    seen = np.sum([observed_by_day(pilot, np.cumsum(pilot.arrivals), observed_days) for pilot in pilots], axis=0)
+    converters, so_far = sum(pilot.users for pilot in pilots), sum(track.pilot.users for track in tracks)
+    rate, later = converters / so_far, users[observed_days:]
+    by_day = np.concatenate([seen / np.maximum(users[:observed_days], 1.0), np.full(len(later), rate)])
+    error = np.sqrt((1 - rate) / converters * (1 - so_far / later))
+    return _Carried(Baseline(rate), Baseline(by_day), error, HELD)
+
+
+def _total_per_user(tracks: Sequence[Track], metrics: Sequence[Metric]) -> _Carried:
+    pilot, observed_days = tracks[0].pilot, len(tracks[0].observed)
+    users = np.sum([track.users for track in tracks], axis=0)
+    days = np.arange(1.0, len(users) + 1)
+    earlier = None if pilot.history is None else pilot.history.metric
+    if earlier is not None and (len(earlier.users) < max(observed_days, WEEK) or not earlier.totals[-1]):
+        earlier = None
+    if not pilot.days:
+        if earlier is None:
+            raise CannotForecastError("The history has under a week of the metric. Give more, or state the baseline.")
+        mean, variation = _history_path(earlier, max(len(days), WEEK))
+        now = Baseline(float(mean[WEEK - 1]), float(mean[WEEK - 1] * variation[WEEK - 1]))
+        by_day = Baseline(mean[: len(days)], (mean * variation)[: len(days)])
+        return _Carried(now, by_day, np.full(len(days), _VARIATION_ERROR), HISTORY)
+
+    totals = np.sum([metric.totals for metric in metrics], axis=0)
+    squares = np.sum([metric.squares for metric in metrics], axis=0)
+    mean, variation = _moments(users[:observed_days], totals, squares)
+    if variation[-1] < 1e-5:
+        raise CannotForecastError(
+            f"Every user has the same total in {metrics[0].column}, so there is nothing to test. Check --metric-column."
+        )
+    growth = days[observed_days:] / observed_days
+    if earlier is not None and earlier.totals[observed_days - 1]:
+        method = HISTORY
+        mean_factor, variation_factor = (
+            path[observed_days:] / path[observed_days - 1] for path in _history_path(earlier, len(days))
+        )
+    elif pilot.activity is None:
+        method, mean_factor, variation_factor = HELD, np.ones_like(growth), np.ones_like(growth)
+    else:
+        method = PILOT
+        mean_factor = _traffic_growth(tracks, growth) * users[observed_days - 1] / users[observed_days:]
+        variation_factor = growth ** _trend(variation, totals > 0, _TREND_KEPT)
+    now = Baseline(float(mean[-1]), float(mean[-1] * variation[-1]))
+    mean, variation = np.append(mean, mean[-1] * mean_factor), np.append(variation, variation[-1] * variation_factor)
+    return _Carried(now, Baseline(mean, mean * variation), _VARIATION_ERROR * np.log(growth), method)
+
+
+def _moments(users: FloatArray, totals: FloatArray, squares: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The mean of the users' totals, and their coefficient of variation. Days without a total get the next one's."""
+    first = int(np.argmax(totals > 0))
+    known = np.maximum(np.arange(len(totals)), first)
+    users, totals, squares = users[known], totals[known], squares[known]
+    return totals / users, np.sqrt(np.maximum(squares / totals * users / totals - 1, 1e-12))
+
+
+def _history_path(metric: HistoryMetric, days: int) -> tuple[FloatArray, FloatArray]:
+    """The mean and the coefficient of variation for tests of 1 to `days` days, continued as powers of the length."""
+    known = len(metric.users)
+    growth = np.arange(known + 1.0, days + 1) / known
+    mean, variation = _moments(metric.users.astype(np.float64), metric.totals, metric.squares)
+    has_total = metric.totals > 0
+    mean = np.append(mean, mean[-1] * growth ** max(_trend(mean, has_total, 1.0), 0.0))
+    variation = np.append(variation, variation[-1] * growth ** _trend(variation, has_total, _TREND_KEPT))
+    return mean[:days], variation[:days]
+
+
+def _trend(values: FloatArray, known: NDArray[np.bool_], kept: float) -> float:
+    """The power of the day that `values` follow after their first third, of which a share is `kept`."""
+    days = np.arange(1.0, len(values) + 1)
+    recent = known & (days > len(values) / 3)
+    if recent.sum() < 3:
+        return 0.0
+    slope = np.polyfit(np.log(days[recent]), np.log(values[recent]), 1)[0]
+    return float(np.clip(kept * slope, -kept * _STEEPEST_TREND, kept * _STEEPEST_TREND))
+
+
+def _traffic_growth(tracks: Sequence[Track], days_growth: FloatArray) -> FloatArray:
+    """The triggers by each day ahead over the pilot's. For a model without triggers, the days over the pilot's."""
+    so_far, ahead = 0.0, np.zeros_like(days_growth)
+    for track in tracks:
+        if track.pilot.activity is None or track.prediction.triggers is None:
+            return days_growth
+        so_far += track.pilot.activity.triggers
+        ahead += track.prediction.triggers.estimate
+    return 1 + ahead / so_far
