@@ -5,18 +5,18 @@ import math
 from collections.abc import Mapping, Sequence
 
 from abforecast.api.fitting import calibration_from, fit
-from abforecast.core.calibration import Calibration
 from abforecast.core.arguments import checked
+from abforecast.core.calibration import Calibration
 from abforecast.duration.planning import plan_durations
+from abforecast.duration.power import Power
 from abforecast.duration.prelaunch import fit_before_launch, plan_before_launch
 from abforecast.duration.question import Question
-from abforecast.models.protocol import Settings
-from abforecast.duration.power import Power
 from abforecast.duration.results import Duration, Plan
 from abforecast.duration.targets import choose_target
 from abforecast.forecast.arms import check_request
 from abforecast.forecast.conditions import ByDay, conditions_from
 from abforecast.forecast.results import Fit
+from abforecast.models.protocol import Settings
 from abforecast.options import DEFAULT_LEVELS, DEFAULT_PROBABILITY, Data, PathLike, ReadOptions, sources_of
 
 

@@ -12,7 +12,6 @@ import typer
 from abforecast.core.versions import CONFIG, check_format
 from abforecast.errors import InputError
 
-
 _COUNTS = ("target_users", "target_total_users", "target_triggers")
 _EFFECTS = ("mde", "mde_absolute")
 _MEAN = ("baseline_mean", "baseline_sd")

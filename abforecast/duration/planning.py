@@ -1,9 +1,7 @@
 """The day on which each arm, and each experiment, reaches its target."""
 
 import dataclasses
-import datetime as dt
 import itertools
-import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,26 +9,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from abforecast.core.conditions import Conditions
-from abforecast.core.limits import MAX_HORIZON_DAYS
-from abforecast.core.notices import STOPPED, Notice, Skipped
+from abforecast.core.notices import STOPPED, Skipped
 from abforecast.core.summary import Summary
 from abforecast.duration import goals, results, targets
 from abforecast.duration.allocation import NeededAllocation, needed_allocation
 from abforecast.duration.power.baselines import BaselinePath, baseline_path
+from abforecast.duration.power.sizing import Sizing, single_arm_warning
+from abforecast.duration.power.ztest import Baseline
+from abforecast.duration.question import Question, Scope, scope_of
 from abforecast.duration.reach import DayForecast, day_forecast
 from abforecast.duration.results import ArmDuration, Arrival, Duration, ExperimentDuration, MeasuredBaseline
-from abforecast.duration.split import Split, checked_split, planned_shares, split_warnings
 from abforecast.duration.targets import Target
-from abforecast.duration.power.sizing import Sizing, single_arm_warning
-from abforecast.duration.question import Question, Scope, scope_of
 from abforecast.duration.track import Track, track_of, users_on
 from abforecast.duration.weeks import Week, week_ends, weeks_of
-from abforecast.duration.power.ztest import Baseline
 from abforecast.errors import CannotForecastError, InputError
 from abforecast.forecast.arms import sorted_skipped
-from abforecast.forecast.results import ArmFit, Fit
-from abforecast.models import get_model
-
+from abforecast.forecast.results import Fit
 
 
 def plan_durations(fit: Fit, question: Question) -> Duration:
@@ -76,10 +70,7 @@ class _Projection:
 
 def _project(fit: Fit, scope: Scope, target: Target) -> _Projection:
     sizing, of_triggers = scope.sizing, target.kind == targets.TRIGGERS_PER_ARM
-    tracks = [
-        track_of(fit, arm, scope.observed_days, scope.last_day, triggers=of_triggers)
-        for arm in scope.arms
-    ]
+    tracks = [track_of(fit, arm, scope.observed_days, scope.last_day, triggers=of_triggers) for arm in scope.arms]
     if sizing is None:
         count = target.count or 0
         if target.kind == targets.TOTAL_USERS:
@@ -95,7 +86,9 @@ def _project(fit: Fit, scope: Scope, target: Target) -> _Projection:
     if path.now.sd is None and (fault := sizing.power.rate_fault(float(path.now.mean))):
         raise CannotForecastError(fault)
     measured_arm = tracks[measured[0]].pilot.arm if len(measured) == 1 else None
-    return _Projection(tracks, goals.with_moving_baseline(tracks, sizing, path, measured), None, path.by_day, path, measured_arm)
+    return _Projection(
+        tracks, goals.with_moving_baseline(tracks, sizing, path, measured), None, path.by_day, path, measured_arm
+    )
 
 
 def _answer(fit: Fit, scope: Scope, question: Question) -> ExperimentDuration:
@@ -220,5 +213,3 @@ def _refuse_stopped(pilots: Sequence[Summary]) -> None:
             if notice.code == STOPPED:
                 whose = "" if pilot.arm is None else f" for {pilot.arm}"
                 raise CannotForecastError(f"The deadline cannot be checked{whose}. {notice.message}")
-
-

@@ -32,5 +32,3 @@ def choose_target(users: int | None, total_users: int | None, triggers: int | No
     if count is not None and not 1 <= count <= LARGEST_TARGET:
         raise InputError(f"The target {count} is out of range. Give a count from 1 to {LARGEST_TARGET:,}.")
     return given[0]
-
-

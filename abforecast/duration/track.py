@@ -13,6 +13,7 @@ from abforecast.core.summary import Summary
 from abforecast.duration.reach import reach_probabilities
 from abforecast.errors import CannotForecastError
 from abforecast.forecast.arms import predict_arm, series_of, warnings_of
+from abforecast.forecast.history import first_week_users
 from abforecast.forecast.results import ArmFit, Fit, Series
 from abforecast.models.protocol import Curve, Prediction
 
@@ -85,8 +86,6 @@ def daily_rate(pilot: Summary, conditions: Conditions, *, triggers: bool) -> flo
 
 def last_week(history: History, *, triggers: bool = False) -> float:
     """The distinct users, or the triggers, of the last week before the launch."""
-    from abforecast.forecast.history import first_week_users
-
     if triggers and history.counts.triggers is not None:
         return float(history.counts.triggers[: history.days_before_launch][-WEEK:].sum())
     return first_week_users(history)

@@ -7,10 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from abforecast.core.arrays import FloatArray
+from abforecast.core.conditions import Conditions
 from abforecast.core.limits import MAX_HORIZON_DAYS
 from abforecast.core.text import arm_label
 from abforecast.duration import targets
 from abforecast.duration.results import Duration, ExperimentDuration
+from abforecast.duration.track import daily_rate
 from abforecast.forecast.arms import forecast_arms
 from abforecast.forecast.results import ArmForecast, Fit, Series
 
@@ -30,6 +32,7 @@ class Outlook:
     daily_rate: float
     target: int | None = None
     deadline: int | None = None
+    """The last day of enrolment that makes it."""
 
     def at(self, day: float, ahead: FloatArray) -> float:
         """The total on any day, following `ahead` once the pilot ends."""
@@ -41,11 +44,12 @@ class Outlook:
         return totals
 
 
-def arm_outlook(arm: ArmForecast, *, triggers: bool = False) -> Outlook:
+def arm_outlook(arm: ArmForecast, conditions: Conditions | None = None, *, triggers: bool = False) -> Outlook:
     pilot = arm.pilot
     counts, ahead, quantity = pilot.arrivals, arm.new_users, "users"
-    if triggers and pilot.activity is not None and arm.triggers is not None:
-        counts, ahead, quantity = pilot.activity.triggers_per_day, arm.triggers, "triggers"
+    if triggers and arm.triggers is not None:
+        counts = counts if pilot.activity is None else pilot.activity.triggers_per_day
+        ahead, quantity = arm.triggers, "triggers"
     observed = np.append(0.0, np.cumsum(counts, dtype=np.float64))
     return Outlook(
         label=arm_label(arm.experiment, arm.arm),
@@ -54,7 +58,7 @@ def arm_outlook(arm: ArmForecast, *, triggers: bool = False) -> Outlook:
         observed=observed,
         days=arm.days,
         series=ahead.plus(float(observed[-1])),
-        daily_rate=float(observed[-1]) / pilot.days,
+        daily_rate=daily_rate(pilot, conditions or Conditions(), triggers=quantity == "triggers"),
     )
 
 
@@ -63,13 +67,13 @@ def duration_outlooks(fit: Fit, duration: Duration, experiments: Sequence[Experi
     for experiment in experiments:
         own = dataclasses.replace(fit, arms=tuple(a for a in fit.arms if a.pilot.experiment == experiment.experiment))
         forecast = forecast_arms(own, _days_to_draw(experiment), duration.levels, frequencies=0)
-        outlooks = [
-            arm_outlook(arm, triggers=duration.target.kind == targets.TRIGGERS_PER_ARM) for arm in forecast.arms
-        ]
+        of_triggers = duration.target.kind == targets.TRIGGERS_PER_ARM
+        outlooks = [arm_outlook(arm, fit.settings.conditions, triggers=of_triggers) for arm in forecast.arms]
+        closing_day = experiment.deadline_day and max(experiment.deadline_day - duration.observation_days, 0)
         if duration.target.kind == targets.TOTAL_USERS:
             outlooks = [_summed(outlooks, arm_label(experiment.experiment, "all arms"))]
         marked = [
-            dataclasses.replace(outlook, target=arm.target or duration.target.count, deadline=experiment.deadline_day)
+            dataclasses.replace(outlook, target=arm.target or duration.target.count, deadline=closing_day)
             for outlook, arm in zip(outlooks, experiment.arms, strict=False)
         ]
         yield from sorted(marked, key=lambda outlook: outlook.series.estimate[-1] / (outlook.target or 1))

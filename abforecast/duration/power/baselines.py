@@ -16,8 +16,8 @@ from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.core.history import HistoryMetric
 from abforecast.core.summary import Metric, Summary
 from abforecast.duration.joint import Draws
-from abforecast.duration.track import WEEK, Track, last_week, observed_by_day
 from abforecast.duration.power.ztest import Baseline
+from abforecast.duration.track import WEEK, Track, last_week, observed_by_day
 from abforecast.errors import CannotForecastError
 from abforecast.forecast.results import Fit
 from abforecast.models import get_model

@@ -25,7 +25,8 @@ def chart(outlook: Outlook, *, unicode: bool) -> Text:
         return int(np.clip(round(value / top * (_ROWS - 1)), 0, _ROWS - 1))
 
     labels = {0: "0", _ROWS - 1: text.count(top)}
-    legend = [f"{seen} pilot", f"{ahead} forecast"]
+    has_pilot = len(outlook.observed) > 1
+    legend = [f"{seen} pilot"] * has_pilot + [f"{ahead} forecast"]
     legend += [] if level is None else [f"{band} {text.percent(level)} interval"]
     for column, day in enumerate(np.linspace(0, last_day, _COLUMNS)):
         if day > outlook.observed_days[-1] and level is not None:
@@ -39,7 +40,7 @@ def chart(outlook: Outlook, *, unicode: bool) -> Text:
         grid[:, round(outlook.deadline / last_day * (_COLUMNS - 1))] = deadline_line
         legend.append(f"{deadline_line} deadline")
     for column, day in enumerate(np.linspace(0, last_day, _COLUMNS)):
-        mark = ahead if day > outlook.observed_days[-1] else seen
+        mark = ahead if day > outlook.observed_days[-1] or not has_pilot else seen
         grid[row_of(outlook.at(day, outlook.series.estimate)), column] = mark
 
     margin = max(map(len, labels.values()))

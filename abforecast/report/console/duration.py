@@ -5,9 +5,11 @@ from collections.abc import Iterator, Sequence
 from abforecast.core import text
 from abforecast.core.notices import Notice
 from abforecast.duration import results, targets
-from abforecast.duration.results import Arrival, Duration, ExperimentDuration
+from abforecast.duration.allocation import NeededAllocation
+from abforecast.duration.results import Arrival, Duration, ExperimentDuration, Plan
 from abforecast.forecast.results import Fit
 from abforecast.report.console.context import closing_blocks
+from abforecast.report.console.duration_notes import baseline_sentences, effect_cell, target_notes, weekly_table
 from abforecast.report.console.layout import Block, Paragraph, Table
 from abforecast.report.outlook import duration_outlooks
 
@@ -26,7 +28,7 @@ def labelled_warnings(duration: Duration) -> list[tuple[str, Sequence[Notice]]]:
     return [
         (text.arm_label(experiment.experiment, arm.pilot.arm), experiment.warnings + arm.warnings)
         for experiment in duration.experiments
-        for arm in experiment.arms
+        for arm in experiment.all_arms
     ]
 
 
@@ -36,7 +38,7 @@ def duration_blocks(duration: Duration, fit: Fit) -> Iterator[Block]:
         yield next(duration_outlooks(fit, duration, duration.experiments))
     else:
         yield from _many_experiments(duration)
-    yield from closing_blocks(duration.model, fit.arms, duration.reading, duration.skipped, _target_notes(duration))
+    yield from closing_blocks(duration.model, fit.arms, duration.reading, duration.skipped, target_notes(duration))
 
 
 def _one_experiment(duration: Duration, experiment: ExperimentDuration) -> Iterator[Block]:
@@ -54,20 +56,32 @@ def _one_experiment(duration: Duration, experiment: ExperimentDuration) -> Itera
                 f"{subject} should not reach {goal} within {text.days(experiment.searched_to_day)}.", "bold"
             )
         yield Paragraph(" ".join(_comparisons(experiment)))
+    if duration.observation_days and arrival.day.estimate is not None:
+        yield Paragraph(
+            f"Enrolment can close on that day. After {text.days(duration.observation_days)} of observation, results "
+            f"can be read on {_day(experiment, arrival.day.estimate + duration.observation_days)}.",
+            "bold",
+        )
+    if experiment.baseline is not None:
+        yield Paragraph(baseline_sentences(experiment, experiment.baseline))
     if arrival.probability_by_deadline is not None:
         yield Paragraph(_verdict(duration, experiment), "bold red" if experiment.at_risk else "bold green")
         yield Paragraph(_by_deadline(duration, experiment))
+    if experiment.needed_allocation is not None:
+        yield Paragraph(_allocation_advice(experiment, experiment.needed_allocation))
     yield _arms_table(duration, experiment)
+    if experiment.weeks:
+        yield weekly_table(duration, experiment)
 
 
 def _goal(duration: Duration, experiment: ExperimentDuration) -> str:
     if duration.target.kind == targets.TOTAL_USERS:
         return f"{duration.target.count:,} users over all arms"
-    counts = {arm.target for arm in experiment.arms}
+    counts = {arm.target for arm in experiment.all_arms}
     if len(counts) > 1:
         return "the users that each arm needs"
     unit = "triggers" if duration.target.kind == targets.TRIGGERS_PER_ARM else "users"
-    return f"{counts.pop():,} {unit}{' per arm' if len(experiment.arms) > 1 else ''}"
+    return f"{counts.pop():,} {unit}{' per arm' if len(experiment.all_arms) > 1 else ''}"
 
 
 def _day(experiment: ExperimentDuration, day: float | None) -> str:
@@ -81,29 +95,51 @@ def _comparisons(experiment: ExperimentDuration) -> Iterator[str]:
         yield f"{text.percent(level)} interval: day {_interval(arrival, level, experiment)}."
     if arrival.whole_weeks_day is not None:
         yield f"For whole weeks, run to {_day(experiment, arrival.whole_weeks_day)}."
-    yield f"Linear extrapolation would say day {arrival.linear_day:,}."
+    if arrival.linear_day is not None:
+        source = "" if experiment.total_users is None else " from one week"
+        held = "" if experiment.baseline is None else ", with the baseline held,"
+        yield f"Linear extrapolation{source}{held} would say day {arrival.linear_day:,}."
 
 
 def _verdict(duration: Duration, experiment: ExperimentDuration) -> str:
+    event = "having results by" if duration.observation_days else "making"
     return (
-        f"{'At risk' if experiment.at_risk else 'On track'}: the chance of making "
+        f"{'At risk' if experiment.at_risk else 'On track'}: the chance of {event} "
         f"{_day(experiment, experiment.deadline_day)} is {text.chance(experiment.arrival.probability_by_deadline or 0)}"
         f", and {text.percent(duration.required_probability or 0)} is required."
     )
 
 
 def _by_deadline(duration: Duration, experiment: ExperimentDuration) -> str:
-    sentence = f"By then, expect {text.count(experiment.users_by_deadline or 0)} users in all"
+    when = "By then"
+    if duration.observation_days:
+        closing_day = (experiment.deadline_day or 0) - duration.observation_days
+        if closing_day < 1:
+            return "The observation days alone last until the deadline."
+        when = f"Enrolment must close on {_day(experiment, closing_day)}. By then"
+    sentence = f"{when}, expect {text.count(experiment.users_by_deadline or 0)} users in all"
     if duration.target.power is None:
         return f"{sentence}."
-    if experiment.detectable_effect_by_deadline is None:
+    if experiment.detectable_absolute_effect_by_deadline is None:
         return f"{sentence}: too few to detect any effect."
-    return f"{sentence}: enough to detect a relative change of {_effect(experiment)}."
+    kind = "an absolute" if duration.target.power.mde is None else "a relative"
+    return f"{sentence}: enough to detect {kind} change of {_effect(duration, experiment)}."
 
 
-def _effect(experiment: ExperimentDuration) -> str:
-    effect = experiment.detectable_effect_by_deadline
-    return "-" if effect is None else f"{100 * effect:.3g}%"
+def _effect(duration: Duration, experiment: ExperimentDuration) -> str:
+    return effect_cell(
+        duration, experiment.detectable_effect_by_deadline, experiment.detectable_absolute_effect_by_deadline
+    )
+
+
+def _allocation_advice(experiment: ExperimentDuration, needed: NeededAllocation) -> str:
+    start, chance = _day(experiment, needed.from_day), text.chance(needed.probability)
+    if needed.share is None:
+        return f"Even with all users let in from {start}, the chance would be {chance}."
+    return (
+        f"Letting in {text.percent(needed.share)} of users from {start} would make it, with a chance of {chance} "
+        f"(--allocation {needed.from_day}={needed.share:g})."
+    )
 
 
 def _searched_day(day: float | None, experiment: ExperimentDuration) -> str:
@@ -125,7 +161,7 @@ def _arrival_cells(arrival: Arrival | None, duration: Duration, experiment: Expe
         reached = arrival.status == results.ALREADY_REACHED
         cells[f"{text.percent(level)} range"] = "reached" if reached else _interval(arrival, level, experiment)
     if duration.required_probability is None:
-        return cells | {"Linear": f"{arrival.linear_day:,}"}
+        return cells | {"Linear": "-" if arrival.linear_day is None else f"{arrival.linear_day:,}"}
     return cells | {"Chance": text.chance(arrival.probability_by_deadline or 0)}
 
 
@@ -141,6 +177,8 @@ def _arms_table(duration: Duration, experiment: ExperimentDuration) -> Table:
         activity = arm.pilot.activity if duration.target.kind == targets.TRIGGERS_PER_ARM else None
         so_far = arm.pilot.users if activity is None else activity.triggers
         row = {"Arm": text.arm_label(None, arm.pilot.arm), "So far": text.count(so_far)}
+        if isinstance(duration, Plan):
+            row = {"Arm": row["Arm"], "Share": f"{100 * arm.pilot.arm_share:.3g}%"}
         if duration.target.power is not None:
             row["Target"] = f"{arm.target:,}"
         row |= _arrival_cells(arm.arrival, duration, experiment)
@@ -166,29 +204,12 @@ def _many_experiments(duration: Duration) -> Iterator[Block]:
     for experiment in experiments:
         row = {"Experiment": text.arm_label(experiment.experiment, None)}
         row |= _arrival_cells(experiment.arrival, duration, experiment)
+        if duration.observation_days and experiment.arrival.day.estimate is not None:
+            row["Results"] = f"{experiment.arrival.day.estimate + duration.observation_days:g}"
         if duration.required_probability is not None:
-            row |= {} if duration.target.power is None else {"Detects": _effect(experiment)}
+            row |= {} if duration.target.power is None else {"Detects": _effect(duration, experiment)}
             row["Deadline"] = "at risk" if experiment.at_risk else "on track"
+        if (needed := experiment.needed_allocation) is not None:
+            row["Let in"] = "over 100%" if needed.share is None else text.percent(needed.share)
         rows.append(row)
     yield _table(rows)
-
-
-def _target_notes(duration: Duration) -> list[str]:
-    power = duration.target.power
-    if power is None:
-        unit = "users over all arms" if duration.target.kind == targets.TOTAL_USERS else duration.target.kind
-        if all(arm.pilot.arm is None for experiment in duration.experiments for arm in experiment.arms):
-            counted = "triggers" if duration.target.kind == targets.TRIGGERS_PER_ARM else "users"
-            unit = f"{counted} in all, as no arms were read"
-        return [f"Target: {duration.target.count:,} {unit.replace('-', ' ')}."]
-    metric = f"a mean of {power.baseline_mean:g} (sd {power.baseline_sd:g})" if power.baseline_rate is None else None
-    notes = [
-        f"Target: power {text.percent(power.power)} to detect a relative change of {text.percent(power.mde)} in "
-        f"{metric or f'a rate of {power.baseline_rate:g}'}, at two-sided alpha {power.alpha:g}. "
-        "The calculation holds the metric's variance fixed."
-    ]
-    if any(len(experiment.arms) > 2 for experiment in duration.experiments):
-        notes.append("Alpha is divided among the treatments, each compared with the control.")
-    if not all(experiment.even_split for experiment in duration.experiments):
-        notes.append("Unequal arms are sized at the split seen in the pilot.")
-    return notes

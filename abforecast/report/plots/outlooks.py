@@ -48,7 +48,8 @@ def _draw(axes: "Axes", outlook: Outlook, model: str) -> None:
     def joined(ahead: FloatArray) -> FloatArray:
         return np.append(outlook.observed[-1], ahead)
 
-    axes.plot(outlook.observed_days, outlook.observed, color="black", marker=".", label="Observed", zorder=4)
+    if len(outlook.observed) > 1:
+        axes.plot(outlook.observed_days, outlook.observed, color="black", marker=".", label="Observed", zorder=4)
     axes.plot(days, joined(series.estimate), color=_FORECAST, linewidth=2, label=f"Forecast ({model})", zorder=3)
     for rank, level in enumerate(sorted(series.lower)):
         lower, upper, label = joined(series.lower[level]), joined(series.upper[level]), text.percent(level)

@@ -1,0 +1,119 @@
+"""What stands beside a duration's day: the test that was sized, its baseline, and the table by week."""
+
+import math
+
+from abforecast.core import text
+from abforecast.duration import targets
+from abforecast.duration.power import Power, baselines
+from abforecast.duration.results import Duration, ExperimentDuration, MeasuredBaseline
+from abforecast.duration.track import WEEK
+from abforecast.duration.weeks import Week
+from abforecast.report.console.layout import Table
+
+_MOST_WEEKS_SHOWN = 12
+_CARRIED_FORWARD = {
+    (True, baselines.CONVERTERS): "The users who convert are forecast beside all users.",
+    (True, baselines.HELD): "It is held, since the log has no repeat visits.",
+    (False, baselines.HELD): "Both are held, since the log has no repeat visits.",
+    (False, baselines.HISTORY): "The mean and the coefficient of variation grow as they did in the history.",
+    (False, baselines.PILOT): (
+        "The total grows with the triggers, and the coefficient of variation keeps half of its trend in the pilot."
+    ),
+}
+
+
+def target_notes(duration: Duration) -> list[str]:
+    power, experiments = duration.target.power, duration.experiments
+    if power is None:
+        unit = "users over all arms" if duration.target.kind == targets.TOTAL_USERS else duration.target.kind
+        if all(arm.pilot.arm is None for experiment in experiments for arm in experiment.arms):
+            counted = "triggers" if duration.target.kind == targets.TRIGGERS_PER_ARM else "users"
+            unit = f"{counted} in all, as no arms were read"
+        return [f"Target: {duration.target.count:,} {unit.replace('-', ' ')}."]
+    notes = [_test_sentence(power, experiments[0].baseline)]
+    if power.has_baseline:
+        notes[0] += " The calculation holds the metric's variance fixed."
+    if any(len(experiment.all_arms) > 2 for experiment in experiments):
+        notes.append("Alpha is divided among the treatments, each compared with the control.")
+    if unshown := sorted({str(arm.pilot.arm) for experiment in experiments for arm in experiment.unshown_arms}):
+        notes.append(f"Not shown, and still a part of the test: {', '.join(unshown)}. --exclude-arm removes an arm.")
+    if not all(experiment.even_split for experiment in experiments):
+        notes.append(
+            f"Unequal arms are sized at the {'planned split' if duration.split else 'split seen in the pilot'}."
+        )
+    return notes
+
+
+def _test_sentence(power: Power, measured: MeasuredBaseline | None) -> str:
+    if power.mde is None:
+        effect = f"an absolute change of {power.mde_absolute:g}"
+    else:
+        effect = f"a relative change of {text.percent(power.mde)}"
+    if measured is not None:
+        metric = f"the column {measured.column}"
+    elif power.baseline_rate is not None:
+        metric = f"a rate of {power.baseline_rate:g}"
+    else:
+        mean = "" if power.baseline_mean is None else f" of {power.baseline_mean:g}"
+        metric = f"a mean{mean} (sd {power.baseline_sd:g})"
+    test = f"a sequential test (tuning {power.sequential_tuning:,.0f})" if power.sequential else "a fixed-horizon test"
+    test += " of the relative lift" if power.relative_lift else ""
+    reduction = f", with {text.percent(power.variance_reduction)} of the variance removed"
+    return (
+        f"Target: power {text.percent(power.power)} to detect {effect} in {metric}, by {test} at "
+        f"{'one' if power.one_sided else 'two'}-sided alpha {power.alpha:g}"
+        f"{reduction if power.variance_reduction else ''}."
+    )
+
+
+def baseline_sentences(experiment: ExperimentDuration, baseline: MeasuredBaseline) -> str:
+    now, then = _level(baseline.now, baseline.sd_now), _level(baseline.on_day, baseline.sd_on_day)
+    subject = f"The rate of {baseline.column}" if baseline.is_rate else f"The mean of {baseline.column} per user"
+    subject += "" if baseline.arm is None else f" in {baseline.arm}"
+    pilot = experiment.arms[0].pilot
+    if baseline.day <= pilot.last_day:
+        return f"{subject} is {now} now, and was {then} on day {baseline.day:,}."
+    return (
+        f"{subject} is {now} {'now' if pilot.days else 'after one week'}, and should be {then} on day "
+        f"{baseline.day:,}. {_CARRIED_FORWARD[baseline.is_rate, baseline.method]}"
+    )
+
+
+def _level(mean: float, sd: float | None) -> str:
+    return _figure(mean) if sd is None else f"{_figure(mean)} (sd {_figure(sd)})"
+
+
+def _figure(value: float) -> str:
+    return text.count(value) if abs(value) >= 100 else f"{value:.3g}"
+
+
+def effect_cell(duration: Duration, relative: float | None, absolute: float | None) -> str:
+    """An effect in the terms in which it was asked for."""
+    if duration.target.power is not None and duration.target.power.mde is None:
+        return "-" if absolute is None else _figure(absolute)
+    return "-" if relative is None else f"{_figure(100 * relative)}%"
+
+
+def weekly_table(duration: Duration, experiment: ExperimentDuration) -> Table:
+    """A long table keeps every few weeks, and the one in which the target is reached."""
+    step = math.ceil(len(experiment.weeks) / _MOST_WEEKS_SHOWN)
+    rows = [
+        _week_cells(duration, experiment, week)
+        for week in experiment.weeks
+        if week.day % (WEEK * step) == 0 or week.day == experiment.arrival.whole_weeks_day
+    ]
+    return Table(list(rows[0]), [list(row.values()) for row in rows])
+
+
+def _week_cells(duration: Duration, experiment: ExperimentDuration, week: Week) -> dict[str, str]:
+    date = experiment.date_of(week.day)
+    cells = {"Week": f"{week.day // WEEK}", "Ends": f"day {week.day}" if date is None else str(date)}
+    cells["Users"] = text.count(week.users)
+    if duration.target.power is not None:
+        if week.baseline is not None:
+            cells["Baseline"] = _figure(week.baseline)
+        cells["Detects"] = effect_cell(duration, week.detectable_effect, week.detectable_absolute_effect)
+        cells["Power"] = "-" if week.power is None else text.chance(min(week.power, 0.999))
+    if experiment.arrival.day.intervals:
+        cells["Target met"] = text.chance(week.probability)
+    return cells
