@@ -14,10 +14,12 @@ from scipy.special import stdtrit
 from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.core.calibration import DEFAULT_CALIBRATION, Calibration, Widths
 from abforecast.core.cases import Case
+from abforecast.core.conditions import Conditions
 from abforecast.errors import CannotForecastError, InputError
 from abforecast.models.auto import Auto
-from abforecast.models.auto.paths import Path, part_variances, trigger_paths, users_path
+from abforecast.models.auto.paths import Path, part_variances, paths_of
 from abforecast.models.auto.spread import DEGREES_OF_FREEDOM, ErrorTerms
+from abforecast.models.protocol import Settings
 
 _HORIZONS = np.array([3, 7, 14, 21, 35, 50])
 _TAILS = np.array([0.1, 0.025])
@@ -87,7 +89,7 @@ def _backtest(case: Case, model: Auto) -> _Backtest | None:
     pilot, follow_up = case.pilot, case.follow_up
     rows = _rows_near_horizons(follow_up.horizons)
     try:
-        decay, _ = model.decay(pilot)
+        parameters = model.fit(pilot, Settings()).parameters
     except CannotForecastError:
         return None
     if not len(rows):
@@ -99,10 +101,9 @@ def _backtest(case: Case, model: Auto) -> _Backtest | None:
         terms = ErrorTerms(*(np.interp(horizons, days, term) for term in dataclasses.astuple(path.errors)))
         return _Errors(case, np.interp(horizons, days, path.expected), np.maximum(actual[rows], 0), terms)
 
-    users = users_path(pilot, decay, int(np.ceil(horizons[-1])))
-    if pilot.activity is None or follow_up.triggers is None or follow_up.returning_triggers is None:
+    users, paths = paths_of(pilot, parameters, Conditions(), int(np.ceil(horizons[-1])))
+    if paths is None or follow_up.triggers is None or follow_up.returning_triggers is None:
         return _Backtest(errors(users, follow_up.new_users))
-    paths = trigger_paths(pilot, pilot.activity, decay, users.expected)
     return _Backtest(
         errors(users, follow_up.new_users),
         errors(paths.total, follow_up.triggers),

@@ -7,18 +7,23 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from abforecast.core.arrays import FloatArray
-from abforecast.core.calibration import DEFAULT_CALIBRATION
+from abforecast.core.calibration import CALIBRATION_1_0, DEFAULT_CALIBRATION
+from abforecast.core.conditions import Conditions
 from abforecast.core.notices import Notice
 from abforecast.core.summary import Activity, Summary
+from abforecast.errors import CannotForecastError
 from abforecast.models.auto.active_days import burstiness, decay_from_active_days
 from abforecast.models.auto.arrivals import decay_from_arrivals
 from abforecast.models.auto.decay import Decay, blend
 from abforecast.models.auto.design import Design
 from abforecast.models.auto.gaps import decay_from_gaps
-from abforecast.models.auto.paths import part_variances, trigger_paths, users_path, whole_days_traffic
+from abforecast.models.auto.paths import part_variances, paths_of
+from abforecast.models.auto.rhythm import WEEK
 from abforecast.models.auto.spread import LogSpread, count_noise
-from abforecast.models.auto.traffic import WEEK
+from abforecast.models.auto.steady import SteadyArrivals, SteadyLog
 from abforecast.models.auto.triggers import frequency_shares
+from abforecast.models.auto.upsets import Upsets
+from abforecast.models.auto.upsets.detection import detect
 from abforecast.models.needs import need_observations
 from abforecast.models.numerics.parameters import check_fixed
 from abforecast.models.protocol import Curve, Estimate, Parameters, Prediction, Settings
@@ -27,11 +32,27 @@ _SHORT_PILOT_DAYS = 3
 _FEW_USERS = 30
 _FREQUENCY_SD = 0.1
 _MOSTLY = 0.75
-_PARAMETERS = ("daily_new_users", "steady_share", "decay_days", "decay_power")
+_NOTABLE_STREAM = 0.25
 
 
 @dataclass(frozen=True)
 class Auto:
+    """The default model: new users thin out along a power law, on top of a steady stream of one-off users.
+
+    Time is counted in ordinary days of traffic, so a quiet Sunday is short and a day with twice the traffic is two
+    days long. At a time h after the pilot, new users arrive at
+
+        daily_new_users * (steady_share + (1 - steady_share) * (1 + h / decay_days) ** -decay_power)
+
+    a day. Each rise in the share of users let in starts the same curve afresh for those users. Triggers stay at the
+    pilot's level. Ramp-ups, spikes and freak ids in the pilot are found and taken out first. docs/auto.md has the rest.
+
+    The model is this project's own. It builds on the three-parameter beta process (Teh and Görür 2009) for the days on
+    which users are active, the product-limit estimate (Kaplan and Meier 1958) for the gaps between visits, the
+    Good-Turing estimate (Good 1953) for newcomers' triggers, the tail index of Hill (1975) for freak ids, and the
+    interval score (Gneiting and Raftery 2007) to size its intervals.
+    """
+
     design: Design = field(default_factory=Design)
     description: str = "a decay curve on the pilot's weekday pattern"
 
@@ -39,42 +60,54 @@ class Auto:
         check_fixed(settings.fixed, ())
 
     def fit(self, summary: Summary, settings: Settings) -> Estimate:
-        decay, method = self.decay(summary)
-        parameters = dict(zip(_PARAMETERS, dataclasses.astuple(decay), strict=True))
-        stream = ", with a steady stream of one-off users" if decay.steady else ""
-        unseen = ", which lacks part of the week" if math.ceil(summary.days) < WEEK else ""
-        return Estimate(parameters, _warnings(summary), f"{method}{stream}, on the pilot's weekday pattern{unseen}")
-
-    def decay(self, summary: Summary) -> tuple[Decay, str]:
-        """The curve, and what it was made from."""
         need_observations(summary, 2)
-        design, activity = self.design, summary.activity
-        if activity is None:
-            return decay_from_arrivals(summary, design), "a decay curve through the arrivals"
-        daily_users = max(whole_days_traffic(summary, activity.active_per_day).level, 1e-6)
-        by_active_days = decay_from_active_days(activity, daily_users, design)
+        conditions = settings.conditions
+        pilot = _steady(summary, conditions, Upsets())
+        _need_open_days(pilot)
+        upsets, notices = detect(pilot, conditions)
+        if upsets.steps or upsets.spikes or upsets.busy_days:
+            pilot = _steady(summary, conditions, upsets)
+        if isinstance(pilot, SteadyLog):
+            decay, method = self._decay_from_log(pilot)
+        else:
+            decay, method = decay_from_arrivals(pilot, self.design), "a decay curve through the arrivals"
+        stream = ", with a steady stream of one-off users" if decay.steady > _NOTABLE_STREAM else ""
+        unseen = ", which lacks part of the week" if math.ceil(summary.days) < WEEK else ""
+        return Estimate(
+            decay.parameters() | upsets.parameters(),
+            _warnings(summary) + conditions.warnings(summary.start) + notices,
+            f"{method}{stream}, on the pilot's weekday pattern{unseen}{_allowances(upsets)}",
+        )
+
+    def _decay_from_log(self, log: SteadyLog) -> tuple[Decay, str]:
+        # The estimators count in the pilot's average days, which last `stretch` ordinary ones.
+        design, stretch = self.design, log.mean_factor
+        daily_users = max(log.rhythm(log.usual).level, 1e-6) * stretch**log.elasticity
+        by_active_days = decay_from_active_days(log, daily_users, design)
         one_off_share = by_active_days.rate * by_active_days.steady / daily_users
-        by_gaps = decay_from_gaps(activity, daily_users, one_off_share, design)
-        weight = design.gap_weight(burstiness(activity))
+        by_gaps = decay_from_gaps(log, daily_users, one_off_share, design)
+        weight = design.gap_weight(burstiness(log))
+        decay = blend(by_gaps, by_active_days, weight, log.days)
         # In words, so that arms with nearly the same weight share one description.
         leaning = " (mostly the gaps)" if weight > _MOSTLY else ""
-        method = f"a blend of the gaps between visits and the days users were active{leaning}"
-        return blend(by_gaps, by_active_days, weight, activity.calendar_days), method
+        return (
+            dataclasses.replace(decay, rate=decay.rate * design.lift / stretch, scale=decay.scale * stretch),
+            f"a blend of the gaps between visits and the days users were active{leaning}",
+        )
 
     def predict(
         self, summary: Summary, parameters: Parameters, settings: Settings, horizons: FloatArray, frequencies: int
     ) -> Prediction:
-        calibration = settings.calibration or DEFAULT_CALIBRATION
-        decay = Decay(*(parameters[name] for name in _PARAMETERS))
-        users = users_path(summary, decay, math.ceil(horizons[-1]))
+        default = DEFAULT_CALIBRATION if Upsets.were_sought(parameters) else CALIBRATION_1_0
+        calibration = settings.calibration or default
+        users, paths = paths_of(summary, parameters, settings.conditions, math.ceil(horizons[-1]))
         widths = calibration.arrivals if summary.activity is None else calibration.users
         variance = users.errors.variance(widths)
         new_users = _spread(users.expected, variance, horizons)
         curve = _curve(new_users, users.errors.shared(widths))
-        if summary.activity is None:
+        if summary.activity is None or paths is None:
             return Prediction(curve)
 
-        paths = trigger_paths(summary, summary.activity, decay, users.expected)
         total = paths.total
         total_variance = total.errors.variance(calibration.triggers)
         returning_variance, new_variance = part_variances(
@@ -97,6 +130,37 @@ class Auto:
                 frequencies=frequencies,
             ),
         )
+
+
+def _steady(summary: Summary, conditions: Conditions, upsets: Upsets) -> SteadyLog | SteadyArrivals:
+    if summary.activity is None:
+        return SteadyArrivals.of(summary, conditions, upsets)
+    return SteadyLog.of(summary, summary.activity, conditions, upsets)
+
+
+def _need_open_days(pilot: SteadyLog | SteadyArrivals) -> None:
+    if isinstance(pilot, SteadyArrivals) and len(pilot.arrivals) < 2:
+        raise CannotForecastError(
+            "This model needs two counts of arrivals at least a day apart, and a day after the start. "
+            "Give a longer pilot."
+        )
+    is_open = pilot.admission.factors > 0 if isinstance(pilot, SteadyLog) else pilot.is_open > 0
+    users = pilot.active if isinstance(pilot, SteadyLog) else pilot.arrivals
+    if is_open.sum() < 2 or not users[is_open].any():
+        raise CannotForecastError(
+            "--traffic closes so many of the pilot's days that fewer than two are left, or none with users. "
+            "Check its dates, or give a longer pilot."
+        )
+
+
+def _allowances(upsets: Upsets) -> str:
+    found = {
+        "a ramp-up": upsets.steps,
+        "a spike": upsets.spikes or upsets.busy_days,
+        "a freak id": upsets.freak_triggers,
+    }
+    names = [name for name, size in found.items() if size]
+    return f", allowing for signs of {' and '.join(names)}" if names else ""
 
 
 def _spread(expected: FloatArray, variance: FloatArray, horizons: FloatArray, *floors: LogSpread) -> LogSpread:

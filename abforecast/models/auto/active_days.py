@@ -5,60 +5,71 @@ on k of D days are proportional to C(D, k) * B(k - 1 + alpha, D - k + b). This t
 more precise where they are. A steady stream shows as more one-day users than the others account for.
 """
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 from scipy.special import betainc, betaln, gammaln
 
 from abforecast.core.arrays import FloatArray
-from abforecast.core.summary import Activity
-from abforecast.models.auto.decay import Candidates, Decay, likelier_decay
+from abforecast.models.auto.decay import Candidates, Decay, averaged_decay
 from abforecast.models.auto.design import Design
+from abforecast.models.auto.steady import SteadyLog
 
 # A few imagined return visits keep a small pilot from looking bursty by chance.
 _PSEUDO_RETURNS = 5.0
 _TINY = 1e-300
 
 
-def pairs_by_lag(activity: Activity) -> FloatArray:
+def pairs_by_lag(log: SteadyLog) -> FloatArray:
     """How pairs of one user's active days would divide over 1, 2, ... days apart, if days were exchangeable."""
-    active = activity.active_per_day
-    products = np.correlate(active, active, mode="full")[len(active) :]
+    by_band = log.admission.let_in * (log.active / log.admission.shares)
+    products = log.admission.parts @ [np.correlate(band, band, mode="full")[log.days :] for band in by_band]
     shares: FloatArray = products / max(float(products.sum()), _TINY)
     return shares
 
 
-def burstiness(activity: Activity) -> float:
+def burstiness(log: SteadyLog) -> float:
     """The log of next-day returns over what exchangeable days would give. Regular habits make it negative."""
-    visits, days = activity.visits, np.arange(1, activity.calendar_days + 1)
-    pairs = activity.spectrum @ (days * (days - 1) / 2)
-    next_day = visits.users[(visits.previous_day == visits.day - 1) & (visits.previous_day > 0)].sum()
-    return float(np.log((next_day + _PSEUDO_RETURNS) / (pairs * pairs_by_lag(activity)[0] + _PSEUDO_RETURNS)))
+    days = np.arange(1, log.days + 1)
+    pairs = log.spectrum @ (days * (days - 1) / 2)
+    return float(np.log((log.next_day.sum() + _PSEUDO_RETURNS) / (pairs * pairs_by_lag(log)[0] + _PSEUDO_RETURNS)))
 
 
-def decay_from_active_days(activity: Activity, daily_users: float, design: Design) -> Decay:
-    growth = daily_users / float(activity.active_per_day.mean())
-    usual, stream = (partial(active_days_candidates, activity.spectrum, growth, flag, design) for flag in (False, True))
-    return likelier_decay(usual, stream, activity.calendar_days, design.returns_prior)
+def decay_from_active_days(log: SteadyLog, daily_users: float, design: Design) -> Decay:
+    growth = daily_users * float(log.admission.shares.sum() / log.active.sum())
+    bands = list(zip(log.admission.parts.tolist(), log.admission.let_in.sum(axis=1).astype(int).tolist(), strict=True))
+    usual, stream = (
+        partial(active_days_candidates, log.spectrum, bands, growth, flag, design) for flag in (False, True)
+    )
+    return averaged_decay(usual, stream, log.days, design.returns_prior, design.active_days_stream_odds)
 
 
 def active_days_candidates(
-    spectrum: FloatArray, growth: float, with_stream: bool, design: Design, alpha: FloatArray, b: FloatArray
+    spectrum: FloatArray,
+    bands: Sequence[tuple[float, int]],
+    growth: float,
+    with_stream: bool,
+    design: Design,
+    alpha: FloatArray,
+    b: FloatArray,
 ) -> Candidates:
+    """`bands` are the parts of the population, each with the days it was let in. The first was let in on all."""
     days, users = len(spectrum), spectrum.sum()
-    steps = np.arange(days)
     # Ratios of Beta functions are products of rising factors. Everything is per unit of daily active users.
-    log_absent, log_either = np.log(b + steps), np.log(alpha + b + steps)
-    log_unseen = np.cumsum(log_absent - log_either, axis=1)
-    log_seen = np.log1p(np.exp(log_unseen[:, :-1]).sum(axis=1))
-    log_once = np.log(days) + log_unseen[:, -2] - log_seen
+    rising = np.zeros((3, len(alpha), days + 1))
+    np.cumsum(np.log(np.stack([alpha, b, alpha + b]) + np.arange(days)), axis=2, out=rising[:, :, 1:])
+    present, absent, either = rising
+    log_users = np.empty((len(alpha), days))
+    for band, (part, length) in enumerate(bands):
+        k = np.arange(1, length + 1)
+        ways = np.log(part) + gammaln(length + 1) - gammaln(k + 1) - gammaln(length + 1 - k)
+        own = ways + present[:, :length] + absent[:, length - 1 :: -1] - either[:, length - 1, None]
+        log_users[:, :length] = np.logaddexp(log_users[:, :length], own) if band else own
+    log_seen = np.log(np.exp(log_users).sum(axis=1))
+    log_once = log_users[:, 0] - log_seen
     returners = np.maximum(-np.expm1(log_once), _TINY)
-    log_likelihood = (
-        np.log(alpha + steps) @ (users - np.cumsum(spectrum))
-        + log_absent @ (users - np.cumsum(spectrum[::-1]))
-        - users * (log_either[:, :-1].sum(axis=1) + log_seen)
-        + spectrum @ (gammaln(days + 1) - gammaln(steps + 2) - gammaln(days - steps))
-    )
+    log_likelihood = log_users @ spectrum - users * log_seen
     overcounting = design.overcounting(spectrum[1:].sum())
     log_likelihood /= overcounting
     regulars = np.ones_like(returners)
@@ -72,6 +83,7 @@ def active_days_candidates(
 
     # Later days' shares are ratios of Gamma functions, which a power about this scale follows closely.
     scale = (days + b + alpha / 2 - 1).ravel()
-    thinning = regulars * np.exp(log_unseen[:, -1] - log_seen + alpha.ravel() * np.log1p(0.5 / scale))
-    rate = thinning + (1 - regulars) / days + _TINY
-    return Candidates(log_likelihood, np.log(growth * users * rate), (1 - regulars) / days / rate, scale)
+    thinning = regulars * np.exp(absent[:, -1] - either[:, -1] - log_seen + alpha.ravel() * np.log1p(0.5 / scale))
+    stream_rate = (1 - regulars) / sum(part * length for part, length in bands)
+    rate = thinning + stream_rate + _TINY
+    return Candidates(log_likelihood, np.log(growth * users * rate), stream_rate / rate, scale)

@@ -5,7 +5,7 @@ large pool of rare visitors, alpha > 1 is a population that runs out, and a smal
 steady stream of one-off users, who never thin out, may come on top.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,7 +22,8 @@ _SMALLEST_OFFSET, _LARGEST_OFFSET_IN_PILOTS = 0.02, 30.0
 _SLOPES, _OFFSETS = 18, 10
 _SLOPE_CELLS, _OFFSET_CELLS = np.indices((_SLOPES, _OFFSETS)).reshape(2, -1) + 0.5
 _NEGLIGIBLE_LOG_DENSITY = 8.0
-_ODDS_AGAINST_STREAM = 20.0
+_DECISIVE_LOG_ODDS = 4.0
+_PARAMETERS = ("daily_new_users", "steady_share", "decay_days", "decay_power")
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,13 @@ class Decay:
     def __post_init__(self) -> None:
         if self.rate < 0 or not 0 <= self.steady <= 1 or self.scale <= 0 or self.exponent < 0:
             raise ValueError(f"{self} is out of range.")
+
+    @classmethod
+    def of(cls, parameters: Mapping[str, float]) -> "Decay":
+        return cls(*(parameters[name] for name in _PARAMETERS))
+
+    def parameters(self) -> dict[str, float]:
+        return dict(zip(_PARAMETERS, (self.rate, self.steady, self.scale, self.exponent), strict=True))
 
     def fall(self, days: float) -> float:
         """In the log of the part that is not steady."""
@@ -67,11 +75,22 @@ def integral(days: FloatArray, exponent: FloatArray | float, scale: FloatArray |
     return area
 
 
-def likelier_decay(usual: Estimator, with_stream: Estimator, pilot_days: float, prior: Prior) -> Decay:
-    """The usual decay, unless the pilot gives strong evidence of a steady stream."""
+def fade(value: float, low: float, high: float) -> float:
+    """0 up to `low`, 1 from `high` on, and smooth between: what auto uses wherever a threshold would be a cliff."""
+    position = min(max((value - low) / (high - low), 0.0), 1.0)
+    return position**2 * (3 - 2 * position)
+
+
+def averaged_decay(usual: Estimator, with_stream: Estimator, pilot_days: float, prior: Prior, odds: float) -> Decay:
+    """The curves without and with a steady stream, weighed by their evidence. `odds` are the log odds against one."""
     decay, log_evidence = posterior_decay(usual, pilot_days, prior)
     streaming, streaming_log_evidence = posterior_decay(with_stream, pilot_days, prior)
-    return streaming if streaming_log_evidence - log_evidence > np.log(_ODDS_AGAINST_STREAM) else decay
+    return blend(streaming, decay, weight_of_evidence(streaming_log_evidence - log_evidence - odds), pilot_days)
+
+
+def weight_of_evidence(log_odds: float) -> float:
+    """Near the probability, but more cautious in the middle, and exactly 0 or 1 once the evidence is decisive."""
+    return fade(log_odds, -_DECISIVE_LOG_ODDS, _DECISIVE_LOG_ODDS)
 
 
 def posterior_decay(estimator: Estimator, pilot_days: float, prior: Prior) -> tuple[Decay, float]:
@@ -93,7 +112,8 @@ def posterior_decay(estimator: Estimator, pilot_days: float, prior: Prior) -> tu
         offsets = _narrowed(offsets, log_offset[plausible], offset_step) if refinement else offsets
 
     weights = np.exp(log_density - log_density.max())
-    log_evidence = float(log_density.max() + np.log(weights.sum() * slope_step * offset_step))
+    cell = slope_step * offset_step / (2 * np.pi * prior.slope_sd * prior.offset_sd)
+    log_evidence = float(log_density.max() + np.log(weights.sum() * cell))
     weights /= weights.sum()
     reference = _REFERENCE_PILOTS * pilot_days
     fall = float(weights @ (exponent * np.log1p(reference / candidates.scale)))

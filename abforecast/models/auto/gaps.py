@@ -11,10 +11,10 @@ from functools import partial
 import numpy as np
 
 from abforecast.core.arrays import FloatArray
-from abforecast.core.summary import Activity
-from abforecast.models.auto.decay import Candidates, Decay, likelier_decay
+from abforecast.models.auto.decay import Candidates, Decay, averaged_decay
 from abforecast.models.auto.design import Design
-from abforecast.models.auto.traffic import PSEUDO_USERS, recency_weights
+from abforecast.models.auto.rhythm import PSEUDO_USERS, recency_weights
+from abforecast.models.auto.steady import SteadyLog
 
 # With a stream, this share of the users who have no earlier visit in the whole pilot never had one.
 _STREAM_SHARE = 0.9
@@ -30,22 +30,27 @@ class LifeTable:
     start: FloatArray
     step: FloatArray
     """With `start`, the gap's last day on the traffic clock, averaged over those visits."""
-    active: FloatArray
-    arrivals: FloatArray
+    days: int
+    arrivals: float
+    """The users who were first seen after day 1, with recent weeks counting more."""
+    ages: FloatArray
+    visitors: FloatArray
+    """The visits among which those arrivals came, by the time for which their band had been let in: its age."""
 
     @property
-    def share_not_back(self) -> float:
-        """The Kaplan-Meier estimate of a gap longer than the pilot."""
-        return float(np.prod(1 - self.returned / np.maximum(self.at_risk, 1)))
+    def not_back(self) -> FloatArray:
+        """The Kaplan-Meier estimate of a gap longer than 1, 2, ... days."""
+        return np.cumprod(1 - self.returned / np.maximum(self.at_risk, _TINY))
 
 
-def life_table(activity: Activity) -> LifeTable:
-    active, days, visits = activity.active_per_day, activity.calendar_days, activity.visits
-    length = active / active.mean()
-    users = np.zeros((days + 1, days + 1))
-    users[visits.day, visits.previous_day] = visits.users
+def life_table(log: SteadyLog) -> LifeTable:
+    days, admission = log.days, log.admission
+    length = log.volume / log.volume.mean()
     earlier, later = np.triu_indices(days, 1)
-    at_risk = np.cumsum(users, axis=1)[later + 1, earlier + 1]
+    # A return is seen only among the users who were let in on both days.
+    watched = np.minimum(admission.shares[earlier], admission.shares[later])
+    users = log.whole_visits()
+    at_risk = np.cumsum(users, axis=1)[later, earlier + 1] * watched
     clock = np.append(0.0, np.cumsum(length))
     exposure = at_risk * length[earlier]
 
@@ -53,25 +58,29 @@ def life_table(activity: Activity) -> LifeTable:
         return np.bincount(later - earlier - 1, weights=values).astype(np.float64)
 
     total_risk, total_exposure = by_gap(at_risk), by_gap(exposure)
+    recency = recency_weights(days)[1:]
     return LifeTable(
         at_risk=total_risk,
-        returned=by_gap(users[later + 1, earlier + 1]),
+        returned=by_gap(users[later, earlier + 1] * watched),
         start=by_gap(exposure * (clock[later] - clock[earlier + 1])) / np.maximum(total_exposure, _TINY),
         step=total_exposure / np.maximum(total_risk, _TINY),
-        active=active,
-        arrivals=users[1:, 0],
+        days=days,
+        arrivals=float(recency @ log.visits[1:, 0]),
+        ages=np.cumsum(admission.let_in * length, axis=1)[:, :-1].ravel(),
+        visitors=(admission.parts[:, None] * admission.let_in[:, 1:] * recency * log.volume[1:]).ravel(),
     )
 
 
-def decay_from_gaps(activity: Activity, daily_users: float, one_off_share: float, design: Design) -> Decay:
+def decay_from_gaps(log: SteadyLog, daily_users: float, one_off_share: float, design: Design) -> Decay:
     """`one_off_share` of the visits are already known to be a steady stream."""
-    table = life_table(activity)
-    least = min(one_off_share, 0.99 * table.share_not_back)
+    table = life_table(log)
+    not_back = float(table.not_back[-1])
+    least = min(one_off_share, 0.99 * not_back)
     usual, stream = (
         partial(gap_candidates, table, daily_users, share, design)
-        for share in (least, least + _STREAM_SHARE * (table.share_not_back - least))
+        for share in (least, least + _STREAM_SHARE * (not_back - least))
     )
-    return likelier_decay(usual, stream, activity.calendar_days, design.returns_prior)
+    return averaged_decay(usual, stream, log.days, design.returns_prior, design.gaps_stream_odds)
 
 
 def gap_candidates(
@@ -84,14 +93,12 @@ def gap_candidates(
     hazard = np.log(unseen(table.start) / unseen(table.start + table.step)) + _TINY
     log_likelihood = np.log(-np.expm1(-hazard)) @ table.returned - hazard @ (table.at_risk - table.returned)
     # The curve is scaled to meet the arrivals that were really seen.
-    days = len(table.active)
-    recency = recency_weights(days)[1:]
-    expected = unseen(np.cumsum(table.active[:-1]) / table.active.mean()) @ (recency * table.active[1:] + _TINY)
-    at_end = unseen(days - 0.5).ravel()
-    log_share = np.log(at_end / expected * (recency @ table.arrivals[1:] + PSEUDO_USERS))
+    expected = unseen(table.ages) @ (table.visitors + _TINY)
+    at_end = unseen(table.days - 0.5).ravel()
+    log_share = np.log(at_end / expected * (table.arrivals + PSEUDO_USERS))
     return Candidates(
         log_likelihood=log_likelihood / design.overcounting(table.returned.sum()),
         log_rate=np.log(daily_users) + np.minimum(log_share, 0.0),
         steady=one_off_share / at_end,
-        scale=(b + days - 0.5).ravel(),
+        scale=(b + table.days - 0.5).ravel(),
     )

@@ -1,16 +1,28 @@
 """From auto's parameters to the expected counts, and their sources of error, on each whole day ahead."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from abforecast.core.arrays import FloatArray
-from abforecast.core.summary import Activity, Summary
-from abforecast.models.auto.arrivals import arrivals_traffic
-from abforecast.models.auto.decay import Decay
+from abforecast.core.conditions import Conditions
+from abforecast.core.summary import Summary
+from abforecast.models.auto.admission import Admission
+from abforecast.models.auto.arrivals import QUIET_SHARES, arrivals_rhythm, band_ages, expected_arrivals
+from abforecast.models.auto.decay import Decay, integral
+from abforecast.models.auto.gaps import life_table
+from abforecast.models.auto.rhythm import WEEK, Rhythm, filled_in
 from abforecast.models.auto.spread import ErrorTerms, count_noise, error_terms
-from abforecast.models.auto.traffic import Traffic, traffic_of
-from abforecast.models.auto.triggers import churn, clump_size, first_visit_triggers
+from abforecast.models.auto.steady import SteadyArrivals, SteadyLog
+from abforecast.models.auto.triggers import churn, first_visit_triggers, steady_triggers
+from abforecast.models.auto.upsets import Upsets
+from abforecast.models.protocol import Parameters
+
+_QUIET_SHARES_1_0 = (0.6,)
+_FRESH_POWERS = np.append(0.0, np.geomspace(0.01, 10, 100))
+_SMALLEST_OFFSET = 0.05
+_TINY = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +43,37 @@ class TriggerPaths:
         return np.maximum.accumulate(np.maximum(self.total.expected - self.by_new_users, 0.0))
 
 
+@dataclass(frozen=True, eq=False)
+class _Bands:
+    """The parts of the population that are let in on the same days."""
+
+    parts: FloatArray
+    ages: FloatArray
+    """The ordinary days for which each had been let in when the pilot ended. The first is the oldest."""
+    pace: FloatArray
+    """How fast each one's time passes on each day ahead, before the weekday pattern."""
+
+
+def paths_of(
+    summary: Summary, parameters: Parameters, conditions: Conditions, days: int
+) -> tuple[Path, TriggerPaths | None]:
+    """New users, and triggers if the pilot is a per-user log, for `days` days."""
+    decay, upsets = Decay.of(parameters), Upsets.of(parameters)
+    pilot: SteadyArrivals | SteadyLog
+    if summary.activity is None:
+        pilot = SteadyArrivals.of(summary, conditions, upsets)
+        rhythm = arrivals_rhythm(pilot, decay, QUIET_SHARES if Upsets.were_sought(parameters) else _QUIET_SHARES_1_0)
+    else:
+        pilot = SteadyLog.of(summary, summary.activity, conditions, upsets)
+        rhythm = pilot.rhythm(pilot.usual)
+    bands = _bands(summary, Admission.of(summary, conditions, upsets, days), rhythm, days)
+    expected = _new_users(pilot, decay, rhythm, bands)
+    poisson = count_noise(expected) + 1 / max(summary.users - sum(upsets.spikes.values()), 1)
+    errors = error_terms(np.arange(days + 1.0), summary.days, poisson, rhythm.unsteadiness, upsets.variance)
+    triggers = _trigger_paths(pilot, decay, bands, expected) if isinstance(pilot, SteadyLog) else None
+    return Path(expected, errors), triggers
+
+
 def part_variances(
     total: FloatArray, by_new_users: FloatArray, users_variance: FloatArray, total_variance: FloatArray, split: float
 ) -> tuple[FloatArray, FloatArray]:
@@ -40,38 +83,79 @@ def part_variances(
     return returning, np.maximum(users_variance, total_variance) + (split * (1 - new_share)) ** 2
 
 
-def whole_days_traffic(summary: Summary, counts: FloatArray, clump: float = 1.0) -> Traffic:
-    whole = counts[1:] if summary.first_day_share < 1 else counts
-    return traffic_of(whole, clump * whole, summary)
+def _bands(summary: Summary, admission: Admission, rhythm: Rhythm, days: int) -> _Bands:
+    ahead = admission.pace(summary.last_day + np.arange(days + 1.0))
+    if admission.is_even:
+        return _Bands(admission.parts, np.array([summary.days]), ahead)
+    before = np.arange(-math.ceil(summary.days - 1e-9), 1)
+    edges = np.maximum(summary.last_day + before, 1 - summary.first_day_share)
+    passed = admission.pace(edges) * np.diff(edges)
+    # A band that was let in for a quiet weekend is younger than two days.
+    ages = passed @ (rhythm.pattern[before[:-1] % WEEK] + 1e-9)
+    return _Bands(admission.parts, ages * passed[0].sum() / ages[0], ahead)
 
 
-def users_path(summary: Summary, decay: Decay, days: int) -> Path:
-    if summary.activity is None:
-        traffic = arrivals_traffic(summary, decay)
+def _new_users(pilot: SteadyArrivals | SteadyLog, decay: Decay, rhythm: Rhythm, bands: _Bands) -> FloatArray:
+    """Every band moves along the same curve, from its own age on."""
+    clock = np.zeros((len(bands.parts), bands.pace.shape[1] + 1))
+    clock[:, 1:] = np.cumsum(bands.pace * np.resize(rhythm.pattern, bands.pace.shape[1]), axis=1)
+    if len(bands.parts) == 1:
+        return decay.total(clock[0])
+    ages, oldest = bands.ages[:, None] + clock, float(bands.ages[0])
+    if isinstance(pilot, SteadyLog):
+        young = _fresh_from_gaps(pilot, decay, rhythm.level, np.minimum(ages, oldest))
     else:
-        traffic = whole_days_traffic(summary, summary.activity.active_per_day)
-    expected = decay.total(traffic.clock(days))
-    poisson = count_noise(expected) + 1 / summary.users
-    return Path(expected, error_terms(np.arange(days + 1.0), summary.days, poisson, traffic.unsteadiness))
+        young = _fresh_from_arrivals(pilot, decay, np.minimum(ages, oldest))
+    reached = young + decay.total(np.maximum(ages - oldest, 0.0))
+    users: FloatArray = bands.parts @ (reached - reached[:, :1])
+    return users
 
 
-def trigger_paths(summary: Summary, activity: Activity, decay: Decay, new_users: FloatArray) -> TriggerPaths:
-    horizons = np.arange(float(len(new_users)))
-    clump, first_visit = clump_size(activity), first_visit_triggers(activity)
-    traffic = whole_days_traffic(summary, activity.triggers_per_day.astype(np.float64), clump)
-    daily = traffic.level * np.resize(traffic.pattern, len(new_users) - 1)
+def _fresh_from_gaps(log: SteadyLog, decay: Decay, daily_users: float, ages: FloatArray) -> FloatArray:
+    """The users by each age of a fresh curve. Its day k + 1 brings the day's users who were away for k days."""
+    table = life_table(log)
+    days = np.arange(math.ceil(ages.max()) + 1.0)
+    gaps = np.maximum.accumulate(np.append(0.0, table.start + table.step)) * log.mean_factor
+    daily = np.maximum(daily_users * np.interp(days[:-1], gaps, np.append(1.0, table.not_back)), decay.rate)
+    return np.interp(ages, days, np.append(0.0, np.cumsum(daily)))
+
+
+def _fresh_from_arrivals(pilot: SteadyArrivals, decay: Decay, ages: FloatArray) -> FloatArray:
+    """The same, from the curve that ends at the fitted rate and accounts for all of the pilot's users."""
+    past = band_ages(pilot, pilot.edges)[:, [0, -1]]
+    oldest = float(past[0, -1])
+    offset = max(decay.scale - oldest, _SMALLEST_OFFSET)
+    users = decay.rate * expected_arrivals(pilot.admission.parts, past, _FRESH_POWERS[:, None], offset).ravel()
+    power = float(np.interp(np.log(pilot.arrivals.sum() + _TINY), np.log(users + _TINY), _FRESH_POWERS))
+    curve = integral(ages, power, offset)
+    scale = decay.rate * (1 + oldest / offset) ** power
+    enrolled = scale * float(pilot.admission.parts @ integral(past[:, -1], power, offset))
+    return curve * scale * max(float(pilot.arrivals.sum()) / max(enrolled, _TINY), 1.0)
+
+
+def _trigger_paths(log: SteadyLog, decay: Decay, bands: _Bands, new_users: FloatArray) -> TriggerPaths:
+    summary, activity, horizons = log.summary, log.activity, np.arange(float(len(new_users)))
+    counts, clump = steady_triggers(log)
+    triggers = max(float(counts.sum()), 1.0)
+    rhythm = log.rhythm(filled_in(counts, log.admission.shares * log.admission.factors, clump, summary), clump)
+    let_in = bands.parts @ bands.pace
+    daily = rhythm.level * np.resize(rhythm.pattern, len(let_in)) * let_in
     # Good and Turing: leave out any one pilot day, and its one-day users would have been new.
     new_share = (
-        activity.spectrum[0]
-        * first_visit
-        / activity.triggers
+        log.spectrum[0]
+        * first_visit_triggers(activity)
+        / triggers
         * (decay.steady + (1 - decay.steady) * np.exp(-decay.fall(1.0)))
     )
-    returning_share = max(1 - new_share, 0.0)
-    fading = (1 + 2 * horizons[:-1] / summary.days) ** -churn(activity)
+    # The pilot has met fewer of a younger band's users, and none of a band that is let in later.
+    met = bands.ages / (bands.ages + 1)
+    met /= np.average(met, weights=bands.parts * bands.ages)
+    returning_share = (bands.parts * np.minimum(max(1 - new_share, 0.0) * met, 1.0)) @ bands.pace
+    returning_share /= np.maximum(let_in, _TINY)
+    fading = (1 + 2 * horizons[:-1] / summary.days) ** -churn(log)
     fewest = np.diff(new_users) * float(activity.user_days_by_count.values[0])
     by_new_users = np.maximum(daily * (1 - returning_share * fading), fewest)
     total = np.append(0.0, np.cumsum(np.maximum(daily, by_new_users)))
-    poisson = count_noise(total, clump) + clump / activity.triggers
-    errors = error_terms(horizons, summary.days, poisson, traffic.unsteadiness)
+    poisson = count_noise(total, clump) + clump / triggers
+    errors = error_terms(horizons, summary.days, poisson, rhythm.unsteadiness, log.upsets.variance)
     return TriggerPaths(Path(total, errors), np.append(0.0, np.cumsum(by_new_users)))

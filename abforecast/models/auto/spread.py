@@ -1,6 +1,6 @@
 """Auto's predictive distribution: Student's t on log(1 + count), around the estimate.
 
-    variance = growth * (sampling**2 * poisson + drift**2 * 7 / min(D, 10)) + unsteadiness**2 * variation**2
+    variance = growth * (sampling**2 * poisson + drift**2 * 7 / min(D, 10)) + unsteadiness**2 * variation**2 + upsets
 
 where growth = (1 + h/21) / 2 at h days ahead, and D is the pilot's length.
 """
@@ -27,19 +27,24 @@ class ErrorTerms:
     sampling: FloatArray
     unsteadiness: FloatArray
     drift: FloatArray
+    upsets: FloatArray
+    """From doubt about a ramp-up or a spike in the pilot. No calibration scales it."""
 
     def variance(self, widths: Widths) -> FloatArray:
         return widths.sampling**2 * self.sampling + self.shared(widths)
 
     def shared(self, widths: Widths) -> FloatArray:
         """The part that another arm of the same experiment has too."""
-        return widths.unsteadiness**2 * self.unsteadiness + widths.drift**2 * self.drift
+        return widths.unsteadiness**2 * self.unsteadiness + widths.drift**2 * self.drift + self.upsets
 
 
-def error_terms(horizons: FloatArray, pilot_days: float, poisson: FloatArray, variation: float) -> ErrorTerms:
+def error_terms(
+    horizons: FloatArray, pilot_days: float, poisson: FloatArray, variation: float, upsets: float
+) -> ErrorTerms:
     growth = (1 + horizons / _USUAL_HORIZON) / 2
     shortness = _USUAL_PILOT / min(pilot_days, _LONGEST_USEFUL_PILOT)
-    return ErrorTerms(growth * poisson, np.full_like(horizons, variation**2), growth * shortness)
+    always = np.ones_like(horizons)
+    return ErrorTerms(growth * poisson, always * variation**2, growth * shortness, always * upsets)
 
 
 def count_noise(expected: FloatArray, clump: float = 1.0) -> FloatArray:

@@ -5,17 +5,43 @@ import numpy as np
 from abforecast.core.arrays import FloatArray
 from abforecast.core.summary import Activity, Histogram
 from abforecast.models.auto.active_days import burstiness, pairs_by_lag
+from abforecast.models.auto.steady import SteadyLog
 
 _FASTEST_CHURN = 2.0
 _CUTS = np.geomspace(20, 1e-4, 60)
-_NEWTON_STEPS = 60
 _LARGEST_TILT = 30.0
+# A spike of half the day's other users answers for all of its excess triggers, and a smaller one for a part.
+_SURE_SPIKE = 2.0
+_TINY = 1e-12
 
 
-def clump_size(activity: Activity) -> float:
-    """The triggers on the user-day that a random trigger belongs to."""
-    counts = activity.user_days_by_count
-    return float(counts.values.astype(np.float64) ** 2 @ counts.counts / counts.total)
+def steady_triggers(log: SteadyLog) -> tuple[FloatArray, float]:
+    """Each day's triggers without those of spikes and freak ids, and their clump size.
+
+    The clump size is the number of triggers on the user-day that a random trigger belongs to.
+    """
+    counts, visits = log.activity.triggers_per_day.astype(np.float64), log.activity.user_days_by_count
+    sizes, everyone = visits.values.astype(np.float64), log.active + log.spike_users
+    if freak := log.upsets.freak_triggers:
+        # The histograms do not say when a freak id was active. The days with most triggers per user give it away.
+        counts = _levelled(counts / np.maximum(everyone, _TINY), everyone, freak) * everyone
+        sizes = _levelled(sizes, visits.counts.astype(np.float64), freak)
+    if log.spike_users.any():
+        calm = log.spike_users == 0
+        usual = counts[calm].sum() / max(everyone[calm].sum(), _TINY) * log.active
+        # One-off users make a trigger each at least, and the day's others keep no less than is usual.
+        most = np.maximum(counts - usual, 0.0) * np.minimum(_SURE_SPIKE * log.spike_users / (log.active + _TINY), 1.0)
+        counts = counts - np.minimum(np.maximum(most, log.spike_users), counts - log.active)
+    return counts, float(sizes**2 @ visits.counts / (sizes @ visits.counts))
+
+
+def _levelled(heights: FloatArray, widths: FloatArray, area: float) -> FloatArray:
+    """`heights`, cut off at the level that takes this much area away, but not below 1."""
+    levels = np.unique(np.append(heights[heights > 1], 1.0))[::-1]
+    order = np.argsort(-heights)
+    above = np.searchsorted(-heights[order], -levels)
+    width, volume = (np.append(0.0, np.cumsum(values[order]))[above] for values in (widths, widths * heights))
+    return np.minimum(heights, float(np.interp(area, volume - width * levels, levels)))
 
 
 def first_visit_triggers(activity: Activity) -> float:
@@ -34,10 +60,10 @@ def first_visit_triggers(activity: Activity) -> float:
     return float(np.interp(activity.spectrum[0], found, users @ values / found))
 
 
-def churn(activity: Activity) -> float:
+def churn(log: SteadyLog) -> float:
     """The power of the time between two days at which their common users dwindle; 0 if days are exchangeable."""
-    mean_log_lag = float(pairs_by_lag(activity) @ np.log(np.arange(1, activity.calendar_days)))
-    return float(np.clip(burstiness(activity) / mean_log_lag, 0.0, _FASTEST_CHURN)) if mean_log_lag > 0 else 0.0
+    mean_log_lag = float(pairs_by_lag(log) @ np.log(np.arange(1, log.days)))
+    return float(np.clip(burstiness(log) / mean_log_lag, 0.0, _FASTEST_CHURN)) if mean_log_lag > 0 else 0.0
 
 
 def frequency_shares(totals: Histogram, mean: float, frequencies: int) -> FloatArray:
@@ -49,16 +75,20 @@ def frequency_shares(totals: Histogram, mean: float, frequencies: int) -> FloatA
     if mean <= values[0]:
         # Newcomers are lighter than anyone in the pilot, who then have nothing to say of them.
         return np.interp(np.arange(1, frequencies + 1), [mean - 1, mean, mean + 1], [0, 1, 0])
-    low, high, tilt = -_LARGEST_TILT, _LARGEST_TILT, 0.0
-    for _ in range(_NEWTON_STEPS):
+    # Imported here because it takes a third of a second, and only --frequencies needs it.
+    from scipy.optimize import brentq
+
+    def tilted(tilt: float) -> FloatArray:
         log_shares = log_counts + tilt * values
-        shares = np.exp(log_shares - log_shares.max())
-        shares /= shares.sum()
-        tilted_mean = float(shares @ values)
-        if abs(tilted_mean - mean) < 1e-9 * mean:
-            break
-        low, high = (tilt, high) if tilted_mean < mean else (low, tilt)
-        step = tilt + (mean - tilted_mean) / max(float(shares @ (values - tilted_mean) ** 2), 1e-12)
-        tilt = step if low < step < high else (low + high) / 2
+        weights: FloatArray = np.exp(log_shares - log_shares.max())
+        return weights / float(weights.sum())
+
+    def excess(tilt: float) -> float:
+        return float(tilted(tilt) @ values) - mean
+
+    if excess(_LARGEST_TILT) <= 0 or excess(-_LARGEST_TILT) >= 0:
+        shares = tilted(-np.sign(excess(0.0)) * _LARGEST_TILT)
+    else:
+        shares = tilted(brentq(excess, -_LARGEST_TILT, _LARGEST_TILT, xtol=1e-12 / values[-1], maxiter=500))
     wanted = totals.values <= frequencies
     return np.bincount(totals.values[wanted] - 1, shares[wanted], frequencies).astype(np.float64)

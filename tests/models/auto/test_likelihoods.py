@@ -6,13 +6,16 @@ from scipy import stats
 from scipy.integrate import quad
 from scipy.special import betaln, comb, logsumexp
 
+from abforecast.core.conditions import Conditions
 from abforecast.core.summary import Histogram
 from abforecast.models.auto.active_days import active_days_candidates
-from abforecast.models.auto.arrivals import arrivals_estimator, daily_periods
+from abforecast.models.auto.arrivals import QUIET_SHARES, arrivals_estimator
 from abforecast.models.auto.decay import integral
 from abforecast.models.auto.design import Design
 from abforecast.models.auto.gaps import gap_candidates, life_table
+from abforecast.models.auto.steady import SteadyArrivals, SteadyLog, daily_periods
 from abforecast.models.auto.triggers import frequency_shares
+from abforecast.models.auto.upsets import Upsets
 from tests.models.auto.populations import mixed_rates
 from tests.pilots import arrivals_of, summary_of
 
@@ -34,7 +37,7 @@ def active_day_shares(days):
 
 def test_active_days_likelihood_is_the_beta_process():
     spectrum = summary_of(mixed_rates(500, 7)).activity.spectrum
-    found = active_days_candidates(spectrum, 1.0, False, UNTEMPERED, ALPHA, B).log_likelihood
+    found = active_days_candidates(spectrum, [(1.0, 7)], 1.0, False, UNTEMPERED, ALPHA, B).log_likelihood
     assert found == pytest.approx(np.log(active_day_shares(7)) @ spectrum)
 
 
@@ -45,7 +48,7 @@ def test_a_stream_of_any_size_is_integrated_out():
         return np.prod(((1 - stream) * shares + stream * np.array([1, 0, 0, 0])) ** spectrum)
 
     expected = [quad(likelihood, 0, 1, args=(shares,), epsabs=0)[0] for shares in active_day_shares(4)]
-    found = active_days_candidates(spectrum, 1.0, True, UNTEMPERED, ALPHA, B).log_likelihood
+    found = active_days_candidates(spectrum, [(1.0, 4)], 1.0, True, UNTEMPERED, ALPHA, B).log_likelihood
     assert found == pytest.approx(np.log(expected))
 
 
@@ -59,7 +62,9 @@ def test_gap_likelihood_on_even_traffic_is_a_product_over_visits():
         longer_than = [(1 + gap / B) ** -ALPHA for gap in range(6)]
         gap = day - earlier[-1] if len(earlier) else None
         expected += np.log(longer_than[day] if gap is None else longer_than[gap - 1] - longer_than[gap])
-    found = gap_candidates(life_table(summary_of(matrix).activity), 1.0, 0.0, UNTEMPERED, ALPHA, B)
+    pilot = summary_of(matrix)
+    table = life_table(SteadyLog.of(pilot, pilot.activity, Conditions(), Upsets()))
+    found = gap_candidates(table, 1.0, 0.0, UNTEMPERED, ALPHA, B)
     assert found.log_likelihood == pytest.approx(expected.ravel())
 
 
@@ -86,7 +91,8 @@ def test_arrivals_likelihood_is_a_mixture_of_normals():
         )
 
     expected = [log_likelihood(alpha, b) for alpha, b in zip(ALPHA.ravel(), B.ravel(), strict=True)]
-    found = arrivals_estimator(arrivals_of(counts))(ALPHA, B).log_likelihood
+    pilot = SteadyArrivals.of(arrivals_of(counts), Conditions(), Upsets())
+    found = arrivals_estimator(pilot, QUIET_SHARES)(ALPHA, B).log_likelihood
     assert np.diff(found) == pytest.approx(np.diff(expected), abs=1e-6)
 
 

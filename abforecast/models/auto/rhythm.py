@@ -13,21 +13,20 @@ WEEK, SATURDAY = 7, 5
 PSEUDO_USERS = 0.5
 _WEEKS_OF_PATTERN = 8
 _FEWEST_ORDINARY_DAYS = 3
+# How much a day says of another: on the same weekday, on the same side of the weekend, and otherwise.
+_SAME_WEEKDAY, _SAME_KIND, _ANY_DAY = 1.0, 0.1, 0.01
+_USUAL_DAY_SD = 0.25
 _TINY = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class Traffic:
+class Rhythm:
     level: float
     """The count on an average day of the week."""
     pattern: FloatArray
     """The seven days after the pilot, relative to `level`."""
     unsteadiness: float
     """The relative deviation between ordinary days, beyond sampling noise."""
-
-    def clock(self, days: int) -> FloatArray:
-        """The average days' worth of traffic in the first 0, 1, ... `days` days after the pilot."""
-        return np.append(0.0, np.cumsum(np.resize(self.pattern, days)))
 
 
 def recency_weights(days: int) -> FloatArray:
@@ -39,14 +38,41 @@ def weekday_of_day_one(summary: Summary) -> int | None:
     return None if summary.start is None else summary.start.weekday()
 
 
-def traffic_of(counts: FloatArray, sampling_variance: FloatArray, summary: Summary) -> Traffic:
+def rhythm_of(counts: FloatArray, sampling_variance: FloatArray, summary: Summary) -> Rhythm:
     """`counts` are whole days that end where the pilot does."""
     counts, sampling_variance = counts[-_WEEKS_OF_PATTERN * WEEK :], sampling_variance[-_WEEKS_OF_PATTERN * WEEK :]
     slot = np.arange(-len(counts), 0, dtype=np.int64) % WEEK
     pattern = _pattern(counts, sampling_variance, slot, _weekend_slots(summary))
     recency = recency_weights(len(counts))
     level = float(recency @ counts) / max(float(recency @ pattern[slot]), _TINY)
-    return Traffic(level, pattern, _unsteadiness(counts[-2 * WEEK :], sampling_variance[-2 * WEEK :]))
+    return Rhythm(level, pattern, _unsteadiness(counts[-2 * WEEK :], sampling_variance[-2 * WEEK :]))
+
+
+def filled_in(counts: FloatArray, coverage: FloatArray, clump: float, summary: Summary) -> FloatArray:
+    """Each day's count as it would be with full coverage: the last day's share of users, on an ordinary day.
+
+    A count that is scaled up is noisy, and is drawn towards the days like it. A closed day is taken from them alone.
+    `counts` are whole days that end where the pilot does.
+    """
+    if (coverage == 1).all() or not coverage.any():
+        return counts
+    scaled = counts / np.maximum(coverage, _TINY)
+    mean = max(float(counts.sum() / coverage.sum()), _TINY)
+    added_variance = clump / mean * np.maximum(1 - coverage, 0) / np.maximum(coverage, _TINY)
+    trust = np.where(coverage > 0, _USUAL_DAY_SD**2 / (_USUAL_DAY_SD**2 + added_variance), 0.0)
+    days = np.arange(-len(counts), 0)
+    apart, weekend = np.abs(days - days[:, None]), _weekend_slots(summary)[days % WEEK]
+    likeness = np.where(apart % WEEK == 0, _SAME_WEEKDAY, np.where(weekend == weekend[:, None], _SAME_KIND, _ANY_DAY))
+    weights = likeness * np.exp2(-apart / WEEK) * (apart > 0) * trust + _TINY * trust
+    filled: FloatArray = trust * scaled + (1 - trust) * (weights @ scaled) / weights.sum(axis=1)
+    return filled
+
+
+def weekend_shares(edges: FloatArray) -> FloatArray:
+    """The part of each period that is weekend, if weekends begin on day 1, on day 2, ... on day 7."""
+    since = edges - np.arange(WEEK)[:, None] + WEEK
+    shares: FloatArray = np.diff(2 * (since // WEEK) + np.minimum(since % WEEK, 2), axis=1) / np.diff(edges)
+    return shares
 
 
 def _weekend_slots(summary: Summary) -> FloatArray:

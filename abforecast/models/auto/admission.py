@@ -1,0 +1,49 @@
+"""Who is let in on each day, and how busy the day is: the stated conditions, with what the pilot itself suggests."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from abforecast.core.arrays import FloatArray
+from abforecast.core.conditions import Conditions, bands
+from abforecast.core.summary import Summary
+from abforecast.models.auto.upsets import Upsets
+
+
+@dataclass(frozen=True, eq=False)
+class Admission:
+    """Each array has an entry for each calendar day from day 1."""
+
+    shares: FloatArray
+    """The share of users let in, as a multiple of that on the pilot's last day."""
+    factors: FloatArray
+    parts: FloatArray
+    let_in: FloatArray
+    """With `parts`, the population's bands. The first band is let in on every day."""
+
+    @classmethod
+    def of(cls, summary: Summary, conditions: Conditions, upsets: Upsets, days_ahead: int = 0) -> "Admission":
+        last = math.ceil(summary.last_day)
+        shares = upsets.shares(conditions, summary.start, last + days_ahead)
+        shares /= shares[last - 1]
+        factors = upsets.factors(conditions, summary.start, last + days_ahead)
+        if (shares == 1).all():
+            return cls(shares, factors, np.ones(1), shares[None, :])
+        return cls(shares, factors, *bands(shares))
+
+    @property
+    def is_even(self) -> bool:
+        return len(self.parts) == 1 and bool((self.factors == 1).all())
+
+    def pace(self, edges: FloatArray) -> FloatArray:
+        """How fast time passes for each band between these calendar times: 1 on an ordinary day, 0 when shut out.
+
+        A day with twice the traffic gives every user twice the chances to come, and so lasts two ordinary days.
+        """
+        if self.is_even:
+            return np.ones((1, len(edges) - 1))
+        days = np.arange(len(self.shares) + 1.0)
+        passed = [np.interp(edges, days, np.append(0.0, np.cumsum(band * self.factors))) for band in self.let_in]
+        pace: FloatArray = np.diff(passed, axis=1) / np.diff(edges)
+        return pace

@@ -1,0 +1,154 @@
+"""A pilot's daily counts on the log scale, with the ways in which they vary when nothing is wrong.
+
+A per-user log gives two series: each day's users, and those of them who also came the day before. They tell apart
+three events that all raise the first. On a busy day, returns rise into the day and out of it. After a step in the
+allocation they rise only from the next day on, since those who were let in have no yesterday. A spike of one-off
+users leaves them alone. Arrivals alone give one series, which also falls as users thin out.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from abforecast.core.arrays import FloatArray
+from abforecast.core.summary import Summary
+from abforecast.models.auto.arrivals import TYPICAL_ALPHA, TYPICAL_B, coverage_of, expected_arrivals
+from abforecast.models.auto.rhythm import PSEUDO_USERS, SATURDAY, WEEK, weekday_of_day_one, weekend_shares
+from abforecast.models.auto.steady import SteadyArrivals, SteadyLog, first_days
+
+_PERIODS_SEARCHED = 8 * WEEK
+_UNKNOWN = 100.0
+"""The variance of something that says nothing."""
+_PARTIAL_DAY_SD = 0.5
+_RETURN_ELASTICITY = 0.75
+_RETURN_SD = 0.1
+_NOISE_SDS, _NOISE_PRIOR = np.array([0.04, 0.1, 0.25]), np.array([0.3, 0.45, 0.25])
+_DRIFT_PER_NOISE = 0.5
+_WEEKEND_DEPTH, _WEEKEND_DEPTH_SD, _WEEKEND_DAY_SD = -0.4, 0.7, 0.2
+_NO_WEEKEND, _SATURDAY_SUNDAY, _OTHER_WEEKEND = 0.4, 0.5, 0.03
+_DECAY_SD, _LAUNCH_SD = 0.9, 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The last weeks of a pilot, with the stated shares and traffic factors divided out."""
+
+    summary: Summary
+    edges: FloatArray
+    """The calendar times between its periods. A log's periods are its days."""
+    counts: FloatArray
+    """The users in each period, as they were counted."""
+    logs: FloatArray
+    """Each period's users and then, for a log, the returns into each period but the first."""
+    variance: FloatArray
+    """Of `logs`, from sampling."""
+    fall: FloatArray | None = None
+    """For arrivals, the log of a typical curve, which has been taken out of `logs`."""
+
+    @property
+    def periods(self) -> int:
+        return len(self.counts)
+
+    @property
+    def days(self) -> list[int]:
+        return first_days(self.edges)
+
+    @property
+    def is_known(self) -> FloatArray:
+        return (self.variance[: self.periods] < _UNKNOWN).astype(np.float64)
+
+    def of_traffic(self, by_period: FloatArray) -> FloatArray:
+        """The effect on `logs` of more traffic from all users. Periods are on the last axis."""
+        if self.fall is not None:
+            return by_period
+        return np.concatenate([by_period, _RETURN_ELASTICITY * (by_period[..., 1:] + by_period[..., :-1])], axis=-1)
+
+    def of_one_off_users(self, by_period: FloatArray) -> FloatArray:
+        return np.concatenate([by_period, np.zeros(len(self.logs) - self.periods)])
+
+    def of_step(self, period: int) -> FloatArray:
+        after = (np.arange(self.periods) >= period).astype(np.float64)
+        return after if self.fall is not None else np.concatenate([after, after[:-1]])
+
+    def of_fresh_curve(self, period: int) -> FloatArray:
+        """How far a typical curve that starts in this period lies above the one from the launch."""
+        fresh = _typical_fall(self.edges[period:] - self.edges[period])
+        return np.append(np.zeros(period), fresh - _typical_fall(self.edges - self.edges[0])[period:])
+
+    def backgrounds(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The mean, the covariance and the log prior of `logs`, for each size of noise and placing of a weekend."""
+        size, periods = len(self.logs), np.arange(self.periods)
+        is_return = (np.arange(size) >= self.periods).astype(np.float64)
+        fixed = np.diag(self.variance + _RETURN_SD**2 * is_return) + _UNKNOWN * (is_return == is_return[:, None])
+        if self.fall is not None:
+            fixed += _DECAY_SD**2 * np.outer(self.fall, self.fall)
+        # Traffic varies by weekday, by day and by a slow drift. Each series also has noise of its own.
+        days = np.array(self.days)
+        weekdays = (days - days[:, None]) % WEEK == 0
+        drift = _DRIFT_PER_NOISE**2 * np.minimum(periods, periods[:, None])
+        traffic = 0.5 * weekdays + 0.3 * np.eye(self.periods) + drift
+        noise = self.of_traffic(self.of_traffic(traffic).T) + np.diag(0.4 + 0.6 * is_return)
+        shares, prior = self._weekends()
+        weekend = self.of_traffic(shares)
+        uneven = _WEEKEND_DAY_SD**2 * weekend[:, None, :] * np.eye(size)
+        by_weekend = fixed + _WEEKEND_DEPTH_SD**2 * weekend[:, :, None] * weekend[:, None, :] + uneven
+        covariance = by_weekend + _NOISE_SDS[:, None, None, None] ** 2 * noise
+        mean = np.tile(_WEEKEND_DEPTH * weekend, (len(_NOISE_SDS), 1))
+        return mean, covariance.reshape(-1, size, size), np.log(np.outer(_NOISE_PRIOR, prior)).ravel()
+
+    def saturday_and_sunday(self) -> FloatArray:
+        """The part of each period that they take. Without dates it is 0."""
+        weekday = weekday_of_day_one(self.summary)
+        return np.zeros(self.periods) if weekday is None else weekend_shares(self.edges)[(SATURDAY - weekday) % WEEK]
+
+    def _weekends(self) -> tuple[FloatArray, FloatArray]:
+        """No weekend, the calendar's, and the two days in a row that stand out most at either end."""
+        placings = weekend_shares(self.edges)
+        known = self.is_known
+        scores = placings @ (known * (self.logs[: self.periods] - np.average(self.logs[: self.periods], weights=known)))
+        if self.summary.start is not None:
+            shares = [np.zeros(self.periods), self.saturday_and_sunday(), placings[scores.argmin()]]
+            return np.array(shares), np.array([_NO_WEEKEND, _SATURDAY_SUNDAY, _OTHER_WEEKEND])
+        prior = np.append(_NO_WEEKEND, np.full(WEEK, (1 - _NO_WEEKEND) / WEEK))
+        return np.vstack([np.zeros(self.periods), placings]), prior
+
+
+def evidence_of_log(log: SteadyLog) -> Evidence:
+    shares, factors = log.admission.shares, log.admission.factors.copy()
+    factors[0] *= log.summary.first_day_share
+    is_open = (factors > 0) & (log.active > 0)
+    traffic = log.elasticity * np.log(np.where(is_open, factors, 1.0))
+    users = np.log((log.active + PSEUDO_USERS) / shares) - traffic
+    returns = np.log((log.next_day + PSEUDO_USERS) / np.minimum(shares[1:], shares[:-1]))
+    returns -= _RETURN_ELASTICITY * (traffic[1:] + traffic[:-1])
+    doubt = _UNKNOWN * ~is_open
+    doubt[0] += _PARTIAL_DAY_SD**2 * (log.summary.first_day_share < 1)
+    first = max(log.days - _PERIODS_SEARCHED, 0)
+    variances = (1 / (log.active + PSEUDO_USERS) + doubt, 1 / (log.next_day + PSEUDO_USERS) + doubt[1:] + doubt[:-1])
+    return Evidence(
+        log.summary,
+        np.arange(first, log.days + 1.0),
+        log.active[first:],
+        np.concatenate([users[first:], returns[first:]]),
+        np.concatenate([variance[first:] for variance in variances]),
+    )
+
+
+def evidence_of_arrivals(pilot: SteadyArrivals) -> Evidence:
+    fall, is_open = _typical_fall(pilot.edges), (pilot.is_open > 0) & (pilot.arrivals > 0)
+    coverage = np.where(is_open, coverage_of(pilot), 1.0) * np.diff(pilot.edges)
+    logs = np.log((pilot.arrivals + PSEUDO_USERS) / coverage) - fall
+    variance = 1 / (pilot.arrivals + PSEUDO_USERS) + _UNKNOWN * ~is_open
+    # Regulars crowd the first day of every fresh curve, by more or less than the typical curve says.
+    is_fresh = np.diff(np.sign(np.cumsum(pilot.pace, axis=1)), axis=1, prepend=0).any(axis=0)
+    variance += _LAUNCH_SD**2 * is_fresh
+    last = slice(max(len(logs) - _PERIODS_SEARCHED, 0), None)
+    return Evidence(
+        pilot.summary, pilot.calendar_edges[last], pilot.arrivals[last], logs[last], variance[last], fall[last]
+    )
+
+
+def _typical_fall(edges: FloatArray) -> FloatArray:
+    daily = expected_arrivals(np.ones(1), edges[None, :], TYPICAL_ALPHA, TYPICAL_B) / np.diff(edges)
+    fall: FloatArray = np.log(daily) - TYPICAL_ALPHA * np.log1p(edges[-1] / TYPICAL_B)
+    return fall
