@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from statistics import median
 
 from abforecast.core.notices import STOPPED, Notice
+from abforecast.ingest.pilot.trickles import trickle_at_end
 from abforecast.ingest.pilot.windows import MIN_EXPECTED, Window
+from abforecast.ingest.values import zones
 
 STEP = 1.75
 """A lasting change by this factor is a ramp. Doubling the allocation must pass it, and a busy weekend must not."""
@@ -29,6 +31,19 @@ def _start_at(day: int, window: Window, dated: bool) -> str:
     return f"use --start {window.date_of(day)}" if dated else f"export the data afresh from {window.name_of(day)}"
 
 
+def _flag_day(day: int, window: Window) -> str:
+    return str(window.date_of(day) or day)
+
+
+def last_busy_day(users: Sequence[float], window: Window) -> int:
+    """The last day with traffic. A few stray rows after it do not count."""
+    days = [day for day, number in enumerate(users, 1) if number]
+    offset = 0 if window.start is None else zones.day_of(window.start) - 1
+    amounts = [users[day - 1] for day in days]
+    trickle = trickle_at_end([day + offset for day in days], amounts, dated=window.start is not None)
+    return days[-1 if trickle is None else trickle.begins_at - 1]
+
+
 def empty_days(users: Sequence[float], window: Window, dated: bool) -> list[Notice]:
     empty = [day for day, number in enumerate(users, 1) if number == 0]
     if not empty:
@@ -38,31 +53,33 @@ def empty_days(users: Sequence[float], window: Window, dated: bool) -> list[Noti
         cure = _start_at(empty[-1] + 1, window, dated)
     message = (
         f"No rows on {describe_days(empty, window)}: counted as without traffic. If rows are missing, mend the export. "
-        f"If the experiment was not running, {cure}."
+        f"If the product was closed, say so as in --traffic {_flag_day(empty[0], window)}=0. If the experiment was not "
+        f"running, {cure}."
     )
-    return [Notice("empty-day", message)]
+    return [Notice("empty-day", message, tuple(empty))]
 
 
 def stop(users: Sequence[float], window: Window) -> list[Notice]:
     """A pilot that ends in empty days, on which the week before, or else an ordinary weekday, had traffic."""
-    last = max(day for day, number in enumerate(users, 1) if number)
-    usual = sum(users) / last
+    last = last_busy_day(users, window)
+    usual = sum(users[:last]) / last
     missing = sum(
         users[day - _WEEK - 1] if day > _WEEK else 0 if _is_weekend(window, day) else usual
         for day in range(last + 1, len(users) + 1)
     )
-    return [pilot_stop(window.name_of(last))] if missing >= MIN_EXPECTED else []
+    return [pilot_stop(last, window)] if missing >= MIN_EXPECTED else []
 
 
-def pilot_stop(last: str) -> Notice:
-    return Notice(STOPPED, f"The rows stop on {last}, before the pilot ends. Mend the export, or end the pilot then.")
+def pilot_stop(last: int, window: Window) -> Notice:
+    message = f"The rows stop on {window.name_of(last)}, before the pilot ends. Mend the export, or end the pilot then."
+    return Notice(STOPPED, message, tuple(range(last + 1, window.days + 1)))
 
 
 def arm_stop(last: str) -> Notice:
     return Notice(
         STOPPED,
-        f"This arm's rows stop on {last}, though the others' go on. Mend the export, or, if the arm has ended, choose "
-        "the others with --arm.",
+        f"This arm's rows stop on {last}, though the others' go on. Mend the export, or, if the arm has ended, leave "
+        "it out with --exclude-arm.",
     )
 
 
@@ -70,6 +87,8 @@ def changes(
     users: Sequence[float], days: Sequence[int], window: Window, dated: bool, arrivals_only: bool
 ) -> list[Notice]:
     """The largest jump and the largest drop in `users`, the daily traffic on each of the pilot's `days`."""
+    if max(users, default=0) < STEP * min(users, default=1):
+        return []
     jumps, drops = [], []
     for at in range(1, len(users)):
         before, after, now = users[max(at - _WEEK, 0) : at], users[at : at + _WEEK], users[at]
@@ -90,17 +109,19 @@ def changes(
         _, day, level, now = max(jumps)
         message = (
             f"Traffic jumped on {window.name_of(day)} from about {level:,.0f} users a day to {now:,.0f}, as in a "
-            f"ramp-up. The forecast assumes steady traffic, so {_start_at(day, window, dated)}."
+            f"ramp-up. If the share of users let in changed, state each step, as in --allocation 1=SHARE --allocation "
+            f"{_flag_day(day, window)}=SHARE. If the days were busier for another reason, state them with --traffic."
         )
-        notices.append(Notice("traffic-jump", message))
+        notices.append(Notice("traffic-jump", message, tuple(jump[1] for jump in jumps)))
     if drops:
         share, day, recovery = min(drops, key=lambda drop: drop[0])
         message = (
             f"Traffic fell to {share:.0%} of its level on {window.name_of(day)}, as in a pause, a stop or an "
-            f"incomplete export. The forecast assumes steady traffic, so {_start_at(recovery or day, window, dated)}, "
-            f"or end the pilot before the fall with --pilot-days {day - 1}."
+            f"incomplete export. State quiet days as in --traffic {_flag_day(day, window)}={share:.2g}, or a lower "
+            f"share of users with --allocation. Otherwise {_start_at(recovery or day, window, dated)}, or end the "
+            f"pilot before the fall with --pilot-days {day - 1}."
         )
-        notices.append(Notice("traffic-drop", message))
+        notices.append(Notice("traffic-drop", message, tuple(drop[1] for drop in drops)))
     return notices
 
 
@@ -113,8 +134,8 @@ def arm_gaps(own: Sequence[float], everyone: Sequence[float], window: Window, da
     gaps = [day for day, number in enumerate(own, 1) if number == 0 and ratio * others[day - 1] >= MIN_EXPECTED]
     if not gaps:
         return []
-    if not any(own[gaps[-1] :]):
-        return [arm_stop(window.name_of(max(day for day, number in enumerate(own, 1) if number)))]
+    if (last := last_busy_day(own, window)) < gaps[-1]:
+        return [arm_stop(window.name_of(last))]
     message = (
         f"This arm has no rows on {describe_days(gaps, window)}, though the others do. All arms share one calendar, "
         f"so it counts as without traffic then. If it was not running, {_start_at(gaps[-1] + 1, window, dated)}."

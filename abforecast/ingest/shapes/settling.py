@@ -1,4 +1,4 @@
-"""The stage that sets aside the rows which are no part of the traffic: sums of other rows, and strays."""
+"""The stage that lets the rows say what they are: sums of other rows, strays, copies or whole weeks."""
 
 from dataclasses import replace
 
@@ -7,17 +7,50 @@ import numpy as np
 from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.ingest.meaning.columns import AGGREGATE
 from abforecast.ingest.pilot import strays
+from abforecast.ingest.shapes.sums import without_closing_rows, without_sum_arms
+from abforecast.ingest.shapes.totals.mislabelled import new_to_the_site
+from abforecast.ingest.shapes.totals.repeats import one_row_each
+from abforecast.ingest.shapes.totals.scope import is_cumulative
+from abforecast.ingest.shapes.totals.weeks import as_periods
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.values.faults import Fault
 from abforecast.ingest.values.rows import Rows
 from abforecast.options import ReadOptions
 
 
 def settle_rows(engine: Engine, rows: Rows, options: ReadOptions) -> Rows:
     """The rows as if the file had held only the experiment's traffic. The survey's findings say what was done."""
+    rows = without_closing_rows(engine, rows)
     if rows.layout.shape != AGGREGATE:
         return _without_strays(rows, rows.survey.cells.rows, options)
-    return rows
+    if not (rows.survey.cells.fault == Fault.NONE).any():
+        return rows
+    if (users := _new_users_by_cell(engine, rows)) is not None:
+        rows = _without_strays(rows, users, options)
+    rows = without_sum_arms(engine, rows, options)
+    rows = replace(rows, survey=rows.survey.noting(new_to_the_site(engine, rows, options)))
+    rows = one_row_each(engine, rows, options)
+    return as_periods(engine, rows, options)
+
+
+def _new_users_by_cell(engine: Engine, rows: Rows) -> FloatArray | None:
+    """Each arm's new users on a day, in the first of that day's cells. None for fractional day numbers."""
+    survey, cells = rows.survey, rows.survey.cells
+    # A cumulative total that falls far is a fault to refuse, unless the row holds next to nothing itself.
+    rise = "least(abs(users - lag(users, 1, 0) OVER (PARTITION BY experiment, arm ORDER BY day_index)), users)"
+    found = engine.rows(
+        f"SELECT experiment, arm, day_index, {rise if is_cumulative(rows) else 'users'}, is_whole FROM ("
+        f"SELECT experiment, arm, day_index, {'arg_max(users, moment)' if is_cumulative(rows) else 'sum(users)'} AS "
+        "users, bool_and(moment = floor(moment)) AS is_whole FROM ("
+        f"SELECT experiment, arm, day_index, moment, sum(triggers::DOUBLE) AS users FROM {rows.usable} GROUP BY ALL) "
+        "GROUP BY ALL)"
+    )
+    if not all(is_whole for *_, is_whole in found):
+        return None
+    users = {(experiment or None, arm or None, day): number for experiment, arm, day, number, _ in found}
+    places = zip(cells.arm.tolist(), cells.day.tolist(), cells.fault.tolist(), strict=True)
+    return np.array([0.0 if fault else users.pop((*survey.names[arm], day), 0.0) for arm, day, fault in places])
 
 
 def _without_strays(rows: Rows, amounts: FloatArray | IntArray, options: ReadOptions) -> Rows:

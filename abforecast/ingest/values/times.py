@@ -4,7 +4,8 @@ DuckDB's own casts are used only on text of a known layout: they ignore offsets 
 """
 
 import datetime as dt
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from abforecast.errors import InputError
@@ -19,6 +20,16 @@ _MAX_DAY_NUMBER = 100_000
 _SERIAL_DAYS = (36_526, 73_051)  # 2000 to 2099: too large for the day of an experiment
 _SERIAL_OF_1970 = 25_569
 _EPOCH_SECONDS = (10**8, 10**10)  # 1973 to 2286: the units cannot be mistaken for each other or for YYYYMMDD
+_SAYS_WEEK = re.compile(
+    r"(?<!of.)(?<!of)week(?!.?day)|woche(?!ntag)|semaine|semana|settimana|недел|週|周|(^|[\s_-])(kw|cw|wk)($|[\s_-])",
+    re.IGNORECASE,
+)
+_ISO_WEEK = r"(?i)^(\d{4})[-/ ]?W(\d\d?)$"
+_YEAR_AND_WEEK = r"(?i)^(\d{4})[-/ ]?W?(\d\d?)$"
+_WEEK_NUMBER = r"(?i)^(?:(?:week|wk|w|woche|kw|cw|semaine|semana)[ _.-]*)(\d{1,3})$"
+_DAY_NUMBER = r"(?i)^(?:day|d|tag|jour|d[ií]a)[ _.-]*(\d{1,4})$"
+_ISO_HOUR = r"^(\d{4}-\d\d-\d\d)[T ](\d\d)$"
+_RANGE = r"^(.*\d{4}.*?)(?:/| ?[-\x{2013}] | to )(\d{4}-\d\d-\d\d|\S.*\d{4})$"
 
 
 @dataclass(frozen=True)
@@ -27,6 +38,12 @@ class TimeForm:
     sql: str
     unit: Literal["second", "date", "day number"]
     """Seconds or days since 1970 in UTC, or days on no calendar."""
+    is_weekly: bool = False
+    """Whether each value stands for a week."""
+
+
+def says_week(name: str) -> bool:
+    return _SAYS_WEEK.search(name) is not None
 
 
 def _seconds(timestamp: str) -> str:
@@ -55,11 +72,16 @@ def plain_iso_form(value: str) -> TimeForm:
     """Dates and UTC times in ISO 8601: the quick reading of clean text."""
     pattern = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?(Z| UTC|\+00(:00)?)?"
     seconds = _seconds(f"TRY_CAST(left({value}, 19) AS TIMESTAMP)")
+    # The commonest layouts cost less than half as much without the pattern.
+    spaced, zulu = (
+        _seconds(f"try_strptime({value}, '{layout}')") for layout in ("%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%M:%SZ")
+    )
     return TimeForm(
         ISO,
+        f"coalesce(CASE strlen({value}) WHEN 19 THEN {spaced} WHEN 20 THEN {zulu} END, "
         f"CASE WHEN strlen({value}) = 10 AND {value} LIKE '____-__-__' "
         f"THEN CAST(TRY_CAST({value} AS DATE) - DATE '1970-01-01' AS BIGINT) * 86400 "
-        f"WHEN regexp_full_match({value}, '{pattern}') THEN {seconds} END",
+        f"WHEN regexp_full_match({value}, '{pattern}') THEN {seconds} END)",
         "second",
     )
 
@@ -77,15 +99,52 @@ def decide_form(engine: Engine, relation: str, column: Column, date_format: str 
     numeric = _numeric_forms(number)
     if date_format in numeric:
         return numeric[date_format][0]
+    if date_format == "week":
+        return _labelled_form(engine, relation, text, is_week=True) or replace(numeric["day"][0], is_weekly=True)
     if date_format is not None:
         return _declared_form(engine, text, date_format)
     votes = ", ".join(f"count(*) FILTER ({test})" for _, test in _numeric_forms("number").values())
     [(filled, *counts)] = engine.rows(
         f"SELECT count(value), {votes} FROM (SELECT {column.sql} AS value, {number} AS number FROM {relation})"
     )
-    if column.type not in TEXT or 2 * sum(counts) > filled:
-        return list(numeric.values())[counts.index(max(counts))][0]
+    is_numeric = 2 * sum(counts) > filled
+    if not is_numeric and (labelled := _labelled_form(engine, relation, text, says_week(column.name))):
+        return labelled
+    if column.type not in TEXT or is_numeric:
+        return _most_voted([form for form, _ in numeric.values()], counts)
     return _written_form(engine, relation, column, text)
+
+
+def _most_voted(forms: list[TimeForm], counts: list[int]) -> TimeForm:
+    """The earlier form wins a tie: every YYYYMMDDhh is also an epoch, but few epochs are a valid YYYYMMDDhh."""
+    return forms[counts.index(max(counts))]
+
+
+def _labelled_form(engine: Engine, relation: str, text: str, is_week: bool) -> TimeForm | None:
+    """Periods such as 2025-W10, Week 3, Day 3 or a range of dates, if most of the first values are of one kind."""
+    iso_week = _YEAR_AND_WEEK if is_week else _ISO_WEEK
+    patterns = (iso_week, _WEEK_NUMBER, _DAY_NUMBER, _RANGE, _ISO_HOUR)
+    votes = ", ".join(f"count(*) FILTER (regexp_matches(value, '{pattern}'))" for pattern in patterns)
+    [(filled, *counts)] = engine.rows(
+        f"SELECT count(value), {votes} FROM (SELECT {text} AS value FROM {relation} LIMIT 100)"
+    )
+    if 2 * max(counts) <= filled:
+        return None
+    pattern = patterns[counts.index(max(counts))]
+    first, second = (f"NULLIF(regexp_extract({text}, '{pattern}', {group}), '')" for group in (1, 2))
+    if pattern == iso_week:
+        # ISO week 1 is the one that holds 4 January.
+        monday = _days(f"date_trunc('week', TRY_CAST({first} || '-01-04' AS DATE))")
+        week = f"TRY_CAST({second} AS INTEGER)"
+        return TimeForm("ISO week", f"CASE WHEN {week} <= 53 THEN {monday} + 7 * ({week} - 1) END", "date", True)
+    if pattern == _RANGE:
+        return replace(
+            _written_form(engine, relation, Column("period", first, "varchar"), first), name="range of dates"
+        )
+    if pattern == _ISO_HOUR:
+        return TimeForm(ISO, _seconds(f"try_strptime({first} || ' ' || {second}, '%Y-%m-%d %H')"), "second")
+    is_weekly = pattern == _WEEK_NUMBER
+    return TimeForm("week number" if is_weekly else "day number", f"CAST({first} AS DOUBLE)", "day number", is_weekly)
 
 
 def _numeric_forms(number: str) -> dict[str, tuple[TimeForm, str]]:
@@ -108,6 +167,10 @@ def _numeric_forms(number: str) -> dict[str, tuple[TimeForm, str]]:
         "%Y%m%d": (TimeForm("YYYYMMDD", as_date, "date"), compact_date),
         "%Y%m%d%H%M%S": (TimeForm("YYYYMMDDhhmmss", as_time, "second"), compact_time),
     }
+    for name, layout, scale in (("YYYYMMDDhh", "%H", 100), ("YYYYMMDDhhmm", "%H%M", 10_000)):
+        in_range = f"CAST({number} AS DOUBLE) BETWEEN {20000101 * scale} AND {21000101 * scale}"
+        seconds = f"CASE WHEN {in_range} THEN {_seconds(parsed.format(layout))} END"
+        forms[f"%Y%m%d{layout}"] = (TimeForm(name, seconds, "second"), f"{seconds} IS NOT NULL")
     for name, per_second in EPOCH_UNITS.items():
         earliest, latest = (seconds * per_second for seconds in _EPOCH_SECONDS)
         form = TimeForm(name, f"{whole} // {per_second}", "second")
@@ -117,7 +180,9 @@ def _numeric_forms(number: str) -> dict[str, tuple[TimeForm, str]]:
 
 def _declared_form(engine: Engine, text: str, pattern: str) -> TimeForm:
     advice = (
-        "Write a pattern such as %d/%m/%Y or '%m/%d/%Y %H:%M', or one of day, serial, " + ", ".join(EPOCH_UNITS) + "."
+        "Write a pattern such as %d/%m/%Y or '%m/%d/%Y %H:%M', or one of day, week, serial, "
+        + ", ".join(EPOCH_UNITS)
+        + "."
     )
     if not any(code in pattern for code in ("%Y", "%y", "%G", "%c", "%x")):
         raise InputError(f"--date-format {quoting.shown(pattern)} has no year. {advice}")

@@ -1,23 +1,22 @@
-"""Summaries from totals of new or cumulative users, which have no user ids and may come at irregular times."""
+"""Each arm's users so far, as its totals report them, and the summary of any window of them."""
 
 import math
 from dataclasses import dataclass, replace
+from statistics import median
 
 import numpy as np
 
 from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.core.limits import MAX_PILOT_DAYS
-from abforecast.core.notices import Notice, Skipped
+from abforecast.core.notices import Notice
 from abforecast.core.summary import Summary
 from abforecast.errors import CannotForecastError, InputError
 from abforecast.ingest.pilot import steadiness
-from abforecast.ingest.pilot.cuts import Cut, rows_outside
-from abforecast.ingest.pilot.selection import Selection
 from abforecast.ingest.pilot.windows import Calendar, Window
-from abforecast.ingest.shapes.arms import Arms
 from abforecast.ingest.shapes.assembly import similar_arms
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.sql.quoting import shown
+from abforecast.ingest.values.parsing import parsed_columns
 from abforecast.ingest.values.rows import Rows
 from abforecast.ingest.values.survey import ExperimentRows
 
@@ -40,7 +39,8 @@ class Reported:
 class Totals:
     def __init__(self, engine: Engine, rows: Rows, calendar: Calendar) -> None:
         self._calendar = calendar
-        self._cumulative = "cumulative_users" in rows.layout.roles
+        self._cumulative, self._is_weekly = "cumulative_users" in rows.layout.roles, rows.form.is_weekly
+        self._column = parsed_columns(rows.layout)["count"].name
         users = "max(triggers)" if self._cumulative else "sum(triggers)"
         conflict = "min(triggers) < max(triggers)" if self._cumulative else "false"
         # A day of several timed rows has the sum of their new users, or the last of their totals.
@@ -103,14 +103,13 @@ class Totals:
         if self._cumulative:
             return Reported(times, users - base, conflicting)
         in_pilot = times[times <= window.days]
-        is_daily = len(in_pilot) > 1 and not (in_pilot % 1).any() and np.median(np.diff(in_pilot)) < 2
-        if not (self._calendar.dated or is_daily):
+        if self._is_weekly or not (self._calendar.dated or _is_daily(in_pilot)):
             return Reported(times, np.cumsum(users), conflicting)
         # Day numbers that begin late may begin with a total of the days before. Dates begin when the arm does.
         begin = 1 if self._calendar.dated else int(times[0])
         every_day = np.arange(begin, math.floor(until) + 1.0)
         totals = np.concatenate([[0.0], np.cumsum(users)])[np.searchsorted(times, every_day, side="right")]
-        empty = tuple(int(day) for day in np.setdiff1d(every_day, times) if day <= window.days)
+        empty = tuple(sorted(set(range(begin, min(math.floor(until), window.days) + 1)).difference(times.tolist())))
         return Reported(every_day, totals, np.zeros(len(every_day), bool), empty)
 
     def pilots(self, experiment: ExperimentRows, window: Window) -> dict[str | None, Summary]:
@@ -118,7 +117,7 @@ class Totals:
         summaries = {}
         for arm in experiment.arms.values():
             series = self.series(experiment, arm, window, window.days)
-            totals, warnings = _without_dips(series, window, arm)
+            totals, warnings = _without_dips(series, window, arm, self._column)
             if len(totals) == 0 or totals[-1] <= 0:
                 continue
             arrivals = np.diff(totals, prepend=0)
@@ -144,11 +143,14 @@ class Totals:
     def _stop(self, summary: Summary, latest: float, window: Window) -> list[Notice]:
         """A row is overdue, by the other arms' last rows or by --end."""
         longest_wait = max(np.diff(summary.times, prepend=0).max(), 1)
-        last = window.name_of(math.ceil(summary.last_day))
+        last = math.ceil(summary.last_day)
         if latest - summary.days >= longest_wait:
-            return [steadiness.arm_stop(last)]
-        is_short = self._calendar.options.end is not None and window.days - summary.last_day >= longest_wait
-        return [steadiness.pilot_stop(last)] if is_short else []
+            return [steadiness.arm_stop(window.name_of(last))]
+        if self._calendar.options.end is not None and window.days - summary.last_day >= longest_wait:
+            return [steadiness.pilot_stop(last, window)]
+        # An option may have taken in closing rows that hold next to no users.
+        is_daily = len(summary.times) == last == window.days
+        return steadiness.stop(summary.arrivals.tolist(), window) if is_daily else []
 
     def _traffic_warnings(self, series: Reported, arrivals: IntArray, window: Window) -> list[Notice]:
         dated = self._calendar.dated
@@ -166,6 +168,10 @@ class Totals:
         return notices + steadiness.changes(list(rates.values()), list(rates), window, dated, arrivals_only=True)
 
 
+def _is_daily(times: FloatArray) -> bool:
+    return len(times) > 1 and not (times % 1).any() and median(np.diff(times).tolist()) < 2
+
+
 def sound_until(series: Reported) -> int:
     """How many totals come before the first that conflicts or falls too far."""
     level = np.maximum.accumulate(np.maximum(series.totals, 0))
@@ -173,7 +179,7 @@ def sound_until(series: Reported) -> int:
     return int(np.argmax(unsound)) if unsound.any() else len(unsound)
 
 
-def _without_dips(series: Reported, window: Window, arm: str | None) -> tuple[IntArray, list[Notice]]:
+def _without_dips(series: Reported, window: Window, arm: str | None, column: str) -> tuple[IntArray, list[Notice]]:
     level = np.maximum.accumulate(np.maximum(series.totals, 0))
     whose = "" if arm is None else f" of the arm {shown(arm)}"
 
@@ -183,12 +189,13 @@ def _without_dips(series: Reported, window: Window, arm: str | None) -> tuple[In
     if (at := sound_until(series)) < len(level):
         if series.conflicting[at]:
             raise CannotForecastError(
-                f"Two rows give different cumulative users{whose} on {when(at)}. Keep one row per arm and time, or "
-                "name the column that tells them apart with --arm-column or --experiment-column."
+                f"Two rows give different cumulative users{whose} on {when(at)}. Keep one row per arm and time, as "
+                "with --where, or name the column that tells them apart with --arm-column or --experiment-column."
             )
         raise CannotForecastError(
             f"The cumulative users{whose} fall from {level[at]:,.0f} to {series.totals[at]:,.0f} on {when(at)}. If "
-            "these are new users per day, call the column new_users. Otherwise end the pilot earlier with --pilot-days."
+            f"these are new users per day, give --new-users-column {shown(column)}. Otherwise end the pilot earlier "
+            "with --pilot-days."
         )
     if level.max(initial=0) >= MAX_USERS:
         raise InputError(f"The users{whose} number {level[-1]:.3g}, which cannot be. Check the column.")
@@ -200,31 +207,3 @@ def _without_dips(series: Reported, window: Window, arm: str | None) -> tuple[In
         "level there. If users were removed afterwards, export the earlier days again."
     )
     return level.astype(np.int64), [Notice("cumulative-dip", message)]
-
-
-def summarise(engine: Engine, rows: Rows, calendar: Calendar, selection: Selection) -> tuple[list[Cut], Arms]:
-    """The totals decide their own windows, so the cuts come with the summaries."""
-    totals = Totals(engine, rows, calendar)
-    cuts, summaries, skipped = [], [], []
-    for experiment in selection.experiments:
-        cut, pilots = _cut_pilot(totals, experiment, calendar)
-        cuts.append(cut)
-        summaries += list(pilots.values())
-        skipped += cut.skipped
-        if cut.window is not None:
-            reason = f"It reports no users in the first {cut.window.days} day(s). Lengthen the pilot with --pilot-days."
-            skipped += [Skipped(experiment.name, arm, reason) for arm in experiment.arms.values() if arm not in pilots]
-    return cuts, Arms(summaries, skipped)
-
-
-def _cut_pilot(totals: Totals, experiment: ExperimentRows, calendar: Calendar) -> tuple[Cut, dict[str | None, Summary]]:
-    asked = None
-    try:
-        first = totals.origin(experiment)
-        asked = calendar.asked_last(first)
-        window = totals.window(experiment, first)
-        pilots = totals.pilots(experiment, window)
-    except CannotForecastError as refusal:
-        return Cut(experiment, asked, refusal=str(refusal)), {}
-    left_out = rows_outside(experiment, window.first if calendar.dated else 0, window.last, calendar.options)
-    return Cut(experiment, asked, window, left_out=left_out), pilots
