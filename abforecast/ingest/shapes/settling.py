@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from abforecast.core.arrays import FloatArray, IntArray
-from abforecast.ingest.meaning.columns import AGGREGATE
+from abforecast.errors import InputError
+from abforecast.ingest.meaning.columns import AGGREGATE, squash
 from abforecast.ingest.pilot import strays
 from abforecast.ingest.shapes.sums import without_closing_rows, without_sum_arms
 from abforecast.ingest.shapes.totals.mislabelled import new_to_the_site
@@ -26,6 +27,12 @@ def settle_rows(engine: Engine, rows: Rows, options: ReadOptions) -> Rows:
         return _without_strays(rows, rows.survey.cells.rows, options)
     if not (rows.survey.cells.fault == Fault.NONE).any():
         return rows
+    time = rows.layout.roles["time"].name
+    if not rows.dated and squash(time) == "hour" and options.date_format is None:
+        raise InputError(
+            f"The column {quoting.shown(time)} numbers hours, and no column gives their dates. Export the date too, "
+            "and name it with --time-column."
+        )
     if (users := _new_users_by_cell(engine, rows)) is not None:
         rows = _without_strays(rows, users, options)
     rows = without_sum_arms(engine, rows, options)

@@ -125,8 +125,8 @@ def test_whole_days_are_not_mistaken_for_partial_ones(log):
 @pytest.mark.parametrize(
     ("traffic", "code", "words"),
     [
-        ([0.1] * 3 + [1] * 7, "traffic-jump", "--start 2024-03-07"),
-        ([0.5] * 4 + [1] * 6, "traffic-jump", "--start 2024-03-08"),
+        ([0.1] * 3 + [1] * 7, "traffic-jump", "--allocation 2024-03-07="),
+        ([0.5] * 4 + [1] * 6, "traffic-jump", "--allocation 2024-03-08="),
         ([1, 1, 0.05, 0.05, 1, 1, 1, 1, 1, 1], "traffic-drop", "on 2024-03-06.*--start 2024-03-08"),
         ([1] * 9 + [0.02], "traffic-drop", "on 2024-03-13.*--pilot-days 9"),
         ([1] * 7 + [0.45] * 3, "traffic-drop", "on 2024-03-11"),
@@ -187,8 +187,8 @@ def test_each_experiment_has_its_own_first_day_and_its_own_users():
         (dt.date(2099, 1, 1), {}, "--end 2024-03-10"),
     ],
 )
-def test_a_stray_date_is_refused_and_the_cure_works(stray, options, cure):
-    table = daily_table([*DAILY, DAILY[0]._replace(date=stray)])
+def test_a_far_date_that_a_thin_log_cannot_judge_is_refused_and_the_cure_works(stray, options, cure):
+    table = daily_table([*DAILY, DAILY[0]._replace(date=stray), *(row._replace(date=stray) for row in DAILY[1:7])])
     message = refusal(table, **options)
     assert str(stray) in message and cure in message
     flag, date = cure.removeprefix("--").split()

@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 
 from abforecast.core.notices import Findings, Notice
+from abforecast.ingest.meaning.doubts.flags import flag
 from abforecast.ingest.shapes.totals.scope import is_cumulative, pilot_rows, unused_columns, with_columns
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.sql.quoting import shown
@@ -52,8 +53,8 @@ def running_total(column: str, first: float, last: float) -> Notice:
     return Notice(
         "running-total",
         f"The column {shown(column)} is read as each day's new users, but it never falls: it climbs from {first:,.0f} "
-        f"to {last:,.0f}. If it is a running total, give --cumulative-users-column {shown(column)}. If it is not, "
-        f"confirm with --new-users-column {shown(column)}.",
+        f"to {last:,.0f}. If it is a running total, give {flag('cumulative-users-column', column)}. If it is not, "
+        f"confirm with {flag('new-users-column', column)}.",
     )
 
 

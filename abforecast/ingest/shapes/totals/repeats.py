@@ -7,7 +7,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from abforecast.core.notices import Findings, Notice
+from abforecast.core.text import plural
 from abforecast.ingest.meaning.columns import Column
+from abforecast.ingest.meaning.doubts.flags import flag
 from abforecast.ingest.shapes.totals.scope import is_cumulative, pilot_rows, unused_columns, with_columns
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
@@ -15,7 +17,8 @@ from abforecast.ingest.values.rows import Rows
 from abforecast.options import ReadOptions
 
 SEGMENT_NAME = re.compile(
-    r"(^|[\s_.-])(country|region|city|market|locale|language|device|platform|os|browser|channel|hour)($|[\s_-])",
+    r"(^|[\s_.-])(country|region|city|market|locale|language|device|platform|os|browser|channel|hour|"
+    r"land|gerät|stunde|pays|appareil|heure|pa[ií]s|paese|dispositivo|hora|страна|устройство)($|[\s_-])",
     re.IGNORECASE,
 )
 """Columns that divide users, so that their rows add up even where two are equal."""
@@ -163,9 +166,10 @@ def _counted_once(ties: _Ties, split: _Split | None) -> Findings:
     cure = (
         "give only the latest export"
         if split is None
-        else f"choose one, as with --where {quoting.shown(f'{split.name}={split.example}')}"
+        else f"choose one, as with {flag('where', f'{split.name}={split.example}')}"
     )
-    message = f"{sentence} In {ties.keys - ties.tied:,} case(s) the repeats differ, and the largest is taken. To be sure, {cure}."
+    differing = plural(ties.keys - ties.tied, "case")
+    message = f"{sentence} In {differing} the repeats differ, and the largest is taken. To be sure, {cure}."
     return Findings(warnings=(Notice("repeated-totals", message),))
 
 

@@ -11,6 +11,7 @@ from abforecast.core.limits import MAX_PILOT_DAYS
 from abforecast.core.notices import Notice
 from abforecast.core.summary import Summary
 from abforecast.errors import CannotForecastError, InputError
+from abforecast.ingest.meaning.doubts.flags import flag
 from abforecast.ingest.pilot import steadiness
 from abforecast.ingest.pilot.windows import Calendar, Window
 from abforecast.ingest.shapes.assembly import similar_arms
@@ -194,8 +195,8 @@ def _without_dips(series: Reported, window: Window, arm: str | None, column: str
             )
         raise CannotForecastError(
             f"The cumulative users{whose} fall from {level[at]:,.0f} to {series.totals[at]:,.0f} on {when(at)}. If "
-            f"these are new users per day, give --new-users-column {shown(column)}. Otherwise end the pilot earlier "
-            "with --pilot-days."
+            f"these are new users per day, give {flag('new-users-column', column)}. Otherwise end the pilot "
+            "earlier with --pilot-days."
         )
     if level.max(initial=0) >= MAX_USERS:
         raise InputError(f"The users{whose} number {level[-1]:.3g}, which cannot be. Check the column.")
