@@ -158,6 +158,10 @@ def count_roles(names: Sequence[str], options: ReadOptions) -> int:
     return len({known.get(squash(name)) or ("active" if _are_active_users(name) else None) for name in names} - {None})
 
 
+def role_by_name(name: str) -> str | None:
+    return _ROLE_OF.get(squash(name))
+
+
 def is_summary(columns: Sequence[Column]) -> bool:
     return {squash(column.name) for column in columns}.issuperset(SUMMARY_COLUMNS)
 

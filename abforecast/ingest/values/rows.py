@@ -97,7 +97,9 @@ def load_rows(engine: Engine, sieve: Sieve, layout: Layout, options: ReadOptions
         return _parse_rows(engine, sieve.source, layout, options)
     sifted = sift(engine, sieve, layout)
     rows = _parse_rows(engine, sifted.source, sifted.layout, options)
-    return replace(rows, source=sieve.reporting(sifted.findings).kept, layout=layout, input_rows=sifted.rows)
+    form = replace(rows.form, sql=rows.form.sql.replace(sifted.layout.roles["time"].sql, layout.roles["time"].sql))
+    source = sieve.reporting(sifted.findings).kept
+    return replace(rows, source=source, layout=layout, form=form, input_rows=sifted.rows)
 
 
 def _parse_rows(engine: Engine, source: Source, layout: Layout, options: ReadOptions) -> Rows:
