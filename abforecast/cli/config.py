@@ -12,6 +12,7 @@ import typer
 from abforecast.core.versions import CONFIG, check_format
 from abforecast.errors import InputError
 
+_OUTPUT = ("out", "plot", "json", "markdown")
 _COUNTS = ("target_users", "target_total_users", "target_triggers")
 _EFFECTS = ("mde", "mde_absolute")
 _MEAN = ("baseline_mean", "baseline_sd")
@@ -33,11 +34,9 @@ def _apply(context: typer.Context, path: Path | None) -> Path | None:
         return None
     table = _load(path)
     check_format({"format": CONFIG.name, "version": CONFIG.version} | table, CONFIG, path)
-    parameters = {
-        parameter.opts[0].removeprefix("--").replace("_", "-").lower(): parameter
-        for parameter in context.command.params
-        if parameter.name != "config"
-    }
+    parameters = _parameters_by_key(context.command)
+    if context.info_name == "inspect":
+        table = _for_inspection(table, context)
     defaults: dict[str, Any] = {}
     for key, value in table.items():
         if key in ("format", "version"):
@@ -59,6 +58,23 @@ def _apply(context: typer.Context, path: Path | None) -> Path | None:
         defaults[name] = functools.partial(_unless_replaced, context, name, defaults[name])
     context.default_map = defaults
     return path
+
+
+def _parameters_by_key(command: Any) -> dict[str, Any]:
+    return {
+        parameter.opts[0].removeprefix("--").replace("_", "-").lower(): parameter
+        for parameter in command.params
+        if parameter.name != "config"
+    }
+
+
+def _for_inspection(table: dict[str, Any], context: typer.Context) -> dict[str, Any]:
+    """Another command's config says how to read the data too. Its output is left to that command."""
+    siblings = getattr(context.find_root().command, "commands", {}).values()
+    foreign = {key for command in siblings for key in _parameters_by_key(command)}
+    foreign -= _parameters_by_key(context.command).keys()
+    kept = {key: value for key, value in table.items() if key.replace("_", "-") not in foreign}
+    return table if kept == table else {key: value for key, value in kept.items() if key not in _OUTPUT}
 
 
 def _unless_replaced(context: typer.Context, name: str, value: str) -> str | None:

@@ -30,6 +30,8 @@ def fit_before_launch(
     """A fit with an empty pilot for each planned arm of each experiment in the history."""
     if options.arm or options.pilot_days is not None:
         raise InputError("A plan has no pilot to choose arms or days from. Name its arms with --split.")
+    if question.split is not None and len(question.split) < 2:
+        raise InputError("--split names one arm. Give every arm's share, as in control=50,treatment=50.")
     check_settings(DEFAULT_MODEL, settings)
     # In the order of a pilot's arms, so that the same arm is taken for the control after the launch.
     shares = dict(sorted((question.split or _EVEN_SPLIT).items()))

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from numbers import Real
 
 import numpy as np
 from scipy.special import chdtrc
@@ -24,14 +23,14 @@ _MOST_UNEVEN = 1e6
 _ROUND_SHARES = (1, 2, 3, 4, 5, 10, 15, 20, 25, 30, 35, 40, 50, 60, 65, 70, 75, 80, 85, 90, 95, 96, 97, 98, 99)
 
 
-def checked_split(split: object) -> dict[str, float]:
+def checked_split(split: Split) -> dict[str, float]:
     """The shares as parts of 1."""
-    if not isinstance(split, Mapping) or not split or not all(isinstance(arm, str) for arm in split):
-        raise InputError(f"The split {split!r} is not usable. Give each arm's share, as in {{'a': 50, 'b': 50}}.")
+    if not split:
+        raise InputError("--split names no arm. Give every arm's share, as in control=50,treatment=50.")
     for arm, share in split.items():
-        if not isinstance(share, Real) or not 0 < float(share) < 1e30:
+        if not 0 < share < 1e30:
             raise InputError(
-                f"--split gives {arm} the share {share!r}. Give a number above 0, or remove the arm with --exclude-arm."
+                f"--split gives {arm} the share {share:g}. Give a number above 0, or remove the arm with --exclude-arm."
             )
     if max(split.values()) > _MOST_UNEVEN * min(split.values()):
         raise InputError("--split makes one arm over a million times another. Give all shares in the same unit.")

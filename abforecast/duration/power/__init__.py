@@ -1,18 +1,16 @@
 """The test that will be run, and the effect that it should detect."""
 
-import dataclasses
 import math
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 
+from abforecast.core.arguments import check_fields
 from abforecast.duration.power.ztest import Baseline, Numbers, ZTest
 from abforecast.errors import InputError
 
 DEFAULT_SEQUENTIAL_TUNING = 5000.0
 _SMALLEST_EFFECT, _LARGEST_EFFECT = 1e-9, 1e6
-_SWITCHES = ("one_sided", "sequential", "relative_lift")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,7 +64,7 @@ class Power:
     relative_lift: bool = False
 
     def __post_init__(self) -> None:
-        self._check_types()
+        check_fields(self)
         self._check_effect()
         self._check_test()
         self._check_baseline()
@@ -175,22 +173,6 @@ class Power:
     @property
     def _effect_flag(self) -> str:
         return "--mde-absolute" if self.mde is None else "--mde"
-
-    def _check_types(self) -> None:
-        for field in dataclasses.fields(self):
-            name, value = field.name, getattr(self, field.name)
-            if value is None and field.default is None:
-                continue
-            if name == "control":
-                wanted, fits = "the name of an arm", isinstance(value, str)
-            elif name in _SWITCHES:
-                wanted, fits = "True or False", isinstance(value, bool | np.bool_)
-            else:
-                wanted, fits = "a number", isinstance(value, Real) and not isinstance(value, bool)
-            if not fits:
-                raise InputError(f"Power's {name} is {value!r}. Give {wanted}.")
-            if isinstance(value, np.generic):
-                object.__setattr__(self, name, value.item())
 
     def _check_effect(self) -> None:
         if self.mde is not None and self.mde_absolute is not None:
