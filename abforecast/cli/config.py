@@ -2,6 +2,7 @@
 
 import datetime as dt
 import difflib
+import functools
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,6 +12,21 @@ import typer
 from abforecast.core.versions import CONFIG, check_format
 from abforecast.errors import InputError
 
+_OUTPUT = ("out", "plot", "json", "markdown")
+_COUNTS = ("target_users", "target_total_users", "target_triggers")
+_EFFECTS = ("mde", "mde_absolute")
+_MEAN = ("baseline_mean", "baseline_sd")
+_TEST = ("alpha", "power", "control", "one_sided", "sequential", "sequential_tuning", "variance_reduction")
+_POWER = (*_EFFECTS, "baseline_rate", *_MEAN, *_TEST, "relative_lift")
+_REPLACED_BY: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(_POWER, _COUNTS),
+    **dict.fromkeys((*_COUNTS, *_EFFECTS), (*_COUNTS, *_EFFECTS)),
+    **dict.fromkeys(_MEAN, (*_COUNTS, "baseline_rate", "metric_column")),
+    "baseline_rate": (*_COUNTS, *_MEAN, "metric_column"),
+    "metric_column": ("baseline_rate", *_MEAN),
+}
+"""The flags that state a target, an effect or a baseline of another kind than each key does."""
+
 
 def _apply(context: typer.Context, path: Path | None) -> Path | None:
     """Make the file's values the defaults, so that flags win and both are checked alike."""
@@ -18,11 +34,9 @@ def _apply(context: typer.Context, path: Path | None) -> Path | None:
         return None
     table = _load(path)
     check_format({"format": CONFIG.name, "version": CONFIG.version} | table, CONFIG, path)
-    parameters = {
-        parameter.opts[0].removeprefix("--").replace("_", "-").lower(): parameter
-        for parameter in context.command.params
-        if parameter.name != "config"
-    }
+    parameters = _parameters_by_key(context.command)
+    if context.info_name == "inspect":
+        table = _for_inspection(table, context)
     defaults: dict[str, Any] = {}
     for key, value in table.items():
         if key in ("format", "version"):
@@ -40,8 +54,33 @@ def _apply(context: typer.Context, path: Path | None) -> Path | None:
             raise InputError(f"{path}: {key!r} takes one value, not several.")
         else:
             defaults[str(parameter.name)] = _as_word(value)
+    for name in defaults.keys() & _REPLACED_BY.keys():
+        defaults[name] = functools.partial(_unless_replaced, context, name, defaults[name])
     context.default_map = defaults
     return path
+
+
+def _parameters_by_key(command: Any) -> dict[str, Any]:
+    return {
+        parameter.opts[0].removeprefix("--").replace("_", "-").lower(): parameter
+        for parameter in command.params
+        if parameter.name != "config"
+    }
+
+
+def _for_inspection(table: dict[str, Any], context: typer.Context) -> dict[str, Any]:
+    """Another command's config says how to read the data too. Its output is left to that command."""
+    siblings = getattr(context.find_root().command, "commands", {}).values()
+    foreign = {key for command in siblings for key in _parameters_by_key(command)}
+    foreign -= _parameters_by_key(context.command).keys()
+    kept = {key: value for key, value in table.items() if key.replace("_", "-") not in foreign}
+    return table if kept == table else {key: value for key, value in kept.items() if key not in _OUTPUT}
+
+
+def _unless_replaced(context: typer.Context, name: str, value: str) -> str | None:
+    """A default is looked up after every flag has been read, so by then it is known which were given."""
+    sources = (context.get_parameter_source(rival) for rival in _REPLACED_BY[name] if rival != name)
+    return None if any(source is not None and source.name == "COMMANDLINE" for source in sources) else value
 
 
 def _load(path: Path) -> dict[str, Any]:
