@@ -8,15 +8,20 @@ WESTERN = "windows-1252"
 _LATIN = ("windows-1250", "windows-1254", "windows-1257")
 _OTHER_SCRIPTS = (
     *("windows-1251", "koi8-r", "cp866", "windows-1253", "windows-1255", "windows-1256", "cp874"),
-    *("cp932", "euc-jp", "gb18030", "cp950", "cp949"),
+    *("cp932", "euc-jp", "gb18030", "big5hkscs", "cp949"),
 )
 _SAMPLE_CELLS, _SAMPLE_BYTES, _CHUNK_BYTES = 300, 20_000_000, 1 << 20
 # None of these bytes is ever the second of a character.
 _SEPARATORS = re.compile(rb'[\r\n\t,;"]')
-_LETTER = rb"[\xc0-\xd6\xd8-\xf6\xf8-\xff]"
+_WESTERN_LETTER = re.compile(rb"[\xc0-\xd6\xd8-\xf6\xf8-\xff]")
+_WESTERN_PUNCTUATION = b"\x80\x85\x91\x92\x93\x94\x95\x96\x97\xa0\xab\xbb"
+# In Windows-1252 these are signs, such as a superscript 3. Further east they are letters.
+_SIGN_WITHIN_A_WORD = re.compile(rb"[A-Za-z][\xb3\xb9\xbe\xbf][a-z\xe0-\xff]")
+# In Shift JIS the second byte of a katakana is often an ASCII letter.
+_LONG_RUN = re.compile(rb"[\x80-\xff]{5}|(\x83.){3}")
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
 # chardet's scores for a few words are low and close together, so Western text is given up only for a clear lead.
-_LEAD, _LEAST_SCORE = 2.0, 0.05
+_LEAD, _LEAST_SCORE = 2.5, 0.05
 
 
 def guess_code_page(path: Path) -> tuple[str, str]:
@@ -28,7 +33,7 @@ def guess_code_page(path: Path) -> tuple[str, str]:
     import chardet
 
     def scores(candidates: tuple[str, ...]) -> dict[str, float]:
-        found = chardet.detect_all(sample, ignore_threshold=True, include_encodings=candidates)
+        found = chardet.detect_all(sample, ignore_threshold=True, compat_names=False, include_encodings=candidates)
         by_codec = {_codec(guess["encoding"]): guess["confidence"] for guess in found if guess["encoding"]}
         return {name: by_codec.get(_codec(name), 0.0) for name in candidates if _decodes(sample, name)}
 
@@ -36,8 +41,10 @@ def guess_code_page(path: Path) -> tuple[str, str]:
         scored = scores(_OTHER_SCRIPTS)
     else:
         scored = scores((WESTERN, *_LATIN))
-        if WESTERN in scored:
-            scored[WESTERN] = max(_LEAD * scored[WESTERN], _LEAST_SCORE) if re.search(_LETTER, sample) else 1.0
+        if WESTERN in scored and _SIGN_WITHIN_A_WORD.search(sample):
+            scored[WESTERN] /= _LEAD
+        elif WESTERN in scored:
+            scored[WESTERN] = max(_LEAD * scored[WESTERN], _LEAST_SCORE) if _WESTERN_LETTER.search(sample) else 1.0
     best = max(scored, key=lambda name: scored[name], default=WESTERN)
     return best, cells[0].decode(best, errors="replace")
 
@@ -57,18 +64,15 @@ def _cells_beyond_ascii(path: Path) -> list[bytes]:
 
 def _is_another_script(sample: bytes) -> bool:
     """Accents in Latin text stand among plain letters. In other scripts, whole words lie beyond ASCII."""
-    inside = outside = 0
+    latin = other = 0
     for word in set(_WORD.findall(sample)):
-        beyond = len(word) - len(word.decode("ascii", errors="ignore"))
-        # Three euro signs are a price range, and a row of dashes is a rule.
-        varied = len(set(word)) > 1 and not re.fullmatch(
-            rb"[\x80\x85\x91-\x97\xa0\xab\xbb]*.?[\x80\x85\x91-\x97\xa0\xab\xbb]*", word
-        )
-        if beyond >= 3 and varied and (beyond == len(word) or re.search(rb"[\x80-\xff]{5}|(\x83.){3}", word)):
-            outside += beyond
+        beyond_ascii = len(word) - len(word.decode("ascii", errors="ignore"))
+        is_a_word = len(word.strip(_WESTERN_PUNCTUATION)) > 1 and len(set(word)) > 1
+        if is_a_word and (beyond_ascii == len(word) >= 3 or _LONG_RUN.search(word)):
+            other += beyond_ascii
         else:
-            inside += beyond
-    return outside > inside / 2
+            latin += beyond_ascii
+    return other > latin / 2
 
 
 def _codec(name: str) -> str:

@@ -38,7 +38,9 @@ def export(workbook: Path, folder: Path, cells_left: int) -> list[tuple[str, str
                 sheets.append((about.name, str(number), written, about.visible != calamine.SheetVisibleEnum.Visible))
     except calamine.PasswordError:
         return "encrypted"
-    except calamine.CalamineError:
+    except calamine.CalamineError as error:
+        if "limit exceeded" in str(error):
+            return "large"
         return "encrypted" if "EncryptedPackage".encode("utf-16-le") in workbook.read_bytes() else "damaged"
     except MemoryError:
         return "large"
