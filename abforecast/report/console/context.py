@@ -20,12 +20,14 @@ def closing_blocks(
 ) -> Iterator[Block]:
     if skipped:
         yield Paragraph(f"Skipped {text.plural(len(skipped), 'arm')}:", "bold")
-        yield Notes(_skipped_lines(skipped))
+        yield Notes(skipped_lines(skipped))
     methods = "; or ".join(dict.fromkeys(arm.method for arm in arms))
-    yield Notes([*notes, f"Model: {model}, {methods}.", _pilot_line([arm.pilot for arm in arms]), *_read(reading)])
+    yield Notes(
+        [*notes, f"Model: {model}, {methods}.", _pilot_line([arm.pilot for arm in arms]), *reading_lines(reading)]
+    )
 
 
-def _skipped_lines(skipped: Sequence[Skipped]) -> list[str]:
+def skipped_lines(skipped: Sequence[Skipped]) -> list[str]:
     labels_of: dict[str, list[str]] = {}
     for arm in skipped:
         labels_of.setdefault(arm.reason, []).append(text.arm_label(arm.experiment, arm.arm))
@@ -33,6 +35,10 @@ def _skipped_lines(skipped: Sequence[Skipped]) -> list[str]:
 
 
 def _pilot_line(pilots: Sequence[Summary]) -> str:
+    if not any(len(pilot.times) for pilot in pilots):
+        launches = sorted({pilot.start for pilot in pilots if pilot.start is not None})
+        named = [f"{date:%A} {date}" for date in dict.fromkeys(launches[:1] + launches[-1:])]
+        return f"Launch: {' to '.join(named) or 'the day after the history'}."
     shortest, longest = min(pilot.days for pilot in pilots), max(pilot.days for pilot in pilots)
     length = text.days(longest) if shortest == longest else f"{round(shortest, 2):g} to {text.days(longest)}"
     starts = [pilot.start for pilot in pilots if pilot.start is not None]
@@ -41,7 +47,7 @@ def _pilot_line(pilots: Sequence[Summary]) -> str:
     return f"Pilot: {length}{dates}, {text.plural(sum(pilot.users for pilot in pilots), 'user')}."
 
 
-def _read(reading: Reading) -> Iterator[str]:
+def reading_lines(reading: Reading) -> Iterator[str]:
     facts = [reading.shape.replace("-", " ")]
     facts += [] if reading.profile is None else [f"an export of {reading.profile}"]
     facts += [] if reading.rows is None else [text.plural(reading.rows, "row")]

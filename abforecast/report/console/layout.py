@@ -21,10 +21,10 @@ class Paragraph:
 
 @dataclass(frozen=True)
 class Table:
-    """The first column holds names; the others are set to the right."""
-
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+    text_columns: int = 1
+    """These first columns are set to the left. The others hold numbers, and are set to the right."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def _renderable(block: Block, unicode: bool) -> RenderableType:
         return chart(block, unicode=unicode)
     table = RichTable(box=None, pad_edge=False)
     for index, name in enumerate(block.header):
-        table.add_column(Text(name), justify="right" if index else "left", overflow="fold")
+        table.add_column(Text(name), justify="left" if index < block.text_columns else "right", overflow="fold")
     for row in block.rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
     return table
@@ -65,5 +65,5 @@ def _markdown(block: Paragraph | Table | Notes) -> str:
     if isinstance(block, Notes):
         return "\n".join(f"- {markdown_text(line)}" for line in block.lines)
     header, *rows = ([markdown_text(cell) for cell in row] for row in (block.header, *block.rows))
-    rule = [":--", *["--:"] * (len(header) - 1)]
+    rule = [":--" if index < block.text_columns else "--:" for index in range(len(header))]
     return "\n".join(f"| {' | '.join(cells)} |" for cells in (header, rule, *rows))
