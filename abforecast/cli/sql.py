@@ -11,6 +11,11 @@ EXAMPLE = (
     "--start 2024-03-04 --end 2024-03-10"
 )
 _QUERY = "Query"
+_TABLE_HELP = (
+    "The log's table or view, without quotes. Every name is quoted in the query, so its case must match: on Snowflake "
+    "that usually means capitals."
+)
+_PARTITION_HELP = "A date column to filter on as well, so that the warehouse skips other days."
 
 
 def _column(role: str, holds: str, default: str) -> object:
@@ -22,7 +27,15 @@ def sql(
     dialect: Annotated[
         str, shared.option("--dialect", "NAME", "duckdb, spark, postgres, bigquery, snowflake or trino.", _QUERY, False)
     ],
-    table: Annotated[str, shared.option("--table", "NAME", "The log's table or view, unquoted.", _QUERY, False)],
+    table: Annotated[str, shared.option("--table", "NAME", _TABLE_HELP, _QUERY, False)],
+    partition_column: Annotated[
+        str | None,
+        shared.option("--partition-column", "NAME", _PARTITION_HELP, _QUERY, "none; _TABLE_SUFFIX for GA4's events_*"),
+    ] = None,
+    partition_format: Annotated[
+        str | None,
+        shared.option("--partition-format", "FORMAT", "Its spelling, such as %Y%m%d.", _QUERY, "a date, or 2024-03-04"),
+    ] = None,
     start: Annotated[str, shared.option("--start", "DATE", "Day 1 of the pilot.", shared.PILOT, False)],
     end: Annotated[str | None, shared.option("--end", "DATE", "The last whole day.", shared.PILOT, False)] = None,
     pilot_days: shared.PilotDays = None,
@@ -32,6 +45,15 @@ def sql(
     count_column: Annotated[str | None, _column("count", "trigger counts", "count; none with --time-column")] = None,
     arm_column: Annotated[str | None, _column("arm", "arm names", "none")] = None,
     experiment_column: Annotated[str | None, _column("experiment", "experiment names", "none")] = None,
+    metric_column: shared.MetricColumn = None,
+    where: shared.Where = None,
+    exclude_arm: shared.ExcludeArms = None,
+    profile: Annotated[
+        str | None,
+        shared.option(
+            "--profile", "NAME", "ga4 for a GA4 events table, or none.", shared.ROWS, "from the table's name"
+        ),
+    ] = None,
     date_format: Annotated[
         str | None,
         shared.option(
@@ -56,12 +78,21 @@ def sql(
         count_column=count_column,
         arm_column=arm_column,
         experiment_column=experiment_column,
+        metric_column=metric_column,
+        where=tuple(where or ()),
+        exclude_arm=tuple(exclude_arm or ()),
+        profile=profile,
         date_format=date_format,
         timezone=timezone,
         skip_bad_rows=skip_bad_rows,
     )
-    query = summary_query(dialect, table, options)
+    query = summary_query(dialect, table, options, partition_column, partition_format)
     # The table is not at hand, so a column that goes unnamed goes unread.
     roles = [f"{role} = {query.columns.get(role, '(none)')}" for role in ReadOptions.ROLES]
+    roles += [f"{role} = {name}" for role, name in query.columns.items() if role not in ReadOptions.ROLES]
     tell("Columns", f"{', '.join(roles)}. Change them with --user-column, --arm-column and so on.")
+    if query.conditions:
+        tell("Rows", " ".join(query.conditions))
+    for note in query.notes:
+        tell("Note", note)
     write(query.sql + "\n")

@@ -1,9 +1,25 @@
 """The generated query on a real Spark, in local mode."""
 
+import datetime as dt
+from dataclasses import replace
+
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from tests.ingest.sql.warehouses import SCENARIOS, TABLE, assert_equals_local, messy_log, query_for
+from abforecast.ingest.sql.warehouse import summary_query
+from tests.ingest.sql.warehouses import (
+    GA4,
+    PARTITIONED,
+    SCENARIOS,
+    TABLE,
+    assert_equals_local,
+    assert_ga4_is_counted,
+    ga4_log,
+    messy_log,
+    query_for,
+    write_partitions,
+)
 
 # PySpark leaves sockets for the garbage collector, and has its own opinions of pandas.
 pytestmark = [
@@ -44,4 +60,41 @@ def spark(tmp_path_factory):
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_spark_gives_the_local_summary(spark, scenario, tmp_path):
     spark.sql(query_for("spark", scenario)).write.parquet(str(tmp_path / "summary"))
-    assert_equals_local(tmp_path / "summary", LOG, scenario)
+    assert_equals_local(tmp_path / "summary", LOG, SCENARIOS[scenario])
+
+
+def view_of(spark, log, name, folder):
+    pq.write_table(log, folder / f"{name}.parquet")
+    spark.read.parquet(str(folder / f"{name}.parquet")).createTempView(name)
+    return name
+
+
+def test_a_ga4_table_saved_by_write_csv_without_a_header(spark, tmp_path):
+    query = summary_query("spark", view_of(spark, ga4_log(), "ga4", tmp_path), GA4).sql
+    spark.sql(query).repartition(2).write.csv(str(tmp_path / "summary"))
+    assert_ga4_is_counted(tmp_path / "summary")
+
+
+def test_times_in_text_keep_their_offsets_and_bad_ones_are_counted(spark, tmp_path):
+    pacific = dt.timezone(dt.timedelta(hours=-8))
+    spellings = (
+        lambda time: time.astimezone(pacific).isoformat(" "),
+        lambda time: f"{time:%Y-%m-%dT%H:%M:%S.%fZ}",
+        lambda time: f"{time:%Y-%m-%d %H:%M:%S}",
+    )
+    texts = [time and spellings[index % 3](time) for index, time in enumerate(LOG["instant"].to_pylist())]
+    log = LOG.append_column("text", pa.array(["", "soon", *texts[2:]]))
+    options = replace(next(iter(SCENARIOS.values())), time_column="text", metric_column=None)
+    query = summary_query("spark", view_of(spark, log, "texts", tmp_path), options).sql
+    assert_equals_local(spark.sql(query).toArrow(), log, options)
+
+
+@pytest.mark.parametrize("column", PARTITIONED)
+def test_only_the_partitions_near_the_pilot_are_opened(spark, column, tmp_path):
+    """The files of every other day are destroyed, so that opening one would fail the query."""
+    write_partitions(LOG, column, tmp_path / "log")
+    schema = spark.table(TABLE).schema
+    spark.read.schema(schema).parquet(str(tmp_path / "log")).createTempView(f"by_{column}")
+    options, *partition = PARTITIONED[column]
+    query = summary_query("spark", f"by_{column}", options, *partition).sql
+    assert_equals_local(spark.sql(query).toArrow(), LOG, options)

@@ -1,44 +1,39 @@
 """Reads the result of `abforecast sql`. It may have been cut or edited, so its parts are checked against each other."""
 
-import datetime as dt
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from abforecast.core.arrays import IntArray
+from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.core.consistency import is_consistent_activity
 from abforecast.core.limits import MAX_ARMS
-from abforecast.core.notices import Reading
-from abforecast.core.summary import Intake
-from abforecast.core.versions import SUMMARY as FORMAT
-from abforecast.core.versions import check_format
+from abforecast.core.notices import Findings, Reading
+from abforecast.core.summary import Activity, Intake
 from abforecast.errors import InputError
 from abforecast.ingest.files.relation import Source
-from abforecast.ingest.meaning.columns import SUMMARY, Layout, squash
-from abforecast.ingest.option_checks import check_options
+from abforecast.ingest.meaning.columns import SUMMARY, Layout
+from abforecast.ingest.meaning.doubts import placeholder_warnings
+from abforecast.ingest.pilot import strays
 from abforecast.ingest.pilot.audit import audit
+from abforecast.ingest.pilot.cuts import Cut
 from abforecast.ingest.pilot.selection import select_experiments
 from abforecast.ingest.pilot.windows import Calendar
 from abforecast.ingest.shapes import user_log
 from abforecast.ingest.shapes.arms import intake_of
 from abforecast.ingest.shapes.assembly import Cohort
+from abforecast.ingest.shapes.metric import MetricParts
 from abforecast.ingest.shapes.parts import Parts
+from abforecast.ingest.shapes.summary_table_settings import damaged, load_settings
 from abforecast.ingest.sql import quoting
+from abforecast.ingest.sql import summary_parts as names
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.sql.reduction import PARTS
-from abforecast.ingest.values import fields, zones
+from abforecast.ingest.values import zones
 from abforecast.ingest.values.faults import Fault
 from abforecast.ingest.values.survey import NO_DAY, Cells, Survey, check_arms
 from abforecast.options import ReadOptions
-
-_SETTINGS = ("start_date", "end_date", "pilot_days", "timezone", "skip_bad_rows", "summary_rows")
-_NUMBERS = ("key_1", "key_2", "amount")
-_ALL_PARTS = (*PARTS, "rows_by_hour", "rows_by_fault")
-_BY_HOUR, _BY_FAULT = len(PARTS), len(PARTS) + 1
-
-
-def _damaged(how: str) -> InputError:
-    return InputError(f"The summary is damaged: {how}. Run the query again, and save its whole result unedited.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,128 +42,165 @@ class SummaryTable:
     parts: Parts
     options: ReadOptions
     """Those with which the query was written."""
+    metric: MetricParts | None
+    findings: Findings
+
+
+@dataclass(frozen=True, eq=False)
+class _Records:
+    """The table's rows, sorted. A part is its position in ALL_PARTS, and a missing number is negative."""
+
+    slot: IntArray
+    part: IntArray
+    key_1: IntArray
+    key_2: IntArray
+    amount: IntArray
+    metric_sum: FloatArray
+
+    def are(self, *parts: str) -> np.ndarray:
+        return np.isin(self.part, [names.ALL_PARTS.index(part) for part in parts])
+
+    def histograms(self, slots: int, prefix: str = "") -> Parts:
+        chosen = self.are(*(prefix + part for part in PARTS))
+        part = self.part - names.ALL_PARTS.index(prefix + PARTS[0])
+        return Parts(slots, *(column[chosen] for column in (self.slot, part, self.key_1, self.key_2, self.amount)))
 
 
 def load_summary_table(engine: Engine, source: Source, layout: Layout, options: ReadOptions) -> SummaryTable:
-    _check_version(engine, source, layout)
-    if missing := [name for name in (*_SETTINGS, *_NUMBERS, "experiment", "arm") if squash(name) not in layout.roles]:
-        raise _damaged(f"it lacks the column {missing[0]}")
-    columns = {name: fields.as_text(layout.roles[squash(name)]) for name in (*_SETTINGS, "part")}
-    columns |= {name: _whole_number(fields.as_text(layout.roles[squash(name)])) for name in _NUMBERS}
-    columns |= {
-        role: f"coalesce({fields.label(layout.roles[role], role, False)}, '')" for role in ("experiment", "arm")
-    }
-    selected = ", ".join(f"{sql} AS {name}" for name, sql in columns.items())
-    engine.run(f"CREATE OR REPLACE TEMP TABLE summary AS SELECT {selected} FROM {source.relation}")
-    options = _settings(engine, options)
+    options, findings = load_settings(engine, source, layout, options)
     assert options.start is not None
-
-    names = engine.rows(f"SELECT DISTINCT experiment, arm FROM summary ORDER BY ALL LIMIT {MAX_ARMS + 1}")
-    check_arms(len(names))
-    has_experiments, has_arms = (any(name[index] for name in names) for index in (0, 1))
-    slot, part, key_1, key_2, amount = engine.integers(
-        f"SELECT dense_rank() OVER (ORDER BY experiment, arm) - 1, coalesce(list_position({quoting.texts(_ALL_PARTS)}, "
-        "part), 0) - 1, coalesce(key_1, -1), coalesce(key_2, -1), coalesce(amount, 0) FROM summary ORDER BY ALL"
+    arms = engine.rows(f"SELECT DISTINCT experiment, arm FROM summary ORDER BY ALL LIMIT {MAX_ARMS + 1}")
+    check_arms(len(arms))
+    has_experiments, has_arms = (any(name[index] for name in arms) for index in (0, 1))
+    *integers, sums = engine.arrays(
+        "SELECT dense_rank() OVER (ORDER BY experiment, arm) - 1, "
+        f"coalesce(list_position({quoting.texts(names.ALL_PARTS)}, part), 0) - 1, coalesce(key_1, -1), "
+        "coalesce(key_2, -1), coalesce(amount, 0), coalesce(metric_sum, -1) FROM summary ORDER BY ALL"
     )
-    _check_rows(slot, part, key_1, key_2, amount, options)
-    counted = part >= _BY_HOUR
+    slot, part, key_1, key_2, amount = (column.astype(np.int64) for column in integers)
+    records = _Records(slot, part, key_1, key_2, amount, sums)
+    _check_records(records, options)
+
+    by_hour, by_fault = records.are(names.BY_HOUR), records.are(names.BY_FAULT)
     day = np.where(key_1 > 0, zones.day_of(options.start) + key_1 - 1, NO_DAY)
-    cells = Cells(slot, day, key_2 * (part == _BY_HOUR), key_2 * (part == _BY_FAULT), amount)[counted]
-    survey = Survey([(name if has_experiments else None, arm if has_arms else None) for name, arm in names], cells)
-    parts = Parts(len(names), *(column[~counted] for column in (slot, part, key_1, key_2, amount)))
-    return SummaryTable(survey, parts, options)
+    cells = Cells(slot, day, key_2 * by_hour, key_2 * by_fault, amount)[by_hour | by_fault]
+    survey = Survey([(name if has_experiments else None, arm if has_arms else None) for name, arm in arms], cells)
+    placeholders = Counter[str]()
+    for at in np.flatnonzero(records.are(names.BY_PLACEHOLDER)).tolist():
+        placeholders[names.PLACEHOLDER_IDS[key_1[at] - 1]] += int(amount[at])
+    findings += Findings(warnings=placeholder_warnings(dict(sorted(placeholders.items())), survey.rows))
+    metric = _metric(records, len(arms), options.metric_column) if options.metric_column else None
+    return SummaryTable(survey, records.histograms(len(arms)), options, metric, findings)
 
 
 def read_summary(table: SummaryTable) -> Intake:
-    cells, options = table.survey.cells, table.options
-    has_experiments = table.survey.names[0][0] is not None
-    calendar = Calendar(options, True, has_experiments, cells.traffic, today=NO_DAY)
-    selection = select_experiments(table.survey, options)
+    options = table.options
+    survey = strays.in_summary(table.survey, options)
+    calendar = Calendar(options, True, survey.names[0][0] is not None, survey.cells.traffic, today=NO_DAY)
+    selection = select_experiments(survey, options)
     cuts = [user_log.cut_pilot(experiment, calendar) for experiment in selection.experiments]
-    findings = audit(selection, cuts, calendar, lambda *_: " in the warehouse's table")
+    cuts, excluded = _exclude_arms(cuts, survey, options.exclude_arm)
+    findings = table.findings + excluded + audit(selection, cuts, calendar, lambda *_: " in the warehouse's table")
     for cohort in user_log.cohorts_of(cuts):
-        _check_cohort(cohort, table.parts)
-    reading = Reading(SUMMARY, timezone=options.timezone if cells.hour.any() else None, rows=int(cells.rows.sum()))
-    return intake_of(user_log.arms_from(table.parts, calendar, cuts), reading, findings, options)
+        _check_cohort(cohort, table.parts, table.metric)
+    reading = Reading(
+        SUMMARY,
+        columns={"metric": options.metric_column} if options.metric_column else {},
+        timezone=options.timezone if survey.cells.hour.any() else None,
+        rows=survey.rows,
+    )
+    return intake_of(user_log.arms_from(table.parts, calendar, cuts, table.metric), reading, findings, options)
 
 
-def _whole_number(text: str) -> str:
-    # A spreadsheet or pandas may have written 3 as 3.0.
-    return rf"TRY_CAST(regexp_extract({text}, '^(\d+)(\.0*)?$', 1) AS BIGINT)"
+def _metric(records: _Records, slots: int, column: str) -> MetricParts:
+    growth, is_total = defaultdict(list), records.are(names.METRIC_TOTALS)
+    for at in np.flatnonzero(records.are(names.METRIC_TOTALS, names.METRIC_SQUARES)).tolist():
+        day, added = int(records.key_1[at]), float(records.metric_sum[at])
+        growth[int(records.slot[at])].append((day, added, 0.0) if is_total[at] else (day, 0.0, added))
+    with_other_values = frozenset(records.slot[records.are(names.OTHER_VALUES)].tolist())
+    return MetricParts(column, records.histograms(slots, names.CONVERTER), growth, with_other_values)
 
 
-def _check_version(engine: Engine, source: Source, layout: Layout) -> None:
-    name, version = (fields.as_text(layout.roles[column]) for column in ("format", "version"))
-    found = engine.rows(f"SELECT DISTINCT {name}, {_whole_number(version)} FROM {source.relation} ORDER BY ALL LIMIT 2")
-    if not found:
-        raise InputError("The summary has no rows, so the query found none. Check its --start, --end and --table.")
-    if len(found) > 1:
-        raise _damaged("its rows disagree on the format, as when the last is cut short")
-    check_format({"format": found[0][0], "version": found[0][1]}, FORMAT, "The summary")
+def _exclude_arms(cuts: list[Cut], survey: Survey, unwanted: Sequence[str]) -> tuple[list[Cut], Findings]:
+    """The arms go only once the days are chosen, because the warehouse numbered the days with all of them."""
+    if not unwanted:
+        return cuts, Findings()
+    known = {arm for _, arm in survey.names if arm}
+    for name in unwanted:
+        if name not in known:
+            choice = f"Choose from {quoting.listed(sorted(known))}, or" if known else "It has no arms, so"
+            raise InputError(f"The summary has no arm {quoting.shown(name)}. {choice} leave --exclude-arm out.")
+    slots = [slot for slot, (_, arm) in enumerate(survey.names) if arm in unwanted]
+    kept, rows = [], 0
+    for cut in cuts:
+        cells, arms = cut.experiment.cells, cut.experiment.arms
+        excluded = np.isin(cells.arm, slots)
+        rows += int(cells.rows[excluded].sum())
+        if not excluded.all():
+            arms = {slot: arm for slot, arm in arms.items() if arm not in unwanted}
+            kept.append(replace(cut, experiment=replace(cut.experiment, arms=arms, cells=cells[~excluded])))
+    if not kept:
+        raise InputError("--exclude-arm leaves no arm. Keep at least one.")
+    return kept, Findings({"rows_of_excluded_arms": rows})
 
 
-def _settings(engine: Engine, options: ReadOptions) -> ReadOptions:
-    """The options with which the query was written. Those given now must agree, since it is too late to apply them."""
-    found = engine.rows(f"SELECT {', '.join(_SETTINGS)}, count(*) FROM summary GROUP BY ALL LIMIT 2")
-    if len(found) > 1:
-        raise _damaged("its last row is cut short, or it joins the results of different queries")
-    start, end, pilot_days, timezone, skip_bad_rows, promised, present = found[0]
-    try:
-        written = replace(
-            options,
-            # Tools that take the text for a date may add a time of day.
-            start=dt.date.fromisoformat(start[:10]),
-            end=dt.date.fromisoformat(end[:10]),
-            pilot_days=int(float(pilot_days)) or None,
-            timezone=timezone or "",
-            skip_bad_rows=options.skip_bad_rows or bool(float(skip_bad_rows)),
-        )
-        check_options(written)
-        promised = int(float(promised))
-    except (ValueError, TypeError, OverflowError):
-        raise _damaged("its dates or settings are unreadable") from None
-    if promised != present:
-        raise _damaged(f"it has {present:,} rows of {promised:,}")
-    assert written.start is not None and written.end is not None
-    as_written = replace(written, pilot_days=written.pilot_days or (written.end - written.start).days + 1)
-    for field in ("start", "end", "pilot_days", "timezone"):
-        if getattr(options, field) not in (getattr(ReadOptions, field), getattr(as_written, field)):
-            raise InputError(
-                f"This summary was made with --{field.replace('_', '-')} {getattr(as_written, field)}, which cannot be "
-                "changed now. Leave the option out here, or give it to abforecast sql."
-            )
-    return written
-
-
-def _check_rows(
-    slot: IntArray, part: IntArray, key_1: IntArray, key_2: IntArray, amount: IntArray, options: ReadOptions
-) -> None:
+def _check_records(records: _Records, options: ReadOptions) -> None:
     assert options.start is not None and options.end is not None
+    slot, part, key_1, key_2, amount = records.slot, records.part, records.key_1, records.key_2, records.amount
     if (part < 0).any() or (key_1 < 0).any() or (key_2 < 0).any() or (amount <= 0).any():
-        raise _damaged("a row has an unknown part, or a number that is missing, negative or fractional")
-    by_hour, by_fault = part == _BY_HOUR, part == _BY_FAULT
+        raise damaged("a row has an unknown part, or a number that is missing, negative or fractional")
+    if not options.metric_column and records.are(*names.METRIC_PARTS).any():
+        raise damaged("it holds a metric, but lacks the column metric_column")
+    by_hour, by_fault = records.are(names.BY_HOUR), records.are(names.BY_FAULT)
+    sums = records.metric_sum[records.are(names.METRIC_TOTALS, names.METRIC_SQUARES)]
+    counts_triggers = records.are("triggers_per_day", names.CONVERTER + "triggers_per_day")
     if (
         (key_1[by_hour | by_fault] > (options.end - options.start).days + 1).any()
         or (key_1[by_hour] == 0).any()
         or (key_2[by_hour] > 23).any()
         or not np.isin(key_2[by_fault], list(Fault)[1:]).all()
-        or float(amount[part != PARTS.index("triggers_per_day")].sum(dtype=float)) >= 2**53
+        or not np.isin(key_1[records.are(names.BY_PLACEHOLDER)] - 1, range(len(names.PLACEHOLDER_IDS))).all()
+        or not (np.isfinite(sums) & (sums >= 0)).all()
+        or float(amount[~counts_triggers].sum(dtype=float)) >= 2**53
     ):
-        raise _damaged("a day, hour or amount is out of range")
-    # Faults repeat, once for each hour in which they occur.
+        raise damaged("a day, hour or amount is out of range")
+    # Release 1.0 repeated a fault for each hour in which it occurred.
     if not np.diff(np.stack([slot, part, key_1, key_2])[:, ~by_fault]).any(axis=0).all():
-        raise _damaged("a row is repeated")
+        raise damaged("a row is repeated")
     if not np.isin(slot, slot[by_hour | by_fault]).all():
-        raise _damaged("an arm has users but no rows")
+        raise damaged("an arm has users but no rows")
 
 
-def _check_cohort(cohort: Cohort, parts: Parts) -> None:
+def _check_cohort(cohort: Cohort, parts: Parts, metric: MetricParts | None) -> None:
     days = cohort.window.days
     for slot, arm in cohort.slots.items():
-        if not any(len(parts.of(slot, part)[0]) for part in PARTS if part != "users_in_two_arms"):
-            continue
-        in_range = all(1 <= day <= days for day in parts.of(slot, "triggers_per_day")[0].tolist())
-        activity = parts.activity(slot, days) if in_range else None
-        if activity is None or not is_consistent_activity(activity):
+        is_sound = _is_sound(parts, slot, days)
+        if is_sound and metric is not None:
+            is_sound = _is_sound(metric.converters, slot, days) and _converters_fit(
+                parts.activity(slot, days), metric.converters.activity(slot, days), metric.growth.get(slot, [])
+            )
+        if not is_sound:
             whose = " / ".join(name for name in (cohort.experiment, arm) if name) or "all users"
-            raise _damaged(f"the parts for {quoting.shown(whose)} contradict each other")
+            raise damaged(f"the parts for {quoting.shown(whose)} contradict each other")
+
+
+def _is_sound(parts: Parts, slot: int, days: int) -> bool:
+    if not any(len(parts.of(slot, part)[0]) for part in PARTS if part != "users_in_two_arms"):
+        return True
+    in_range = all(1 <= day <= days for day in parts.of(slot, "triggers_per_day")[0].tolist())
+    activity = parts.activity(slot, days) if in_range else None
+    return activity is not None and is_consistent_activity(activity)
+
+
+def _converters_fit(
+    users: Activity | None, converters: Activity | None, growth: list[tuple[int, float, float]]
+) -> bool:
+    """Converters are among the users, and each day on which any converts has its two sums."""
+    if users is None or converters is None:
+        return converters is None and not growth
+    days = (np.flatnonzero(converters.triggers_per_day) + 1).tolist()
+    return (
+        converters.users_by_total.size <= users.users_by_total.size
+        and bool((converters.active_per_day <= users.active_per_day).all())
+        and sorted(day for day, *_ in growth) == sorted(days * 2)
+    )

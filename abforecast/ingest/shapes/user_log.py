@@ -38,7 +38,7 @@ def cut_pilot(experiment: ExperimentRows, calendar: Calendar) -> Cut:
 
 def cohorts_of(cuts: Sequence[Cut]) -> list[Cohort]:
     """One for each experiment that has a pilot. An arm's slot is its number in the survey."""
-    return [Cohort(cut.experiment.name, cut.window, cut.experiment.arms) for cut in cuts if cut.window is not None]
+    return [Cohort(cut.experiment.name, cut.window, cut.arms) for cut in cuts if cut.window is not None]
 
 
 def summarise(engine: Engine, rows: Rows, calendar: Calendar, cuts: Sequence[Cut]) -> Arms:

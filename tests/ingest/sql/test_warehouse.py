@@ -1,10 +1,8 @@
-"""abforecast sql, run here on DuckDB, and its result as input. tests/engines runs it on Spark and PostgreSQL."""
+"""abforecast sql, run here on DuckDB. tests/engines runs it on Spark, PostgreSQL and ZetaSQL."""
 
-import csv
-import io
+import itertools
 import json
 from dataclasses import replace
-from pathlib import Path
 
 import duckdb
 import pytest
@@ -13,33 +11,46 @@ from sqlglot import exp
 
 from abforecast.cli import run
 from abforecast.errors import InputError
-from abforecast.ingest import read_cases
-from abforecast.ingest.sql.dialects import DIALECTS
 from abforecast.ingest.sql.warehouse import summary_query
+from abforecast.ingest.sql.warehouse.dialects import DIALECTS
 from abforecast.options import ReadOptions
-from tests.ingest.logs import DAILY, UserDay, daily_table, day, delimited, expected, intake, plain, refusal, saved
-from tests.ingest.sql.warehouses import SCENARIOS, TABLE, assert_equals_local, messy_log, query_for
+from tests.ingest.logs import (
+    DAILY,
+    UserDay,
+    daily_table,
+    day,
+    delimited,
+    events,
+    expected,
+    intake,
+    plain,
+    refusal,
+    saved,
+    user_days,
+)
+from tests.ingest.sql.warehouses import (
+    GA4,
+    PARTITIONED,
+    SCENARIOS,
+    TABLE,
+    assert_equals_local,
+    assert_ga4_is_counted,
+    ga4_log,
+    messy_log,
+    query_for,
+    result_of,
+    write_partitions,
+)
 
-VERSION_1 = Path(__file__).parents[2] / "fixtures" / "v1" / "summary.csv"
-VERSION_1_LOG = [
-    UserDay(user, day(number), count, arm)
-    for arm, visits in {"control": "p11 p22 p41 q21 r31 r43 s41", "new": "t12 t31 u21 v21 v31 v41 w45"}.items()
-    for user, number, count in ((visit[0], int(visit[1]), int(visit[2])) for visit in visits.split())
-]
 WEEK = ReadOptions(start=day(1), end=day(7))
-
-
-def result_of(query, log, path):
-    with duckdb.connect() as connection:
-        connection.register(TABLE, log)
-        connection.execute(f"SET TimeZone = 'Asia/Tokyo'; COPY ({query}) TO '{path}'")
-    return path
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_duckdb_gives_the_local_summary(scenario, tmp_path):
     log = messy_log()
-    assert_equals_local(result_of(query_for("duckdb", scenario), log, tmp_path / "summary.csv"), log, scenario)
+    assert_equals_local(
+        result_of(query_for("duckdb", scenario), log, tmp_path / "summary.csv"), log, SCENARIOS[scenario]
+    )
 
 
 def test_from_the_command_line_to_the_same_forecast(tmp_path, capsys):
@@ -68,8 +79,9 @@ def test_bad_rows_in_the_warehouse_are_refused_unless_skipped(tmp_path):
 @pytest.mark.parametrize("dialect", DIALECTS)
 def test_every_dialect_parses_as_one_query_with_the_users_text_intact(dialect):
     name = 'x\'); drop table "t";--'
-    options = replace(WEEK, arm_column=name, experiment_column="select", experiment=(name,), timezone="Europe/Paris")
-    [tree] = sqlglot.parse(summary_query(dialect, f"db.{name}", options).sql, read=dialect)
+    options = replace(GA4, arm_column=name, experiment_column="select", experiment=(name,), exclude_arm=(name,))
+    options = replace(options, where=(f"event_params.{name}!={name}",), metric_column=name)
+    [tree] = sqlglot.parse(summary_query(dialect, f"db.{name}", options, name).sql, read=dialect)
     assert {table.name for table in tree.find_all(exp.Table) if table.db == "db"} == {name}
     assert {name, "select"} <= {column.name for column in tree.find_all(exp.Column) if column.this.args.get("quoted")}
     assert name in {literal.this for literal in tree.find_all(exp.Literal)}
@@ -86,6 +98,9 @@ def test_every_dialect_parses_as_one_query_with_the_users_text_intact(dialect):
         ("postgres", "a..b", WEEK, "empty part"),
         ("postgres", "t", replace(WEEK, date_format="%Y-%m-%d %H"), "in a view"),
         ("postgres", "t", replace(WEEK, experiment=("x",)), "--experiment-column"),
+        ("postgres", "t", replace(WEEK, exclude_arm=("x",)), "--arm-column"),
+        ("postgres", "t", replace(WEEK, profile="amplitude"), "name the columns"),
+        ("spark", "t", replace(WEEK, where=("a=${env:HOME}",)), "safely"),
     ],
 )
 def test_refusals_of_a_query(dialect, table, options, word):
@@ -93,50 +108,102 @@ def test_refusals_of_a_query(dialect, table, options, word):
         summary_query(dialect, table, options)
 
 
-def test_version_1_still_opens():
-    result = intake(VERSION_1, start=day(1), pilot_days=4)
-    assert plain(result.summaries) == plain(expected(VERSION_1_LOG, days=4))
-    assert result.reading.shape == "summary"
+def scans_in(query, dialect):
+    """How often the table is named once every step is written out in the place of each mention of it."""
+    tree = sqlglot.parse_one(query, read=dialect)
+    steps = {step.alias: step.this for step in tree.ctes}
+
+    def count(node):
+        return sum(
+            count(steps[table.name]) if table.name in steps else table.name == TABLE
+            for table in node.find_all(exp.Table)
+        )
+
+    return count(tree.args.get("from_") or tree.args["from"])
 
 
-def edited(chosen, **changes):
-    rows = list(csv.DictReader(io.StringIO(VERSION_1.read_text())))
-    for row in [row for row in rows if row["part"] == chosen][:1] if chosen else rows:
-        row.update(changes)
-    return delimited([row.values() for row in rows], rows[0])
+@pytest.mark.parametrize("dialect", ["bigquery", "trino"])
+def test_one_scan_unless_each_experiment_is_cut_from_its_own_launch(dialect):
+    more = {"arm_column": "arm", "metric_column": "spent", "timezone": "America/New_York"}
+    for experiment, days, chosen in itertools.product(("", "trial"), (None, 3), ({}, more)):
+        query = summary_query(dialect, TABLE, replace(WEEK, experiment_column=experiment, pilot_days=days, **chosen))
+        assert scans_in(query.sql, dialect) == (2 if experiment and days else 1)
 
 
-def lines():
-    return VERSION_1.read_text().splitlines(keepends=True)
+@pytest.mark.parametrize("column", PARTITIONED)
+def test_duckdb_opens_only_the_partitions_near_the_pilot(column, tmp_path):
+    write_partitions(messy_log(), column, tmp_path / "log")
+    options, *partition = PARTITIONED[column]
+    types = {"date": "DATE", "compact": "VARCHAR", "number": "BIGINT"}
+    with duckdb.connect() as connection:
+        connection.execute(
+            f"CREATE VIEW log AS FROM read_parquet('{tmp_path}/log/*/*', hive_types = {{{column}: {types[column]}}})"
+        )
+        query = summary_query("duckdb", "log", options, *partition).sql
+        connection.execute(f"COPY ({query}) TO '{tmp_path}/summary.csv'")
+    assert_equals_local(tmp_path / "summary.csv", messy_log(), options)
 
 
-DAMAGE = {
-    "newer": (lambda: edited(None, version=2), "abforecast.summary version 2, from a newer"),
-    "another format": (lambda: edited(None, format="other"), "'other'"),
-    "no rows": (lambda: lines()[0], "no rows"),
-    "a row short": (lambda: "".join(lines()[:-1]), "rows of"),
-    "cut in a number": (lambda: "".join(lines())[:-2], "cut short"),
-    "a row twice": (lambda: "".join(lines()[:-1] + lines()[1:2]), "repeated"),
-    "a column short": (lambda: "".join(lines()).replace("key_2", "other"), "key_2"),
-    "a bad date": (lambda: edited(None, end_date="soon"), "unreadable"),
-    "an unknown part": (lambda: edited("visits", part="other"), "unknown part"),
-    "a fraction": (lambda: edited("visits", amount="1.5"), "fractional"),
-    "a day too late": (lambda: edited("visits", key_1=9), "contradict"),
-    "a return before a visit": (lambda: edited("visits", key_2=1), "contradict"),
-    "an hour too late": (lambda: edited("rows_by_hour", key_2=24), "out of range"),
-} | {
-    f"more {part}": (lambda part=part: edited(part, amount=77), "contradict")
-    for part in ("visits", "triggers_per_day", "user_days_by_count", "users_by_total", "users_by_active_days")
-}
+def test_half_a_year_against_plain_counting(tmp_path):
+    log = user_days(events(users=40, days=180))
+    query = summary_query("duckdb", TABLE, replace(WEEK, end=day(180), arm_column="arm")).sql
+    summary = result_of(query, daily_table(log), tmp_path / "summary.parquet")
+    assert plain(intake(summary).summaries) == plain(expected(log, days=180))
 
 
-@pytest.mark.parametrize("damage", DAMAGE)
-def test_a_damaged_summary_is_refused(damage, tmp_path):
-    content, word = DAMAGE[damage]
-    assert word in refusal(saved(tmp_path, content()))
+def test_text_dates_without_their_zeros_are_not_filtered_away(tmp_path):
+    log = daily_table([row._replace(date=f"{row.date.year}-{row.date.month}-{row.date.day}") for row in DAILY])
+    query = summary_query("duckdb", TABLE, replace(WEEK, arm_column="arm", date_format="%Y-%m-%d")).sql
+    assert plain(intake(result_of(query, log, tmp_path / "summary.csv")).summaries) == plain(expected(DAILY))
 
 
-def test_a_summary_cannot_be_cut_again_or_backtested():
-    assert "made with --pilot-days 4" in refusal(VERSION_1, pilot_days=3)
-    with pytest.raises(InputError, match="the log itself"):
-        read_cases([VERSION_1], ReadOptions(), pilot_days=[2], stride=None, follow_up_days=2)
+def test_a_ga4_table_needs_no_view(tmp_path):
+    assert_ga4_is_counted(result_of(summary_query("duckdb", TABLE, GA4).sql, ga4_log(), tmp_path / "summary.csv"))
+
+
+GA4_NAMES = replace(WEEK, user_column="user_pseudo_id", time_column="event_timestamp", date_format="epoch-us")
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "partition", "filters_suffix", "conditions"),
+    [
+        ("shop.analytics_123.events_*", WEEK, None, True, ("--where 'event_name=experiment_viewed'",)),
+        (
+            "shop.analytics_123.events_*",
+            replace(WEEK, where=("event_name=x",)),
+            None,
+            True,
+            ("--where 'event_name=x'",),
+        ),
+        ("shop.copy.events_*", GA4_NAMES, None, True, ()),
+        ("shop.copy.events_*", GA4_NAMES, "", False, ()),
+        ("shop.logs.events_*", WEEK, None, False, ()),
+        ("shop.logs.views_*", GA4_NAMES, None, False, ()),
+        ("shop.logs.views_*", WEEK, "_table_suffix", True, ()),
+    ],
+)
+def test_wildcard_tables(table, options, partition, filters_suffix, conditions):
+    query = summary_query("bigquery", table, options, partition)
+    assert ("_TABLE_SUFFIX >= '20240302' AND _TABLE_SUFFIX < '20240313'" in query.sql) == filters_suffix
+    assert ("Every table that matches" in query.notes[0]) != filters_suffix
+    assert query.conditions == conditions
+
+
+@pytest.mark.parametrize(
+    ("partition", "word"),
+    [(("_TABLE_SUFFIX",), "ends in"), (("day", "%d%m%Y"), "does not sort"), ((None, "%Y%m%d"), "--partition-column")],
+)
+def test_refusals_of_a_partition(partition, word):
+    with pytest.raises(InputError, match=word):
+        summary_query("bigquery", "views", WEEK, *partition)
+
+
+def test_snowflake_keeps_the_spelling_and_says_which_is_probably_wanted(capsys):
+    def printed(table, arm):
+        with pytest.raises(SystemExit):
+            run(f"sql --dialect snowflake --table {table} --arm-column {arm} --start 2024-03-04 --pilot-days 7".split())
+        return capsys.readouterr()
+
+    query, told = printed("analytics.exposures", "variant")
+    assert '"analytics"."exposures"' in query and "--table ANALYTICS.EXPOSURES --arm-column VARIANT" in told
+    assert "capitals" not in printed("ANALYTICS.EXPOSURES", "VARIANT").err

@@ -2,19 +2,28 @@
 
 import datetime as dt
 from dataclasses import replace
+from functools import cache
 
+import duckdb
+import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
 
 from abforecast.ingest import read_pilots
+from abforecast.ingest.meaning.columns import flagged_columns
+from abforecast.ingest.meaning.profiles import PAIR_VALUES
+from abforecast.ingest.meaning.where import parse_where
 from abforecast.ingest.sql.warehouse import summary_query
 from abforecast.options import ReadOptions
 from tests.ingest.logs import day, events, plain
 
-TABLE = "events"
-"""Also the name of a step in the query."""
+TABLE = "source"
+"""Also the name of a step in the query, and of one of the table's columns."""
 HOSTILE_ARM, HOSTILE_COLUMN = "a'); drop table t;--\\", 'the "arm"; --`'
 
 
+@cache
 def messy_log():
     """Repeated rows, users in two arms, nulls, zero counts, a launch at 15:00 and New York's clock change on day 7."""
     launch = dt.datetime(2024, 3, 6, 20, tzinfo=dt.UTC)
@@ -36,24 +45,36 @@ def messy_log():
         (user, time, "a", experiment, None),
         (user, time, "a", experiment, -1),
         ("never active", time, "a", experiment, 0),
+        ("on the stroke", dt.datetime(2024, 3, 8, tzinfo=dt.UTC), "a", experiment, 1),
         # The last instant of a day in New York, on either side of the change.
         ("edge", dt.datetime(2024, 3, 10, 4, 59, 59, 999999, tzinfo=dt.UTC), "a", experiment, 1),
         ("edge", dt.datetime(2024, 3, 11, 4, 0, 0, tzinfo=dt.UTC), "a", experiment, 1),
     ]
+    rows += [(missing, at, "a", name, 1) for missing in ("null", r"\N") for _, at, _, name, _ in rows[:-20:25]]
     users, times, arms, experiments, counts = zip(*rows, strict=True)
     instants = pa.array(times, pa.timestamp("us", "UTC"))
     dates = [time and time.date() for time in times]
+    random = np.random.default_rng(0)
+    revenue = random.choice([0, 0, 0, None, 1, 0.25, 19.99, 2.5e6], len(rows))
+    revenue[250] = -1
     return pa.table(
         {
             "user_id": users,
+            TABLE: users,
             "instant": instants,
             "naive": instants.cast(pa.timestamp("us")),
             "nanoseconds": instants.cast(pa.timestamp("ns", "UTC")).cast(pa.int64()),
+            "milliseconds": [time and time.timestamp() * 1000 for time in times],
             "date": dates,
-            "compact": [date and f"{date:%Y%m%d}" for date in dates],
+            "number": [date and int(f"{date:%Y%m%d}") for date in dates],
+            "written": [*(date and f"{date.day}/{date.month}/{date.year}" for date in dates[:-2]), "", "30/2/2024"],
+            "compact": [*(date and f"{date:%Y%m%d}" for date in dates[:-2]), "", "n/a"],
             HOSTILE_COLUMN: arms,
             "trial": experiments,
             "count": counts,
+            "revenue": pa.array(revenue.tolist(), pa.float64()),
+            "bought": (random.random(len(rows)) < 0.3).tolist(),
+            "page": random.choice(["home", "it's", "other", None], len(rows)).tolist(),
         }
     )
 
@@ -68,27 +89,127 @@ _ALL = ReadOptions(
     timezone="America/New_York",
     skip_bad_rows=True,
 )
+_ONE_ARM = replace(_ALL, arm_column="", experiment_column="")
 SCENARIOS = {
-    "instants across a clock change": _ALL,
-    "timestamps without a zone, a week of each experiment": replace(_ALL, time_column="naive", pilot_days=7),
+    "instants across a clock change, with revenue": replace(_ALL, metric_column="revenue"),
+    "timestamps without a zone, a week of each experiment, with a rate": replace(
+        _ALL, time_column="naive", pilot_days=7, metric_column="bought"
+    ),
     "a long pilot of dates": replace(_ALL, time_column="date", end=day(47), experiment=("first",)),
     "epoch events of one experiment": replace(
         _ALL, time_column="nanoseconds", date_format="epoch-ns", count_column="", experiment=("it's later",)
     ),
-    "text dates without arms": replace(
-        _ALL, time_column="compact", date_format="%Y%m%d", arm_column="", experiment_column="", timezone="UTC"
+    "a float epoch, and chosen rows and arms": replace(
+        _ALL,
+        user_column=TABLE,
+        time_column="milliseconds",
+        date_format="epoch-ms",
+        where=("page=home", "page=it's", "page=", "bought!=1"),
+        exclude_arm=(HOSTILE_ARM,),
     ),
+    "text dates without arms": replace(_ONE_ARM, time_column="compact", date_format="%Y%m%d"),
+    "integer dates": replace(_ONE_ARM, time_column="number", date_format="%Y%m%d", timezone="UTC"),
+    "text dates that do not sort": replace(_ONE_ARM, time_column="written", date_format="%d/%m/%Y"),
 }
+GA4 = ReadOptions(start=day(1), end=day(7), profile="ga4", metric_column="event_params.value", timezone="Asia/Tokyo")
+
+
+def ga4_log():
+    """Exposures among other events, with arms that are text in one experiment and integers in the other."""
+
+    def pair(key, value):
+        members = {"string_value": str, "int_value": int, "float_value": None, "double_value": float}
+        return {"key": key, "value": {name: value if type(value) is kind else None for name, kind in members.items()}}
+
+    rows = []
+    for index, (user, time, arm) in enumerate(events(users=200, days=9)):
+        experiment, arm = ("banner", arm) if index % 2 else ("price", int(arm == "b"))
+        parameters = {"page": "/", "experiment_id": experiment, "variation_id": arm, "value": index % 3 * 0.5}
+        rows.append(
+            {
+                "event_date": f"{time:%Y%m%d}",
+                "event_timestamp": int(time.timestamp()) * 10**6,
+                "event_name": "experiment_viewed" if index % 5 else "page_view",
+                "user_pseudo_id": f"{user}.17",
+                "event_params": [pair(*item) for item in parameters.items() if index % 5 or item[0] == "page"],
+            }
+        )
+    value = pa.struct(zip(PAIR_VALUES, (pa.string(), pa.int64(), pa.float64(), pa.float64()), strict=True))
+    table = pa.Table.from_pylist(rows)
+    pairs = table["event_params"].cast(pa.list_(pa.struct({"key": pa.string(), "value": value})))
+    return table.set_column(4, "event_params", pairs)
+
+
+def assert_ga4_is_counted(result):
+    """Against the same exposures in a flat table, so that no array is read on that side."""
+    flat = []
+    for row in ga4_log().to_pylist():
+        if row.pop("event_name") == "experiment_viewed":
+            values = {pair["key"]: set(pair["value"].values()) - {None} for pair in row["event_params"]}
+            [experiment], [arm], [value] = (values[key] for key in ("experiment_id", "variation_id", "value"))
+            time = dt.datetime.fromtimestamp(row["event_timestamp"] // 10**6, dt.UTC)
+            flat.append((row["user_pseudo_id"], time, experiment, str(arm), value))
+    names = ("user_id", "time", "trial", "arm", GA4.metric_column)
+    table = pa.table(dict(zip(names, zip(*flat, strict=True), strict=True)))
+    assert_equals_local(
+        result, table, replace(GA4, profile=None, time_column="time", arm_column="arm", experiment_column="trial")
+    )
+
+
+PARTITIONED = {
+    "date": (replace(_ALL, start=day(20), end=day(26), experiment_column=""), "date", None),
+    "compact": (replace(_ONE_ARM, start=day(20), end=day(26), time_column="compact", date_format="%Y%m%d"), None, None),
+    "number": (replace(_ALL, start=day(20), end=day(26), pilot_days=5), "number", "%Y%m%d"),
+}
+"""By the column that partitions the log: the options, --partition-column and --partition-format."""
+DAYS_READ = [day(number) for number in range(18, 29)]
+"""Those pilots, and two days on either side."""
+
+
+def write_partitions(log, column, folder):
+    """A folder for each value of `column`. After the first day, those outside DAYS_READ are made unreadable."""
+    pq.write_to_dataset(log, folder, partition_cols=[column])
+    ruined = [
+        file
+        for date in set(map(day, range(2, 49))) - set(DAYS_READ)
+        for file in folder.glob(f"{column}={date if column == 'date' else date.strftime('%Y%m%d')}/*")
+    ]
+    assert len(ruined) == 36
+    for file in ruined:
+        file.write_text("not Parquet")
+
+
+def result_of(query, log, path, header=True):
+    """Runs the query on DuckDB, in a session whose zone must play no part."""
+    with duckdb.connect() as connection:
+        connection.register(TABLE, log)
+        connection.execute(f"SET TimeZone = 'Asia/Tokyo'; COPY ({query}) TO '{path}' {'' if header else '(HEADER 0)'}")
+    return path
 
 
 def query_for(dialect, scenario):
-    return summary_query(dialect, TABLE, SCENARIOS[scenario]).sql
+    """Every row's date is its partition, so filtering on it as well must change nothing."""
+    return summary_query(dialect, TABLE, SCENARIOS[scenario], partition_column="date").sql
 
 
-def assert_equals_local(result, log, scenario):
-    """`result` is a path or a table. Warnings are compared too."""
-    local, remote = read_pilots([log], SCENARIOS[scenario]), read_pilots([result], ReadOptions())
+def assert_equals_local(result, log, options):
+    """`result` is a path or a table. Warnings are compared too, so the local side sees no more columns than it must."""
+    used = {"user_id" if options.user_column is None else "", *flagged_columns(options).values()}
+    used |= {one.column for one in parse_where(options.where)}
+    log = log.select([name for name in log.column_names if name in used])
+    local, remote = read_pilots([log], options), read_pilots([result], ReadOptions())
     assert local.summaries
-    assert plain(remote.summaries, "nothing") == plain(local.summaries, "nothing")
+    ignored = ("totals", "squares", "warnings")
+    assert plain(remote.summaries, *ignored) == plain(local.summaries, *ignored)
+    for ours, theirs in zip(remote.summaries, local.summaries, strict=True):
+        assert _warnings(ours) == _warnings(theirs)
+        if options.metric_column:
+            assert ours.metric.totals == pytest.approx(theirs.metric.totals, rel=1e-10)
+            assert ours.metric.squares == pytest.approx(theirs.metric.squares, rel=1e-10)
     for reason in ("bad_rows", "users_in_two_arms"):
         assert remote.reading.left_out.get(reason) == local.reading.left_out.get(reason)
+
+
+def _warnings(summary):
+    # Locally the placeholders of every day are counted, and in the warehouse those of the days that it reads.
+    return {(one.code, "" if one.code == "placeholder-id" else one.message) for one in summary.warnings}

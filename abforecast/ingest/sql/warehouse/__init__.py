@@ -1,0 +1,77 @@
+"""The reduction as one query for a warehouse, whose small result `read` takes in place of the log.
+
+The steps are written in DuckDB's dialect with placeholders for whatever the user names, and sqlglot translates them.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import sqlglot
+from sqlglot import exp
+
+from abforecast.ingest.sql.warehouse.request import notes_on, request_of
+from abforecast.ingest.sql.warehouse.source import given_sql
+from abforecast.ingest.sql.warehouse.steps import skeleton
+from abforecast.options import ReadOptions
+
+
+@dataclass(frozen=True)
+class Query:
+    sql: str
+    columns: Mapping[str, str]
+    """The column that it reads for each role."""
+    conditions: tuple[str, ...]
+    """The rows that it keeps, each as --where would say it."""
+    notes: tuple[str, ...]
+
+
+def summary_query(
+    dialect: str,
+    table: str,
+    options: ReadOptions,
+    partition_column: str | None = None,
+    partition_format: str | None = None,
+) -> Query:
+    """The query that summarises a log where it lies.
+
+    Args:
+        dialect: duckdb, spark, postgres, bigquery, snowflake or trino.
+        table: Its parts are separated by dots, and each is quoted as it is written.
+        options: The default columns are user_id, date and count. With a named time column there is no default count.
+        partition_column: A date to filter on as well. Empty: none, even for a GA4 export.
+        partition_format: How that column spells a date, such as %Y%m%d. None: it is a date or ISO 8601 text.
+
+    Returns:
+        The query, with what it reads and what the user should know before running it.
+
+    Raises:
+        InputError: The options are incomplete or contradict each other, or a name cannot be quoted safely.
+
+    Example:
+        >>> import datetime
+        >>> summary_query("postgres", "exposures", ReadOptions(start=datetime.date(2024, 3, 4), pilot_days=7)).columns
+        {'user': 'user_id', 'time': 'date', 'count': 'count'}
+    """
+    request = request_of(dialect, table, options, partition_column, partition_format)
+    given = given_sql(request)
+    tree = sqlglot.parse_one(skeleton(request), read="duckdb")
+    _rename_steps(tree)
+    for node in list(tree.find_all(exp.Column, exp.Table)):
+        if node.name.startswith("given_"):
+            # sqlglot leaves a variable as it is.
+            node.replace(exp.Var(this=given[node.name.removeprefix("given_")]))
+    return Query(
+        tree.sql(dialect, identify=True, pretty=True, unsupported_level=sqlglot.ErrorLevel.RAISE),
+        request.columns,
+        tuple(one.written(value) for one in request.filters for value in one.values),
+        tuple(notes_on(request)),
+    )
+
+
+def _rename_steps(tree: exp.Expression) -> None:
+    """The user's table may well be called source or parts."""
+    steps = {step.alias for step in tree.find_all(exp.CTE)}
+    for name in tree.find_all(exp.Identifier):
+        is_table = isinstance(name.parent, exp.Table | exp.TableAlias) and name.arg_key == "this"
+        if name.this in steps and (is_table or name.arg_key == "table"):
+            name.set("this", f"abforecast_{name.this}")
