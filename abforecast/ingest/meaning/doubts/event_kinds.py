@@ -27,6 +27,8 @@ class Kind:
     """The share of users who have it."""
     from_the_start: float
     """The share of users who have it on their first day."""
+    afterwards: int
+    """Users who have it after their first day."""
     users: int
     alone: int
     """Users who have no other value."""
@@ -97,13 +99,15 @@ def _exposure(column: Column, kinds: list[Kind], is_glance: bool) -> Kind | None
     added = [kind for kind in kinds if kind.is_added]
     if words.names_events(column.name) or words.EVENT_VALUE.describe(values):
         return next((kind for kind in (*added, *kinds) if kind.reach < _NEARLY_ALL), None)
-    return next(iter(added), None)
+    # A value that everyone has on their first day, and never again, tells new visitors from returning ones.
+    marks_first_visit = any(kind.from_the_start >= _NEARLY_ALL and not kind.afterwards for kind in kinds)
+    return None if marks_first_visit else next(iter(added), None)
 
 
 def _kinds(evidence: Evidence, sample: Sample) -> list[Kind]:
     """The values, from the one that most users have."""
     found = evidence.engine.rows(
-        "WITH pairs AS (SELECT user_id, value, count(*) AS own, min(day) AS first_day "
+        "WITH pairs AS (SELECT user_id, value, count(*) AS own, min(day) AS first_day, max(day) AS last_day "
         f"FROM {sample.table} WHERE value IS NOT NULL GROUP BY ALL), "
         "people AS (SELECT user_id, sum(own) AS total, min(first_day) AS arrival FROM pairs GROUP BY ALL), "
         "sizes AS (SELECT total, count(*) AS people FROM people GROUP BY ALL), "
@@ -112,9 +116,9 @@ def _kinds(evidence: Evidence, sample: Sample) -> list[Kind]:
         "chance AS (SELECT value, sum(people) AS everyone, sum(people * pow(share, total)) AS expected_alone, "
         "coalesce(sum(people) FILTER (pow(1 - share, total) < 0.05), 0) AS busy FROM shares, sizes GROUP BY ALL), "
         "seen AS (SELECT value, count(*) AS users, count(*) FILTER (first_day = arrival) AS at_once, "
-        "count(*) FILTER (own = total) AS alone, count(*) FILTER (pow(1 - share, total) < 0.05) AS busy_with "
-        "FROM pairs JOIN people USING (user_id) JOIN shares USING (value) GROUP BY ALL) "
-        "SELECT value, users / everyone, at_once / everyone, users, alone, expected_alone, busy - busy_with, busy "
-        "FROM seen JOIN chance USING (value) ORDER BY users DESC, value"
+        "count(*) FILTER (last_day > arrival) AS afterwards, count(*) FILTER (own = total) AS alone, count(*) FILTER "
+        "(pow(1 - share, total) < 0.05) AS busy_with FROM pairs JOIN people USING (user_id) JOIN shares USING "
+        "(value) GROUP BY ALL) SELECT value, users / everyone, at_once / everyone, afterwards, users, alone, "
+        "expected_alone, busy - busy_with, busy FROM seen JOIN chance USING (value) ORDER BY users DESC, value"
     )
     return [Kind(*row) for row in found]

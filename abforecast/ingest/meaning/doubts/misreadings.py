@@ -6,11 +6,11 @@ from abforecast.core.notices import Notice
 from abforecast.ingest.meaning.columns import EVENT_LOG, Layout
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.sql.summary_parts import PLACEHOLDER_IDS
 from abforecast.ingest.values import fields
 from abforecast.ingest.values.rows import Rows
 
-_PLACEHOLDERS = ("NULL", "null", r"\N", "None", "NA", "N/A", "NaN", "nan", "undefined", "(not set)")
-_LONGEST = max(map(len, _PLACEHOLDERS))
+_LONGEST = max(map(len, PLACEHOLDER_IDS))
 # Fewer rows than this may well be one user's, and would hardly move a forecast.
 _FEWEST_ROWS, _SMALLEST_SHARE = 20, 0.01
 
@@ -38,7 +38,7 @@ def doubtful_ids(engine: Engine, rows: Rows) -> Iterator[Notice]:
     column = rows.layout.roles.get("user")
     if column is None or column.type not in fields.TEXT:
         return
-    is_placeholder = f"length(user_id) <= {_LONGEST} AND list_contains({quoting.texts(_PLACEHOLDERS)}, user_id)"
+    is_placeholder = f"length(user_id) <= {_LONGEST} AND list_contains({quoting.texts(PLACEHOLDER_IDS)}, user_id)"
     found = dict(
         engine.rows(
             f"SELECT if(suffix(user_id, '.0'), '.0', user_id), count(*) FROM {rows.usable} "

@@ -1,0 +1,35 @@
+"""Seeing how an input is read."""
+
+from collections.abc import Callable
+
+from abforecast.core.arguments import checked
+from abforecast.core.inspection import Inspection
+from abforecast.options import Data, ReadOptions, sources_of
+
+
+@checked
+def inspect(
+    data: Data, *, options: ReadOptions | None = None, progress: Callable[[float], None] | None = None
+) -> Inspection:
+    """Read data as a forecast would, and say what was understood. No model runs.
+
+    Args:
+        data: A path, a pandas, polars or pyarrow table, or a list of them.
+        options: How to read the data, and which days and arms to take.
+        progress: A function that receives the share of the reading that is done, from 0 to 1.
+
+    Returns:
+        Each column's role, the arms, the days, the warnings, and the flags that pin this reading. If a forecast would
+        refuse the data, `refusal` says why, and the rest is as much as was understood until then.
+
+    Raises:
+        InputError: If an argument cannot be used, or if the data cannot even be opened as a table.
+
+    Example:
+        >>> found = abforecast.inspect("sample_data/two_arm_test.csv")
+        >>> [(column.name, column.role) for column in found.columns]
+        [('user_id', 'user'), ('date', 'time'), ('count', 'count'), ('arm', 'arm')]
+    """
+    from abforecast.ingest.inspection import inspect_input
+
+    return inspect_input(sources_of(data), options or ReadOptions(), progress)

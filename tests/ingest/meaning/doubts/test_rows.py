@@ -1,0 +1,92 @@
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from tests.ingest.logs import intake, plain
+from tests.ingest.meaning.doubts.sites import ARM, DAY, IS_FIRST, TIME, USER, as_csv, by_row, by_user, doubts, log
+
+IS_EXPOSED = by_user([True, False], [0.6, 0.4], seed=11)
+
+
+def with_events(column, usual, exposure, exposed=IS_EXPOSED):
+    parts = [(slice(None), usual), (exposed, exposure)]
+    return pa.concat_tables(log(rows, arm=ARM, **{column: np.full(len(USER), kind)}) for rows, kind in parts)
+
+
+@pytest.mark.parametrize(
+    ("column", "usual", "exposure"),
+    [("event", "page", "promo"), ("what", "scroll", "banner_shown"), ("laji", "selaus", "mainos")],
+)
+@pytest.mark.parametrize("exposed", [IS_EXPOSED, IS_EXPOSED & IS_FIRST])
+def test_a_kind_of_event_that_only_some_users_have_is_doubted(column, usual, exposure, exposed):
+    table = with_events(column, usual, exposure, exposed)
+    assert f"--where {column}={exposure}" in doubts(table)["mixed-events"]
+    assert not doubts(table, where=[f"{column}={exposure}"])
+    assert not doubts(table, where=[f"{column}={exposure}", f"{column}={usual}"])
+
+
+def test_a_column_that_says_who_was_exposed_is_doubted():
+    assert "--where is_exposed=true" in doubts(log(arm=ARM, is_exposed=IS_EXPOSED))["mixed-events"]
+
+
+def test_other_events_do_no_harm_if_everyone_is_exposed_from_the_start():
+    assert not doubts(with_events("event", "exposure", "purchase"))
+
+
+def test_values_that_rows_have_by_chance_or_by_habit_are_no_kinds_of_event():
+    mostly_one = np.where(by_row([True, False], [0.95, 0.05]), by_user(["puhelin", "kone"]), "kone")
+    visit = np.where(IS_FIRST, "uusi", "palaava")
+    assert not doubts(log(arm=ARM, sivu=by_row(["etu", "kori", "haku"], [0.6, 0.1, 0.3]), laite=mostly_one, k=visit))
+
+
+DEVICE = np.where(by_user([True, False], [0.4, 0.6], seed=12) & ~IS_FIRST, USER + 10**6, USER)
+
+
+@pytest.mark.parametrize(("column", "arm"), [("henkilo", ARM), ("login_id", None)])
+def test_an_id_that_merges_the_chosen_ones_is_doubted(column, arm):
+    table = log(user_id=DEVICE, arm=arm, **{column: USER})
+    fewer = 1 - len(set(USER)) / len(set(DEVICE))
+    assert f"about {fewer:.0%} fewer users" in doubts(table)["merged-ids"]
+    assert not doubts(table, user_column=column)
+    assert not doubts(table, user_column="user_id")
+
+
+def test_finer_ids_and_values_shared_across_arms_are_no_rivals():
+    assert not doubts(log(arm=ARM, device_key=DEVICE, household_id=USER // 2, alias=USER + 5))
+    assert not doubts(log(IS_FIRST, points=by_user(np.arange(2000))))
+
+
+SIGNED_UP = np.datetime64("2024-03-04", "s") - 3600 * by_user(np.arange(2000), seed=13)
+
+
+@pytest.mark.parametrize(
+    ("chosen", "other", "rows"), [("created_at", "aika", IS_FIRST), ("date", "nähty", slice(None))]
+)
+def test_a_sign_up_date_gives_way_to_the_time_beside_it(tmp_path, chosen, other, rows):
+    path = as_csv(log(rows, arm=ARM, timestamp=None, **{chosen: SIGNED_UP, other: TIME}), tmp_path / "log.csv")
+    result = intake(path, pilot_days=5)
+    assert plain(result.summaries) == plain(intake(log(rows, arm=ARM), pilot_days=5).summaries)
+    assert f"--time-column {chosen}" in " ".join(result.reading.notes)
+    assert intake(path, time_column=chosen).reading.columns["time"] == chosen
+
+
+def test_a_time_that_would_be_refused_is_only_suggested():
+    gaps = pa.array(TIME[IS_FIRST], mask=USER[IS_FIRST] % 100 == 0)
+    table = log(IS_FIRST, timestamp=None, created_at=SIGNED_UP).append_column("aika", gaps)
+    assert "--time-column aika" in doubts(table)["doubtful-time"]
+
+
+def test_activity_before_the_assignment_is_doubted():
+    assigned = np.datetime64("2024-03-04") + by_user(np.arange(7), seed=14)
+    table = log(arm=ARM, bucketed_on=assigned)
+    assert "--time-column bucketed_on" in doubts(table)["doubtful-time"]
+    assert not doubts(table, time_column="timestamp")
+
+
+@pytest.mark.parametrize("rows", [slice(None), IS_FIRST])
+def test_earlier_and_later_times_beside_the_event_time_raise_no_doubt(rows):
+    others = {"liittyi": SIGNED_UP, "ladattu": TIME + 90_000, "viety": np.full(len(DAY), np.datetime64("2024-03-12"))}
+    for name in ("timestamp", "created_at"):
+        table = log(rows, **{"timestamp": None, name: TIME}, arm=ARM, **others)
+        assert not doubts(table)
+        assert intake(table).reading.columns["time"] == name
