@@ -7,13 +7,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from abforecast.api.duration import forecast_duration
+    from abforecast.api.duration import forecast_duration, plan
     from abforecast.api.fitting import fit, load_fit, predict
+    from abforecast.api.inspection import inspect
     from abforecast.api.results import save, to_dict, to_table
     from abforecast.benchmark import BenchmarkPlan, run_benchmark
     from abforecast.core.calibration import Calibration
+    from abforecast.core.inspection import Inspection
     from abforecast.duration.power import Power
-    from abforecast.duration.results import Duration
+    from abforecast.duration.results import Duration, Plan
     from abforecast.errors import InputError
     from abforecast.forecast.results import Fit, Forecast
     from abforecast.options import ReadOptions
@@ -26,11 +28,15 @@ __all__ = [
     "Fit",
     "Forecast",
     "InputError",
+    "Inspection",
+    "Plan",
     "Power",
     "ReadOptions",
     "fit",
     "forecast_duration",
+    "inspect",
     "load_fit",
+    "plan",
     "predict",
     "run_benchmark",
     "save",
@@ -39,14 +45,23 @@ __all__ = [
     "to_dict",
     "to_table",
 ]
-_HOMES = ("errors", "options", "api.fitting", "api.results", "api.duration", "simulate", "benchmark")
+_HOMES = {
+    "api.duration": ("Duration", "Plan", "Power", "forecast_duration", "plan"),
+    "api.fitting": ("Calibration", "Fit", "Forecast", "fit", "load_fit", "predict"),
+    "api.inspection": ("Inspection", "inspect"),
+    "api.results": ("save", "to_dict", "to_table"),
+    "benchmark": ("BenchmarkPlan", "run_benchmark"),
+    "errors": ("InputError",),
+    "options": ("ReadOptions",),
+    "simulate": ("simulate_nbp", "simulate_zipf"),
+}
 
 
 def __getattr__(name: str) -> object:
-    if name not in __all__:
-        raise AttributeError(f"module 'abforecast' has no attribute {name!r}")
-    modules = (import_module(f"abforecast.{home}") for home in _HOMES)
-    return next(getattr(module, name) for module in modules if hasattr(module, name))
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"abforecast.{home}"), name)
+    raise AttributeError(f"module 'abforecast' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

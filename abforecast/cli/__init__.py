@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from abforecast.cli import benchmark, duration, fit, predict, simulate, sql
+from abforecast.cli import benchmark, duration, fit, inspect, plan, predict, simulate, sql
 from abforecast.cli.help import Command, Group
 from abforecast.errors import InputError
 
@@ -23,6 +23,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Example: abforecast duration sample_data/two_arm_test.csv --target-users 10000",
 )
+app.command(cls=Command, epilog=plan.EXAMPLE)(plan.plan)
+app.command(cls=Command, epilog=inspect.EXAMPLE)(inspect.inspect)
 app.command(cls=Command, epilog=predict.EXAMPLE)(predict.predict)
 app.command(cls=Command, epilog=duration.EXAMPLE)(duration.duration)
 app.command(cls=Command, epilog=fit.EXAMPLE)(fit.fit)

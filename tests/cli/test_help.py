@@ -3,7 +3,7 @@ from importlib.metadata import version
 
 import pytest
 
-COMMANDS = ["predict", "duration", "fit", "benchmark", "sql", "simulate nbp", "simulate zipf"]
+COMMANDS = ["plan", "inspect", "predict", "duration", "fit", "benchmark", "sql", "simulate nbp", "simulate zipf"]
 
 
 @pytest.mark.parametrize("command", COMMANDS)
