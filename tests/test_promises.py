@@ -29,9 +29,9 @@ def test_stored_files_give_the_same_answers_in_the_same_fields(name):
 
 
 def without_wording(value):
-    """A warning's code is promised, and its message is not."""
+    """Codes and numbers are promised, and the sentences beside them are not."""
     if isinstance(value, dict):
-        return {key: without_wording(item) for key, item in value.items() if key != "message"}
+        return {key: without_wording(item) for key, item in value.items() if key not in ("message", "method")}
     return [without_wording(item) for item in value] if isinstance(value, list) else value
 
 

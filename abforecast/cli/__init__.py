@@ -18,6 +18,7 @@ _OBJECTS_PER_COLLECTION = 200_000
 app = typer.Typer(
     name="abforecast",
     cls=Group,
+    rich_markup_mode=None,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},

@@ -1,22 +1,50 @@
-"""Help without Python's type names, which some versions of Typer print beside switches and arguments."""
+"""Help as plain sections. Typer's own panels cut long flags short in 80 columns, and print Python's type names."""
 
 from typing import Any
 
 from typer.core import TyperCommand, TyperGroup
 
+_FLAG_WIDTH = 26
 
-def _without_type_names(parameters: list[Any]) -> list[Any]:
+
+def _write_sections(parameters: list[Any], formatter: Any) -> None:
+    sections: dict[str, list[tuple[str, str]]] = {}
     for parameter in parameters:
-        if parameter.param_type_name == "argument" or parameter.is_flag:
-            parameter.display_type_rich = lambda ctx: None
-    return parameters
+        if parameter.param_type_name == "argument":
+            sections.setdefault("Arguments", []).append((parameter.metavar, parameter.help))
+        else:
+            names = ", ".join([*parameter.opts, *parameter.secondary_opts])
+            flag = names if parameter.is_flag else f"{names} {parameter.metavar}"
+            sections.setdefault(parameter.rich_help_panel or "Options", []).append((flag, _described(parameter)))
+    for title in sorted(sections, key=lambda title: title == "Options"):
+        with formatter.section(title):
+            formatter.write_dl(sections[title], col_max=_FLAG_WIDTH)
 
 
-class Command(TyperCommand):
-    def get_params(self, ctx: Any) -> list[Any]:
-        return _without_type_names(super().get_params(ctx))
+def _described(option: Any) -> str:
+    if option.required:
+        return f"{option.help} Required."
+    default = option.show_default if isinstance(option.show_default, str) else option.default
+    is_shown = option.show_default and default is not None and not isinstance(default, bool)
+    return f"{option.help} Default: {default}." if is_shown else str(option.help)
 
 
-class Group(TyperGroup):
-    def get_params(self, ctx: Any) -> list[Any]:
-        return _without_type_names(super().get_params(ctx))
+class _PlainHelp:
+    epilog: str | None
+
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        # On one line, so that it can be pasted.
+        formatter.write(f"\n{self.epilog}\n")
+
+
+class Command(_PlainHelp, TyperCommand):
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        _write_sections(self.get_params(ctx), formatter)
+
+
+class Group(_PlainHelp, TyperGroup):
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        with formatter.section("Commands"):
+            summaries = [(name, (command.help or "").partition("\n")[0]) for name, command in self.commands.items()]
+            formatter.write_dl(summaries)
+        _write_sections(self.get_params(ctx), formatter)

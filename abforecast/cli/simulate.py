@@ -18,7 +18,9 @@ NBP_EXAMPLE = "Example: abforecast simulate nbp --beta 0.1 --sigma 0.5 --c 50 --
 ZIPF_EXAMPLE = "Example: abforecast simulate zipf --tau 0.7 --population 1000000 --days 60 --seed 1 --out log.parquet"
 _TRAFFIC, _EXPERIMENT = "Traffic", "Experiment"
 
-app = typer.Typer(cls=Group, no_args_is_help=True, help="Write simulated daily counts.", epilog=NBP_EXAMPLE)
+app = typer.Typer(
+    cls=Group, rich_markup_mode=None, no_args_is_help=True, help="Write simulated daily counts.", epilog=NBP_EXAMPLE
+)
 
 
 @dataclass(frozen=True)

@@ -24,5 +24,5 @@ def test_the_shell_completes_options(cli, monkeypatch):
 
 
 @pytest.mark.parametrize("command", ["", "simulate", *COMMANDS])
-def test_help_shows_no_python_types(cli, command):
-    assert re.findall(r"<[\w\[\]]+>", cli(*command.split(), "--help").out) == []
+def test_help_shows_no_python_type_and_cuts_no_flag_short(cli, command):
+    assert re.findall(r"<[\w\[\]]+>|…", cli(*command.split(), "--help").out) == []
