@@ -2,6 +2,7 @@
 
 python benchmarks/speed.py                      everything; needs about 15 GB of temporary disk
 python benchmarks/speed.py read fit --scale 0.1
+python benchmarks/speed.py read --earlier FOLDER    also against the abforecast checked out there
 """
 
 import argparse
@@ -30,12 +31,12 @@ from abforecast.options import ReadOptions
 
 SAMPLE = Path(__file__).parents[1] / "sample_data" / "two_arm_test.csv"
 COUNT_DISTINCT = """
-import sys, time, duckdb
+import sys, duckdb
 duckdb.sql("SET enable_progress_bar = false")
-started = time.perf_counter()
-duckdb.sql(f"SELECT count(DISTINCT user_id) FROM '{sys.argv[1]}'").fetchall()
-print(time.perf_counter() - started)
+for path in sys.argv[2:]:
+    duckdb.sql(f"SELECT count(DISTINCT {sys.argv[1]}) FROM '{path}'").fetchall()
 """
+EARLIER = "import sys; sys.path.insert(0, sys.argv.pop(1)); from abforecast.cli import main; main()"
 NUMERICAL = ("numpy", "scipy", "duckdb", "pyarrow", "pandas", "sqlglot")
 Row = tuple[str, str, str]
 """The work, what was measured, and the target."""
@@ -47,6 +48,7 @@ class Setup:
     scale: float
     repeats: int
     model: str
+    earlier: Path | None
 
     @property
     def users(self) -> int:
@@ -54,6 +56,18 @@ class Setup:
 
     def predict(self, *arguments: object) -> tuple[object, ...]:
         return (*ABFORECAST, "predict", *arguments, "--model", self.model)
+
+    def compare(self, path: Path) -> str:
+        """A whole `predict` against counting the file's users, and against the earlier checkout."""
+        commands = [self.predict(path), count_users(path)]
+        if self.earlier is not None:
+            commands.append((sys.executable, "-c", EARLIER, self.earlier, "predict", path, "--model", self.model))
+        ours, floor, *earlier = best_of(self.repeats, *commands)
+        return against(ours, floor) + "".join(f"; {ours.seconds / run.seconds:.2f}x the earlier" for run in earlier)
+
+
+def count_users(*paths: Path, column: str = "user_id") -> tuple[object, ...]:
+    return (sys.executable, "-c", COUNT_DISTINCT, column, *paths)
 
 
 def against(ours: Run, theirs: Run) -> str:
@@ -64,21 +78,52 @@ def against(ours: Run, theirs: Run) -> str:
 
 
 def reading(setup: Setup) -> Iterator[Row]:
-    for label, name, options in (
-        ("Parquet", "log.parquet", {}),
-        ("Parquet, text ids", "text.parquet", {"text_ids": True}),
-        ("CSV", "log.csv", {}),
-        ("Parquet, event log", "events.parquet", {"events": True}),
+    half = setup.users // 2
+    for label, name, users, options, target in (
+        ("Parquet daily counts", "log.parquet", setup.users, {}, "at most 2x"),
+        ("Parquet daily counts, text ids", "text.parquet", half, {"text_ids": True}, "reported"),
+        ("Parquet events", "events.parquet", setup.users, {"events": True}, "at most 3x"),
+        ("CSV daily counts", "log.csv", half, {}, "reported"),
+        ("CSV events, text ids", "events.csv", half, {"events": True, "text_ids": True}, "at most 3x"),
     ):
         path = setup.folder / name
-        rows = write_log(path, setup.users, **options)
-        ours, floor = best_of(setup.repeats, setup.predict(path), (sys.executable, "-c", COUNT_DISTINCT, path))
-        yield (
-            f"predict: {label}, {rows:,} rows, {setup.users:,} users",
-            f"{against(ours, floor)}; {ours.seconds / float(floor.output):.2f}x the query without Python's start",
-            "reported" if options or name.endswith("csv") else "at most 3x count(distinct user_id)",
-        )
+        rows = write_log(path, users, **options)
+        yield f"predict: {label}, {rows:,} rows, {users:,} users", setup.compare(path), target
         path.unlink()
+
+
+def features(setup: Setup) -> Iterator[Row]:
+    log, history, ga4 = (setup.folder / f"{name}.parquet" for name in ("log", "history", "ga4"))
+    rows = write_log(log, setup.users // 2, metric=True)
+    sizing = (*ABFORECAST, "duration", log, "--metric-column", "converted", "--mde", 0.005)
+    yield (
+        f"duration --metric-column: {rows:,} rows",
+        against(*best_of(setup.repeats, sizing, count_users(log))),
+        "reported",
+    )
+    rows = write_log(log, setup.users // 10) + write_log(history, setup.users // 10, history_days=56)
+    runs = best_of(setup.repeats, setup.predict(log, "--history", history), count_users(log, history))
+    yield f"predict --history of 56 days: {rows:,} rows in both files", against(*runs), "reported"
+    rows = write_log(ga4, setup.users // 4, ga4=True)
+    runs = best_of(setup.repeats, setup.predict(ga4), count_users(ga4, column="user_pseudo_id"))
+    yield f"predict: a GA4 export in Parquet, {rows:,} events", against(*runs), "reported"
+
+
+def unused_columns(setup: Setup) -> Iterator[Row]:
+    for suffix, users in (("parquet", setup.users // 2), ("csv", setup.users // 4)):
+        narrow, wide = setup.folder / f"narrow.{suffix}", setup.folder / f"wide.{suffix}"
+        rows = write_log(narrow, users)
+        write_log(wide, users, unused=20)
+        commands = [setup.predict(wide), setup.predict(narrow)]
+        if setup.earlier is not None:
+            commands.append((sys.executable, "-c", EARLIER, setup.earlier, "predict", wide))
+        ours, without, *earlier = best_of(setup.repeats, *commands)
+        before = "".join(f"; {ours.seconds / run.seconds:.2f}x the earlier on the same file" for run in earlier)
+        yield (
+            f"predict: {rows:,} rows of {suffix} with 20 unused columns",
+            against(ours, without) + before,
+            "at most 1.2x",
+        )
 
 
 def large(setup: Setup) -> Iterator[Row]:
@@ -134,16 +179,9 @@ def fitting(setup: Setup) -> Iterator[Row]:
 
 def experiments(setup: Setup) -> Iterator[Row]:
     path, number = setup.folder / "experiments.parquet", round(2000 * setup.scale)
-    rows = write_log(path, setup.users, experiments=number)
-    started = time.perf_counter()
-    read_pilots([path], ReadOptions())
-    reduction = time.perf_counter() - started
-    whole = run(setup.predict(path, "--out", setup.folder / "forecast.parquet"))
-    yield (
-        f"predict: {number:,} two-arm experiments, {rows:,} rows",
-        f"{whole.seconds:.1f} s ({whole.cpu_seconds:.1f} s of CPU; reading alone takes {reduction:.1f} s)",
-        "under 60 s for 2,000 on 2 cores",
-    )
+    rows = write_log(path, setup.users // 2, experiments=number)
+    work = f"predict: {number:,} two-arm experiments, {rows:,} rows, {setup.users // 2:,} users"
+    yield work, setup.compare(path), "at most 16x"
 
 
 def startup(setup: Setup) -> Iterator[Row]:
@@ -173,6 +211,8 @@ def simulating(setup: Setup) -> Iterator[Row]:
 
 WORKS = {
     "read": reading,
+    "features": features,
+    "unused": unused_columns,
     "large": large,
     "fit": fitting,
     "experiments": experiments,
@@ -187,6 +227,7 @@ def main() -> None:
     parser.add_argument("--scale", type=float, default=1.0, help="of the data; 1 is 10M users (default: 1)")
     parser.add_argument("--repeats", type=int, default=3, help="runs of which the quickest counts (default: 3)")
     parser.add_argument("--model", default="auto", help="for predict (default: auto)")
+    parser.add_argument("--earlier", type=Path, metavar="FOLDER", help="a checkout to compare reading with")
     arguments = parser.parse_args()
     if unknown := set(arguments.works) - set(WORKS):
         parser.error(f"there is no work {min(unknown)!r}")
@@ -202,7 +243,8 @@ def main() -> None:
         run((*ABFORECAST, "predict", SAMPLE, "--model", arguments.model, "--out", Path(cache, "warm.parquet")))
         for work in arguments.works or WORKS:
             with tempfile.TemporaryDirectory(prefix="abforecast-bench-") as folder:
-                for row in WORKS[work](Setup(Path(folder), arguments.scale, arguments.repeats, arguments.model)):
+                setup = Setup(Path(folder), arguments.scale, arguments.repeats, arguments.model, arguments.earlier)
+                for row in WORKS[work](setup):
                     print(f"| {' | '.join(row)} |", flush=True)
 
 
