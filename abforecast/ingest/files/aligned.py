@@ -14,7 +14,7 @@ Lines = Callable[[], Iterable[str]]
 
 _BARS = re.compile("[|\u2502\u2503]")
 _RULE = re.compile("[ +|:]*[-=\u2500-\u257f][-=\u2500-\u257f +|:]{2,}")
-_ROW_COUNT = re.compile(r"\(\d+ \w+( \w+)?\)|\d+ rows? (in set|selected).*|\[\d+ rows x \d+ columns\]")
+_ROW_COUNT = re.compile(r"\(\d+ \w+( \w+)?\)|\d+ rows? (in set|selected).*|\W*\d+ rows[ x]+\d+ columns\W*")
 _CUT_SHORT = re.compile(r"only showing top \d+ rows?|.*\(\d+ shown\).*|(\.{2,3}\s+){2,}\.{2,3}")
 _CLOCK = r"\d{1,2}:\d\d\S*(?: [AP]M\b)?(?: UTC\b| [+-]\d\d:?\d\d\b)?"
 _TOKEN = re.compile(rf'"[^"]*"(?!\S)|\d[\d/.-]{{5,9}} {_CLOCK}|\S+')
@@ -39,7 +39,10 @@ def ruled_style(head: Sequence[str]) -> PrintedStyle | None:
                 cells = [cell.strip() for cell in _BARS.split(line)]
                 return cells[1:-1] if boxed and len(cells) > 2 else cells
 
-            if len(header := split(line)) > 1:
+            above = head[index - 1].strip() if index else ""
+            # DuckDB prints the types under the names.
+            has_types = above.startswith("\u2502") and len(split(above)) == len(split(line))
+            if len(header := split(above if has_types else line)) > 1:
                 return PrintedStyle(tuple(header), index, split)
     return None
 

@@ -14,6 +14,7 @@ _SAMPLE_CELLS, _SAMPLE_BYTES, _CHUNK_BYTES = 300, 20_000_000, 1 << 20
 # None of these bytes is ever the second of a character.
 _SEPARATORS = re.compile(rb'[\r\n\t,;"]')
 _WESTERN_LETTER = re.compile(rb"[\xc0-\xd6\xd8-\xf6\xf8-\xff]")
+_WESTERN_ALPHABETS = ("àâçéèêëîïôùûü", "äöüßé", "áéíóúñü", "áâãàçéêíóôõú", "àèéìòù", "àçèéíïòóúü", "åäöæøé")
 _WESTERN_PUNCTUATION = b"\x80\x85\x91\x92\x93\x94\x95\x96\x97\xa0\xab\xbb"
 # In Windows-1252 these are signs, such as a superscript 3. Further east they are letters.
 _SIGN_WITHIN_A_WORD = re.compile(rb"[A-Za-z][\xb3\xb9\xbe\xbf][a-z\xe0-\xff]")
@@ -41,10 +42,12 @@ def guess_code_page(path: Path) -> tuple[str, str]:
         scored = scores(_OTHER_SCRIPTS)
     else:
         scored = scores((WESTERN, *_LATIN))
+        letters = set(b"".join(_WESTERN_LETTER.findall(sample)).decode(WESTERN).lower())
         if WESTERN in scored and _SIGN_WITHIN_A_WORD.search(sample):
             scored[WESTERN] /= _LEAD
         elif WESTERN in scored:
-            scored[WESTERN] = max(_LEAD * scored[WESTERN], _LEAST_SCORE) if _WESTERN_LETTER.search(sample) else 1.0
+            is_one_language = any(map(letters.issubset, _WESTERN_ALPHABETS))
+            scored[WESTERN] = 1.0 if is_one_language else max(_LEAD * scored[WESTERN], _LEAST_SCORE)
     best = max(scored, key=lambda name: scored[name], default=WESTERN)
     return best, cells[0].decode(best, errors="replace")
 

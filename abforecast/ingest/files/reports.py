@@ -64,6 +64,9 @@ def tables_in(lines: Iterable[str], name: str) -> list[ReportTable] | None:
             header, *rows = csv.reader(block, delimiter=max(",;\t", key=block[0].count))
         except csv.Error:
             return None
+        # What follows a remark in the middle of a table is more of its rows.
+        if any(map(_TIME.fullmatch, header)):
+            return None
         width = len(header)
         # An exploration has its grand total first, with the label in a cell beyond the header.
         if rows and len(rows[0]) == width + 1 and not rows[0][0]:
@@ -80,7 +83,7 @@ def tables_in(lines: Iterable[str], name: str) -> list[ReportTable] | None:
 
 
 def _blocks(lines: Iterable[str]) -> list[tuple[list[str], list[str]]]:
-    """Each table's remarks and lines. A remark opens a table only after a blank line, since an id may start with #."""
+    """Each table's remarks and lines. An id may start with # too, but hardly after a blank line."""
     blocks: list[tuple[list[str], list[str]]] = [([], [])]
     after_blank = False
     for line in lines:
@@ -89,6 +92,8 @@ def _blocks(lines: Iterable[str]) -> list[tuple[list[str], list[str]]]:
                 blocks.append(([], []))
             blocks[-1][0].append(line.strip('#",; \t\r\n'))
         elif not _is_blank(line):
+            if after_blank and blocks[-1][1] and line != blocks[-1][1][0] and not re.search(r"\d", line):
+                blocks.append(([], []))
             blocks[-1][1].append(line)
         after_blank = _is_blank(line)
     return [block for block in blocks if block[1]]

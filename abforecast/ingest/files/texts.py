@@ -81,6 +81,10 @@ def _as_workbook(
         tables = reports.tables_in(lines, file.name)
     if not tables:
         return None
+    # Exports that were joined, remarks and all, are one table to someone who has asked to skip the remarks.
+    is_repeated = len(tables) > 1 and all(table.header == tables[0].header and not table.note for table in tables)
+    if is_repeated and options.skip_bad_rows and not (options.sheet or options.arm_per_file):
+        return None
     sheets, notes = [], [table.note for table in tables if table.note]
     for number, (table, title) in enumerate(zip(tables, numbered([table.title for table in tables]), strict=True)):
         sheets.append(Sheet(title, copy.with_suffix(f".table-{number}"), len(table.rows) + 1))

@@ -34,6 +34,12 @@ PRINTED = {
     "pandas without an index": TIMES.to_string(index=False),
     "psql": printed(" {:7} | {:10} | {:>5} | {}", rule="---------+------------+-------+-----", bottom="(400 rows)\n"),
     "mysql": printed("| {} | {} | {} | {} |", rule="+---+---+", top="+---+---+\n", bottom="+---+---+\n9 rows in set"),
+    "DuckDB": printed(
+        "│ {} │ {} │ {} │ {} │",
+        rule="│ int64 │ date │ int64 │ varchar │\n├──┼──┤",
+        top="┌──┬──┐\n",
+        bottom="│ 9 rows  4 columns │",
+    ),
     "Markdown": printed("| {} | {} | {} | {} |", rule="|:--|--:|---|---|"),
     "sqlcmd": printed("{:8} {:10} {:5} {}", rule="-------- ---------- ----- ---", bottom="\n(400 rows affected)"),
 }
@@ -156,6 +162,14 @@ def test_a_log_under_remarks_is_no_report(tmp_path):
     rows = [row._replace(user="# " + row.user) for row in DAILY]
     result = intake(saved(tmp_path, "# Exported: 2024-03-11\n" + delimited(rows)))
     assert plain(result.summaries) == WANTED
+
+
+@pytest.mark.parametrize(
+    "rest", [delimited(DAILY[-9:]), delimited(DAILY[-9:]).partition("\n")[2]], ids=["header", "none"]
+)
+def test_a_remark_within_a_log_loses_no_rows(rest, tmp_path):
+    path = saved(tmp_path, "# Exported: 2024-03-11\n" + delimited(DAILY[:-9]) + "\n# Page 2\n" + rest)
+    assert plain(intake(path, skip_bad_rows=True).summaries) == WANTED
 
 
 SUMMARY = Path(__file__).parents[2] / "fixtures" / "v1" / "summary.csv"

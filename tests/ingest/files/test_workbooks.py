@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from abforecast.ingest.files.paths import workbooks
 from abforecast.ingest.sql.engine import open_engine
 from tests.ingest.files.builders import (
     CLEAN,
@@ -111,6 +112,13 @@ REFUSALS = {
     "a cell in the far corner": (lambda: with_cell_at("XFD1048576"), "20,000,000 cells"),
     "a bomb": (lambda: with_member(BOOK, SHEET, lambda xml: xml + b" " * 101_000_000), "more than 100 MB"),
 }
+
+
+@pytest.mark.parametrize(("limit", "value"), [("MAX_ARCHIVE_WORKBOOKS", 1), ("MAX_WORKBOOK_CELLS", 6 * len(TABLE))])
+def test_the_workbooks_of_an_archive_share_its_limits(limit, value, tmp_path, monkeypatch):
+    monkeypatch.setattr(workbooks, limit, value)
+    assert plain(intake(saved(tmp_path, zipped({"1.xlsx": BOOK}))).summaries) == WANTED
+    assert "more than the limit" in refusal(saved(tmp_path, zipped({"1.xlsx": BOOK, "2.xlsx": BOOK})))
 
 
 @pytest.mark.parametrize("form", REFUSALS)

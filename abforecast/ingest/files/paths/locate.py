@@ -120,7 +120,8 @@ def _open(file: File, stand_in: Path, allowance: Allowance | None) -> tuple[list
                 allowance = Allowance.of(file.name, file.path, MAX_ARCHIVE_BYTES)
                 return _members(file, archives.unpack(archive, file.name, stand_in, allowance), allowance)
     if head.startswith((*streams.ZIP, streams.OLE)):
-        return [replace(file, kind="workbook", sheets=sheets_of(file.path, file.name, stand_in))], Findings()
+        allowance = allowance or Allowance.of(file.name, file.path, MAX_WORKBOOK_BYTES)
+        return [replace(file, kind="workbook", sheets=sheets_of(file.path, file.name, stand_in, allowance))], Findings()
     if not _PLAIN_PATH.fullmatch(file.path.as_posix()):
         try:
             stand_in.symlink_to(file.path)

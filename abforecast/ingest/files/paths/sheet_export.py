@@ -1,7 +1,7 @@
 """A program that saves each sheet of a workbook as CSV. It imports nothing of the package, so as to start quickly.
 
 Its arguments are the workbook, a folder, and the most cells allowed, and its input is the caller's `sys.path` in JSON.
-It prints JSON: the name, file, rows and hiddenness of each sheet, or one word for why the workbook was refused.
+It prints JSON: the cells in all and each sheet's name, file, rows and hiddenness, or one word for a refusal.
 """
 
 import csv
@@ -11,15 +11,15 @@ import sys
 from pathlib import Path
 from typing import Any
 
-_BYTES_PER_CELL = 150
+_MEMORY_BYTES = 3_000_000_000
 _EXCEL_DIGITS, _FLOAT_DIGITS = 10**15, 2**53
 _MAX_FOOTER_ROWS = 10
 
 
-def export(workbook: Path, folder: Path, cells_left: int) -> list[tuple[str, str, int, bool]] | str:
+def export(workbook: Path, folder: Path, most_cells: int) -> dict[str, object] | str:
     import python_calamine as calamine
 
-    sheets = []
+    sheets, cells = [], 0
     try:
         # Given a path, calamine would go by its suffix.
         with workbook.open("rb") as file:
@@ -28,8 +28,8 @@ def export(workbook: Path, folder: Path, cells_left: int) -> list[tuple[str, str
             if about.typ != calamine.SheetTypeEnum.WorkSheet:
                 continue
             sheet = book.get_sheet_by_index(number)
-            cells_left -= sheet.height * sheet.width
-            if cells_left < 0:
+            cells += sheet.height * sheet.width
+            if cells > most_cells:
                 return "large"
             rows: list[list[Any]] = sheet.to_python()
             if sheet.start is not None and not _fill_merged(rows, sheet.merged_cell_ranges or [], sheet.start):
@@ -49,7 +49,7 @@ def export(workbook: Path, folder: Path, cells_left: int) -> list[tuple[str, str
         if type(error).__name__ != "PanicException":
             raise
         return "damaged"
-    return sheets
+    return {"sheets": sheets, "cells": cells} if sheets else "empty"
 
 
 def _fill_merged(
@@ -118,5 +118,5 @@ def _limit_memory(size: int) -> None:
 
 if __name__ == "__main__":
     sys.path[:] = json.load(sys.stdin)
-    _limit_memory(_BYTES_PER_CELL * int(sys.argv[3]))
+    _limit_memory(_MEMORY_BYTES)
     json.dump(export(Path(sys.argv[1]), Path(sys.argv[2]), int(sys.argv[3])), sys.stdout)

@@ -22,6 +22,9 @@ class Allowance:
     name: str
     limit: int
     used: int = 0
+    workbooks: int = 0
+    cells: int = 0
+    """Those of the workbooks so far."""
 
     @classmethod
     def of(cls, name: str, path: Path, most: int) -> "Allowance":
