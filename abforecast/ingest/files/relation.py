@@ -12,6 +12,7 @@ from abforecast.core.notices import Findings
 from abforecast.errors import InputError
 from abforecast.ingest.files.decoding import UTF8
 from abforecast.ingest.files.delimited import CsvStyle, distinct_names
+from abforecast.ingest.files.frames import periods_in
 from abforecast.ingest.files.inputs import Inputs
 from abforecast.ingest.files.json_fields import inside_json_text, json_fields
 from abforecast.ingest.files.origins import origin_names
@@ -86,7 +87,8 @@ def open_source(engine: Engine, inputs: Inputs, options: ReadOptions) -> Source:
     scans = [_Scan(table, _every_column(engine, table)) for table in inputs.tables]
     if parquet := [file for file in inputs.files if file.kind == "parquet"]:
         function = f"read_parquet({_paths([file.path for file in parquet])}, union_by_name = true, {_LOCAL})"
-        scans.append(_Scan(function, _every_column(engine, function), parquet))
+        selected = _every_column(engine, function)
+        scans.append(_Scan(function, selected | periods_in(engine, parquet[0].path, selected), parquet))
     alike: dict[CsvStyle | None, list[File]] = defaultdict(list)
     for text in texts:
         alike[text.style].append(replace(text.file, path=text.path))

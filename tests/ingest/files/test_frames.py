@@ -66,6 +66,11 @@ def test_periods_are_dates(change):
     assert plain(intake(change(frame)).summaries) == WANTED
 
 
+def test_periods_in_parquet_are_dates(tmp_path):
+    daily_table().to_pandas().assign(date=[pd.Period(row.date, "D") for row in DAILY]).to_parquet(tmp_path / "log")
+    assert plain(intake(tmp_path / "log").summaries) == WANTED
+
+
 def test_a_used_column_of_mixed_types_is_read_as_its_text():
     frame = daily_table().to_pandas()
     frame["user_id"] = [(int, str, float)[number % 3](row.user) for number, row in enumerate(DAILY)]

@@ -106,6 +106,7 @@ def with_cell_at(place):
 ENCRYPTED = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(1000) + "EncryptedPackage".encode("utf-16-le")
 REFUSALS = {
     "cut short": (lambda: BOOK[:-300], "damaged"),
+    "its start lost": (lambda: BOOK[100:], "damaged"),
     "broken XML": (lambda: with_member(BOOK, SHEET, lambda xml: xml[: len(xml) // 2]), "damaged"),
     "encrypted": (lambda: ENCRYPTED, "password"),
     "empty": (lambda: workbook({"a": [], "b": []}), "empty"),

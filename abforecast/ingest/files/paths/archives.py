@@ -37,6 +37,12 @@ def _too_many_members(name: str) -> InputError:
     )
 
 
+def damaged(name: str) -> InputError:
+    return InputError(
+        f"{name} is a zip archive or an Excel workbook that is damaged or cut short. Download or export it again."
+    )
+
+
 @contextmanager
 def open_archive(path: Path, name: str) -> Iterator[zipfile.ZipFile]:
     """Damage that shows at any time while the archive is open becomes an InputError."""
@@ -50,14 +56,12 @@ def open_archive(path: Path, name: str) -> Iterator[zipfile.ZipFile]:
     except InputError:
         raise
     except _DAMAGE:
-        raise InputError(
-            f"{name} is a zip archive or an Excel workbook that is damaged or cut short. Download or export it again."
-        ) from None
+        raise damaged(name) from None
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
     names = {name.replace("\\", "/").lower() for name in archive.namelist()}
-    return bool(names & {"xl/workbook.xml", "xl/workbook.bin"}) or {"mimetype", "content.xml"} <= names
+    return bool(names & {"[content_types].xml", "xl/workbook.xml"}) or {"mimetype", "content.xml"} <= names
 
 
 def verify(archive: zipfile.ZipFile, name: str, *allowances: Allowance) -> None:
