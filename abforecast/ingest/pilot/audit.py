@@ -37,7 +37,7 @@ def audit(
 
 def _faulty(selection: Selection, cuts: Sequence[Cut]) -> Iterator[tuple[Cells, int | None]]:
     """Each group of rows that has a fault, with the last of its days that is used."""
-    yield from ((cut.experiment.cells, cut.last_used) for cut in cuts if cut.experiment.cells.fault.any())
+    yield from ((cut.experiment.cells, cut.last_used) for cut in cuts if cut.experiment.cells.has_faults)
     if selection.unplaced is not None:
         ends = [cut.last_used for cut in cuts]
         yield selection.unplaced, None if None in ends else max((end or 0 for end in ends), default=None)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class Cut:
     """Why the experiment has no pilot. Its arms are then skipped, and the other experiments go on."""
     left_out: Mapping[str, int] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def arms(self) -> dict[int, str | None]:
         """The experiment's arms by number, less those that have rows only after the pilot."""
         arms, cells = self.experiment.arms, self.experiment.cells

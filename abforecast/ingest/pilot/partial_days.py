@@ -28,7 +28,9 @@ class PartialDay:
 
 def late_start(day: IntArray, others: IntArray) -> PartialDay | None:
     """`day` holds the rows in each of 24 hours, and `others` the same for days that were whole."""
-    rows = int(day.sum())
+    rows = sum(day.tolist())
+    if day[0] > _TRICKLE * rows:
+        return None
     hour = int(np.argmax(np.cumsum(day) > _TRICKLE * rows))
     if hour == 0 or len(others) == 0:
         return None

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from statistics import median
 
 from abforecast.core.notices import STOPPED, Notice
-from abforecast.ingest.pilot.trickles import trickle_at_end
+from abforecast.ingest.pilot.trickles import MAX_SHARE_OF_A_DAY, trickle_at_end
 from abforecast.ingest.pilot.windows import MIN_EXPECTED, Window
 from abforecast.ingest.values import zones
 
@@ -61,10 +61,12 @@ def empty_days(users: Sequence[float], window: Window, dated: bool) -> list[Noti
 
 def stop(users: Sequence[float], window: Window) -> list[Notice]:
     """A pilot that ends in empty days, on which the week before, or else an ordinary weekday, had traffic."""
+    if users[-1] > MAX_SHARE_OF_A_DAY * max(users):
+        return []
     last = last_busy_day(users, window)
     usual = sum(users[:last]) / last
     missing = sum(
-        users[day - _WEEK - 1] if day > _WEEK else 0 if _is_weekend(window, day) else usual
+        users[day - _WEEK - 1] if day > _WEEK else 0 if window.is_weekend(day) else usual
         for day in range(last + 1, len(users) + 1)
     )
     return [pilot_stop(last, window)] if missing >= MIN_EXPECTED else []
@@ -95,7 +97,7 @@ def changes(
         high, low = max(before), min(before)
         if low / STEP < now < high * STEP:
             continue
-        weekends = [_is_weekend(window, day) for day in days[max(at - _WEEK, 0) : at + 1]]
+        weekends = [window.is_weekend(day) for day in days[max(at - _WEEK, 0) : at + 1]]
         rise = STEP * (WEEKEND if all(weekends[:-1]) else 1)
         fall = (WEEKEND if weekends[-1] and not any(weekends[:-1]) else 1) * (DECAY if arrivals_only else 1)
         if now >= rise * high and _differ(now, high) and median(after) >= rise * median(before):
@@ -145,8 +147,3 @@ def arm_gaps(own: Sequence[float], everyone: Sequence[float], window: Window, da
 
 def _differ(larger: float, smaller: float) -> bool:
     return larger - smaller > MIN_Z * math.sqrt(larger + smaller)
-
-
-def _is_weekend(window: Window, day: int) -> bool:
-    date = window.date_of(day)
-    return date is not None and date.weekday() >= 5

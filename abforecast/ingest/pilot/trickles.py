@@ -13,6 +13,7 @@ MAX_SHARE_OF_A_DAY = 0.1
 FEW = 50
 """A trickle has at most this many rows, or `FEW_SHARE` of a usual day's if that is more."""
 FEW_SHARE = 0.002
+_UNSEEN_WEEKEND = 0.25
 _MAX_DAYS = 30
 _WEEK = 7
 
@@ -56,8 +57,10 @@ def trickle_at_end(days: Sequence[int], amounts: Sequence[float], dated: bool) -
             same_weekday = last - (last - day) % _WEEK
             if same_weekday >= days[0]:
                 expected += min(before.get(same_weekday, 0), usual)
-            elif after_a_gap or not (dated and is_weekend(abs(day))):
+            elif not (dated and is_weekend(abs(day))):
                 expected += usual
+            elif after_a_gap:
+                expected += _UNSEEN_WEEKEND * usual
         share = MAX_SHARE_AFTER_A_GAP if after_a_gap else MAX_SHARE_WITHOUT_A_GAP
         if max(total, 1) <= share * expected:
             found = Trickle(at, after_a_gap)

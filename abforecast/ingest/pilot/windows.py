@@ -41,6 +41,9 @@ class Window:
     def date_of(self, day: int) -> dt.date | None:
         return None if self.start is None else self.start + dt.timedelta(days=day - 1)
 
+    def is_weekend(self, day: int) -> bool:
+        return self.start is not None and (self.start.weekday() + day - 1) % 7 > _FRIDAY
+
     def name_of(self, day: int) -> str:
         """What a message calls the pilot's `day`."""
         return str(self.date_of(day) or f"day {day}")
@@ -123,7 +126,7 @@ class Calendar:
                 f"The pilot runs for {days:,} days from {self.name_of(first)}, past the limit of {MAX_PILOT_DAYS:,}. "
                 "Shorten it with --start, --end or --pilot-days."
             )
-        if not np.any((traffic.days >= first) & (traffic.days < first + days)):
+        if traffic.days[0] != first and not np.any((traffic.days >= first) & (traffic.days < first + days)):
             raise CannotForecastError(
                 f"There are no rows from {self.name_of(first)} to {self.name_of(first + days - 1)}. "
                 "Choose another --start."
@@ -132,9 +135,10 @@ class Calendar:
 
     def window(self, traffic: DailyRows, first: int, days: int, warnings: tuple[Notice, ...] = ()) -> Window:
         start = zones.date_of(first) if self.dated else self.options.start
-        at, stop = np.searchsorted(traffic.days, [first, first + min(days, 1 + partial_days.REFERENCE_DAYS)])
-        hours = self._hours(traffic)
-        if hours is None or at == stop or traffic.days[at] != first:
+        if (hours := self._hours(traffic)) is None:
+            return Window(first, days, start, warnings=warnings)
+        at, stop = traffic.days.searchsorted([first, first + min(days, 1 + partial_days.REFERENCE_DAYS)])
+        if at == stop or traffic.days[at] != first:
             return Window(first, days, start, warnings=warnings)
         launch = partial_days.late_start(hours[at], hours[at + 1 : stop])
         if launch is None:
@@ -184,6 +188,8 @@ class Calendar:
         return (Notice(STOPPED, message),)
 
     def _refuse_strays(self, traffic: DailyRows, first: int, asked: int | None, end: int | None) -> None:
+        if traffic.days[-1] - first < len(traffic.days) + _STRAY_RULES[0][0] and first <= traffic.days[0]:
+            return
         kept = traffic.days >= first
         days, rows = traffic.days[kept], traffic.rows[kept]
         gaps = np.diff(days)

@@ -7,16 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from abforecast.core.notices import Notice
-from abforecast.core.summary import Summary
+from abforecast.core.summary import Activity, Histogram, Summary
 from abforecast.ingest.pilot import steadiness
+from abforecast.ingest.pilot.returns import Returns, first_exposures_warning
 from abforecast.ingest.pilot.windows import Window
 from abforecast.ingest.shapes.parts import Parts
 from abforecast.ingest.sql.quoting import shown
-
-MAX_RETURNING_SHARE = 0.01
-"""A log in which no more of the users than this return on another day holds first exposures only."""
-MIN_CHANCES_TO_RETURN = 500
-"""Where repeat triggers are logged, fewer later days than this, over all users, may pass without a return by chance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,49 +34,62 @@ class Assembled:
 
 def assemble(cohort: Cohort, parts: Parts, dated: bool, first_exposures: bool | None) -> Assembled:
     window = cohort.window
-    crossers = sum(int(parts.of(slot, "users_in_two_arms")[2].sum()) for slot in cohort.slots)
+    crossers = sum(sum(parts.of(slot, "users_in_two_arms")[2].tolist()) for slot in cohort.slots)
     activities = {slot: found for slot in cohort.slots if (found := parts.activity(slot, window.days)) is not None}
     if not activities:
         return Assembled({}, crossers)
-    users = sum(activity.users_by_total.size for activity in activities.values())
-    returning = users - sum(int(activity.spectrum[0]) for activity in activities.values())
-    repeating = sum(int(one.users_by_total.counts[one.users_by_total.values > 1].sum()) for one in activities.values())
-    active = {slot: activity.active_per_day for slot, activity in activities.items()}
-    everyone: list[float] = np.sum(list(active.values()), axis=0).tolist()
-    days = [day for day, number in enumerate(everyone, 1) if number]
+    # Lists, since NumPy costs more than it saves on a week of numbers, and a file may have thousands of arms.
+    daily = {slot: _daily_users(activity) for slot, activity in activities.items()}
+    arrivals, everyone = ([sum(day) for day in zip(*arms, strict=True)] for arms in zip(*daily.values(), strict=True))
+    users = sum(arrivals)
 
     shared = list(window.warnings)
-    chances_to_return = sum(later * everyone[day - 1] for later, day in enumerate(reversed(days)))
-    hardly_any = MAX_RETURNING_SHARE * users
-    is_telling = chances_to_return >= (MIN_CHANCES_TO_RETURN if repeating > hardly_any else 1)
-    if first_exposures is None and returning <= hardly_any and is_telling:
-        first_exposures = True
-        shared.append(_first_exposures(returning, users))
+    if first_exposures is None:
+        returning = users - sum(_ones(activity.users_by_active_days) for activity in activities.values())
+        repeating = users - sum(_ones(activity.users_by_total) for activity in activities.values())
+        if notice := first_exposures_warning(Returns(arrivals, everyone, returning, repeating), window):
+            first_exposures = True
+            shared.append(notice)
     if crossers:
         shared.append(_two_arms(crossers, users))
     shared += similar_arms(cohort.slots[slot] for slot in activities)
     shared += steadiness.empty_days(everyone, window, dated) + steadiness.stop(everyone, window)
-    whole_days = [day for day in days if day > 1 or window.first_day_share == 1]
+    whole_days = [day for day, number in enumerate(everyone, 1) if number and (day > 1 or window.first_day_share == 1)]
     levels = [everyone[day - 1] for day in whole_days]
     shared += steadiness.changes(levels, whole_days, window, dated, arrivals_only=bool(first_exposures))
 
     times = np.arange(window.days, dtype=np.float64) + window.first_day_share
     summaries = {}
     for slot, activity in activities.items():
-        visits = activity.visits
-        arrivals = np.zeros(window.days, dtype=np.int64)
-        arrivals[visits.day[visits.previous_day == 0] - 1] = visits.users[visits.previous_day == 0]
+        new, active = daily[slot]
         summaries[slot] = Summary(
             times=times,
-            arrivals=arrivals,
+            arrivals=np.array(new, dtype=np.int64),
             activity=None if first_exposures else activity,
             experiment=cohort.experiment,
             arm=cohort.slots[slot],
             start=window.start,
             first_day_share=window.first_day_share,
-            warnings=(*shared, *steadiness.arm_gaps(active[slot].tolist(), everyone, window, dated)),
+            warnings=(*shared, *steadiness.arm_gaps(active, everyone, window, dated)),
         )
     return Assembled(summaries, crossers)
+
+
+def _daily_users(activity: Activity) -> tuple[list[int], list[int]]:
+    """The new users and the active users of each day."""
+    new, active = [0] * activity.calendar_days, [0] * activity.calendar_days
+    visits = activity.visits
+    for day, previous, users in zip(
+        visits.day.tolist(), visits.previous_day.tolist(), visits.users.tolist(), strict=True
+    ):
+        active[day - 1] += users
+        if not previous:
+            new[day - 1] = users
+    return new, active
+
+
+def _ones(histogram: Histogram) -> int:
+    return int(histogram.counts[0]) if histogram.values[0] == 1 else 0
 
 
 def similar_arms(names: Iterable[str | None]) -> list[Notice]:
@@ -94,14 +103,6 @@ def similar_arms(names: Iterable[str | None]) -> list[Notice]:
             )
             return [Notice("similar-arms", message)]
     return []
-
-
-def _first_exposures(returning: int, users: int) -> Notice:
-    return Notice(
-        "first-exposures",
-        f"Only {returning:,} of {users:,} users appear on a second day, so the log is read as first exposures and no "
-        "triggers are forecast. Confirm this with --first-exposures, or overrule it with --no-first-exposures.",
-    )
 
 
 def _two_arms(crossers: int, users: int) -> Notice:

@@ -49,10 +49,15 @@ class Cells:
         return Cells(self.arm[chosen], self.day[chosen], self.hour[chosen], self.fault[chosen], self.rows[chosen])
 
     @cached_property
+    def has_faults(self) -> bool:
+        return bool(np.count_nonzero(self.fault))
+
+    @cached_property
     def traffic(self) -> DailyRows:
-        usable = self[self.fault == Fault.NONE] if self.fault.any() else self
-        days, position = np.unique(usable.day, return_inverse=True)
-        if not usable.hour.any():
+        usable = self[self.fault == Fault.NONE] if self.has_faults else self
+        days = np.array(sorted(set(usable.day.tolist())), np.int64)
+        position = days.searchsorted(usable.day)
+        if not np.count_nonzero(usable.hour):
             return DailyRows(days, np.bincount(position, usable.rows).astype(np.int64), None)
         hours = np.bincount(24 * position + usable.hour, usable.rows, 24 * len(days)).astype(np.int64).reshape(-1, 24)
         return DailyRows(days, hours.sum(axis=1), hours)
@@ -104,12 +109,12 @@ class Survey:
 
     def experiments(self) -> Iterator[ExperimentRows]:
         bounds = np.searchsorted(self.cells.arm, np.arange(len(self.names) + 1)).tolist()
+        in_test = set(np.unique(self.cells.arm[self.cells.fault != Fault.HOLDBACK]).tolist())
         for name, members in itertools.groupby(enumerate(self.names), key=lambda member: member[1][0]):
             arms = {number: arm for number, (_, arm) in members}
             cells = self.cells[bounds[min(arms)] : bounds[max(arms) + 1]]
             if len(cells.arm) == 0:
                 continue
-            in_test = set(cells.arm[cells.fault != Fault.HOLDBACK].tolist())
             yield ExperimentRows(
                 name, {number: arm for number, arm in arms.items() if arm != "" and number in in_test}, cells
             )

@@ -17,6 +17,7 @@ _GROWTH = 0.35
 """A running total grows at least as fast as the day number to this power."""
 _LONG = 6
 """Daily arrivals hardly ever rise for this many days in a row, whatever the size of the steps."""
+_LONG_GROWTH = 1.4
 _USERS = re.compile(
     r"activ|actif|aktiv|attiv|ativ|актив|アクティブ|活跃|\bdau\b|user|visitor|people|uniques|nutzer|utilisateur|usu[aá]ri|"
     r"utenti|gebruiker|пользовател|ユーザー|用户"
@@ -40,13 +41,17 @@ def is_running_total(arms: Sequence[Sequence[float]]) -> bool:
         return False
     users = [sum(day) for day in itertools.zip_longest(*(arm[::-1] for arm in arms), fillvalue=0)][::-1]
     days = len(users)
-    if days < 3 or users[-1] < users[0] * days**_GROWTH or users[-1] - users[0] < 4 * math.sqrt(users[-1] + users[0]):
+    growth = _LONG_GROWTH if days >= _LONG else days**_GROWTH
+    if days < 3 or users[-1] < growth * users[0] or users[-1] - users[0] < 4 * math.sqrt(users[-1] + users[0]):
         return False
     steps = [later - earlier for earlier, later in itertools.pairwise(users)]
     if days >= _LONG:
         # One step of a ramp, between level days, is no running total.
         return sum(step > 0.02 * max(steps) for step in steps) > days / 2
-    return all(0.15 * users[0] <= step <= (1.1 if days == 3 else 1.5) * users[0] for step in steps)
+    # Over a few days the steps must themselves look like arrivals, which seldom rise.
+    rise = 1.1 if days == 3 else 1.5
+    highs = itertools.accumulate(steps, max) if days > 3 else steps
+    return all(0.15 * users[0] <= step <= rise * high for step, high in zip(steps, [users[0], *highs], strict=False))
 
 
 def running_total(column: str, first: float, last: float) -> Notice:

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from abforecast.core.arrays import FloatArray
 from abforecast.core.notices import Notice, Skipped
 from abforecast.core.summary import Summary
 from abforecast.errors import CannotForecastError
@@ -63,13 +62,14 @@ def _but_jumps(summary: Summary) -> list[Notice]:
     return [notice for notice in summary.warnings if notice.code != "traffic-jump"]
 
 
-def _pooled(pilots: _Pilots) -> tuple[FloatArray, list[float]] | None:
+def _pooled(pilots: _Pilots) -> tuple[list[float], list[float]] | None:
     """The times, and all the arms' arrivals by each, of the arms that report at the same times as the longest."""
     if not pilots:
         return None
     longest = max(pilots.values(), key=lambda summary: len(summary.times))
-    alike = [one.arrivals for one in pilots.values() if one is longest or np.array_equal(one.times, longest.times)]
-    return longest.calendar_times, np.sum(alike, axis=0).tolist()
+    times = longest.times.tolist()
+    alike = [one.arrivals.tolist() for one in pilots.values() if one.times.tolist() == times]
+    return [round(time + 1 - longest.first_day_share, 9) for time in times], list(map(sum, zip(*alike, strict=True)))
 
 
 def _without_unfinished(pilots: _Pilots, window: Window, rows: Rows, calendar: Calendar) -> Window | None:
@@ -78,11 +78,10 @@ def _without_unfinished(pilots: _Pilots, window: Window, rows: Rows, calendar: C
     if options.end is not None or (pooled := _pooled(pilots)) is None:
         return None
     times, arrivals = pooled
-    lengths = np.diff(times, prepend=0)
-    if rows.form.is_weekly and lengths[-1] == WEEK:
+    if rows.form.is_weekly and (lengths := np.diff(times, prepend=0))[-1] == WEEK:
         code, period, days = "partial-week", f"week, up to {window.name_of(window.days)}", WEEK
-        expected = unfinished.short_week((arrivals / lengths).tolist(), arrivals[-1])
-    elif (lengths == 1).all():
+        expected = unfinished.short_week((WEEK * np.array(arrivals) / lengths).tolist())
+    elif times == list(range(1, window.days + 1)):
         code, period, days = "partial-last-day", f"day, {window.name_of(window.days)}", 1
         arrivals[0] /= window.first_day_share
         expected = unfinished.short_day(arrivals, None if window.start is None else window.start.weekday())
@@ -111,7 +110,7 @@ def _doubts(pilots: _Pilots, window: Window, rows: Rows, calendar: Calendar) -> 
     if not rows.form.is_weekly or (calendar.dated and options.start) or (pooled := _pooled(pilots)) is None:
         return []
     times, arrivals = pooled
-    if times[:2].tolist() != [WEEK, 2 * WEEK] or arrivals[0] + 3 * arrivals[1] ** 0.5 >= _LOW_FIRST_WEEK * arrivals[1]:
+    if times[:2] != [WEEK, 2 * WEEK] or arrivals[0] + 3 * arrivals[1] ** 0.5 >= _LOW_FIRST_WEEK * arrivals[1]:
         return []
     cure = "give its first day with --start" if calendar.dated else "export the totals by day or with each week's date"
     message = (

@@ -1,12 +1,14 @@
 """Each arm's users so far, as its totals report them, and the summary of any window of them."""
 
+import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from statistics import median
+from typing import TypeVar
 
 import numpy as np
 
-from abforecast.core.arrays import FloatArray, IntArray
+from abforecast.core.arrays import FloatArray
 from abforecast.core.limits import MAX_PILOT_DAYS
 from abforecast.core.notices import Notice
 from abforecast.core.summary import Summary
@@ -24,6 +26,8 @@ from abforecast.ingest.values.survey import ExperimentRows
 MAX_DIP = 0.02
 """The share of its level by which a cumulative count may fall, as when bots are removed afterwards."""
 MAX_USERS = 2**53
+_Number = TypeVar("_Number", int, float)
+_NOTHING = np.empty(0), np.empty(0), np.empty(0, bool)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,19 +97,18 @@ class Totals:
 
     def series(self, experiment: ExperimentRows, arm: str | None, window: Window, days: float) -> Reported:
         """The first `days` of one arm. How it is read depends on the pilot's own rows alone."""
-        nothing = np.empty(0)
-        times, users, conflicting = self._reported.get((experiment.name, arm), (nothing, nothing, nothing))
-        times = times - window.first + 1
-        kept = (times > 0) & (times <= days)
-        base = users[times <= 0].max(initial=0) if self._cumulative else 0
+        times, users, conflicting = self._reported.get((experiment.name, arm), _NOTHING)
+        times = times - (window.first - 1)
+        begin, stop = times.searchsorted((0, days), side="right").tolist()
+        base = users[:begin].max() if self._cumulative and begin else 0
         # A later row shows that the pilot's last days were empty, rather than not yet reported.
-        until = min(days, times.max(initial=0))
-        times, users, conflicting = times[kept], users[kept], conflicting[kept].astype(bool)
+        until = min(days, max(times[-1], 0)) if len(times) else 0
+        times, users, conflicting = times[begin:stop], users[begin:stop], conflicting[begin:stop]
         if self._cumulative:
             return Reported(times, users - base, conflicting)
-        in_pilot = times[times <= window.days]
-        if self._is_weekly or not (self._calendar.dated or _is_daily(in_pilot)):
-            return Reported(times, np.cumsum(users), conflicting)
+        has_every_day = self._calendar.dated and len(times) == math.floor(until)
+        if has_every_day or self._is_weekly or not (self._calendar.dated or _is_daily(times[times <= window.days])):
+            return Reported(times, users.cumsum(), conflicting)
         # Day numbers that begin late may begin with a total of the days before. Dates begin when the arm does.
         begin = 1 if self._calendar.dated else int(times[0])
         every_day = np.arange(begin, math.floor(until) + 1.0)
@@ -115,58 +118,60 @@ class Totals:
 
     def pilots(self, experiment: ExperimentRows, window: Window) -> dict[str | None, Summary]:
         """The summary of each arm that has users by the pilot's end."""
-        summaries = {}
+        found = {}
         for arm in experiment.arms.values():
             series = self.series(experiment, arm, window, window.days)
-            totals, warnings = _without_dips(series, window, arm, self._column)
-            if len(totals) == 0 or totals[-1] <= 0:
-                continue
-            arrivals = np.diff(totals, prepend=0)
-            warnings += self._traffic_warnings(series, arrivals, window)
+            totals, dips = _without_dips(series, window, arm, self._column)
+            if totals and totals[-1] > 0:
+                found[arm] = series, totals, dips
+        similar = similar_arms(found)
+        latest = max((series.times[-1] for series, _, _ in found.values()), default=0)
+        summaries, share = {}, window.first_day_share
+        for arm, (series, totals, dips) in found.items():
+            times, arrivals = series.times.tolist(), _steps(totals)
+            traffic = self._traffic_warnings(times, totals, series.empty_days, window)
             # Timed totals are cut into whole days, so a partial launch day is the first time, as in a log.
-            share = window.first_day_share
             summaries[arm] = Summary(
                 series.times + (share - 1),
-                arrivals,
+                np.array(arrivals, np.int64),
                 experiment=experiment.name,
                 arm=arm,
                 start=window.start,
                 first_day_share=share,
-                warnings=(*window.warnings, *warnings),
+                warnings=(*window.warnings, *dips, *traffic, *similar, *self._stop(times, arrivals, latest, window)),
             )
-        similar = similar_arms(summaries)
-        latest = max((summary.days for summary in summaries.values()), default=0)
-        return {
-            arm: replace(summary, warnings=(*summary.warnings, *similar, *self._stop(summary, latest, window)))
-            for arm, summary in summaries.items()
-        }
+        return summaries
 
-    def _stop(self, summary: Summary, latest: float, window: Window) -> list[Notice]:
+    def _stop(self, times: list[float], arrivals: list[int], latest: float, window: Window) -> list[Notice]:
         """A row is overdue, by the other arms' last rows or by --end."""
-        longest_wait = max(np.diff(summary.times, prepend=0).max(), 1)
-        last = math.ceil(summary.last_day)
-        if latest - summary.days >= longest_wait:
+        longest_wait, last = max(*_steps(times), 1), math.ceil(times[-1])
+        if latest - times[-1] >= longest_wait:
             return [steadiness.arm_stop(window.name_of(last))]
-        if self._calendar.options.end is not None and window.days - summary.last_day >= longest_wait:
+        if self._calendar.options.end is not None and window.days - times[-1] >= longest_wait:
             return [steadiness.pilot_stop(last, window)]
         # An option may have taken in closing rows that hold next to no users.
-        is_daily = len(summary.times) == last == window.days
-        return steadiness.stop(summary.arrivals.tolist(), window) if is_daily else []
+        return steadiness.stop(arrivals, window) if len(times) == last == window.days else []
 
-    def _traffic_warnings(self, series: Reported, arrivals: IntArray, window: Window) -> list[Notice]:
-        dated = self._calendar.dated
-        present = [day not in series.empty_days for day in range(1, math.ceil(series.times[-1]) + 1)]
-        notices = steadiness.empty_days(present, window, dated)
+    def _traffic_warnings(
+        self, times: list[float], totals: list[int], empty_days: tuple[int, ...], window: Window
+    ) -> list[Notice]:
+        dated, notices = self._calendar.dated, []
+        if empty_days:
+            present = [day not in empty_days for day in range(1, math.ceil(times[-1]) + 1)]
+            notices = steadiness.empty_days(present, window, dated)
         # Half days differ by nature, so rates are taken over whole days at least.
-        ends, totals = [0.0], [0]
-        for time, total in zip(series.times.tolist(), np.cumsum(arrivals).tolist(), strict=True):
-            if time >= ends[-1] + 1:
-                ends.append(time)
-                totals.append(total)
-        rates = dict(zip((math.floor(end) + 1 for end in ends), np.diff(totals) / np.diff(ends), strict=False))
-        for day in (*series.empty_days, *([1] if window.first_day_share < 1 else [])):
+        rates, since, before = {}, 0.0, 0
+        for time, total in zip(times, totals, strict=True):
+            if time >= since + 1:
+                rates[math.floor(since) + 1] = (total - before) / (time - since)
+                since, before = time, total
+        for day in (*empty_days, *([1] if window.first_day_share < 1 else [])):
             rates.pop(day, None)
         return notices + steadiness.changes(list(rates.values()), list(rates), window, dated, arrivals_only=True)
+
+
+def _steps(totals: list[_Number]) -> list[_Number]:
+    return [later - earlier for earlier, later in itertools.pairwise([0, *totals])]
 
 
 def _is_daily(times: FloatArray) -> bool:
@@ -180,7 +185,10 @@ def sound_until(series: Reported) -> int:
     return int(np.argmax(unsound)) if unsound.any() else len(unsound)
 
 
-def _without_dips(series: Reported, window: Window, arm: str | None, column: str) -> tuple[IntArray, list[Notice]]:
+def _without_dips(series: Reported, window: Window, arm: str | None, column: str) -> tuple[list[int], list[Notice]]:
+    totals = series.totals.tolist()
+    if min(_steps(totals), default=0) >= 0 and max(totals, default=0) < MAX_USERS and True not in series.conflicting:
+        return list(map(int, totals)), []
     level = np.maximum.accumulate(np.maximum(series.totals, 0))
     whose = "" if arm is None else f" of the arm {shown(arm)}"
 
@@ -202,9 +210,9 @@ def _without_dips(series: Reported, window: Window, arm: str | None, column: str
         raise InputError(f"The users{whose} number {level[-1]:.3g}, which cannot be. Check the column.")
     dips = np.flatnonzero(series.totals < level).tolist()
     if not dips:
-        return level.astype(np.int64), []
+        return level.astype(np.int64).tolist(), []
     message = (
         f"The cumulative users dip by {level[dips[0]] - series.totals[dips[0]]:,.0f} on {when(dips[0])}, and are held "
         "level there. If users were removed afterwards, export the earlier days again."
     )
-    return level.astype(np.int64), [Notice("cumulative-dip", message)]
+    return level.astype(np.int64).tolist(), [Notice("cumulative-dip", message)]

@@ -7,12 +7,16 @@ from statistics import linear_regression
 from abforecast.ingest.pilot.steadiness import MIN_Z, WEEKEND
 
 MAX_SHARE = 0.45
-"""An unfinished day has at most this share of the lowest level that the days before it suggest."""
+"""An unfinished day has under this share of the lowest level that the days before it suggest."""
 MAX_SMOOTH_SHARE = 0.7
-"""The same, where those days follow their curve so closely that less of a fall is already `_SPREADS` too far."""
-_SPREADS = 8
-_DECLINE = 0.7
-"""Arrivals fall no faster than the day number to this power."""
+"""The same, where those days follow their curve closely."""
+MAX_UNDATED_SHARE = 0.33
+"""The same, for a day of the first week that may be a weekend."""
+MAX_WEEK_SHARE = 0.6
+_FEWEST_SPREADS, _SMOOTH_SPREADS = 2.5, 8
+"""The fall, in standard deviations of the earlier days, that any case needs, and that a smooth one does."""
+_DECLINE = 0.6
+"""Arrivals are allowed to fall as the day number to this power, or faster if they have been doing so."""
 _WEEK = 7
 
 
@@ -27,46 +31,53 @@ def short_day(arrivals: Sequence[float], first_weekday: int | None) -> float | N
         >>> short_day([900, 700, 600, 550, 500], 0) is None
         True
         >>> round(short_day([900, 700, 600, 550, 130], 0))
-        470
+        442
     """
     days, last = len(arrivals), arrivals[-1]
-    if days < 3 or last >= MAX_SMOOTH_SHARE * max(arrivals[-_WEEK - 1 : -1]):
+    if days < 3 or last >= MAX_SMOOTH_SHARE * max(arrivals[-4:-1]):
         return None
-    recent = range(max(days - _WEEK, 1), days)
 
     def is_weekend(day: int) -> bool:
         return first_weekday is not None and (first_weekday + day - 1) % _WEEK >= 5
 
+    recent = range(max(days - _WEEK, 1), days)
     alike = [day for day in recent if is_weekend(day) == is_weekend(days)]
-    levels = [arrivals[day - 1] * (day / days) ** _DECLINE for day in alike or recent]
-    expected = min(levels)
+    slope, spread = _power_law([day for day in range(max(days - 2 * _WEEK, 1), days) if not is_weekend(day)], arrivals)
+    decline = max(_DECLINE, -1.5 * slope)
+    # The same weekday counts too, in case it is always a quiet one.
+    compared = alike if first_weekday is None else [*(alike or recent)[-3:], *recent[: days > _WEEK]]
+    expected = min(arrivals[day - 1] * (day / days) ** decline for day in compared)
     share = MAX_SHARE
     if not alike and is_weekend(days):
         share /= WEEKEND
-    elif not alike or (days <= _WEEK and (first_weekday is None or is_weekend(days))):
-        # This kind of day has not been seen before.
-        share /= 2 if alike else 1
-    elif len(alike) >= 4 and _SPREADS * _spread(alike, arrivals) < -math.log(max(last, 1) / max(expected, 1)):
-        share = MAX_SMOOTH_SHARE
-    is_short = last < share * expected and expected - last > MIN_Z * math.sqrt(expected + last)
-    return expected if is_short else None
+    elif first_weekday is None and days <= _WEEK:
+        share = MAX_UNDATED_SHARE
+    elif spread is not None and (days > _WEEK or not is_weekend(days)):
+        share = max(share, min(MAX_SMOOTH_SHARE, math.exp(-_SMOOTH_SPREADS * spread)))
+    if spread is not None:
+        share = min(share, math.exp(-_FEWEST_SPREADS * spread))
+    return expected if _is_short(last, share, expected) else None
 
 
-def short_week(rates: Sequence[float], users: float) -> float | None:
-    """The same for a last week of `users`, where `rates` are each week's users per day."""
-    weeks = len(rates)
-    if weeks < 2:
+def short_week(arrivals: Sequence[float]) -> float | None:
+    """The same for the last of some whole weeks. The second may be far below the first by nature."""
+    if len(arrivals) < 3:
         return None
-    expected = _WEEK * min(rates[-3:-1]) * ((weeks - 1.5) / (weeks - 0.5)) ** (_DECLINE / 1.5)
-    is_short = _WEEK * rates[-1] < MAX_SMOOTH_SHARE * expected and expected - users > MIN_Z * math.sqrt(
-        expected + users
-    )
-    return expected if is_short else None
+    before, latest, last = arrivals[-3:]
+    expected = min(before, latest * min(latest / max(before, 1), 1) ** 0.6)
+    return expected if _is_short(last, MAX_WEEK_SHARE, expected) else None
 
 
-def _spread(days: Sequence[int], arrivals: Sequence[float]) -> float:
-    """The standard deviation of the days' logarithms about their best power law."""
+def _is_short(users: float, share: float, expected: float) -> bool:
+    return users < share * expected and expected - users > MIN_Z * math.sqrt(expected + users)
+
+
+def _power_law(days: Sequence[int], arrivals: Sequence[float]) -> tuple[float, float | None]:
+    """Its exponent, and the standard deviation of the logarithms about it if the days are enough to show that."""
+    if len(days) < 2:
+        return 0.0, None
     x = [math.log(day) for day in days]
     y = [math.log(max(arrivals[day - 1], 1)) for day in days]
     slope, intercept = linear_regression(x, y)
-    return math.sqrt(sum((b - intercept - slope * a) ** 2 for a, b in zip(x, y, strict=True)) / (len(days) - 2))
+    squares = sum((b - intercept - slope * a) ** 2 for a, b in zip(x, y, strict=True))
+    return slope, math.sqrt(squares / (len(days) - 2)) if len(days) >= 4 else None
