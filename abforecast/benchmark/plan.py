@@ -37,17 +37,42 @@ class Entrant:
 
 @dataclass(frozen=True)
 class BenchmarkPlan:
-    """Each field is the option of `abforecast benchmark` with the same meaning.
+    """What to backtest. Each field is the option of `abforecast benchmark` with the same meaning.
 
-    One value may stand for a list of one. A value of the wrong type or out of range raises InputError.
+    One value may stand for a list of one.
+
+    Args:
+        models: The models to score. Empty means every model.
+        pilot_days: The pilot lengths. With `history_days`, 0 scores a plan made before the launch.
+        horizons: The days after the pilot at which counts are scored.
+        longest: Whether to score at each case's last day too.
+        stride: The days between windows. None is 10, or the first window only where the data names experiments.
+        follow_up_days: How long each pilot is followed. None is 90, or to the end with `longest`.
+        min_users: Pilots with fewer users are skipped.
+        levels: The intervals whose coverage is scored.
+        threshold: The accuracy that counts as accurate.
+        durations: Whether to score the days to a target too.
+        parameters: Held fixed in every model, or in one if named like `bg.unseen_multiple`.
+        anchor_day: Where nbp-regression starts to compare curves.
+        calibration: How auto sizes its intervals.
+        simulations: Datasets to draw, each like "zipf tau=0.7 population=10000".
+        replicates: The draws of each.
+        seed: The first draw's seed.
+        max_rows: A draw of more rows is refused.
+        frequencies: On simulated data, score the new users with 1 to this many triggers.
+        true_parameters: On simulated data, add nbp-true, which is told the parameters.
+        history_days: The days before each window that auto gets as its history.
+
+    Raises:
+        InputError: A value has the wrong type, or is out of range.
 
     Example:
+        >>> from abforecast import BenchmarkPlan
         >>> BenchmarkPlan(models="auto", pilot_days=[0, 7], history_days=56).models
         ('auto',)
     """
 
     models: Sequence[str] = ()
-    """Empty means every model."""
     pilot_days: Sequence[int] = (7,)
     horizons: Sequence[int] = (21,)
     longest: bool = False
@@ -58,7 +83,6 @@ class BenchmarkPlan:
     threshold: float = 0.8
     durations: bool = True
     parameters: Mapping[str, float] = field(default_factory=dict)
-    """Held fixed in every model, or in one if named like `bg.unseen_multiple`."""
     anchor_day: float | None = None
     calibration: Calibration | None = None
     simulations: Sequence[str] = ()
@@ -68,7 +92,6 @@ class BenchmarkPlan:
     frequencies: int = 0
     true_parameters: bool = False
     history_days: int | None = None
-    """The days before each window that auto gets as its history. `pilot_days` may then include 0."""
 
     def __post_init__(self) -> None:
         check_fields(self)

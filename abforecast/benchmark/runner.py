@@ -10,9 +10,9 @@ from abforecast.benchmark.datasets import Sample, named, parse_simulation, read_
 from abforecast.benchmark.plan import BenchmarkPlan
 from abforecast.benchmark.results import ARRIVALS, PER_USER, Benchmark, Tally
 from abforecast.benchmark.trial import Trial, run_trials
-from abforecast.benchmark.workers import workers
 from abforecast.core.arguments import checked
 from abforecast.errors import InputError
+from abforecast.forecast.workers import workers
 from abforecast.options import ReadOptions
 
 _SHARE_FOR_SIMULATING = 0.3
@@ -43,6 +43,7 @@ def run_benchmark(
         InputError: An argument or a dataset is unusable, or no window can be scored.
 
     Example:
+        >>> from abforecast import BenchmarkPlan, run_benchmark
         >>> plan = BenchmarkPlan(models=["auto", "linear"], durations=False)
         >>> scores = run_benchmark("sample_data/history.parquet", plan).scores
         >>> max((s for s in scores if s.quantity == "new_users"), key=lambda s: s.median_accuracy).model

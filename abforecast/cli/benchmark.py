@@ -137,7 +137,7 @@ def benchmark(
     """Backtest the models on past data: fit on each pilot alone, and score on what followed."""
     from abforecast.benchmark import BenchmarkPlan, run_benchmark
     from abforecast.benchmark.calibrate import calibrate
-    from abforecast.benchmark.workers import core_count
+    from abforecast.forecast.workers import core_count
     from abforecast.formats.benchmark import document_of, save_benchmark
     from abforecast.formats.calibration import read_calibration, write_calibration
     from abforecast.formats.writing.json_text import json_text
