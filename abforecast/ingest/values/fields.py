@@ -15,6 +15,8 @@ _EXACT_UP_TO = {"float": 2**24, "double": 2**53}
 # Numbers that only the one decimal mark explains.
 DECIMAL_COMMA = r".*,(\d{1,2}|\d{4,})|\d{4,},\d+|0,\d+|.*\.\d{3}[.,].*"
 DECIMAL_POINT = r".*\.(\d{1,2}|\d{4,})|\d{4,}\.\d+|0\.\d+|.*,\d{3}[.,].*"
+# No program writes a float with more digits before its exponent.
+_LONGEST_EXPONENT = 31
 _PADDING = "' ' || chr(9) || chr(10) || chr(13) || chr(160)"
 
 
@@ -30,9 +32,20 @@ def as_text(column: Column, trim: bool = True) -> str:
     value = column.sql if column.type == "varchar" else f"CAST({column.sql} AS VARCHAR)"
     if not trim:
         return f"NULLIF({value}, '')"
+    if "json" in value or "lambda" in value:
+        # Within a CASE each mention would take the field from its nest again.
+        return f"list_transform([{value}], lambda cell: {_trimmed('cell')})[1]"
+    return _trimmed(value)
+
+
+def _trimmed(value: str) -> str:
     # trim() is slow, and hardly any cell needs it.
     padded = f"{value} < '!' OR suffix({value}, ' ') OR suffix({value}, chr(9)) OR contains({value}, chr(160))"
     return f"CASE WHEN {padded} THEN NULLIF(trim({value}, {_PADDING}), '') ELSE {value} END"
+
+
+def is_padded(name: str) -> bool:
+    return name != name.strip(" \t\n\r\u00a0")
 
 
 def identifier(column: Column, trim: bool) -> str:
@@ -49,7 +62,7 @@ def is_rounded_id(column: Column, value: str) -> str:
         return f"abs({value}) >= {_EXACT_UP_TO[column.type]}"
     if column.type in TEXT:
         floating = r"\d([.,]\d+)?[eE]\+\d\d\d?|\d{17,}\.0"
-        suspect = f"contains({value}, '+') OR suffix({value}, '.0')"
+        suspect = f"(strlen({value}) <= {_LONGEST_EXPONENT} AND contains({value}, '+')) OR suffix({value}, '.0')"
         return f"CASE WHEN {suspect} THEN regexp_full_match({value}, '{floating}') END"
     return "false"
 

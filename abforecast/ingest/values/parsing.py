@@ -14,6 +14,12 @@ from abforecast.ingest.values import fields, metrics, times, zones
 from abforecast.ingest.values.faults import Fault, first_fault
 from abforecast.options import ReadOptions
 
+LARGE_BYTES = 2_000_000
+"""From here on a look at the first rows costs less than a scan that they would show to be in vain."""
+NOT_DATA = -1
+# 2001 to 2030, which no date written as digits can be taken for.
+_PLAIN_EPOCHS = (1_000_000_000, 1_899_999_999)
+
 
 @dataclass(frozen=True)
 class Parsers:
@@ -22,6 +28,8 @@ class Parsers:
     hasty: frozenset[Fault]
     """The faults that may only mean that the quick reading does not suit the column."""
     metric: str | None = None
+    trims_names: bool = False
+    """Arms and experiments are taken as they stand until one of them turns out to be padded."""
 
 
 def parsed_columns(layout: Layout) -> Mapping[str, Column]:
@@ -33,8 +41,7 @@ def parsed_columns(layout: Layout) -> Mapping[str, Column]:
 def quick_parsers(engine: Engine, source: Source, layout: Layout, options: ReadOptions) -> Parsers:
     time, count = layout.roles["time"], parsed_columns(layout).get("count")
     form, triggers, hasty = times.typed_form(time), "1", set()
-    if form is None and time.type in fields.TEXT and options.date_format is None:
-        form = times.plain_iso_form("time_text")
+    if form is None and options.date_format is None and (form := _quick_form(engine, source, time)):
         hasty.add(Fault.TIME)
     if count is not None and count.type in fields.TEXT:
         triggers = fields.plain_count("count_text")
@@ -69,25 +76,23 @@ def study(
 
 
 def parsed_relation(source: Source, layout: Layout, parsers: Parsers) -> str:
-    """Each row's values and fault, beside its original values as time_text, user_text and so on."""
-    form, triggers = parsers.form, parsers.triggers
-    roles, trim = parsed_columns(layout), source.is_text
+    """Each row's values and fault, beside its original values as time_text, user_text and so on.
+
+    A blank id or name is null or empty. A row of text that holds no data has the fault NOT_DATA.
+    """
+    form, roles = parsers.form, parsed_columns(layout)
     originals = ", ".join(f"{fields.as_text(column)} AS {role}_text" for role, column in roles.items())
-    inner = f"SELECT *, {originals} FROM {source.relation}"
-    if source.is_text:
-        # Neither a blank row nor the header again, where files were joined, is a row of data.
-        own = {role: column for role, column in roles.items() if not column.is_derived}
-        blank = " AND ".join(f"{role}_text IS NULL" for role in own)
-        header = " AND ".join(f"suffix({role}_text, {quoting.text(column.name)})" for role, column in own.items())
-        inner = f"SELECT * FROM ({inner}) WHERE CASE WHEN {blank} THEN false WHEN {header} THEN false ELSE true END"
-    known = {"experiment": "''", "arm": "''", "user_id": "0", "moment": form.sql, "triggers": triggers}
+    known = {"experiment": "''", "arm": "''", "user_id": "0", "moment": form.sql, "triggers": parsers.triggers}
     scale = zones.DAY_SECONDS if form.unit == "second" else 1
     tests = {
         Fault.TIME: f"moment IS NULL OR moment NOT BETWEEN {(zones.FIRST_DAY + 1) * scale} AND {zones.LAST_DAY * scale}"
     }
     if layout.shape != AGGREGATE:
-        known["user_id"] = fields.identifier(roles["user"], trim)
-        tests |= {Fault.USER: "user_id IS NULL", Fault.ROUNDED_ID: fields.is_rounded_id(roles["user"], "user_id")}
+        user = roles["user"]
+        is_bare = user.type == "varchar" and not source.is_text
+        known["user_id"] = user.sql if is_bare else fields.identifier(user, source.is_text)
+        tests[Fault.USER] = _is_blank("user_id") if is_bare else "user_id IS NULL"
+        tests[Fault.ROUNDED_ID] = fields.is_rounded_id(user, "user_id")
         if form.unit == "day number":
             tests[Fault.TIME] += " OR moment <> floor(moment)"
     if "count" in roles:
@@ -95,13 +100,57 @@ def parsed_relation(source: Source, layout: Layout, parsers: Parsers) -> str:
         tests |= {} if layout.shape == AGGREGATE else {Fault.ZERO_COUNT: "triggers = 0"}
     for role, fault in (("experiment", Fault.EXPERIMENT), ("arm", Fault.ARM)):
         if role in roles:
-            known[role] = fields.label(roles[role], role, trim)
-            tests[fault] = f"{role} IS NULL"
+            is_bare = roles[role].type == "varchar" and not parsers.trims_names
+            known[role] = roles[role].sql if is_bare else fields.label(roles[role], role, source.is_text)
+            tests[fault] = _is_blank(role)
     if parsers.metric is not None:
         known["metric"] = parsers.metric
         tests[Fault.METRIC] = "metric IS NULL OR metric < 0 OR NOT isfinite(metric)"
     if "holdback" in roles:
         known["holdback"] = fields.is_true(roles["holdback"])
         tests[Fault.HOLDBACK] = "holdback"
-    selected = ", ".join([*(f"{sql} AS {name}" for name, sql in known.items()), *(f"{role}_text" for role in roles)])
-    return f"(SELECT *, CAST({first_fault(tests)} AS TINYINT) AS fault FROM (SELECT {selected} FROM ({inner})))"
+    fault_sql = first_fault(tests)
+    if source.is_text:
+        fault_sql = (
+            f"CASE WHEN CASE WHEN moment IS NULL THEN {_is_not_data(roles)} END THEN {NOT_DATA} ELSE {fault_sql} END"
+        )
+    values = ", ".join(f"{sql} AS {name}" for name, sql in known.items())
+    # The engine computes only the columns that a query asks for, so the texts cost nothing until a message needs them.
+    inner = f"SELECT *, {values} FROM (SELECT *, {originals} FROM {source.relation})"
+    selected = ", ".join([*known, *(f"{role}_text" for role in roles)])
+    return f"(SELECT {selected}, CAST({fault_sql} AS TINYINT) AS fault FROM ({inner}))"
+
+
+def _is_blank(value: str) -> str:
+    return f"{value} IS NULL OR strlen({value}) = 0"
+
+
+def _is_not_data(roles: Mapping[str, Column]) -> str:
+    """Whether the row is blank, or is the header again, where files were joined."""
+    own = [column for column in roles.values() if not column.is_derived]
+    blank = " AND ".join(f"{fields.as_text(column)} IS NULL" for column in own)
+    header = " AND ".join(f"suffix({fields.as_text(column)}, {quoting.text(column.name)})" for column in own)
+    return f"({blank}) OR ({header})"
+
+
+def _quick_form(engine: Engine, source: Source, time: Column) -> times.TimeForm | None:
+    """A form that reads a clean column, and leaves null whatever would call for a look at all of it."""
+    is_text = time.type in fields.TEXT
+    value = time.sql if time.type == "varchar" else fields.as_text(time, trim=False)
+    if source.size >= LARGE_BYTES and (is_text or time.type in fields.SMALL_INTEGERS):
+        number = fields.plain_count(value) if is_text else f"CAST({time.sql} AS BIGINT)"
+        first = engine.rows(f"SELECT {number} FROM {source.relation} LIMIT 1")
+        for name, per_second in times.EPOCH_UNITS.items():
+            earliest, latest = (seconds * per_second for seconds in _PLAIN_EPOCHS)
+            if first and earliest <= (first[0][0] or 0) <= latest:
+                return times.TimeForm(name, _epoch(time, earliest, latest, per_second), "second")
+    return times.plain_iso_form(value) if is_text else None
+
+
+def _epoch(time: Column, earliest: int, latest: int, per_second: int) -> str:
+    number = f"TRY_CAST({time.sql} AS BIGINT)"
+    within = f"{number} BETWEEN {earliest} AND {latest}"
+    if time.type in fields.TEXT:
+        # The cast alone would take 1.7e9 and 0x65000000 too.
+        within = f"regexp_full_match(CAST({time.sql} AS VARCHAR), '1[0-8]\\d{{{len(str(earliest)) - 2}}}')"
+    return f"CASE WHEN {within} THEN {number} // {per_second} END"

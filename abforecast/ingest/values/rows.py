@@ -13,20 +13,28 @@ from abforecast.core.notices import Findings, Reading
 from abforecast.errors import InputError
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import Column, Layout
-from abforecast.ingest.meaning.sieve import Sieve
-from abforecast.ingest.sql import reduction
+from abforecast.ingest.meaning.sieve import Sieve, occurs
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.values import fields, times, zones
 from abforecast.ingest.values.faults import ROLES, Fault
-from abforecast.ingest.values.parsing import Parsers, parsed_columns, parsed_relation, quick_parsers, study
+from abforecast.ingest.values.parsing import (
+    LARGE_BYTES,
+    NOT_DATA,
+    Parsers,
+    parsed_columns,
+    parsed_relation,
+    quick_parsers,
+    study,
+)
 from abforecast.ingest.values.sifting import sift
 from abforecast.ingest.values.survey import NO_DAY, Cells, Survey, check_arms
 from abforecast.options import ReadOptions
 
 # DuckDB trusts a Parquet file's own statistics, and skips the test of a range that they say is met.
 FALSE_STATISTICS = "The data contradicts its own statistics, so it is damaged. Export it again."
-_LARGE_BYTES = 2_000_000
-_HEAD_ROWS = 2 * MAX_ARMS
+_FIRST_ROWS, _HEAD_ROWS = 8_192, 2 * MAX_ARMS
+# A placeholder such as "(not set)" is no longer than this.
+_SHORT_ID = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +55,8 @@ class Rows:
     """The same rows with the source's own values, for a message that quotes one."""
     input_rows: int | None = None
     """How many rows the input has, if a profile or an option left some out before the survey."""
+    may_have_odd_ids: bool = True
+    """False once it is known that no id is short or ends in .0, which spares a search for such ids."""
 
     @property
     def dated(self) -> bool:
@@ -63,6 +73,11 @@ class Rows:
     @property
     def findings(self) -> Findings:
         return self.source.findings + self.layout.findings
+
+    @property
+    def names(self) -> frozenset[str]:
+        """Those of the arms and the experiments."""
+        return frozenset(name for names in self.survey.names for name in names if name)
 
     def reading(self, options: ReadOptions) -> Reading:
         """What was understood, before anything is left out of a pilot."""
@@ -86,6 +101,7 @@ class _Head:
 
     faults: frozenset[int] = frozenset()
     repeats_user_days: bool = False
+    names: frozenset[str] = frozenset()
 
 
 _Scanned = TypeVar("_Scanned", _Head, Rows)
@@ -110,10 +126,12 @@ def _parse_rows(engine: Engine, source: Source, layout: Layout, options: ReadOpt
             if fault in parsers.hasty & scanned.faults:
                 parsers = study(engine, source, layout, options, parsers, fault)
                 scanned = scan(parsers)
+        if source.is_text and not parsers.trims_names and any(map(fields.is_padded, scanned.names)):
+            return settle(replace(parsers, trims_names=True), scan)
         return parsers, scanned
 
     parsers, head = quick_parsers(engine, source, layout, options), _Head()
-    if source.size >= _LARGE_BYTES:
+    if source.size >= LARGE_BYTES:
         parsers, head = settle(parsers, partial(_scan_head, engine, source, layout))
     _, rows = settle(parsers, partial(_scan_all, engine, source, layout, zones.find_zone(options.timezone)))
     return replace(rows, may_be_user_days=False) if head.repeats_user_days else rows
@@ -122,33 +140,47 @@ def _parse_rows(engine: Engine, source: Source, layout: Layout, options: ReadOpt
 def _scan_head(engine: Engine, source: Source, layout: Layout, parsers: Parsers) -> _Head:
     """Spares a large input a full scan that its first rows show to be in vain."""
     parsed = parsed_relation(source, layout, parsers)
-    [(faults, arms, repeats)] = engine.rows(
-        "SELECT list(DISTINCT fault), count(DISTINCT hash(experiment, arm)), "
-        "count(*) > count(DISTINCT hash(experiment, user_id, moment)) "
-        f"FROM (SELECT experiment, arm, user_id, moment, fault FROM {parsed} LIMIT {_HEAD_ROWS})"
-    )
+    for rows in (_FIRST_ROWS, _HEAD_ROWS):
+        [(faults, arms, repeats, name, other)] = engine.rows(
+            "SELECT list(DISTINCT fault), count(DISTINCT hash(experiment, arm)), "
+            "count(*) > count(DISTINCT hash(experiment, user_id, moment)), min(arm), min(experiment) "
+            f"FROM (SELECT experiment, arm, user_id, moment, fault FROM {parsed} LIMIT {rows})"
+        )
+        # More rows are worth reading if the arms may be too many, or if counts may yet show a user twice on a day.
+        if 4 * arms < rows and (repeats or "count" not in layout.roles):
+            break
     check_arms(arms)
-    return _Head(frozenset(faults or ()), repeats)
+    return _Head(frozenset(faults or ()), repeats, frozenset(filter(None, (name, other))))
 
 
 def _scan_all(engine: Engine, source: Source, layout: Layout, zone: dt.tzinfo, parsers: Parsers) -> Rows:
     form, parsed = parsers.form, parsed_relation(source, layout, parsers)
     labels = [role for role in ("experiment", "arm") if role in layout.roles]
-    stored = ", ".join([*labels, "user_id", "moment", "triggers", "fault", *(["metric"] if parsers.metric else [])])
+    has_count = "count" in parsed_columns(layout)
+    amounts = [*(["triggers"] if has_count else []), *(["metric"] if parsers.metric else [])]
+    stored = ", ".join([*labels, "user_id", "moment", *amounts, "fault"])
     relation = parsed
     # Parquet is scanned again faster than it is copied, unless its times must be parsed.
     if source.is_text or layout.roles["time"].type in fields.TEXT or form.name.startswith("YYYY"):
         engine.aim_for(0.35)
         engine.run(f"CREATE OR REPLACE TEMP TABLE parsed AS SELECT {stored} FROM {parsed}")
+        engine.run(f"DELETE FROM parsed WHERE fault = {NOT_DATA}")
         relation = "parsed"
     day, hour = _calendar(engine, relation, form, zone)
     guarded = [f"CASE WHEN fault > {Fault.TIME} OR fault = 0 THEN {sql} END" for sql in (day, hour)]
     stored = "".join(f"'' AS {role}, " for role in ("experiment", "arm") if role not in labels) + stored
+    stored += "" if has_count else ", 1 AS triggers"
+    is_odd = "true"
+    # It spares a file one more scan, and a stored table is as quick to search later.
+    if relation == parsed and "user" in layout.roles and layout.roles["user"].type in fields.TEXT:
+        is_odd = f"CASE WHEN strlen(user_id) <= {_SHORT_ID} THEN true ELSE suffix(user_id, '.0') END"
     every_row = f"(SELECT {stored}, {guarded[0]} AS day_index, {guarded[1]} AS hour_index FROM {relation})"
     engine.aim_for(0.4 if relation == "parsed" else 0.1)
     engine.run(
         "CREATE OR REPLACE TEMP TABLE survey AS SELECT coalesce(experiment, '') AS experiment, "
-        f"coalesce(arm, '') AS arm, * EXCLUDE (experiment, arm) FROM ({reduction.survey(every_row)})"
+        "coalesce(arm, '') AS arm, day_index, hour_index, fault, sum(amount) AS amount, bool_or(is_odd) AS is_odd "
+        f"FROM (SELECT experiment, arm, day_index, hour_index, fault, count(*) AS amount, bool_or({is_odd}) AS is_odd "
+        f"FROM {every_row} GROUP BY ALL) GROUP BY ALL"
     )
     names = engine.rows(f"SELECT DISTINCT experiment, arm FROM survey ORDER BY ALL LIMIT {MAX_ARMS + 1}")
     check_arms(len(names))
@@ -157,7 +189,7 @@ def _scan_all(engine: Engine, source: Source, layout: Layout, zone: dt.tzinfo, p
     cells = Cells(
         *engine.integers(
             f"SELECT dense_rank() OVER (ORDER BY experiment, arm) - 1 AS number, coalesce(day_index, {NO_DAY}), "
-            "coalesce(hour_index, 0), fault, amount FROM survey ORDER BY ALL"
+            "coalesce(hour_index, 0), fault, CAST(amount AS BIGINT) FROM survey ORDER BY ALL"
         )
     )
     known = cells.day[cells.day != NO_DAY]
@@ -174,8 +206,9 @@ def _scan_all(engine: Engine, source: Source, layout: Layout, zone: dt.tzinfo, p
         form=form,
         survey=Survey(named, cells),
         usable=f"(FROM {every_row} WHERE fault = 0)" if cells.fault.any() else usable,
-        may_be_user_days="count" in parsed_columns(layout),
-        originals=f"(SELECT *, {guarded[0]} AS day_index FROM {parsed})",
+        may_be_user_days=has_count,
+        originals=f"(SELECT *, {guarded[0]} AS day_index FROM {parsed} WHERE fault <> {NOT_DATA})",
+        may_have_odd_ids=occurs(engine, "survey", "is_odd"),
     )
 
 

@@ -131,7 +131,7 @@ def test_a_field_that_the_first_records_lack_is_still_found(tmp_path):
 
 
 def test_a_column_that_may_hold_counts_is_not_passed_over_in_silence(tmp_path):
-    path = saved(tmp_path, delimited(header=("user_id", "date", "page views", "country")))
+    path = saved(tmp_path, delimited(header=("user_id", "date", "page views", "arm")))
     assert "'page views'" in warnings_of(intake(path).summaries[0])["unread-count"]
     assert not warnings_of(intake(path, count_column="").summaries[0])
 
