@@ -110,6 +110,8 @@ class Summary:
     """The traffic before the launch. Arms, and often experiments, share one."""
     arm_share: float = 1.0
     """This arm's part of the experiment's users, which a history needs. It is 1 without a history."""
+    may_be_one_off_users: bool = False
+    """Whether a log was taken for first exposures only because hardly anyone returns. Its users may all come once."""
 
     @property
     def days(self) -> float:

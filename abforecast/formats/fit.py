@@ -54,6 +54,7 @@ _COUNTS: list[Field[_Stored]] = [
         attribute("activity", Activity | None),
         WARNINGS,
         attribute("arm_share", float, "The arm's part of the users that the history stands for.", added=True),
+        attribute("may_be_one_off_users", bool, "First exposures were inferred, and not stated.", added=True),
     ),
     Field("history", int | None, lambda stored: stored.histories.get(stored.part.history), "In histories.", added=True),
 ]
