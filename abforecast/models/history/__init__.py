@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,21 +13,29 @@ from abforecast.core.notices import Notice
 from abforecast.core.summary import Summary
 from abforecast.errors import CannotForecastError
 from abforecast.models.auto import Auto
-from abforecast.models.auto.spread import LogSpread, count_noise
-from abforecast.models.history import curves, trust
-from abforecast.models.history.precedent import Precedent, precedent_of
+from abforecast.models.auto.upsets import Upsets
+from abforecast.models.history import curves, predictions, ramps, trust
+from abforecast.models.history.correction import Correction, best_match, correction_of
 from abforecast.models.history.curves import Course
 from abforecast.models.history.design import HistoryDesign
-from abforecast.models.history.level import WEEK
-from abforecast.models.history.match import Match, match_triggers, match_users, pilot_lengths
-from abforecast.models.protocol import Curve, Estimate, Parameters, Prediction, Settings
-
-_REFERENCE_DAYS = 21
+from abforecast.models.history.match import Match
+from abforecast.models.history.precedent import Precedent, precedent_of
+from abforecast.models.protocol import Estimate, Parameters, Prediction, Settings
 
 
 @dataclass(frozen=True)
 class AutoWithHistory:
-    """Without a history, this is `Auto` exactly. docs/history.md describes the method."""
+    """The default model. Without a history it is `Auto` exactly, and with one it also works before the launch.
+
+    A test that began k days ago gains today's users who were absent on all of those k days. The history gives the
+    rate at which users return after each gap, by the product-limit estimate (Kaplan and Meier 1958), and the level of
+    those who were away for over four weeks. The pilot scales and bends that forecast, which is then averaged with the
+    pilot's own:
+
+        log forecast = history_weight * log(history_scale * by the history) + (1 - history_weight) * log(by the pilot)
+
+    The model is this project's own. docs/history.md has the rest.
+    """
 
     pilot_model: Auto = field(default_factory=Auto)
     design: HistoryDesign = field(default_factory=HistoryDesign)
@@ -39,7 +48,7 @@ class AutoWithHistory:
         self.pilot_model.check(settings)
 
     def fit(self, summary: Summary, settings: Settings) -> Estimate:
-        history, has_pilot = summary.history, len(summary.times) > 0
+        history, conditions, has_pilot = summary.history, settings.conditions, len(summary.times) > 0
         if history is None:
             return self.pilot_model.fit(summary, settings)
         if reason := trust.unusable(history):
@@ -48,89 +57,47 @@ class AutoWithHistory:
             estimate = self.pilot_model.fit(summary, settings)
             notice = Notice("history-short", f"{reason} It is not used. Give a log of the weeks before the launch.")
             return dataclasses.replace(estimate, warnings=(*estimate.warnings, notice))
-        try:
-            alone = self.pilot_model.fit(summary, settings) if has_pilot else None
-        except CannotForecastError:
-            alone = None  # A single day is too little by itself, but enough to scale the history.
-        precedent = precedent_of(history, settings.conditions, summary.start, self.design.level)
-        match, parameters, faults = self._compare(precedent, summary, settings.conditions, alone)
-        if alone is None:
-            warnings = settings.conditions.warnings(summary.start)
-        else:
-            parameters = {**alone.parameters, **parameters}
-            warnings = tuple(n for n in alone.warnings if n.code != "short-pilot" or parameters["history_weight"] < 0.5)
-        return Estimate(parameters, warnings + faults.warnings, _method(precedent, match, has_pilot))
+        alone, upsets = Estimate({}, conditions.warnings(summary.start)), None
+        # A single day is too little by itself, but enough to scale the history.
+        with suppress(CannotForecastError):
+            alone = self.pilot_model.fit(summary, settings)
+            upsets = Upsets.of(alone.parameters)
+        precedent = precedent_of(history, conditions, summary.start, self.design)
+        match, steps = best_match(precedent, summary, conditions, upsets or Upsets(), self.design.match)
+        faults = trust.faults_of(precedent, match, has_pilot)
+        correction = correction_of(precedent, summary, conditions, upsets, (match, steps, faults), self.design.match)
+        return Estimate(
+            {**alone.parameters, "history_days": float(history.counts.days), **correction.parameters()},
+            _still_true(alone.warnings, correction, upsets) + faults.warnings,
+            _method(precedent, match, has_pilot),
+        )
 
     def predict(
         self, summary: Summary, parameters: Parameters, settings: Settings, horizons: FloatArray, frequencies: int
     ) -> Prediction:
-        if summary.history is None or "history_weight" not in parameters:
+        correction = Correction.of(parameters)
+        if summary.history is None or correction is None:
             return self.pilot_model.predict(summary, parameters, settings, horizons, frequencies)
-        if not 0 <= parameters["history_weight"] <= 1:
-            raise ValueError("The history's weight is out of range.")
-        precedent = precedent_of(summary.history, settings.conditions, summary.start, self.design.level)
+        precedent = precedent_of(summary.history, settings.conditions, summary.start, self.design)
         days = math.ceil(horizons[-1])
-        users, triggers = self._courses(precedent, summary, parameters, settings.conditions, days)
-        if parameters["history_weight"] == 1:
-            return _without_a_split(users, triggers, horizons, has_pilot=len(summary.times) > 0)
+        users, triggers = self._courses(precedent, summary, correction, settings.conditions, days)
+        if correction.users.weight == 1:
+            return predictions.without_a_split(users, triggers, horizons, has_pilot=len(summary.times) > 0)
         alone = self.pilot_model.predict(summary, parameters, settings, np.arange(1.0, days + 1), frequencies)
-        users = curves.blend(users, curves.course_from(alone.new_users), parameters["history_weight"])
+        users = curves.blend(users, curves.course_from(alone.new_users), correction.users.weight)
         if alone.triggers is None:
             return Prediction(users.curve(horizons), warnings=alone.warnings)
         own = curves.course_from(alone.triggers)
-        triggers = own if triggers is None else curves.blend(triggers, own, parameters["history_trigger_weight"])
-        return _split_as(alone, users, triggers, horizons)
-
-    def _compare(
-        self, precedent: Precedent, pilot: Summary, conditions: Conditions, alone: Estimate | None
-    ) -> tuple[Match, dict[str, float], trust.Faults]:
-        design, days = self.design.match, math.ceil(pilot.last_day)
-        shares = conditions.shares(pilot.start, days)
-        lengths = pilot_lengths(precedent, pilot, conditions.factors(pilot.start, days))
-        match = match_users(precedent, pilot, shares, lengths, design, conditions.keep_spikes) if days else Match()
-        faults = trust.faults_of(precedent, match, has_pilot=days > 0)
-        mismatch = faults.of_level + (1 - match.same) * design.scale_error**2
-        error = mismatch + faults.of_shape + match.scale_variance + self._thinning_variance(precedent, match, days)
-
-        def weight(history_variance: float) -> float:
-            if alone is None:
-                return 1.0
-            pilot_variance = design.pilot_error**2 * WEEK / pilot.days + 2 * pilot.arm_share / pilot.users
-            return pilot_variance / (pilot_variance + design.history_error**2 + history_variance)
-
-        parameters = {
-            "history_days": float(precedent.history.counts.days),
-            "history_weight": weight(error),
-            "history_scale": match.scale,
-            "history_return_odds": match.return_odds,
-            "history_error": math.sqrt(error),
-        }
-        if precedent.triggers is not None and (pilot.activity is not None or not days):
-            scale, variance = 1.0, 0.0
-            if days:
-                keep = conditions.keep_spikes and conditions.keep_heavy_users
-                scale, variance = match_triggers(precedent, pilot, shares * lengths, match, design, keep)
-            parameters |= {
-                "history_trigger_weight": weight(mismatch + variance),
-                "history_trigger_scale": scale,
-                "history_trigger_error": math.sqrt(mismatch + variance),
-            }
-        return match, parameters, faults
-
-    def _thinning_variance(self, precedent: Precedent, match: Match, pilot_days: int) -> float:
-        """The doubt about how much the pilot's returns bend the history's curve over the next weeks."""
-        ordinary = np.ones(pilot_days + _REFERENCE_DAYS)
-        odds = np.array([1.0, match.return_odds, match.return_odds * math.exp(match.return_odds_sd)])
-        users = precedent.new_users(ordinary, ordinary, odds, self.design.match.thinning_form)[:, pilot_days:]
-        unbent, bent, bent_more = np.log1p(users.sum(axis=1))
-        return float((self.design.match.thinning_error * (bent - unbent)) ** 2 + (bent_more - bent) ** 2)
+        if triggers is not None and correction.triggers is not None:
+            own = curves.blend(triggers, own, correction.triggers.weight)
+        return predictions.split_as(alone, users, own, horizons)
 
     def _courses(
-        self, precedent: Precedent, pilot: Summary, parameters: Parameters, conditions: Conditions, days: int
+        self, precedent: Precedent, pilot: Summary, correction: Correction, conditions: Conditions, days: int
     ) -> tuple[Course, Course | None]:
         """The arm's new users and triggers by the history, as the pilot has corrected it."""
         width, last = self.design.width, math.ceil(pilot.last_day) + days
-        shares = conditions.shares(pilot.start, last)
+        shares = Upsets(correction.steps).shares(conditions, pilot.start, last)
         lengths = conditions.factors(pilot.start, last) / precedent.usual_factor
         lengths[0] *= pilot.first_day_share
 
@@ -140,20 +107,30 @@ class AutoWithHistory:
             gains: FloatArray = pilot.arm_share * (ahead - ahead[0])
             return gains
 
-        odds = np.array([parameters["history_return_odds"]])
-        daily = precedent.new_users(shares, lengths, odds, self.design.match.thinning_form)[0]
-        expected = parameters["history_scale"] * after_pilot(daily)
+        odds = np.array([correction.return_odds])
+        unscaled = after_pilot(precedent.new_users(shares, lengths, odds, self.design.match.thinning_form)[0])
         # Users who return within weeks are steadier than fresh ones, whose level is what drifts.
         fresh = after_pilot(shares * lengths * precedent.fresh.level.on(precedent.days(last)))
-        fresh_share = np.clip((fresh + 1e-9) / (after_pilot(daily) + 1e-9), 0.0, 1.0)
-        drift = curves.drift_variance(precedent.fresh, width.drift, days, width) * fresh_share
-        users = curves.course_of(expected, drift + parameters["history_error"] ** 2, 0.0, 1.0, width)
-        if precedent.triggers is None or "history_trigger_scale" not in parameters:
+        drifting = np.clip((fresh + 1e-9) / (unscaled + 1e-9), width.least_drifting_share, 1.0)
+        shared = curves.drift_variance(precedent.fresh, width.drift, days, width) * drifting
+        shared += (width.mismatch * correction.users.error) ** 2
+        users = curves.course_of(correction.users.scale * unscaled, shared, 1.0, width)
+        if precedent.triggers is None or correction.triggers is None:
             return users, None
-        expected = parameters["history_trigger_scale"] * after_pilot(precedent.daily_triggers(shares * lengths))
-        drift = curves.drift_variance(precedent.triggers, width.trigger_drift, days, width)
-        shared = drift + parameters["history_trigger_error"] ** 2
-        return users, curves.course_of(expected, shared, 0.0, precedent.triggers.clump, width)
+        expected = correction.triggers.scale * after_pilot(precedent.daily_triggers(shares * lengths))
+        shared = curves.drift_variance(precedent.triggers, width.trigger_drift, days, width)
+        shared += (width.mismatch * correction.triggers.error) ** 2
+        return users, curves.course_of(expected, shared, precedent.triggers.clump, width)
+
+
+def _still_true(warnings: tuple[Notice, ...], correction: Correction, upsets: Upsets | None) -> tuple[Notice, ...]:
+    """The pilot's own warnings, less those that the history answers. It has the last word on a ramp-up."""
+    if correction.users.weight < 0.5:
+        return warnings
+    is_own_ramp = correction.steps != (upsets.steps if upsets else {})
+    answered = {"short-pilot", "ramp"} if is_own_ramp else {"short-pilot"}
+    kept = tuple(notice for notice in warnings if notice.code not in answered)
+    return (*kept, ramps.ramp_warning(correction.steps)) if is_own_ramp and correction.steps else kept
 
 
 def _method(precedent: Precedent, match: Match, has_pilot: bool) -> str:
@@ -161,58 +138,6 @@ def _method(precedent: Precedent, match: Match, has_pilot: bool) -> str:
     source = f"{given} of {precedent.history.counts.days:,} days of history"
     if not has_pilot:
         return source
-    if match.unrelated > 0.5:
-        return f"the pilot's own decay curve, with little from {source}"
-    return f"{source}, {'corrected by' if match.same > 0.5 else 'scaled to'} the pilot and blended with its own curve"
-
-
-def _without_a_split(users: Course, triggers: Course | None, horizons: FloatArray, has_pilot: bool) -> Prediction:
-    if triggers is None:
-        return Prediction(users.curve(horizons))
-    total = _at_least(triggers, users.expected).curve(horizons, users.spread(horizons))
-    if has_pilot:
-        return Prediction(users.curve(horizons), total)
-    return Prediction(users.curve(horizons), total, Curve(np.zeros_like(horizons)), total)
-
-
-def _split_as(alone: Prediction, users: Course, triggers: Course, horizons: FloatArray) -> Prediction:
-    """New users trigger as often as in the pilot's own forecast, and the pilot's users make the rest."""
-    assert alone.triggers and alone.new_user_triggers and alone.returning_triggers
-    own_users, own_total, own_new, own_returning = map(
-        curves.course_from, (alone.new_users, alone.triggers, alone.new_user_triggers, alone.returning_triggers)
-    )
-    triggers = _at_least(triggers, users.expected)
-    by_new = np.diff(own_new.expected) * (users.expected[1:] + 1e-9) / (own_users.expected[1:] + 1e-9)
-    by_returning = np.diff(own_returning.expected) * (triggers.expected[1:] + 1e-9) / (own_total.expected[1:] + 1e-9)
-    daily = np.diff(triggers.expected)
-    daily_new = np.maximum(daily * by_new / np.maximum(by_new + by_returning, 1e-300), np.diff(users.expected))
-
-    def part(daily: FloatArray, own: Course) -> Course:
-        variance = triggers.variance + np.maximum(own.variance - own_total.variance, 0.0)
-        return Course(np.append(0.0, np.cumsum(np.maximum(daily, 0.0))), variance, np.zeros_like(variance))
-
-    new, returning = part(daily_new, own_new), part(daily - daily_new, own_returning)
-    users_spread = users.spread(horizons)
-    new_users = users.curve(horizons)
-    return Prediction(
-        new_users=new_users,
-        triggers=triggers.curve(horizons, returning.spread(horizons), new.spread(horizons, users_spread)),
-        returning_triggers=returning.curve(horizons),
-        new_user_triggers=new.curve(horizons, users_spread),
-        new_users_by_frequency=_by_frequency(alone, float(new_users.estimate[-1]), float(users.variance[-1])),
-        warnings=alone.warnings,
-    )
-
-
-def _at_least(course: Course, floor: FloatArray) -> Course:
-    daily = np.maximum(np.diff(course.expected), np.diff(floor))
-    return dataclasses.replace(course, expected=np.append(0.0, np.cumsum(daily)))
-
-
-def _by_frequency(alone: Prediction, users: float, variance: float) -> Curve | None:
-    if alone.new_users_by_frequency is None:
-        return None
-    expected = alone.new_users_by_frequency.estimate * users / max(float(alone.new_users.estimate[-1]), 1e-300)
-    counts = np.arange(1.0, len(expected) + 1)
-    spread = LogSpread(counts, expected, variance + 0.15**2 + 2 * count_noise(expected), counts, cumulative=False)
-    return Curve(expected, spread)
+    if trust.is_unlike(match):
+        return f"mostly the pilot's own decay curve, with a little of {source}"
+    return f"{source}, {'corrected by' if match.same > 0.5 else 'scaled to'} the pilot"

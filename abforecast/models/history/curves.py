@@ -7,8 +7,8 @@ from scipy.special import stdtrit
 
 from abforecast.core.arrays import FloatArray
 from abforecast.models.auto.spread import DEGREES_OF_FREEDOM, LogSpread, count_noise
-from abforecast.models.history.precedent import DailySeries
 from abforecast.models.history.design import WidthDesign
+from abforecast.models.history.precedent import DailySeries
 from abforecast.models.protocol import Curve
 
 _USUAL_HORIZON = 21.0
@@ -44,9 +44,8 @@ def drift_variance(series: DailySeries, default: float, days: int, design: Width
     return variances
 
 
-def course_of(expected: FloatArray, shared: FloatArray, own: float, clump: float, design: WidthDesign) -> Course:
-    """`own` is any variance that is this arm's alone, apart from the noise of the count itself."""
-    return Course(expected, shared + own + design.sampling**2 * count_noise(expected, clump) + 1e-6, shared)
+def course_of(expected: FloatArray, shared: FloatArray, clump: float, design: WidthDesign) -> Course:
+    return Course(expected, shared + design.sampling**2 * count_noise(expected, clump) + 1e-6, shared)
 
 
 def course_from(curve: Curve) -> Course:

@@ -30,6 +30,7 @@ class MatchDesign:
     """The error that comes with a history of another size."""
     pilot_error: float = 0.15
     """What a forecast from a 7-day pilot alone errs by, apart from changes in traffic."""
+    pilot_trigger_error: float = 0.07
     history_error: float = 0.05
     """The same for a sound history."""
 
@@ -44,11 +45,17 @@ class WidthDesign:
     """Multiplies the error in the history's own windows, which is a root mean square, to give the scale of a t."""
     sampling: float = 1.2
     """Multiplies the Poisson noise."""
-    trigger_drift: float = 0.1
+    trigger_drift: float = 0.12
+    least_drifting_share: float = 0.2
+    """Only the fresh users' level drifts, but they count as at least this part of the new users."""
+    mismatch: float = 0.7
+    """Multiplies the error from the history's faults and its mismatch with the pilot."""
 
 
 @dataclass(frozen=True)
 class HistoryDesign:
     level: LevelDesign = LevelDesign()
+    trigger_level: LevelDesign = LevelDesign(10.0, 0.3, 3.0, 0.75, 10.0)
+    """Triggers follow the last days more closely than fresh users do."""
     match: MatchDesign = MatchDesign()
     width: WidthDesign = WidthDesign()

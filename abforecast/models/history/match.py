@@ -12,9 +12,9 @@ from scipy.special import logsumexp, softmax
 
 from abforecast.core.arrays import FloatArray
 from abforecast.core.summary import Summary
-from abforecast.models.history.precedent import Precedent, DailySeries
 from abforecast.models.history.design import MatchDesign
 from abforecast.models.history.level import WEEK
+from abforecast.models.history.precedent import DailySeries, Precedent
 
 _LOG_ODDS = np.linspace(-5.0, 4.0, 91)
 _SAME, _SAMPLE, _PART, _UNRELATED = range(4)
@@ -40,6 +40,7 @@ class Match:
     same: float = 1.0
     """The chance that the history has the experiment's own users."""
     unrelated: float = 0.0
+    log_evidence: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,18 +104,30 @@ def match_users(
         scale_variance=float((1 - accounts[_SAME]) * (ratios.size_variance + (1 - overlap) * _LEVEL_SD_APART**2)),
         same=float(accounts[_SAME]),
         unrelated=float(accounts[_UNRELATED]),
+        log_evidence=float(logsumexp(log_posterior)),
     )
 
 
 def match_triggers(
-    precedent: Precedent, pilot: Summary, exposure: FloatArray, users: Match, design: MatchDesign, keep_spikes: bool
+    precedent: Precedent,
+    pilot: Summary,
+    exposure: FloatArray,
+    freak_triggers: float,
+    users: Match,
+    design: MatchDesign,
+    keep_spikes: bool,
 ) -> tuple[float, float]:
     """The scale of this arm's triggers, which its treatment may change, and the variance of that scale's log."""
     assert pilot.activity is not None and precedent.triggers is not None
     visit_sizes, overlap = pilot.activity.user_days_by_count, _overlap(precedent, len(exposure))
-    clump = 2 * visit_sizes.total / visit_sizes.size - 1
+    ordinary = visit_sizes.total - freak_triggers
+    clump = max(2 * ordinary / visit_sizes.size - 1, 1.0)
     observed = pilot.activity.triggers_per_day / clump
     expected = pilot.arm_share * precedent.daily_triggers(exposure) / clump
+    if freak_triggers:
+        # They are taken from the days that stand out, in the pilot and not in the history.
+        excess = np.maximum(observed - expected * ordinary / clump / max(expected.sum(), 1e-9), 0.0)
+        observed = observed - excess * min(freak_triggers / clump / max(excess.sum(), 1e-9), 1.0)
     day_variance = _day_variance(precedent.triggers, overlap)
     ratios = _ratios(observed, expected[None], pilot.calendar_times, day_variance, keep_spikes)
     log_size = float(ratios.log_size[0])

@@ -10,7 +10,7 @@ from abforecast.core.arrays import FloatArray
 from abforecast.core.conditions import Conditions, bands
 from abforecast.core.history import History
 from abforecast.models.history.absences import Absences, absences_of
-from abforecast.models.history.design import LevelDesign
+from abforecast.models.history.design import HistoryDesign, LevelDesign
 from abforecast.models.history.level import Level, daily_noise, holes_in, level_of, window_errors
 
 
@@ -78,7 +78,7 @@ class Precedent:
         return lengths * np.where(days < len(counts), observed, self.triggers.level.on(days))
 
 
-def precedent_of(history: History, conditions: Conditions, launch: dt.date | None, design: LevelDesign) -> Precedent:
+def precedent_of(history: History, conditions: Conditions, launch: dt.date | None, design: HistoryDesign) -> Precedent:
     return _precedent(history, tuple(_known_factors(history, conditions, launch).tolist()), design)
 
 
@@ -93,14 +93,14 @@ def _known_factors(history: History, conditions: Conditions, launch: dt.date | N
 
 # Every arm of an experiment asks for the same precedent, once to fit and again for each forecast.
 @lru_cache(maxsize=8)
-def _precedent(history: History, known: tuple[float, ...], design: LevelDesign) -> Precedent:
+def _precedent(history: History, known: tuple[float, ...], design: HistoryDesign) -> Precedent:
     counts, factors = history.counts, np.array(known)
     usual_factor = float(np.median(factors[factors > 0])) if factors.any() else 1.0
     holes = holes_in(counts.users.astype(np.float64)) & (factors > 0)
     factors = np.where(holes, 0.0, factors / usual_factor)
-    absences, fresh_users = absences_of(counts, factors, design)
+    absences, fresh_users = absences_of(counts, factors, design.level)
 
-    def series(daily: FloatArray, level: Level, clump: float) -> DailySeries:
+    def series(daily: FloatArray, level: Level, clump: float, design: LevelDesign) -> DailySeries:
         noise = daily_noise(daily / clump, factors * np.resize(level.pattern, len(daily)))
         return DailySeries(daily, level, clump, noise, *window_errors(daily / clump, factors, level.pattern, design))
 
@@ -109,5 +109,7 @@ def _precedent(history: History, known: tuple[float, ...], design: LevelDesign) 
         daily = counts.triggers.astype(np.float64)
         # Visits differ in size, which doubles the variance when they are exponential.
         clump = max(2 * daily.sum() / max(counts.users.sum(), 1) - 1, 1.0)
-        triggers = series(daily, level_of(daily, factors, design, clump), clump)
-    return Precedent(history, absences, series(fresh_users, absences.fresh, 1.0), triggers, holes, usual_factor)
+        triggers = series(daily, level_of(daily, factors, design.trigger_level, clump), clump, design.trigger_level)
+    return Precedent(
+        history, absences, series(fresh_users, absences.fresh, 1.0, design.level), triggers, holes, usual_factor
+    )

@@ -6,8 +6,8 @@ import numpy as np
 
 from abforecast.core.history import MIN_HISTORY_DAYS, History
 from abforecast.core.notices import Notice
-from abforecast.models.history.precedent import Precedent
 from abforecast.models.history.match import Match
+from abforecast.models.history.precedent import Precedent
 
 _ENOUGH_DAYS = 28
 _SHORT_DAYS = 21
@@ -20,6 +20,7 @@ _ERROR_OF_ALL_HOLES = 0.4
 _ERROR_WITHOUT_IDS = 0.4
 _ERROR_IF_UNRELATED = 0.4
 _LIKELY_UNRELATED = 0.5
+_LARGEST_SIZE, _MOST_RETURN_ODDS = 3.0, 1.5
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,12 @@ def unusable(history: History) -> str | None:
         return None
     days = days if history.counts.users[:days].any() else 0
     return f"The history has {days} day(s) before the launch, and at least {MIN_HISTORY_DAYS} are needed."
+
+
+def is_unlike(match: Match) -> bool:
+    """Whether the experiment can hardly be a part of the history's traffic."""
+    returns_more = np.log(match.return_odds) - 2 * match.return_odds_sd > np.log(_MOST_RETURN_ODDS)
+    return match.unrelated > _LIKELY_UNRELATED or match.size > _LARGEST_SIZE or bool(returns_more)
 
 
 def faults_of(precedent: Precedent, match: Match, has_pilot: bool) -> Faults:
@@ -69,12 +76,12 @@ def faults_of(precedent: Precedent, match: Match, has_pilot: bool) -> Faults:
             "the intervals are wide. Give a log with a row for each user and day."
         )
         warnings.append(Notice("history-without-ids", message))
-    if match.unrelated > _LIKELY_UNRELATED:
+    if is_unlike(match):
         warnings.append(Notice("history-unlike-pilot", _unlike(match)))
     level = (
         min(_ERROR_OF_A_MONTH_MISSED**2 * missed / _ENOUGH_DAYS, _LARGEST_STALE_ERROR**2)
         + (_ERROR_OF_ALL_HOLES * holes / days) ** 2
-        + match.unrelated * _ERROR_IF_UNRELATED**2
+        + max(match.unrelated, _LIKELY_UNRELATED * is_unlike(match)) * _ERROR_IF_UNRELATED**2
     )
     shortness = max(_ENOUGH_DAYS / max(days - holes, 1) - 1, 0) / (_ENOUGH_DAYS / MIN_HISTORY_DAYS - 1)
     shape = shortness * _ERROR_OF_A_WEEK**2 + (_ERROR_WITHOUT_IDS**2 if history.counts.returns is None else 0.0)
