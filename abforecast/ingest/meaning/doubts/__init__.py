@@ -11,11 +11,11 @@ from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import AGGREGATE, Layout
 from abforecast.ingest.meaning.doubts import arm_columns, arm_places, arm_values, misreadings
 from abforecast.ingest.meaning.doubts.event_kinds import mixed_events
+from abforecast.ingest.meaning.doubts.evidence import Evidence, Scope
 from abforecast.ingest.meaning.doubts.misreadings import placeholder_warnings
 from abforecast.ingest.meaning.doubts.pilots import PilotRows, pilots_of, scope_of, users_in
 from abforecast.ingest.meaning.doubts.rival_ids import rival_ids
 from abforecast.ingest.meaning.doubts.rival_times import review_time
-from abforecast.ingest.meaning.doubts.samples import Evidence, Scope
 from abforecast.ingest.pilot.cuts import Cut
 from abforecast.ingest.sql.engine import Engine, UnreadableError
 from abforecast.ingest.values.parsing import parsed_columns
@@ -32,7 +32,9 @@ def review_layout(engine: Engine, source: Source, layout: Layout, options: ReadO
         if layout.shape != AGGREGATE and options.time_column is None:
             layout = review_time(Evidence(engine, source, layout), options)
         if _lacks_arms(layout, options):
-            scope = Scope(users=users_in(parsed_columns(layout)["count"].sql)) if layout.shape == AGGREGATE else Scope()
+            scope = (
+                Scope(weight=users_in(parsed_columns(layout)["count"].sql)) if layout.shape == AGGREGATE else Scope()
+            )
             layout = arm_columns.with_arms_by_contents(Evidence(engine, source, layout, scope))
     return layout
 

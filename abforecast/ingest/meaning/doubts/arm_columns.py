@@ -7,8 +7,8 @@ from abforecast.core.notices import Findings, Notice
 from abforecast.ingest.meaning.columns import AGGREGATE, Column, Layout
 from abforecast.ingest.meaning.doubts import words
 from abforecast.ingest.meaning.doubts.arm_values import is_no_arm
+from abforecast.ingest.meaning.doubts.evidence import Evidence, as_label
 from abforecast.ingest.meaning.doubts.flags import flag
-from abforecast.ingest.meaning.doubts.samples import Evidence, as_label
 from abforecast.ingest.meaning.doubts.splits import MOST_ARMS, Split, split_of
 from abforecast.ingest.sql.quoting import listed, shown
 
@@ -74,10 +74,8 @@ def rival_arms(evidence: Evidence, arms: list[str]) -> Iterator[Notice]:
     for column, glanced in _glanced(evidence):
         if not _names_arms(glanced):
             continue
-        look = evidence.look_at(as_label(column))
-        [(is_other_name,)] = evidence.engine.rows(
-            f"SELECT count(DISTINCT (arm, value)) = count(DISTINCT arm) FROM {look.table} WHERE value IS NOT NULL"
-        )
+        look = evidence.look_at(as_label(column)).filled
+        is_other_name = len(set(zip(look.arm.tolist(), look.values.codes.tolist(), strict=True))) == len(set(look.arm))
         if not is_other_name and _names_arms(split := split_of(evidence, look)):
             chosen = evidence.layout.roles["arm"].name
             yield Notice(
@@ -90,11 +88,11 @@ def rival_arms(evidence: Evidence, arms: list[str]) -> Iterator[Notice]:
 
 
 def _glanced(evidence: Evidence) -> Iterator[tuple[Column, Split]]:
-    for contents in evidence.unused:
-        if 2 <= contents.distinct <= MOST_ARMS:
-            split = split_of(evidence, evidence.glance_at(as_label(contents.column)))
+    for unused in evidence.unused:
+        if 2 <= unused.distinct <= MOST_ARMS:
+            split = split_of(evidence, unused.sample)
             if split.could_be_arms:
-                yield contents.column, split
+                yield unused.column, split
 
 
 def _names_arms(split: Split) -> bool:

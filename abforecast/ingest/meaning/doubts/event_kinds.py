@@ -4,16 +4,19 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from abforecast.core.notices import Notice
 from abforecast.ingest.meaning.columns import Column
 from abforecast.ingest.meaning.doubts import words
+from abforecast.ingest.meaning.doubts.evidence import Evidence, Unused, as_label
 from abforecast.ingest.meaning.doubts.flags import flag, is_filtered
-from abforecast.ingest.meaning.doubts.samples import Contents, Evidence, Sample, as_label
+from abforecast.ingest.meaning.doubts.samples import Sample
 from abforecast.ingest.sql.quoting import listed, shown
 from abforecast.options import ReadOptions
 
 _MOST_KINDS = 200
-_NEARLY_ALL = 0.95
+_NEARLY_ALL, _BY_CHANCE = 0.95, 0.05
 _YES = {"1", "true", "t", "yes", "y"}
 _FEWEST_EXPECTED = 20
 
@@ -41,7 +44,7 @@ class Kind:
     def is_added(self) -> bool:
         """Whether it comes on top of some users' other rows, and not in place of them as a device or a page does."""
         never_alone = self.expected_alone >= _FEWEST_EXPECTED and self.alone <= 0.05 * self.expected_alone
-        by_chance = 0.05 * self.busy
+        by_chance = _BY_CHANCE * self.busy
         is_withheld = self.busy_without > 2 * by_chance + 4 * math.sqrt(by_chance) + 4
         return 0.1 <= self.reach <= 0.9 and (never_alone or (is_withheld and self.alone <= 0.5 * self.users))
 
@@ -49,13 +52,13 @@ class Kind:
 def mixed_events(evidence: Evidence, options: ReadOptions) -> Iterator[Notice]:
     # Every event counts after an assignment, and so does every event that carries a PostHog flag.
     all_count = options.assignments is not None or "$feature/" in evidence.layout.names.get("arm", "")
-    for contents in evidence.unused:
-        column = contents.column
-        if not 2 <= contents.distinct <= _MOST_KINDS or is_filtered(column.name, options) or _is_harmless(contents):
+    for unused in evidence.unused:
+        column = unused.column
+        if not 2 <= unused.distinct <= _MOST_KINDS or is_filtered(column.name, options) or _is_harmless(unused):
             continue
-        if _exposure(column, _kinds(evidence, evidence.glance_at(as_label(column))), is_glance=True) is None:
+        if _exposure(column, _kinds(unused.sample), is_glance=True) is None:
             continue
-        kinds = _kinds(evidence, evidence.look_at(as_label(column)))
+        kinds = _kinds(evidence.look_at(as_label(column)))
         likely = _exposure(column, kinds, is_glance=False)
         if likely is not None and (not all_count or words.EXPOSURE.occur_in(likely.value)):
             yield Notice(
@@ -74,11 +77,11 @@ def _shortfall(kind: Kind) -> str:
     return f"only {kind.from_the_start:.0%} of the users have {shown(kind.value)} on their first day"
 
 
-def _is_harmless(contents: Contents) -> bool:
-    name = contents.column.name
-    if words.names_events(name) or (words.EXPOSURE.occur_in(name) and contents.distinct == 2):
+def _is_harmless(unused: Unused) -> bool:
+    name = unused.name
+    if words.names_events(name) or (words.EXPOSURE.occur_in(name) and unused.distinct == 2):
         return False
-    is_number = not any(map(str.isalpha, "".join(contents.extremes)))
+    is_number = not any(map(str.isalpha, "".join(unused.examples)))
     return is_number or words.TRAIT_NAME.occur_in(name) or words.METRIC_NAME.occur_in(name)
 
 
@@ -104,21 +107,42 @@ def _exposure(column: Column, kinds: list[Kind], is_glance: bool) -> Kind | None
     return None if marks_first_visit else next(iter(added), None)
 
 
-def _kinds(evidence: Evidence, sample: Sample) -> list[Kind]:
+def _kinds(sample: Sample) -> list[Kind]:
     """The values, from the one that most users have."""
-    found = evidence.engine.rows(
-        "WITH pairs AS (SELECT user_id, value, count(*) AS own, min(day) AS first_day, max(day) AS last_day "
-        f"FROM {sample.table} WHERE value IS NOT NULL GROUP BY ALL), "
-        "people AS (SELECT user_id, sum(own) AS total, min(first_day) AS arrival FROM pairs GROUP BY ALL), "
-        "sizes AS (SELECT total, count(*) AS people FROM people GROUP BY ALL), "
-        "shares AS (SELECT value, sum(own) / (SELECT sum(own) FROM pairs) AS share FROM pairs GROUP BY value "
-        f"ORDER BY share DESC, value LIMIT {_MOST_KINDS}), "
-        "chance AS (SELECT value, sum(people) AS everyone, sum(people * pow(share, total)) AS expected_alone, "
-        "coalesce(sum(people) FILTER (pow(1 - share, total) < 0.05), 0) AS busy FROM shares, sizes GROUP BY ALL), "
-        "seen AS (SELECT value, count(*) AS users, count(*) FILTER (first_day = arrival) AS at_once, "
-        "count(*) FILTER (last_day > arrival) AS afterwards, count(*) FILTER (own = total) AS alone, count(*) FILTER "
-        "(pow(1 - share, total) < 0.05) AS busy_with FROM pairs JOIN people USING (user_id) JOIN shares USING "
-        "(value) GROUP BY ALL) SELECT value, users / everyone, at_once / everyone, afterwards, users, alone, "
-        "expected_alone, busy - busy_with, busy FROM seen JOIN chance USING (value) ORDER BY users DESC, value"
+    sample = sample.filled
+    labels, codes = sample.values.labels, sample.values.codes
+    if not labels:
+        return []
+    # One entry for each user and value that occur together.
+    pairs, pair, own = np.unique(sample.person * len(labels) + codes, return_inverse=True, return_counts=True)
+    person, code = np.divmod(pairs, len(labels))
+    total, is_first_day = (
+        sample.rows_per_user[person],
+        sample.day == sample.range_per_user(sample.day)[0][sample.person],
     )
-    return [Kind(*row) for row in found]
+    shares, everyone = np.bincount(codes) / len(codes), len(sample.rows_per_user)
+    sizes, people = np.unique(sample.rows_per_user, return_counts=True)
+
+    def users_where(holds: np.ndarray) -> list[int]:
+        return [int(number) for number in np.bincount(code, holds)]
+
+    users, alone = users_where(own > 0), users_where(own == total)
+    at_once, afterwards = (users_where(np.bincount(pair, rows) > 0) for rows in (is_first_day, ~is_first_day))
+    busy_with = users_where((1 - shares[code]) ** total < _BY_CHANCE)
+    kinds = []
+    for at in sorted(range(len(labels)), key=lambda at: -users[at])[:_MOST_KINDS]:
+        busy = int(people[(1 - shares[at]) ** sizes < _BY_CHANCE].sum())
+        kinds.append(
+            Kind(
+                value=labels[at],
+                reach=users[at] / everyone,
+                from_the_start=at_once[at] / everyone,
+                afterwards=afterwards[at],
+                users=users[at],
+                alone=alone[at],
+                expected_alone=float(people @ shares[at] ** sizes),
+                busy_without=busy - busy_with[at],
+                busy=busy,
+            )
+        )
+    return kinds

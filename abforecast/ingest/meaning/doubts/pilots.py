@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from abforecast.ingest.meaning.columns import AGGREGATE
-from abforecast.ingest.meaning.doubts.samples import Scope, as_label
+from abforecast.ingest.meaning.doubts.evidence import Scope, as_label
 from abforecast.ingest.pilot.cuts import Cut
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.values import fields, zones
@@ -54,13 +54,11 @@ def scope_of(rows: Rows, pilots: Sequence[PilotRows], options: ReadOptions) -> S
         zone = zones.find_zone(options.timezone) if rows.has_clock else dt.UTC
         midnight = int(dt.datetime.combine(zones.date_of(first), dt.time(), zone).timestamp())
         day = f"{first} + floor(({moment} - {midnight}) / {zones.DAY_SECONDS})"
-    condition = f"{day} BETWEEN {first} AND {last}"
+    condition = "true"
     if "experiment" in roles:
-        names = quoting.texts(pilot.name for pilot in pilots)
-        condition += f" AND list_contains({names}, {as_label(roles['experiment'])})"
-    if rows.layout.shape != AGGREGATE:
-        return Scope(condition, day)
-    return Scope(condition, day, users_in(parsed_columns(rows.layout)["count"].sql))
+        condition = f"list_contains({quoting.texts(pilot.name for pilot in pilots)}, {as_label(roles['experiment'])})"
+    weight = users_in(parsed_columns(rows.layout)["count"].sql) if rows.layout.shape == AGGREGATE else "1"
+    return Scope(condition, day, weight, (first, last))
 
 
 def users_in(count: str) -> str:

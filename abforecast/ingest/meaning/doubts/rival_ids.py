@@ -2,11 +2,15 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
 
 from abforecast.core.notices import Notice
 from abforecast.ingest.meaning.doubts import words
+from abforecast.ingest.meaning.doubts.evidence import Evidence, Unused, as_label
 from abforecast.ingest.meaning.doubts.flags import flag
-from abforecast.ingest.meaning.doubts.samples import Contents, Evidence, as_label
+from abforecast.ingest.meaning.doubts.samples import Sample
 from abforecast.ingest.sql.quoting import shown
 
 _FEWEST_IDS, _FEWEST_MERGED = 30, 10
@@ -17,25 +21,35 @@ _NO_ID = re.compile(r"-?\d+[.,]\d{1,6}|\d{1,4}[-/.]\d\d?[-/.]\d{1,4}.*|.*\s.*|/.
 _OPAQUE = re.compile(r".+@.+|(?=.*\d)(?=.*[^\W\d]).{3,}")
 
 
+@dataclass(frozen=True)
+class Merges:
+    users: int
+    ids: int
+    """The other column's values."""
+    merging: int
+    """Those that several users share."""
+    across_arms: int
+    has_arms: bool
+
+    @property
+    def keeps_arms(self) -> bool:
+        """Users who share a value by chance, or who were assigned one by one, fall into different arms."""
+        return self.across_arms <= 0.05 * self.merging
+
+
 def rival_ids(evidence: Evidence) -> Iterator[Notice]:
-    for contents in evidence.unused:
-        if not _may_be_id(contents) or not _merges_at_a_glance(evidence, contents):
+    for unused in evidence.unused:
+        if not _may_be_id(unused) or not _is_suspect(unused):
             continue
-        value = as_label(contents.column)
-        look = evidence.look_at(value, key=value)
-        [(ids, users, merging, in_one_arm, arms)] = evidence.engine.rows(
-            "SELECT count(*), sum(users), count(*) FILTER (users > 1), count(*) FILTER (users > 1 AND arms = 1), "
-            f"(SELECT count(DISTINCT arm) FROM {look.table}) FROM (SELECT count(DISTINCT user_id) AS users, "
-            f"count(DISTINCT arm) AS arms FROM {look.table} GROUP BY value)"
-        )
-        if merging < _FEWEST_MERGED or users > _MOST_PER_ID * ids:
+        value = as_label(unused.column)
+        merges = _merges(evidence.look_at(value, key=value))
+        if merges.merging < _FEWEST_MERGED or merges.users > _MOST_PER_ID * merges.ids:
             continue
-        # Ids that share a value by chance, or that were assigned one by one, fall into different arms.
-        is_unit = in_one_arm >= 0.95 * merging if arms > 1 else _sounds_like_id(contents)
-        fewer = contents.filled * (1 - ids / users)
-        if is_unit and fewer >= _SMALLEST_EFFECT:
-            chosen, name = evidence.layout.roles["user"].name, contents.column.name
-            gaps = "" if contents.filled == 1 else f"fill its empty cells from {shown(chosen)} and "
+        filled = float(np.mean(unused.sample.values.codes >= 0))
+        fewer = filled * (1 - merges.ids / merges.users)
+        if fewer >= _SMALLEST_EFFECT and (merges.keeps_arms if merges.has_arms else _sounds_like_id(unused)):
+            chosen, name = evidence.layout.roles["user"].name, unused.name
+            gaps = "" if filled == 1 else f"fill its empty cells from {shown(chosen)} and "
             yield Notice(
                 "merged-ids",
                 f"Users are counted by {shown(chosen)}, but the column {shown(name)} merges several of those ids into "
@@ -45,32 +59,38 @@ def rival_ids(evidence: Evidence) -> Iterator[Notice]:
             return
 
 
-def _may_be_id(contents: Contents) -> bool:
-    name = contents.column.name
-    if contents.distinct < _FEWEST_IDS or contents.column.type.startswith(("date", "time")):
+def _may_be_id(unused: Unused) -> bool:
+    name = unused.name
+    if unused.distinct < _FEWEST_IDS or unused.column.type.startswith(("date", "time")):
         return False
     is_other_thing = words.METRIC_NAME.occur_in(name) or (
         words.TRAIT_NAME.occur_in(name) and "member" not in name.lower()
     )
-    return not is_other_thing and not all(map(_NO_ID.fullmatch, contents.extremes))
+    return not is_other_thing and not all(map(_NO_ID.fullmatch, unused.examples))
 
 
-def _sounds_like_id(contents: Contents) -> bool:
-    return words.ID_NAME.occur_in(contents.column.name) or all(map(_OPAQUE.fullmatch, contents.extremes))
+def _sounds_like_id(unused: Unused) -> bool:
+    return words.ID_NAME.occur_in(unused.name) or all(map(_OPAQUE.fullmatch, unused.examples))
 
 
-def _merges_at_a_glance(evidence: Evidence, contents: Contents) -> bool:
+def _is_suspect(unused: Unused) -> bool:
     """Whether each user keeps one value, and some users share one."""
-    sample = evidence.glance_at(as_label(contents.column))
-    [(users, repeaters, switchers, ids, pairs, arms)] = evidence.engine.rows(
-        "SELECT count(*), count(*) FILTER (repeats), count(*) FILTER (switches), count(DISTINCT value), "
-        "count(DISTINCT (value, arm)), count(DISTINCT arm) FROM (SELECT min(value) AS value, min(arm) AS arm, "
-        f"count(*) > 1 AS repeats, min(value) < max(value) AS switches FROM {sample.table} WHERE value IS NOT NULL "
-        "GROUP BY user_id)"
-    )
-    if switchers > 0.05 * repeaters or not ids < users <= _MOST_PER_ID * ids:
+    sample = unused.sample.filled
+    least, greatest = sample.range_per_user(sample.values.codes)
+    repeaters = int((sample.rows_per_user > 1).sum())
+    if (least < greatest).sum() > 0.05 * repeaters:
         return False
-    if arms > 1:
-        return bool(pairs - ids <= 0.1 * (users - ids))
+    merges = _merges(sample)
+    if not merges.ids < merges.users <= _MOST_PER_ID * merges.ids:
+        return False
+    if merges.has_arms:
+        return merges.keeps_arms
     # With one row for each user, a value that two of them share may be anything.
-    return words.ID_NAME.occur_in(contents.column.name) or (repeaters > 0 and _sounds_like_id(contents))
+    return words.ID_NAME.occur_in(unused.name) or (repeaters > 0 and _sounds_like_id(unused))
+
+
+def _merges(sample: Sample) -> Merges:
+    ids, arm = max(len(sample.values.labels), 1), np.unique(sample.arm, return_inverse=True)[1]
+    users, arms = (np.bincount(np.unique(of * ids + sample.values.codes) % ids) for of in (sample.person, arm))
+    merging = users > 1
+    return Merges(int(users.sum()), ids, int(merging.sum()), int((merging & (arms > 1)).sum()), bool(arm.any()))

@@ -3,12 +3,15 @@
 import re
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from abforecast.core.notices import Findings, Notice
 from abforecast.errors import InputError
 from abforecast.ingest.meaning.columns import Column, Layout
 from abforecast.ingest.meaning.doubts import words
+from abforecast.ingest.meaning.doubts.evidence import Evidence, Scope, Unused
 from abforecast.ingest.meaning.doubts.flags import flag
-from abforecast.ingest.meaning.doubts.samples import Contents, Evidence, Sample, Scope
+from abforecast.ingest.meaning.doubts.samples import Sample
 from abforecast.ingest.sql.quoting import shown
 from abforecast.ingest.values import fields, times, zones
 from abforecast.options import ReadOptions
@@ -24,7 +27,6 @@ _FEWEST_USERS = 20
 class Comparison:
     """Each user's first day by the chosen column, against that by another. Shares are of the users who have both."""
 
-    users: int
     covered: float
     """The share of all users who have both."""
     later: float
@@ -46,17 +48,17 @@ class Comparison:
 def review_time(evidence: Evidence, options: ReadOptions) -> Layout:
     """The layout with the true time column, or with a warning where the data leaves it open."""
     layout, chosen = evidence.layout, evidence.layout.roles["time"]
-    rivals = [contents.column for contents in evidence.unused if _may_be_rival(contents)]
+    rivals = [unused.column for unused in evidence.unused if _may_be_rival(unused)]
     if not rivals or words.ASSIGNMENT_TIME.occur_in(chosen.name):
         return layout
-    if (chosen_day := _day(evidence, evidence.glance.table, chosen, options.date_format)) is None:
+    if (chosen_day := _rough_day(evidence, chosen, options.date_format)) is None:
         return layout
     evidence, doubted = evidence.within(Scope(day=chosen_day)), []
     for column in rivals:
-        day = _day(evidence, evidence.glance.table, column, None)
-        if day is None or not _is_doubtful(chosen, column, _compare(evidence, evidence.glance_at(day))):
+        day = _rough_day(evidence, column, None)
+        if day is None or not _is_doubtful(chosen, column, _compare(evidence.glance_at(day))):
             continue
-        comparison = _compare(evidence, evidence.look_at(day))
+        comparison = _compare(evidence.look_at(day))
         if comparison is not None and _is_doubtful(chosen, column, comparison):
             doubted.append((column, comparison))
     if not doubted:
@@ -87,9 +89,9 @@ def review_time(evidence: Evidence, options: ReadOptions) -> Layout:
     return replace(layout, findings=layout.findings + Findings(warnings=(notice,)))
 
 
-def _may_be_rival(contents: Contents) -> bool:
-    name = contents.column.name
-    is_time = all(map(_LOOKS_LIKE_A_TIME.fullmatch, contents.extremes))
+def _may_be_rival(unused: Unused) -> bool:
+    name = unused.name
+    is_time = all(map(_LOOKS_LIKE_A_TIME.fullmatch, unused.examples))
     return is_time and (words.ASSIGNMENT_TIME.occur_in(name) or not words.LATER_TIME.occur_in(name))
 
 
@@ -104,6 +106,18 @@ def _is_doubtful(chosen: Column, other: Column, comparison: Comparison | None) -
     )
 
 
+def _rough_day(evidence: Evidence, column: Column, date_format: str | None) -> str | None:
+    """The day as the glance shows it to be written. ISO text needs no study if its offset may be ignored."""
+    if column.type == "varchar" and date_format is None:
+        day = f"(TRY_CAST(left({column.sql}, 10) AS DATE) - DATE '1970-01-01')"
+        [(is_iso,)] = evidence.engine.rows(
+            f"SELECT bool_and({column.sql} LIKE '____-__-__%') FROM {evidence.glance.table} WHERE {column.sql} <> ''"
+        )
+        if is_iso:
+            return day
+    return _day(evidence, evidence.glance.table, column, date_format)
+
+
 def _day(evidence: Evidence, relation: str, column: Column, date_format: str | None) -> str | None:
     """SQL for the column's day in UTC, or None if it holds no dates that can be read without asking."""
     try:
@@ -113,20 +127,26 @@ def _day(evidence: Evidence, relation: str, column: Column, date_format: str | N
     return {"second": f"({form.sql}) // {zones.DAY_SECONDS}", "date": form.sql}.get(form.unit)
 
 
-def _compare(evidence: Evidence, sample: Sample) -> Comparison | None:
+def _compare(sample: Sample) -> Comparison | None:
+    days = np.array([*map(float, sample.values.labels), np.nan])[sample.values.codes]
+    ranges = np.array([*sample.range_per_user(sample.day), *sample.range_per_user(days)])
+    chosen, chosen_last, other, other_last = ranges[:, ~np.isnan(ranges).any(axis=0)]
+    if len(chosen) < _FEWEST_USERS:
+        return None
     # Quantiles, since one wrong clock would stretch a range.
-    span = "quantile_disc({0}, 0.99) - quantile_disc({0}, 0.01) + 1"
-    [found] = evidence.engine.rows(
-        "WITH everyone AS (SELECT min(day) AS chosen, min(value) AS other, min(day) < max(day) AS chosen_varies, "
-        f"min(value) < max(value) AS other_varies FROM {sample.table} GROUP BY user_id), "
-        "timed AS (FROM everyone WHERE chosen IS NOT NULL AND other IS NOT NULL) "
-        "SELECT count(*), count(*) / (SELECT count(*) FROM everyone), avg(CAST(other > chosen AS INTEGER)), "
-        "avg(CAST(other < chosen AS INTEGER)), "
-        "avg(CAST(chosen < (SELECT quantile_disc(other, 0.01) FROM timed) AS INTEGER)), "
-        f"{span.format('chosen')}, {span.format('other')}, avg(CAST(chosen_varies AS INTEGER)), "
-        "avg(CAST(other_varies AS INTEGER)) FROM timed"
+    (chosen_from, other_from), (chosen_to, other_to) = np.quantile(
+        [chosen, other], [0.01, 0.99], axis=1, method="nearest"
     )
-    return Comparison(*found) if found[0] >= _FEWEST_USERS else None
+    return Comparison(
+        covered=len(chosen) / ranges.shape[1],
+        later=float(np.mean(other > chosen)),
+        earlier=float(np.mean(other < chosen)),
+        before_any=float(np.mean(chosen < other_from)),
+        chosen_days=chosen_to - chosen_from + 1,
+        other_days=other_to - other_from + 1,
+        chosen_varies=float(np.mean(chosen < chosen_last)),
+        other_varies=float(np.mean(other < other_last)),
+    )
 
 
 def _reads_whole(evidence: Evidence, column: Column, options: ReadOptions) -> bool:

@@ -4,8 +4,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from abforecast.ingest.meaning.columns import AGGREGATE
-from abforecast.ingest.meaning.doubts.samples import Evidence, Sample
+from abforecast.ingest.meaning.doubts.evidence import Evidence
+from abforecast.ingest.meaning.doubts.samples import Sample
 from abforecast.ingest.sql.quoting import shown
 
 MOST_ARMS = 12
@@ -72,26 +75,19 @@ class Split:
 
 
 def split_of(evidence: Evidence, sample: Sample) -> Split:
-    rows = f"(FROM {sample.table} WHERE value IS NOT NULL)"
+    sample = sample.filled
+    labels, codes = sample.values.labels, sample.values.codes
+    if not 2 <= len(labels) <= MOST_ARMS:
+        return Split({}, 0, 0, shares_days=False, blur=sample.blur)
+    users, repeaters, switchers = np.zeros(len(labels)), 0, 0
     if evidence.layout.shape == AGGREGATE:
-        over_days = "max" if "cumulative_users" in evidence.layout.roles else "sum"
-        users = f"SELECT value, coalesce({over_days}(users), 0) AS users, 0 AS repeaters, 0 AS switchers FROM {rows}"
+        over_days = np.maximum if "cumulative_users" in evidence.layout.roles else np.add
+        over_days.at(users, codes, sample.weight)
     else:
-        users = (
-            "SELECT value, count(*) AS users, count(*) FILTER (repeats) AS repeaters, count(*) FILTER (switches) AS "
-            "switchers FROM (SELECT min(value) AS value, count(*) > 1 AS repeats, min(value) < max(value) AS switches "
-            f"FROM {rows} GROUP BY user_id)"
-        )
-    found = evidence.engine.rows(
-        f"SELECT value, coalesce(users, 0), coalesce(repeaters, 0), coalesce(switchers, 0), "
-        f"days / (SELECT greatest(count(DISTINCT day), 1) FROM {rows}) "
-        f"FROM (SELECT value, count(DISTINCT day) AS days FROM {rows} GROUP BY value) "
-        f"LEFT JOIN ({users} GROUP BY value) USING (value) ORDER BY value LIMIT {MOST_ARMS + 1}"
-    )
-    return Split(
-        users={value: max(float(users), 0.0) for value, users, *_ in found},
-        repeaters=sum(row[2] for row in found),
-        switchers=sum(row[3] for row in found),
-        shares_days=all(row[4] >= 0.75 for row in found),
-        blur=sample.blur,
-    )
+        least, greatest = sample.range_per_user(codes)
+        np.add.at(users, least.astype(np.int64), 1)
+        repeaters, switchers = int((sample.rows_per_user > 1).sum()), int((least < greatest).sum())
+    days, day = np.unique(sample.day, return_inverse=True)
+    days_by_value = np.bincount(np.unique(codes * len(days) + day) // len(days))
+    shares_days = bool(days_by_value.min() >= 0.75 * len(days))
+    return Split(dict(zip(labels, users.tolist(), strict=True)), repeaters, switchers, shares_days, sample.blur)

@@ -13,10 +13,10 @@ from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
 
 _TEXT_PLACES = 256
-_TEXT_BYTES = (1_500_000, 12_000_000)
-"""A hundredth of the text is kept, within these bounds."""
+_TEXT_BYTES = (1_000_000, 8_000_000)
+"""One part in 200 of the text is kept, within these bounds."""
 # Each place in a Parquet file costs a whole page of every column, so there are few.
-_PARQUET_PLACES, _ROWS_PER_PLACE, _PARQUET_ROWS = (4, 16), 2_000_000, 16_000
+_PARQUET_PLACES, _ROWS_PER_PLACE, _PIECE_ROWS = (4, 16), 4_000_000, 2_000
 _LITERAL = re.compile(r"'(?:[^']|'')*'")
 
 
@@ -63,7 +63,7 @@ def _thin_text(paths: Sequence[Path], folder: Path) -> dict[Path, Path]:
     if not paths:
         return {}
     sizes = [path.stat().st_size for path in paths]
-    length = min(int(np.clip(sum(sizes) // 100, *_TEXT_BYTES)), sum(sizes)) // _TEXT_PLACES
+    length = min(int(np.clip(sum(sizes) // 200, *_TEXT_BYTES)), sum(sizes)) // _TEXT_PLACES
     starts = _starts(sizes, _TEXT_PLACES, length)
     copies = {path: folder / f"text-{number}" for number, path in enumerate(paths)}
     for number, (path, copy) in enumerate(copies.items()):
@@ -81,7 +81,7 @@ def _thin_parquet(engine: Engine, paths: Sequence[Path], folder: Path) -> tuple[
     rows_in = dict(engine.rows(f"SELECT file_name, num_rows FROM parquet_file_metadata({listed})"))
     sizes = [rows_in.get(str(path), 0) for path in paths]
     places = int(np.clip(sum(sizes) // _ROWS_PER_PLACE, *_PARQUET_PLACES))
-    length = _PARQUET_ROWS // places
+    length = _PIECE_ROWS
 
     def copy(query: str, name: str) -> Path:
         engine.run(f"COPY ({query}) TO {_literal(folder / name)} (FORMAT parquet, COMPRESSION uncompressed)")

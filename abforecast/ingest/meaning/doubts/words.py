@@ -72,16 +72,16 @@ METRIC_NAME = Words(
 )
 TRAIT_VALUE = Words(
     "male female man woman men women männlich weiblich mann frau homme femme hombre mujer masculin* femenin* feminin* "
-    "maschio femmina vrouw муж* жен* 男* 女* young adult* senior* mobil* móvil desktop tablet* phone iphone ipad pc ios "
-    "android web app windows mac* linux chrome safari firefox edge organic direct paid social returning free premium "
-    "north south east west nord süd ost germany france spain italy usa united canada japan india brazil "
-    "home cart checkout_page search product morning evening"
+    "maschio femmina vrouw муж* жен* 男* 女* young adult* senior* mobil* móvil desktop tablet* phone iphone ipad "
+    "pc ios android web app windows mac* linux chrome safari firefox edge organic direct paid social returning "
+    "free premium north south east west nord süd ost germany france spain italy usa united canada japan "
+    "india brazil home cart checkout_page search product morning evening"
 )
 _SEXES = ({"m", "f"}, {"m", "w"}, {"h", "f"}, {"h", "m"}, {"m", "v"}, {"m", "k"}, {"м", "ж"})
 _TRAIT_FORM = re.compile(
     r"\d+ ?(-|\u2013|to) ?\d+\D*|[<>]=? ?\d+|\d+ ?\+|(?i:under|over) ?\d+"  # a band of ages or amounts
     r"|(?!V\d|CG|TG|KG)[A-Z]{2}|[a-z]{2}[-_][A-Z]{2}|(?i:de|fr|us|uk|gb|es|it|nl|en|jp|br|ca|pl|ru)"  # a country
-    r"|/.*|https?://.*|-?\d+[.,]\d+|\d{4}-\d\d-\d\d.*"  # a page, an amount or a date
+    r"|/.*|https?://.*|-?\d+[.,](?!0$)\d+|\d{4}-\d\d-\d\d.*"  # a page, an amount or a date
 )
 
 EVENT_NAME = Words(

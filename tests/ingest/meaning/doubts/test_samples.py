@@ -14,13 +14,13 @@ def small_limits(monkeypatch):
     """These small files are thinned as large ones are."""
     monkeypatch.setattr(samples, "_LARGE_BYTES", 1)
     monkeypatch.setattr(thinning, "_TEXT_BYTES", (60_000, 60_000))
-    monkeypatch.setattr(thinning, "_PARQUET_ROWS", 1000)
+    monkeypatch.setattr(thinning, "_PIECE_ROWS", 250)
 
 
 @pytest.fixture
 def queries(monkeypatch):
     asked = []
-    for method in ("run", "rows"):
+    for method in ("run", "rows", "arrays"):
         original = getattr(Engine, method)
         monkeypatch.setattr(Engine, method, lambda self, sql, ask=original: asked.append(sql) or ask(self, sql))
     return asked
