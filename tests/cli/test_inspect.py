@@ -45,7 +45,7 @@ def test_the_flags_and_the_config_give_the_same_reading(cli, tmp_path):
     rows = [(user, f"{date:%d.%m.%Y}", *rest) for user, date, *rest in WITH_NOTE]
     path = saved(tmp_path, delimited(rows, ("-who's", "Date", "count", "arm", "my note")))
     found = inspected(cli, path, "--user-column=-who's", "--where", f"my note!={ODD}")
-    assert "--date-format %d/%m/%Y" in found["flags"]
+    assert "--date-format %d.%m.%Y" in found["flags"]
     assert tomllib.loads(found["config"])["where"] == [f"my note!={ODD}"]
     Path("pinned.toml").write_text(found["config"])
     for pins in (shlex.split(found["flags"]), ["--config", "pinned.toml"]):

@@ -63,7 +63,11 @@ def inspect_input(sources: Sequence[object], options: ReadOptions, progress: Pro
             refusal = intake.skipped[0].reason if intake.skipped else "No arm has any users. Check the export."
             warnings = _findings(stages).warnings
     open_questions = [*(notice.message for notice in warnings), refusal or ""]
-    settings = pins.settings_of(options, stages.opened, stages.layout, reading, open_questions)
+    found = []
+    if (layout := stages.layout) is not None and reading is not None:
+        times = stages.values.get(layout.roles["time"].name, ())
+        found = list(pins.found_without_flags(options, stages.opened, layout, reading, times))
+    settings = pins.settings_of(options, found, open_questions)
     return Inspection(
         refusal=refusal,
         reading=reading,

@@ -3,7 +3,8 @@
 import dataclasses
 import datetime as dt
 import os
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from abforecast.core.notices import Reading
 from abforecast.core.versions import CONFIG
@@ -14,19 +15,19 @@ from abforecast.ingest.values.times import DAY_FIRST, EPOCH_UNITS, MONTH_FIRST
 from abforecast.options import ReadOptions
 
 Setting = bool | str | tuple[str, ...]
+_NUMERIC_DATE = re.compile(r"\d\d?(?P<mark>[-/.])\d\d?(?P=mark)(?P<year>\d{4}|\d\d)\b")
 _ONE_PER_ARM = ("new_users", "cumulative_users")
 
 
 def settings_of(
-    options: ReadOptions, opened: Source, layout: Layout | None, reading: Reading | None, open_questions: Sequence[str]
+    options: ReadOptions, found: Iterable[tuple[str, Setting]], open_questions: Sequence[str]
 ) -> dict[str, Setting]:
     """By flag, without its dashes: those that were given, and what was found without one.
 
     A flag that a warning or a refusal names is left out, since pasting it would answer the question unasked.
     """
-    found = {} if layout is None or reading is None else dict(_found(options, opened, layout, reading))
     asked = " ".join(open_questions)
-    return {name: value for name, value in found.items() if f"--{name}" not in asked} | dict(_given(options))
+    return {name: value for name, value in found if f"--{name}" not in asked} | dict(_given(options))
 
 
 def _given(options: ReadOptions) -> Iterator[tuple[str, Setting]]:
@@ -45,13 +46,19 @@ def _given(options: ReadOptions) -> Iterator[tuple[str, Setting]]:
             )
 
 
-def _found(options: ReadOptions, opened: Source, layout: Layout, reading: Reading) -> Iterator[tuple[str, Setting]]:
+def found_without_flags(
+    options: ReadOptions, opened: Source, layout: Layout, reading: Reading, times: Sequence[str]
+) -> Iterator[tuple[str, Setting]]:
+    """`times` are some of the time column's values."""
     if layout.profile is not None:
         yield "profile", layout.profile
     else:
         yield from _columns(options, opened, layout)
-    if reading.time_format in (DAY_FIRST, MONTH_FIRST, *EPOCH_UNITS):
+    if reading.time_format in EPOCH_UNITS:
         yield "date-format", reading.time_format
+    elif reading.time_format in (DAY_FIRST, MONTH_FIRST) and times and (date := _NUMERIC_DATE.match(times[0])):
+        pattern = reading.time_format.replace("/", date["mark"])
+        yield "date-format", pattern if len(date["year"]) == 4 else pattern.replace("%Y", "%y")
     if reading.encoding is not None and len(opened.encodings) == 1:
         yield "encoding", opened.encodings[0]
 

@@ -25,7 +25,10 @@ def _is_missing(value: str) -> bool:
 
 
 def false_arms(pilots: Sequence[PilotRows], layout: Layout, options: ReadOptions) -> Iterator[Notice]:
-    found = {arm for pilot in pilots for arm in _false_arms(pilot.rows_by_arm, layout)}
+    # A portfolio has the same few names thousands of times.
+    suspects = set(filter(is_no_arm, {arm for pilot in pilots for arm in pilot.rows_by_arm}))
+    doubted = [pilot.rows_by_arm for pilot in pilots if not suspects.isdisjoint(pilot.rows_by_arm)]
+    found = {arm for rows in doubted for arm in _false_arms(rows, layout)}
     # With --arm the user has said which arms count.
     if found and not options.arm:
         names = sorted(found)

@@ -1,5 +1,6 @@
 """What names and values sound like. The contents come first: words settle only what the contents leave open."""
 
+import functools
 import itertools
 import re
 import unicodedata
@@ -10,6 +11,7 @@ def _unaccented(text: str) -> str:
     return "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
 
 
+@functools.lru_cache(maxsize=4096)
 def plain(text: str) -> str:
     """Lower-case words without accents: `ExpId` and `exp_id` are both "exp id"."""
     apart = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[^\W\d_])(?=\d)|(?<=\d)(?=[^\W\d_])", " ", text[:200])

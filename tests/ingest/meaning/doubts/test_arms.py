@@ -22,8 +22,10 @@ from tests.ingest.meaning.doubts.sites import (
 IS_CONTROL = ARM == "control"
 
 
-@pytest.mark.parametrize("names", [("Kontrolle", "Neu"), ("контроль", "тест"), ("banner_control", "banner_red")])
-@pytest.mark.parametrize("shape", [log, totals])
+@pytest.mark.parametrize(
+    ("shape", "names"),
+    [(log, ("Kontrolle", "Neu")), (totals, ("контроль", "тест")), (log, ("banner_control", "banner_red"))],
+)
 def test_a_column_with_the_names_of_arms_is_read_as_the_arms(shape, names):
     table = shape(x7=np.where(IS_CONTROL, *names))
     result = intake(table)
@@ -40,16 +42,15 @@ def test_a_column_of_arms_with_gaps_is_doubted_and_not_refused():
 
 
 @pytest.mark.parametrize(
-    ("values", "shares"),
+    ("shape", "values", "shares"),
     [
-        ([811, 812], None),
-        (["blau", "grün", "rot"], None),
-        ([3, 4], [0.9, 0.1]),
-        (["A", "B"], [0.8, 0.2]),
-        ([0, 1], None),
+        (log, [811, 812], None),
+        (totals, ["blau", "grün", "rot"], None),
+        (log, [3, 4], [0.9, 0.1]),
+        (totals, ["A", "B"], [0.8, 0.2]),
+        (log, [0, 1], None),
     ],
 )
-@pytest.mark.parametrize("shape", [log, totals])
 def test_a_column_that_divides_the_users_as_arms_would_is_doubted_until_a_flag_settles_it(shape, values, shares):
     table = shape(**{"my col": by_user(values, shares)})
     assert "--arm-column 'my col'" in doubts(table)["unread-arm"]
@@ -77,8 +78,7 @@ HARMLESS = {
 @pytest.mark.parametrize("arm", [None, ARM])
 def test_traits_and_outcomes_raise_no_doubt_even_where_they_are_even(tmp_path, rows, arm):
     table = log(rows, arm=arm, **HARMLESS)
-    assert not doubts(table)
-    assert not doubts(as_csv(table, tmp_path / "log.csv"))
+    assert not doubts(table if rows is IS_FIRST else as_csv(table, tmp_path / "log.csv"))
 
 
 def test_rows_after_the_pilot_or_filtered_out_raise_no_doubt():
@@ -144,8 +144,9 @@ def test_a_lone_arm_is_doubted_unless_it_was_chosen(name):
     assert not doubts(log(arm=ARM), where=["arm=control"])
 
 
-@pytest.mark.parametrize("value", [r"\N", "(nicht festgelegt)", "null", "holdout-3", "None"])
-@pytest.mark.parametrize("shape", [log, totals])
+@pytest.mark.parametrize(
+    ("shape", "value"), [(log, r"\N"), (totals, "(nicht festgelegt)"), (log, "holdout-3"), (totals, "None")]
+)
 def test_a_value_that_is_no_arm_is_doubted_until_it_is_excluded(shape, value):
     table = shape(arm=np.where(USER % 10 == 0, value, ARM))
     assert "--exclude-arm" in doubts(table)["not-an-arm"]

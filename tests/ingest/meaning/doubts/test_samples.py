@@ -7,6 +7,7 @@ from abforecast.ingest.sql.engine import Engine
 from tests.ingest.meaning.doubts.sites import ARM, DAY, USER, as_csv, by_row, by_user, doubts, log
 
 CODE = by_user([811, 812])
+SHARES = ", ".join(f"'{code}' {len(set(USER[code == CODE])) / len(set(USER)):.0%}" for code in (811, 812))
 
 
 @pytest.fixture(autouse=True)
@@ -34,14 +35,13 @@ def as_parquet(table, path):
 @pytest.mark.parametrize("order", ["timestamp", "user_id", "code"])
 @pytest.mark.parametrize("save", [as_csv, as_parquet])
 def test_no_order_of_the_rows_hides_an_arm_column(tmp_path, order, save):
-    table = log(code=CODE)
-    assert doubts(save(table.sort_by(order), tmp_path / "log"))["unread-arm"] == doubts(table)["unread-arm"]
+    assert SHARES in doubts(save(log(code=CODE).sort_by(order), tmp_path / "log"))["unread-arm"]
 
 
 @pytest.mark.parametrize("save", [as_csv, as_parquet])
 def test_an_input_of_many_files_is_sampled_across_them(tmp_path, save):
     files = [save(log(day == DAY, code=CODE), tmp_path / f"2024-03-{day}") for day in range(7)]
-    assert doubts(*files)["unread-arm"] == doubts(log(code=CODE))["unread-arm"]
+    assert SHARES in doubts(*files)["unread-arm"]
 
 
 def test_cells_of_several_lines_do_not_spoil_the_sample(tmp_path):
