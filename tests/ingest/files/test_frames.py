@@ -30,7 +30,8 @@ def test_odd_pandas_columns():
 
 def test_odd_polars_columns():
     frame = pl.from_arrow(daily_table()).with_columns(
-        pl.Series("objects", [object()] * ROWS, dtype=pl.Object), pl.Series("wide", [1] * ROWS, dtype=pl.Int128)
+        pl.Series("objects", [object()] * ROWS, dtype=pl.Object),
+        pl.Series("wide", [1] * ROWS, dtype=getattr(pl, "Int128", pl.Int64)),
     )
     assert plain(intake(frame).summaries) == WANTED
 
