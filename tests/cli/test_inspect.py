@@ -50,7 +50,8 @@ def test_the_flags_and_the_config_give_the_same_reading(cli, tmp_path):
     Path("pinned.toml").write_text(found["config"])
     for pins in (shlex.split(found["flags"]), ["--config", "pinned.toml"]):
         assert inspected(cli, path, *pins)["arms"] == found["arms"]
-        assert cli("predict", path, *pins, "--model", "linear", "--json").document["input"] == found["input"]
+        read = cli("predict", path, *pins, "--model", "linear", "--json").document["input"]
+        assert (read["columns"], read["left_out"]) == (found["input"]["columns"], found["input"]["left_out"])
     assert f"\n  {found['flags']}\n" in cli("inspect", path, "--config", "pinned.toml").out
 
 

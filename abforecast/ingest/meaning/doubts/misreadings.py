@@ -36,9 +36,9 @@ def arm_by_name(layout: Layout) -> Iterator[Notice]:
 
 def doubtful_ids(engine: Engine, rows: Rows) -> Iterator[Notice]:
     column = rows.layout.roles.get("user")
-    if column is None or column.type not in fields.TEXT:
+    if column is None or column.type not in fields.TEXT or not rows.may_have_odd_ids:
         return
-    is_placeholder = f"length(user_id) <= {_LONGEST} AND list_contains({quoting.texts(PLACEHOLDER_IDS)}, user_id)"
+    is_placeholder = f"strlen(user_id) <= {_LONGEST} AND list_contains({quoting.texts(PLACEHOLDER_IDS)}, user_id)"
     found = dict(
         engine.rows(
             f"SELECT if(suffix(user_id, '.0'), '.0', user_id), count(*) FROM {rows.usable} "

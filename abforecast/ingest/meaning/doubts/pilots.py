@@ -10,7 +10,7 @@ from abforecast.ingest.meaning.columns import AGGREGATE
 from abforecast.ingest.meaning.doubts.evidence import Scope, as_label
 from abforecast.ingest.pilot.cuts import Cut
 from abforecast.ingest.sql import quoting
-from abforecast.ingest.values import fields, zones
+from abforecast.ingest.values import zones
 from abforecast.ingest.values.faults import Fault
 from abforecast.ingest.values.parsing import parsed_columns
 from abforecast.ingest.values.rows import Rows
@@ -45,10 +45,7 @@ def pilots_of(rows: Rows, cuts: Sequence[Cut]) -> list[PilotRows]:
 def scope_of(rows: Rows, pilots: Sequence[PilotRows], options: ReadOptions) -> Scope:
     """The rows of these experiments, from the first day of any of their pilots to the last."""
     roles, first, last = rows.layout.roles, min(pilot.first for pilot in pilots), max(pilot.last for pilot in pilots)
-    # The quick reading of a time refers to its text by name.
-    moment = f"list_transform([{fields.as_text(roles['time'])}], lambda time_text: {rows.form.sql})[1]"
-    if "time_text" not in rows.form.sql:
-        moment = f"({rows.form.sql})"
+    moment = f"({rows.form.sql})"
     day = f"ceil({moment})"
     if rows.form.unit == "second":
         zone = zones.find_zone(options.timezone) if rows.has_clock else dt.UTC
