@@ -16,7 +16,7 @@ from abforecast.ingest.meaning.columns import AGGREGATE, FIRST_EXPOSURES, Layout
 from abforecast.ingest.meaning.filters import exclude_arms, filter_rows, name_arms_by_file
 from abforecast.ingest.meaning.layouts import lay_out
 from abforecast.ingest.meaning.nests import open_named
-from abforecast.ingest.meaning.platforms import apply_profile, choose_profile, drop_non_arms
+from abforecast.ingest.meaning.platforms import apply_profile, choose_profile, drop_non_arms, warn_of_no_arm
 from abforecast.ingest.meaning.sieve import Sieve, with_source
 from abforecast.ingest.option_checks import check_options
 from abforecast.ingest.pilot.audit import audit
@@ -136,6 +136,8 @@ def _scan(
         sieve, layout = join_assignments(engine, sieve, layout, table, options)
 
     layout = doubts.review_layout(engine, sieve.kept, layout, options)
+    if profile:
+        layout = warn_of_no_arm(engine, sieve, profile, layout, options)
     rows = _rows_of(engine, sieve, layout, options, observe)
     if (revised := doubts.review_names(rows, options)) is not None:
         return _rows_of(engine, sieve, revised, options, observe)

@@ -1,13 +1,27 @@
 """--assignments: a table of each user's arm, joined to a log of their activity."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from abforecast.core import text
 from abforecast.core.notices import Findings, Notice
 from abforecast.errors import InputError
 from abforecast.ingest.files.relation import Source
-from abforecast.ingest.meaning.columns import AGGREGATE, Column, Layout, assignment_roles, squash
+from abforecast.ingest.meaning.columns import (
+    AGGREGATE,
+    EVENT_LOG,
+    Column,
+    Layout,
+    assignment_roles,
+    find_column,
+    flagged_columns,
+    is_assignment_time,
+    plainly_named,
+    squash,
+)
+from abforecast.ingest.meaning.layouts import holds_dates
+from abforecast.ingest.meaning.nests import open_named
+from abforecast.ingest.meaning.platforms import apply_profile, choose_profile, drop_non_arms
 from abforecast.ingest.meaning.sieve import Rule, Sieve, commonest, occurs
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
@@ -39,7 +53,7 @@ def join_assignments(
     """The log with each user's arm. A user with two arms has their rows in both, and is left out as any such user."""
     if layout.shape == AGGREGATE:
         raise InputError("--assignments needs a log with user ids, and this table holds totals. Leave the flag out.")
-    roles = assignment_roles(table.columns, layout.roles["user"], options)
+    table, roles = _understand(engine, table, layout.roles["user"], options)
     user, log = layout.roles["user"], sieve.source
     if options.user_column is None and (same := _named(log, roles["user"].name)):
         user = same
@@ -74,6 +88,8 @@ def join_assignments(
         rules.append(_from_assignment_on(_clock(engine, log, layout.roles["time"], options), clock))
         note = f"Each user's activity counts from their time in the assignments' {quoting.shown(roles['time'].name)}."
         findings += Findings(notes=(note,))
+    if own := plainly_named(log.columns, "arm"):
+        findings += Findings(notes=(f"The arms are those of --assignments, not the log's {quoting.shown(own.name)}.",))
     placed = {
         role: Column(f"{roles[role].name} (assignments)", f"assigned_{role}", "varchar", is_derived=True)
         for role in ("arm", "experiment")
@@ -85,6 +101,50 @@ def join_assignments(
         {} if user == layout.roles["user"] else {"user": "shared with --assignments"}
     )
     return sieve, replace(layout, roles={**layout.roles, "user": user, **placed}, reasons={**layout.reasons, **reasons})
+
+
+def _understand(engine: Engine, table: Source, user: Column, options: ReadOptions) -> tuple[Source, dict[str, Column]]:
+    """The rows and the roles of the assignments, which may themselves be a platform's export."""
+    own = ReadOptions(arm_column=options.arm_column or None)
+    sieve = Sieve(open_named(engine, table, own))
+    if profile := choose_profile(engine, sieve.source, own):
+        sieve = apply_profile(engine, sieve, profile, own, exposures_only=True)
+    names = {role: column.name for role, (column, _) in sieve.given.items()} | flagged_columns(options)
+    if _named(sieve.source, user.name):
+        names["user"] = user.name
+    if options.arm_column:
+        find_column(sieve.source.columns, options.arm_column, "--arm-column")
+    roles = assignment_roles(sieve.source.columns, names)
+    if options.experiment_column == "":
+        roles.pop("experiment", None)
+
+    unused = [column for column in sieve.source.columns if column not in roles.values()]
+    if "time" not in roles or not (profile or is_assignment_time(roles["time"])):
+        dated = [column for column in unused if holds_dates(engine, sieve.kept, column)]
+        unused = [column for column in unused if column not in dated]
+        if len(dated) == 1 and "time" not in roles:
+            roles["time"] = dated[0]
+        elif dated:
+            sieve = sieve.reporting(Findings(warnings=(_unread_time(dated),)))
+    if "user" in roles and "arm" not in roles and len(unused) == 1:
+        roles["arm"] = unused[0]
+    if missing := [role for role in ("user", "arm") if role not in roles]:
+        cure = (
+            "Name it with --arm-column" if missing == ["arm"] else f"Call it {quoting.shown(user.name)}, as in the log"
+        )
+        columns = quoting.listed([column.name for column in table.columns])
+        raise InputError(f"--assignments has no {missing[0]} column. Its columns are {columns}. {cure}.")
+    if profile:
+        sieve = drop_non_arms(engine, sieve, profile, Layout(EVENT_LOG, roles, {}))
+    return sieve.kept, roles
+
+
+def _unread_time(dated: Sequence[Column]) -> Notice:
+    return Notice(
+        "unread-assignment-time",
+        f"--assignments also has dates in {quoting.listed([column.name for column in dated])}, which are not read. If "
+        "they say when users were assigned, earlier activity is wrongly counted: call that column assigned_at.",
+    )
 
 
 def _named(source: Source, name: str) -> Column | None:

@@ -217,35 +217,22 @@ def recognise(
         unused = [column.name for column in free if column not in roles.values()]
         if likely := _first(_SOUNDS_LIKE_AN_ARM, unused):
             runners_up["arm"] = likely
-    # In Statsig's export `name` is the experiment's. Elsewhere it is more often a person's.
-    is_statsig = "firstexposureutc" in by_name or {"unitid", "experimentgroup"} <= by_name.keys()
-    find("experiment", _RANKS["experiment"] | ({"name": -1} if is_statsig else {}))
+    find("experiment", _experiment_ranks(by_name))
     return Layout(shape, {role: roles[role] for role in _NAMES if role in roles}, runners_up, reasons)
 
 
-def assignment_roles(columns: Sequence[Column], user: Column, options: ReadOptions) -> dict[str, Column]:
-    """The roles in a table of assignments to a log whose ids are in `user`. Only the user and the arm must be there."""
+def assignment_roles(columns: Sequence[Column], names: Mapping[str, str]) -> dict[str, Column]:
+    """The roles in a table of assignments, by the columns' names. `names` has those to prefer, where they occur."""
     by_name = {squash(column.name): column for column in columns}
-    names = flagged_columns(options) | {"user": user.name}
+    time_ranks = _RANKS["time"] | {name: rank - len(_ASSIGNMENT_RANKS) for name, rank in _ASSIGNMENT_RANKS.items()}
+    ranks = _RANKS | {"time": time_ranks, "experiment": _experiment_ranks(by_name)}
     roles: dict[str, Column] = {}
     for role in ("user", "time", "experiment", "arm"):
-        free = [column for column in columns if column not in roles.values()]
-        name, ranks = names.get(role), _RANKS[role]
-        if role == "time":
-            ranks = ranks | {name: rank - len(ranks) for name, rank in _ASSIGNMENT_RANKS.items()}
-            name = None if _ranked(free, role, ranks, settled=True) else name
-        if name and (role == "arm" or squash(name) in by_name):
-            roles[role] = find_column(columns, name, flag_of(role))
-        elif (name != "" or role == "arm") and (ranked := _ranked(free, role, ranks)):
+        name = squash(names.get(role, ""))
+        if name in by_name and not (role == "time" and any(map(is_assignment_time, columns))):
+            roles[role] = by_name[name]
+        elif ranked := _ranked([column for column in columns if column not in roles.values()], role, ranks[role]):
             roles[role] = ranked[0]
-        elif role == "arm" and len(free) == 1 and "user" in roles:
-            roles[role] = free[0]
-    if missing := [role for role in ("user", "arm") if role not in roles]:
-        cure = "Name it with --arm-column" if missing == ["arm"] else f"Call it {shown(user.name)}, as in the log"
-        raise InputError(
-            f"--assignments has no {missing[0]} column. Its columns are {listed([column.name for column in columns])}. "
-            f"{cure}."
-        )
     return roles
 
 
@@ -273,6 +260,12 @@ def _time_ranks(shape: str, has_time: bool) -> dict[str, float]:
     if shape == AGGREGATE:
         ranks |= {name: len(_NAMES["time"]) + rank for name, rank in _PERIOD_RANKS.items()}
     return ranks
+
+
+def _experiment_ranks(by_name: Mapping[str, Column]) -> dict[str, float]:
+    # In Statsig's export `name` is the experiment's. Elsewhere it is more often a person's.
+    is_statsig = "firstexposureutc" in by_name or {"unitid", "experimentgroup"} <= by_name.keys()
+    return _RANKS["experiment"] | ({"name": -1} if is_statsig else {})
 
 
 def _first(pattern: re.Pattern[str], names: Sequence[str]) -> str | None:

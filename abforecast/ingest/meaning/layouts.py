@@ -38,7 +38,7 @@ def lay_out(engine: Engine, sieve: Sieve, options: ReadOptions) -> Layout:
         except NoTimeError as refusal:
             if refusal.shape != AGGREGATE or options.time_column == "" or "time" in given:
                 raise
-            if len(dated := [column for column in columns if _holds_dates(engine, source, column)]) != 1:
+            if len(dated := [column for column in columns if holds_dates(engine, source, column)]) != 1:
                 raise
             given["time"] = dated[0], "the only column of dates"
         else:
@@ -53,7 +53,7 @@ def _are_copies(engine: Engine, source: Source, columns: Sequence[Column]) -> bo
     return not occurs(engine, source.relation, " OR ".join(f"({first}) IS DISTINCT FROM ({sql})" for sql in others))
 
 
-def _holds_dates(engine: Engine, source: Source, column: Column) -> bool:
+def holds_dates(engine: Engine, source: Source, column: Column) -> bool:
     [(filled, dates)] = engine.rows(
         f"SELECT count(value), count(*) FILTER (regexp_full_match(value, '{_DATE}')) "
         f"FROM (SELECT {fields.as_text(column)} AS value FROM {source.relation} LIMIT {_SAMPLE_ROWS})"

@@ -19,7 +19,7 @@ from abforecast.options import ReadOptions
 
 _SAMPLE_ROWS = 20_000
 _NEARLY_ALL = 0.95
-_WITHOUT_AN_ARM = "rows_without_an_arm"
+_OTHER_EVENTS, _WITHOUT_AN_ARM = "rows_of_other_events", "rows_without_an_arm"
 
 
 def choose_profile(engine: Engine, source: Source, options: ReadOptions) -> Profile | None:
@@ -80,6 +80,24 @@ def drop_non_arms(engine: Engine, sieve: Sieve, profile: Profile, layout: Layout
     # A row that does not even name its experiment is a bad row, and stays to be reported as one.
     unplaced = "false" if _flag_of(column, profile) is not None else f"{experiment} IS NULL"
     return sieve.keeping(Rule(_WITHOUT_AN_ARM, f"({is_arm}) OR {unplaced}"))
+
+
+def warn_of_no_arm(engine: Engine, sieve: Sieve, profile: Profile, layout: Layout, options: ReadOptions) -> Layout:
+    """A whole export with exposures has their arms somewhere. A table of the exposures alone need not."""
+    exposure = next((rule for rule in sieve.rules if rule.reason == _OTHER_EVENTS), None)
+    if exposure is None or "arm" in layout.roles or options.arm_column is not None:
+        return layout
+    columns = sieve.source.columns
+    if not _at(columns, profile.nests) and not occurs(engine, sieve.source.relation, f"NOT ({exposure.keeps})"):
+        return layout
+    unused = [column.name for column in columns if column not in layout.roles.values()]
+    warning = Notice(
+        "unread-arm",
+        f"All users are read as one arm, since the exposures have no arm where {profile.title} exports usually do. "
+        f"The other fields are {quoting.listed(sorted(unused, key=lambda name: '.' not in name))}. Name the arm with "
+        "--arm-column, or confirm with --arm-column ''.",
+    )
+    return replace(layout, findings=layout.findings + Findings(warnings=(warning,)))
 
 
 def _reason(profile: Profile) -> str:
@@ -152,14 +170,12 @@ def _with_exposures(engine: Engine, sieve: Sieve, profile: Profile, options: Rea
     )
     if flags and wants_arm and not is_called and plainly_named(source.columns, "arm") in (None, arm):
         return _with_flags(sieve, profile, flags, options)
-    if event and name is None and not is_chosen and (named or arm):
-        name = _only_event_with(engine, source, event, named or arm)
+    if event and name is None and not is_chosen and (carried := named or arm):
+        name = _only_event_with(engine, source, event, carried)
     if event and name:
         note = f"The exposures are the rows whose {event.name} is {quoting.shown(name)}."
-        sieve = replace(sieve, rules=(Rule("rows_of_other_events", _is(event, name)), *sieve.rules))
+        sieve = replace(sieve, rules=(Rule(_OTHER_EVENTS, _is(event, name)), *sieve.rules))
         sieve = sieve.reporting(Findings(notes=(note,)))
-        if nests and wants_arm and not _has_arm(source.columns, profile):
-            sieve = sieve.reporting(Findings(warnings=(_no_arm(source, nests[0], profile),)))
     return sieve
 
 
@@ -171,24 +187,13 @@ def _is_filled(engine: Engine, sieve: Sieve, column: Column) -> bool:
     return occurs(engine, sieve.kept.relation, f"{fields.as_text(column)} IS NOT NULL")
 
 
-def _only_event_with(engine: Engine, source: Source, event: Column, arm: Column | None) -> str | None:
+def _only_event_with(engine: Engine, source: Source, event: Column, arm: Column) -> str | None:
     """An exposure event under another name: the one kind, among several, that carries an arm."""
-    assert arm is not None
     kinds = engine.rows(
         f"SELECT {fields.as_text(event, trim=False)}, count({fields.as_text(arm)}) FROM {source.relation} GROUP BY ALL"
     )
     with_arms = [name for name, rows in kinds if rows]
     return with_arms[0] if len(with_arms) == 1 and len(kinds) > 1 else None
-
-
-def _no_arm(source: Source, nest: Column, profile: Profile) -> Notice:
-    inside = [column.name for column in source.columns if column.name.startswith(f"{nest.name}.")]
-    held = f"The fields are {quoting.listed(inside)}" if inside else "No field of it could be read as JSON"
-    return Notice(
-        "unread-arm",
-        f"All users are read as one arm, since the column {quoting.shown(nest.name)} has no arm where {profile.title} "
-        f"exports usually do. {held}. Name the arm with --arm-column, or confirm with --arm-column ''.",
-    )
 
 
 def _flag_of(column: Column, profile: Profile) -> str | None:

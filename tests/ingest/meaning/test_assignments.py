@@ -18,6 +18,7 @@ from tests.ingest.logs import (
     refusal,
     saved,
     user_days,
+    warnings_of,
 )
 
 ARMS = {event.user: event.arm for event in EVENTS}
@@ -59,9 +60,10 @@ def test_a_file_with_other_names_and_hostile_arms(tmp_path):
     assert plain(intake(LOG, assignments=path).summaries) == wanted
 
 
-def test_activity_before_the_assignment_is_not_exposure():
+@pytest.mark.parametrize("name", ["assigned_at", "zugeteilt"])
+def test_activity_before_the_assignment_is_not_exposure(name):
     later = [event for event in EVENTS if event.time >= ASSIGNED_AT[event.user]]
-    result = intake(LOG, assignments=table(assigned_at=[time.isoformat() for time in ASSIGNED_AT.values()]))
+    result = intake(LOG, assignments=table(**{name: [time.isoformat() for time in ASSIGNED_AT.values()]}))
     assert plain(result.summaries) == plain(expected(user_days(later)))
     assert result.reading.left_out["rows_before_assignment"] == len(EVENTS) - len(later)
 
@@ -72,6 +74,17 @@ def test_a_log_of_dates_keeps_the_day_of_the_assignment_in_the_time_zone():
     assignments = table(assigned_at=list(ASSIGNED_AT.values()))
     result = intake(daily_table().drop_columns("arm"), assignments=assignments, timezone=zone.key)
     assert plain(result.summaries) == plain(expected(later))
+
+
+def test_dates_that_may_be_the_assignments_are_not_passed_over():
+    times = list(ASSIGNED_AT.values())
+    result = intake(LOG, assignments=table(angemeldet=times, zugeteilt=times))
+    assert "'zugeteilt'" in warnings_of(result.summaries[0])["unread-assignment-time"]
+
+
+def test_the_assignments_may_be_a_platforms_export():
+    flags = {"distinct_id": [*ARMS, STRANGERS[0].user], "$feature/x": [*ARMS.values(), "false"]}
+    assert plain(intake(LOG, assignments=pa.table(flags)).summaries) == plain(expected(DAILY, experiment="x"))
 
 
 def test_users_assigned_twice():

@@ -37,7 +37,7 @@ def test_any_value_of_one_column_and_all_of_the_columns(tmp_path):
         (0.1, 0.2, "0.10"),
         (Decimal("1.50"), Decimal("2.50"), "1.5"),
         (dt.date(2024, 1, 2), dt.date(2024, 1, 3), "2024-01-02"),
-        (dt.datetime(2024, 1, 2, 3), dt.datetime(2024, 1, 2, 4), "2024-01-02T03:00:00Z"),
+        (dt.datetime(2024, 1, 2, 3, tzinfo=dt.UTC), dt.datetime(2024, 1, 2, 4, tzinfo=dt.UTC), "2024-01-02T03:00:00Z"),
         (None, "set", ""),
         *((text, "other", text) for text in HOSTILE),
     ],
