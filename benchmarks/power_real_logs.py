@@ -6,6 +6,9 @@ Each log has the columns user_id, date and count. A window starts every 10 days,
 even test. Each trigger converts at random, with a chance that converts about 10% of the log's users in 28 days. The
 effect is the one for which the power truly arrives on day 28, and the forecast sees the first 7 days. With --amounts
 each conversion is worth a random amount, and the metric is each user's total.
+
+The last two columns are the days off with a stated baseline: the first week's, and the one that day 28 really has.
+No user knows that one, and it leaves only the error of forecasting the users.
 """
 
 import argparse
@@ -59,8 +62,8 @@ def baseline_by(day: int, window: Window, values: np.ndarray, amounts: bool) -> 
     return len(totals), {"baseline_rate": np.mean(totals > 0)}
 
 
-def trial(window: Window, values: np.ndarray, amounts: bool) -> tuple[float, float, bool] | None:
-    """The days off with --metric-column and with the pilot's baseline held, and whether the 80% interval holds."""
+def trial(window: Window, values: np.ndarray, amounts: bool) -> tuple[float, ...] | None:
+    """Whether the 80% interval holds; the days off by --metric-column, the pilot's baseline held, and the true one."""
     pilot = window.day <= PILOT_DAYS
     if len(np.unique(window.user[pilot & (values > 0)])) < FEWEST_CONVERTERS:
         return None
@@ -72,13 +75,13 @@ def trial(window: Window, values: np.ndarray, amounts: bool) -> tuple[float, flo
     dates = np.datetime64(dt.date(2024, 1, 1)) + (window.day[pilot] - 1).astype("timedelta64[D]")
     table = pa.table({"user_id": window.user[pilot], "date": dates, "count": window.count[pilot], "y": values[pilot]})
     fit = abforecast.fit(table, options=ReadOptions(metric_column="y", pilot_days=PILOT_DAYS, first_exposures=False))
-    measured, held = (
-        abforecast.forecast_duration(fit, power=Power(mde=effect, **stated), horizon=HORIZON).experiments[0].arrival.day
-        for stated in ({}, first_week)
+    measured, *stated = (
+        abforecast.forecast_duration(fit, power=Power(mde=effect, **given), horizon=HORIZON).experiments[0].arrival.day
+        for given in ({}, first_week, truth)
     )
     never = PILOT_DAYS + HORIZON
     lower, upper = (bound or never for bound in measured.intervals[0.8])
-    return (measured.estimate or never) - TRUE_DAY, (held.estimate or never) - TRUE_DAY, lower <= TRUE_DAY <= upper
+    return lower <= TRUE_DAY <= upper, *((day.estimate or never) - TRUE_DAY for day in (measured, *stated))
 
 
 def score(path: Path, rate: float, amounts: bool, most_windows: int, seed: int) -> np.ndarray:
@@ -99,17 +102,23 @@ def main() -> None:
     parser.add_argument("--most-windows", type=int, default=30, help="for each log, spread evenly")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    print(f"{'log':24}{'windows':>8}{'days off':>10}{'bias':>7}{'80% holds':>11}{'held: days off':>16}")
+    print(
+        f"{'log':24}{'windows':>8}{'days off':>10}{'bias':>7}{'80% holds':>11}{'first week held':>17}{'true baseline':>15}"
+    )
     rows = []
     for path in arguments.logs:
         trials = score(path, arguments.rate, arguments.amounts, arguments.most_windows, arguments.seed)
         if not len(trials):
             print(f"{path.stem:24}{0:8}")
             continue
-        off, held, holds = trials.T
-        rows.append((len(off), np.median(abs(off)), np.median(off), holds.mean(), np.median(abs(held))))
-        print("{:24}{:8}{:10.1f}{:+7.1f}{:11.0%}{:16.1f}".format(path.stem, *rows[-1]), flush=True)
-    print("{:24}{:8.0f}{:10.1f}{:+7.1f}{:11.0%}{:16.1f}".format(f"mean of {len(rows)} logs", *np.mean(rows, axis=0)))
+        holds, off, *others = trials.T
+        rows.append((len(off), np.median(abs(off)), np.median(off), holds.mean(), *np.median(np.abs(others), axis=1)))
+        print("{:24}{:8}{:10.1f}{:+7.1f}{:11.0%}{:17.1f}{:15.1f}".format(path.stem, *rows[-1]), flush=True)
+    print(
+        "{:24}{:8.0f}{:10.1f}{:+7.1f}{:11.0%}{:17.1f}{:15.1f}".format(
+            f"mean of {len(rows)} logs", *np.mean(rows, axis=0)
+        )
+    )
 
 
 if __name__ == "__main__":

@@ -39,6 +39,7 @@ def forecast_duration(
     traffic: ByDay | None = None,
     split: Mapping[str, float] | None = None,
     observation_days: int = 0,
+    jobs: int = 1,
 ) -> Duration:
     """Forecast the day on which each experiment reaches its target. Give exactly one target.
 
@@ -59,6 +60,7 @@ def forecast_duration(
         traffic: Days known to be busier or quieter than usual, as for `fit`.
         split: The planned share of every arm, such as `{"control": 50, "treatment": 50}`.
         observation_days: The days to wait after the last user enrols. The deadline is for the end of that wait.
+        jobs: The processes that share the experiments of a large portfolio, as for `fit`.
 
     Returns:
         The median day and its intervals for each experiment and arm. `passes` says whether the deadline is safe.
@@ -74,8 +76,8 @@ def forecast_duration(
     target = choose_target(_whole(target_users), _whole(target_total_users), _whole(target_triggers), power)
     question = Question(target, deadline, probability, check_request(horizon, levels), horizon, observation_days, split)
     question = question.for_data(options or ReadOptions())
-    fitted = fit(data, model=model, options=options, history=history, allocation=allocation, traffic=traffic)
-    return plan_durations(fitted, question)
+    fitted = fit(data, model=model, options=options, history=history, allocation=allocation, traffic=traffic, jobs=jobs)
+    return plan_durations(fitted, question, jobs)
 
 
 @checked

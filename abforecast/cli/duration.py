@@ -31,4 +31,4 @@ def duration(
     question = question.for_data(reading)
     output.check(files_read(data, choice, reading))
     fit = fit_from(data, choice, reading)
-    report(plan_durations(fit, question), fit, output)
+    report(plan_durations(fit, question, choice["jobs"]), fit, output)

@@ -26,8 +26,8 @@ def needed_allocation(
 ) -> NeededAllocation | None:
     """None if all users are let in already, or no day is left. `chance` is that of making the deadline."""
     from_day, steps = math.ceil(pilot.last_day) + 1, conditions.steps(pilot.start)
-    shares = conditions.shares(pilot.start, closing_day)[from_day - 1 :] if steps and closing_day >= from_day else []
-    if min(shares, default=1.0) == 1:
+    shares = conditions.shares(pilot.start, max(closing_day, 0))[from_day - 1 :]
+    if (shares == 1).all():
         return None
 
     @functools.cache
@@ -40,5 +40,5 @@ def needed_allocation(
 
     if chance_with(100) < required:
         return NeededAllocation(from_day, None, chance_with(100))
-    percent = bisect.bisect_left(range(101), required, lo=math.floor(100 * min(shares)), hi=100, key=chance_with)
+    percent = bisect.bisect_left(range(101), required, lo=math.floor(100 * shares.min()), hi=100, key=chance_with)
     return NeededAllocation(from_day, percent / 100, chance_with(percent))

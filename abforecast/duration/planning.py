@@ -1,10 +1,11 @@
 """The day on which each arm, and each experiment, reaches its target."""
 
 import dataclasses
-import itertools
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -25,23 +26,15 @@ from abforecast.duration.weeks import Week, week_ends, weeks_of
 from abforecast.errors import CannotForecastError, InputError
 from abforecast.forecast.arms import sorted_skipped
 from abforecast.forecast.results import Fit
+from abforecast.forecast.workers import map_arms
+
+Arm = TypeVar("Arm")
 
 
-def plan_durations(fit: Fit, question: Question) -> Duration:
-    incomplete = {arm.experiment for arm in fit.skipped}
-    unshown, unfitted = defaultdict(list), defaultdict(list)
-    for arm in fit.unshown:
-        unshown[arm.pilot.experiment].append(arm)
-    for pilot in fit.unfitted:
-        unfitted[pilot.experiment].append(pilot)
-    experiments, skipped = [], list(fit.skipped)
-    for name, group in itertools.groupby(fit.arms, key=lambda arm: arm.pilot.experiment):
-        shown = list(group)
-        try:
-            scope = scope_of(question, shown, unshown[name], unfitted[name], complete=name not in incomplete)
-            experiments.append(_answer(fit, scope, question))
-        except CannotForecastError as error:
-            skipped += [Skipped(name, arm.pilot.arm, str(error)) for arm in shown]
+def plan_durations(fit: Fit, question: Question, jobs: int = 1) -> Duration:
+    found = map_arms(partial(_answer_or_skip, question), _by_experiment(fit), jobs)
+    experiments = [one for one in found if isinstance(one, ExperimentDuration)]
+    skipped = [*fit.skipped, *(arm for one in found if isinstance(one, list) for arm in one)]
     return Duration(
         model=fit.model,
         target=question.target,
@@ -53,6 +46,31 @@ def plan_durations(fit: Fit, question: Question) -> Duration:
         observation_days=question.observation_days,
         split=question.split,
     )
+
+
+def _by_experiment(fit: Fit) -> list[Fit]:
+    """A fit of its own for each experiment that has an arm to show."""
+
+    def grouped(arms: Iterable[Arm], name_of: Callable[[Arm], str | None]) -> dict[str | None, tuple[Arm, ...]]:
+        groups: dict[str | None, tuple[Arm, ...]] = defaultdict(tuple)
+        for arm in arms:
+            groups[name_of(arm)] += (arm,)
+        return groups
+
+    shown, unshown = (grouped(arms, lambda arm: arm.pilot.experiment) for arms in (fit.arms, fit.unshown))
+    skipped = grouped(fit.skipped, lambda arm: arm.experiment)
+    unfitted = grouped(fit.unfitted, lambda pilot: pilot.experiment)
+    return [
+        dataclasses.replace(fit, arms=arms, skipped=skipped[name], unshown=unshown[name], unfitted=unfitted[name])
+        for name, arms in shown.items()
+    ]
+
+
+def _answer_or_skip(question: Question, fit: Fit) -> ExperimentDuration | list[Skipped]:
+    try:
+        return _answer(fit, scope_of(question, fit), question)
+    except CannotForecastError as error:
+        return [Skipped(arm.pilot.experiment, arm.pilot.arm, str(error)) for arm in fit.arms]
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,9 +149,9 @@ def _answer(fit: Fit, scope: Scope, question: Question) -> ExperimentDuration:
         at_risk=at_risk,
         control=pilots[sizing.control].arm if sizing and len(pilots) > 1 else None,
         even_split=sizing.even_split if sizing else None,
-        detectable_effect_by_deadline=closing and closing.detectable_effect,
+        detectable_effect_by_deadline=closing.detectable_effect if closing else None,
         warnings=warnings,
-        detectable_absolute_effect_by_deadline=closing and closing.detectable_absolute_effect,
+        detectable_absolute_effect_by_deadline=closing.detectable_absolute_effect if closing else None,
         unshown_arms=tuple(arm for index, arm in enumerate(arms) if index not in scope.shown),
         baseline=measured,
         weeks=weeks,

@@ -50,5 +50,4 @@ def plan_before_launch(fit: Fit, question: Question) -> Plan:
         users = predict_arm(fit, everyone, np.arange(1.0, question.horizon + 1)).new_users
         return dataclasses.replace(experiment, total_users=series_of(users, question.levels))
 
-    fields = {field.name: getattr(duration, field.name) for field in dataclasses.fields(duration)}
-    return Plan(**fields | {"experiments": tuple(map(with_total_users, duration.experiments))})
+    return dataclasses.replace(Plan(**vars(duration)), experiments=tuple(map(with_total_users, duration.experiments)))

@@ -16,7 +16,7 @@ from abforecast.duration.power.sizing import Sizing, sizing_of
 from abforecast.duration.split import Split, checked_split, planned_shares, split_warnings
 from abforecast.duration.targets import Target
 from abforecast.errors import CannotForecastError, InputError
-from abforecast.forecast.results import ArmFit
+from abforecast.forecast.results import ArmFit, Fit
 from abforecast.options import ReadOptions
 
 _EXCLUDE_IT = "If that arm is no part of the test, remove it with --exclude-arm."
@@ -80,11 +80,10 @@ class Scope:
         return [arm.pilot for arm in self.arms]
 
 
-def scope_of(
-    question: Question, shown: Sequence[ArmFit], unshown: Sequence[ArmFit], unfitted: Sequence[Summary], complete: bool
-) -> Scope:
-    """A power calculation concerns every arm of the test. A count concerns those that are shown."""
-    target, arms = question.target, list(shown)
+def scope_of(question: Question, fit: Fit) -> Scope:
+    """For a fit of one experiment. A power calculation concerns all its arms, and a count those that are shown."""
+    target, shown, unshown, unfitted, complete = question.target, fit.arms, fit.unshown, fit.unfitted, not fit.skipped
+    arms = list(shown)
     if not complete and target.kind in (targets.POWER, targets.TOTAL_USERS):
         raise CannotForecastError(f"This target needs every arm, and another was skipped. {_EXCLUDE_IT}")
     if target.power and unfitted:
@@ -92,9 +91,9 @@ def scope_of(
     if target.power and unshown:
         arms = sorted([*shown, *unshown], key=lambda arm: arm.pilot.arm or "")
     pilots = [arm.pilot for arm in arms]
-    whole_test = pilots if target.power else [*pilots, *(arm.pilot for arm in unshown), *unfitted]
+    whole_test = pilots if target.power else fit.pilots
     planned = planned_shares(question.split, whole_test) if question.split and complete else None
-    sizing = target.power and sizing_of(target.power, pilots, planned)
+    sizing = sizing_of(target.power, pilots, planned) if target.power else None
     observed_days = math.floor(max(pilot.last_day for pilot in pilots))
     deadline = _deadline_day(question.deadline, pilots[0], observed_days)
     return Scope(

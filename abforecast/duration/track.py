@@ -104,4 +104,4 @@ def users_on(day: int, fit: Fit, arm: ArmFit, levels: Sequence[float]) -> Series
 def observed_by_day(pilot: Summary, running: FloatArray | IntArray, days: int) -> FloatArray:
     """A running total with an entry for each of the pilot's times, read at the end of days 1 to `days`."""
     positions = np.searchsorted(pilot.calendar_times, np.arange(1.0, days + 1), side="right")
-    return np.concatenate([[0.0], running])[positions]
+    return np.concatenate([[0.0], running], dtype=np.float64)[positions]

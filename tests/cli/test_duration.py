@@ -47,6 +47,24 @@ def test_a_power_target_says_what_it_assumes(cli):
         assert phrase in words
 
 
+def test_the_summary_says_which_test_was_sized_and_when_it_can_be_read(cli):
+    flags = "--baseline-rate 0.1 --mde-absolute 0.03 --sequential --one-sided --variance-reduction 0.3 --relative-lift"
+    words = cli("duration", SAMPLE, *flags.split(), "--observation-days", 7).words
+    assert (
+        "power 80% to detect an absolute change of 0.03 in a rate of 0.1, by a sequential test (tuning 5,000) of the "
+        "relative lift at one-sided alpha 0.05, with 30% of the variance removed."
+    ) in words
+    assert "After 7 days of observation, results can be read on day" in words
+    assert "Week Ends Users Baseline Detects Power" in words
+
+
+def test_an_experiment_that_lacks_a_planned_arm_never_passes_the_gate(cli, portfolio):
+    portfolio.write_text(portfolio.read_text() + "".join(f"\nlone,a,{day},500" for day in range(1, 8)))
+    gate = ("duration", portfolio, "--target-users", 10, "--deadline", 21)
+    assert cli(*gate).code == 0
+    cli(*gate, "--split", "a=50%, b=50%").refused("lone / a was skipped", "names b")
+
+
 def test_experiments_at_risk_come_first(cli, portfolio):
     ran = cli("duration", portfolio, "--target-users", 4000, "--deadline", 21)
     lines = [line.split() for line in ran.out.splitlines() if line.endswith(("at risk", "on track"))]
@@ -124,6 +142,10 @@ def test_every_target_has_a_table_and_a_plot(cli, target):
         ((*TARGET, "--deadline", "soon"), "YYYY-MM-DD"),
         ((*TARGET, "--deadline", "2023-01-01"), "before the start"),
         (("--baseline-rate", 0.1, "--mde", 0.1, "--control", "old"), "control, treatment"),
+        ((*TARGET, "--sequential"), "Give --mde"),
+        ((*TARGET, "--split", "50/50"), "control=50,treatment=50"),
+        ((*TARGET, "--split", "control=half,treatment=50"), "control=50,treatment=50"),
+        ((*TARGET, "--split", "control=1,control=2"), "twice"),
     ],
 )
 def test_bad_options_are_refused(cli, arguments, phrase):

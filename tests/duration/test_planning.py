@@ -4,10 +4,16 @@ import numpy as np
 import pyarrow as pa
 import pytest
 from scipy.special import gammaln
+from scipy.stats import norm
 
 import abforecast
 from abforecast import InputError, Power, forecast_duration
+from abforecast.core.notices import Reading
+from abforecast.core.summary import Intake
+from abforecast.forecast.arms import fit_arms
+from abforecast.models.protocol import Settings
 from tests.conftest import SAMPLE
+from tests.pilots import arrivals_of
 
 TRUE = {"beta": 0.5, "sigma": 0.5, "c": 20, "r": 2}
 
@@ -72,6 +78,53 @@ def test_a_target_already_reached_gives_its_day(deadline, chance):
     assert [arm.arrival.day.estimate for arm in only(result).arms] == [3, 2]
 
 
+def test_a_partial_launch_day_is_day_one_all_the_same():
+    """Half a day and six whole ones bring 100 users a day. Day 8 ends a whole day later, with 750."""
+    pilot = arrivals_of([50, *[100] * 6], times=np.arange(7) + 0.5, first_day_share=0.5)
+    fit = fit_arms(Intake((pilot,), (), Reading("aggregate")), "linear", Settings())
+    days = [only(forecast_duration(fit, target_users=users)).arrival.day.estimate for users in (650, 749, 751, 790)]
+    assert days == [7, 8, 9, 9]
+
+
+def test_the_weeks_of_a_straight_line_are_plain_arithmetic():
+    power = Power(baseline_mean=20, baseline_sd=35, mde=0.1)
+    experiment = only(forecast_duration(aggregate(a=[100] * 7, b=[100] * 7), model="linear", power=power))
+    assert experiment.arrival.day.estimate == 49
+    assert [week.day for week in experiment.weeks] == list(range(7, 57, 7))
+    for week in experiment.weeks:
+        error = 35 * np.sqrt(2 / (100 * week.day))
+        assert (week.users, week.baseline, week.probability) == pytest.approx((200 * week.day, 20, week.day >= 49))
+        assert week.detectable_absolute_effect == pytest.approx((norm.ppf(0.975) + norm.ppf(0.8)) * error)
+        assert week.detectable_effect == pytest.approx(week.detectable_absolute_effect / 20)
+        assert week.power == pytest.approx(norm.cdf(2 / error - norm.ppf(0.975)))
+
+
+def test_the_deadline_is_for_the_end_of_the_observation(sample):
+    power = Power(baseline_rate=0.1, mde=0.12, one_sided=True)
+    waiting, sooner, too_soon = (
+        forecast_duration(sample, power=power, deadline=deadline, observation_days=wait).to_dict()["experiments"][0]
+        for deadline, wait in [(35, 7), (28, 0), (5, 7)]
+    )
+    for name in ("day", "probability_by_deadline", "total_users_by_deadline", "detectable_effect_by_deadline"):
+        assert waiting[name] == sooner[name]
+    assert waiting["results_day"] == {name: day + 7 for name, day in sooner["day"].items()}
+    assert (too_soon["probability_by_deadline"], too_soon["total_users_by_deadline"]) == (0, 0)
+
+
+def test_the_share_advised_is_the_smallest_that_makes_the_deadline(sample):
+    def asked(deadline, allocation):
+        return only(forecast_duration(sample, target_users=12_000, deadline=deadline, allocation=allocation))
+
+    needed = asked(28, {1: 0.3}).needed_allocation
+    assert (needed.from_day, 0.3 < needed.share < 1) == (8, True)
+    enough = asked(28, {1: 0.3, 8: needed.share})
+    assert (enough.at_risk, enough.needed_allocation) == (False, None)
+    assert enough.arrival.probability_by_deadline == pytest.approx(needed.probability)
+    assert asked(28, {1: 0.3, 8: needed.share - 0.01}).at_risk
+    assert asked(9, {1: 0.9}).needed_allocation.share is None
+    assert asked(9, None).needed_allocation is asked(5, {1: 0.3}).needed_allocation is None
+
+
 def test_a_target_out_of_reach_has_no_day(sample):
     experiment = only(forecast_duration(sample, target_users=10**7, horizon=100))
     assert (experiment.arrival.status, experiment.arrival.day.estimate) == ("not-within-horizon", None)
@@ -129,6 +182,8 @@ def test_an_experiment_with_a_skipped_arm_has_no_day_and_never_passes():
         ({"target_users": 500, "deadline": 9999}, "3,650"),
         ({"target_users": 500, "deadline": 9, "model": "linear"}, "no probabilities"),
         ({"target_users": 500, "probability": 80}, "--probability"),
+        ({"target_users": 500, "observation_days": -1}, "--observation-days"),
+        ({"power": Power(mde=0.1)}, "--metric-column"),
     ],
 )
 def test_an_unanswerable_question_is_refused(arguments, phrase):

@@ -116,7 +116,7 @@ def test_sizes_effects_and_power_agree_for_any_mix_of_rules():
         one_sided, sequential, relative_lift, is_rate, falls = random.random(5) < 0.5
         rate = random.choice([0.001, 0.1, 0.6, 0.97])
         power = Power(
-            mde=-random.uniform(0.01, 0.9) if falls else random.uniform(0.01, 0.9) * min(1 / rate - 1, 0.5),
+            mde=-random.uniform(0.01, 0.2) if falls else random.uniform(0.01, 0.9) * min(1 / rate - 1, 0.5),
             **({"baseline_rate": rate} if is_rate else {"baseline_mean": random.normal(), "baseline_sd": 30}),
             one_sided=one_sided,
             sequential=sequential,

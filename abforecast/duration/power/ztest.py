@@ -94,7 +94,7 @@ class ZTest:
         if baseline.sd is None:
             largest = 1 - baseline.mean if sign > 0 else baseline.mean
         else:
-            largest = _LARGEST_EFFECT * abs(baseline.mean)
+            largest = _LARGEST_EFFECT * np.abs(baseline.mean)
         possible = noise(largest) <= largest
         size = _root(lambda size: np.where(possible, size - noise(size), size - largest), 0.0, largest)
         return np.where(possible, sign * size, np.nan)
@@ -104,7 +104,7 @@ class ZTest:
         before, after, kept = baseline.mean, baseline.mean + difference, 1 - self.variance_reduction
         if baseline.sd is None:
             pooled = (before + ratio * after) / (1 + ratio)
-            control, treatment, both = before * (1 - before), abs(after * (1 - after)), pooled * (1 - pooled)
+            control, treatment, both = before * (1 - before), np.abs(after * (1 - after)), pooled * (1 - pooled)
         else:
             control = treatment = both = baseline.sd**2
         if self.relative_lift:
