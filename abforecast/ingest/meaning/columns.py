@@ -21,7 +21,7 @@ class Column:
     type: str
     """DuckDB's name for the kind of type, such as varchar, bigint or decimal."""
     is_derived: bool = False
-    """Whether it comes from elsewhere than the row's own cells, as a file's name does."""
+    """Whether it is no column of the data itself, but is made from several, or from a file's name."""
 
 
 @dataclass(frozen=True)

@@ -71,12 +71,15 @@ def drop_non_arms(engine: Engine, sieve: Sieve, profile: Profile, layout: Layout
     is_arm = f"NOT regexp_full_match({arm}, {quoting.text(profile.not_arms)})"
     if profile.off_and_on is not None:
         off, on = map(quoting.text, profile.off_and_on)
-        varied = engine.rows(
-            f"SELECT DISTINCT {experiment} FROM {sieve.source.relation} WHERE {arm} NOT IN ({off}, {on}) AND {is_arm}"
-            + (" LIMIT 1" if experiment == "''" else "")
+        # Where files were joined, the header comes again as a value.
+        is_value = f"{is_arm} AND NOT suffix({arm}, lower({quoting.text(column.name)}))"
+        switches = engine.rows(
+            f"SELECT experiment FROM (SELECT DISTINCT {experiment} AS experiment, {arm} AS arm "
+            f"FROM {sieve.source.relation} WHERE {is_value}) GROUP BY experiment "
+            f"HAVING bool_and(arm IN ({off}, {on})) AND bool_or(arm = {on})"
         )
-        names = f"CAST({quoting.texts(name for (name,) in varied)} AS VARCHAR[])"
-        is_arm += f" AND NOT ({arm} = {off} AND list_contains({names}, {experiment}))"
+        names = f"CAST({quoting.texts(name for (name,) in switches)} AS VARCHAR[])"
+        is_arm += f" AND ({arm} <> {off} OR list_contains({names}, {experiment}))"
     # A row that does not even name its experiment is a bad row, and stays to be reported as one.
     unplaced = "false" if _flag_of(column, profile) is not None else f"{experiment} IS NULL"
     return sieve.keeping(Rule(_WITHOUT_AN_ARM, f"({is_arm}) OR {unplaced}"))
@@ -126,7 +129,7 @@ def _at(columns: Sequence[Column], places: Sequence[str]) -> Column | None:
 
 def _first_filled(columns: Sequence[Column]) -> Column:
     values = ", ".join(fields.label(column, "user", trim=True) for column in columns)
-    return Column(" or ".join(column.name for column in columns), f"coalesce({values})", "varchar")
+    return Column(" or ".join(column.name for column in columns), f"coalesce({values})", "varchar", is_derived=True)
 
 
 def _is(event: Column, name: str) -> str:

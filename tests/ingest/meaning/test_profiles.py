@@ -6,12 +6,18 @@ import json
 import pyarrow as pa
 import pytest
 
+from abforecast.ingest.meaning import nests
 from abforecast.ingest.meaning.profiles import PROFILES
-from tests.ingest.logs import DAILY, EVENTS, expected, intake, plain, refusal, warnings_of
+from tests.ingest.logs import DAILY, EVENTS, delimited, expected, intake, plain, refusal, saved, warnings_of
 from tests.ingest.meaning.test_platforms import as_arrow, as_csv, as_json, iso
 
 STRANGERS = [event._replace(user=f"9{event.user}") for event in EVENTS[::3]]
 IN_X = plain(expected(DAILY, experiment="x"))
+
+
+@pytest.fixture(autouse=True)
+def samples_hold_no_exposure(monkeypatch):
+    monkeypatch.setattr(nests, "_SAMPLE_ROWS", 50)
 
 
 def as_csv_with_json(records, folder):
@@ -23,8 +29,8 @@ def as_csv_with_json(records, folder):
 
 
 def export(record):
-    """The exposures come last, after more other events than any sample holds."""
-    others = [record(user, time, None) for user, time, _ in (*EVENTS, *STRANGERS)] * 3
+    """The exposures come last."""
+    others = [record(user, time, None) for user, time, _ in (*EVENTS, *STRANGERS)]
     return others + [record(*event) for event in EVENTS], len(others)
 
 
@@ -177,6 +183,13 @@ def test_posthog_flags_as_properties(save, tmp_path):
     assert plain(result.summaries) == IN_X + plain(expected(DAILY, experiment="y'); --"))[:1]
     assert result.reading.rows == len(records)
     assert plain(intake(source, arm_column="$feature/x").summaries) == IN_X
+
+
+def test_joined_posthog_files_repeat_their_header(tmp_path):
+    header = ("distinct_id", "person_id", "timestamp", "$feature_flag_response")
+    rows = [(user, user, iso(time), arm == "b") for user, time, arm in EVENTS]
+    result = intake(saved(tmp_path, delimited(rows[:9], header) + delimited(rows[9:], header)))
+    assert plain(result.summaries) == plain(expected([row._replace(arm=str(row.arm == "b")) for row in DAILY]))
 
 
 def test_a_posthog_row_without_a_person_keeps_its_own_id(tmp_path):
