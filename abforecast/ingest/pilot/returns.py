@@ -37,28 +37,37 @@ class Returns:
     """Those with a second trigger, on any day."""
 
 
-def first_exposures_warning(returns: Returns, window: Window) -> Notice | None:
-    """The warning that a log is read as first exposures, or None if it has every visit."""
+@dataclass(frozen=True)
+class FirstExposures:
+    warning: Notice
+    may_be_one_off_users: bool
+    """Whether it could as well be a whole log of users who hardly ever come back."""
+
+
+def as_first_exposures(returns: Returns, window: Window) -> FirstExposures | None:
+    """None if the log has every visit."""
     arrivals, active, users = returns.arrivals, returns.active, round(sum(returns.arrivals))
-    if returns.repeating > MAX_REPEATED_SHARE * users and returns.returning > MAX_RETURNING_SHARE * users:
+    hardly_any = MAX_RETURNING_SHARE * users
+    if returns.repeating > MAX_REPEATED_SHARE * users and returns.returning > hardly_any:
         return None
-    evidence = f"Only {returns.returning:,} of {users:,} users appear on a second day"
     days = [day for day, number in enumerate(active, 1) if number]
-    if returns.returning <= MAX_RETURNING_SHARE * users:
+    whole = [day for day in days if day > 1 or window.first_day_share == 1]
+    new, seen = ([number[day - 1] for day in whole] for number in (arrivals, active))
+    dwindle = users >= MIN_USERS_TO_DWINDLE and arrivals_dwindle(new, seen, list(map(window.is_weekend, whole)))
+    evidence = f"Only {returns.returning:,} of {users:,} users appear on a second day"
+    if returns.returning <= hardly_any:
         chances_to_return = sum(later * active[day - 1] for later, day in enumerate(reversed(days)))
-        if chances_to_return < (MIN_CHANCES_TO_RETURN if returns.repeating > MAX_RETURNING_SHARE * users else 1):
+        if chances_to_return < (MIN_CHANCES_TO_RETURN if returns.repeating > hardly_any else 1):
             return None
-    else:
-        whole = [day for day in days if day > 1 or window.first_day_share == 1]
-        new, seen = ([number[day - 1] for day in whole] for number in (arrivals, active))
-        if users < MIN_USERS_TO_DWINDLE or not arrivals_dwindle(new, seen, list(map(window.is_weekend, whole))):
-            return None
+    elif dwindle:
         evidence += f", too few to explain why new users fall from {new[0]:,.0f} a day to {new[-1]:,.0f}"
-    return Notice(
-        "first-exposures",
+    else:
+        return None
+    message = (
         f"{evidence}, so the log is read as first exposures and no triggers are forecast. Confirm this with "
-        "--first-exposures, or overrule it with --no-first-exposures.",
+        "--first-exposures, or overrule it with --no-first-exposures."
     )
+    return FirstExposures(Notice("first-exposures", message), returns.repeating > 0 and not dwindle)
 
 
 def arrivals_dwindle(arrivals: Sequence[float], active: Sequence[float], weekends: Sequence[bool]) -> bool:

@@ -36,8 +36,9 @@ class RealDays:
     def strays_in(self, survey: Survey) -> np.ndarray:
         """A bad row stays, since the audit judges it."""
         cells, experiment = survey.cells, survey.experiment_numbers[survey.cells.arm]
-        outside: np.ndarray = (cells.day < self.first[experiment]) | (cells.day > self.last[experiment])
-        return outside & (cells.fault == Fault.NONE)
+        outside = (cells.day < self.first[experiment]) | (cells.day > self.last[experiment])
+        strays: np.ndarray = outside & (cells.fault == Fault.NONE)
+        return strays
 
 
 @dataclass(frozen=True)

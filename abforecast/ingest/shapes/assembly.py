@@ -9,7 +9,7 @@ import numpy as np
 from abforecast.core.notices import Notice
 from abforecast.core.summary import Activity, Histogram, Summary
 from abforecast.ingest.pilot import steadiness
-from abforecast.ingest.pilot.returns import Returns, first_exposures_warning
+from abforecast.ingest.pilot.returns import Returns, as_first_exposures
 from abforecast.ingest.pilot.windows import Window
 from abforecast.ingest.shapes.parts import Parts
 from abforecast.ingest.sql.quoting import shown
@@ -43,13 +43,13 @@ def assemble(cohort: Cohort, parts: Parts, dated: bool, first_exposures: bool | 
     arrivals, everyone = ([sum(day) for day in zip(*arms, strict=True)] for arms in zip(*daily.values(), strict=True))
     users = sum(arrivals)
 
-    shared = list(window.warnings)
+    shared, may_be_one_off_users = list(window.warnings), False
     if first_exposures is None:
         returning = users - sum(_ones(activity.users_by_active_days) for activity in activities.values())
         repeating = users - sum(_ones(activity.users_by_total) for activity in activities.values())
-        if notice := first_exposures_warning(Returns(arrivals, everyone, returning, repeating), window):
-            first_exposures = True
-            shared.append(notice)
+        if judged := as_first_exposures(Returns(arrivals, everyone, returning, repeating), window):
+            first_exposures, may_be_one_off_users = True, judged.may_be_one_off_users
+            shared.append(judged.warning)
     if crossers:
         shared.append(_two_arms(crossers, users))
     shared += similar_arms(cohort.slots[slot] for slot in activities)
@@ -70,6 +70,7 @@ def assemble(cohort: Cohort, parts: Parts, dated: bool, first_exposures: bool | 
             arm=cohort.slots[slot],
             start=window.start,
             first_day_share=window.first_day_share,
+            may_be_one_off_users=may_be_one_off_users,
             warnings=(*shared, *steadiness.arm_gaps(active, everyone, window, dated)),
         )
     return Assembled(summaries, crossers)

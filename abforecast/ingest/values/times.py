@@ -192,7 +192,11 @@ def _declared_form(engine: Engine, text: str, pattern: str) -> TimeForm:
         raise InputError(f"--date-format {quoting.shown(pattern)} is not a pattern. {advice}") from None
     # A pattern for the date alone settles the order, and the time of day is then read as usual.
     whole = _seconds(f"try_strptime({text}, {quoting.text(pattern)})")
-    seconds = f"coalesce({whole}, {_date_and_clock(text, f'try_strptime(part.date, {quoting.text(pattern)})')})"
+    midnight = f"try_strptime(part.date, {quoting.text(pattern)})"
+    seconds = f"coalesce({whole}, {_date_and_clock(text, midnight)})"
+    if pattern in (DAY_FIRST, MONTH_FIRST):
+        # Messages advise these two for the order alone, so they suit any separator and a year of two digits.
+        seconds = _date_and_clock(text, _midnight("part.date", pattern))
     # %Y also takes two digits, as a year of the first century.
     return TimeForm(pattern, f"CASE WHEN {seconds} > {_YEAR_1000} THEN {seconds} END", "second")
 

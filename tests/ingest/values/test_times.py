@@ -97,7 +97,7 @@ def test_an_ambiguous_order_needs_the_option(tmp_path):
         (["1709510400", "1709596800000"], {}, "stray|unreadable"),
         (["1.70951E+12"], {}, "'1.70951E+12'"),
         (["1", "2.5"], {}, "'2.5'"),
-        (["03/04/24"], {"date_format": "%d/%m/%Y"}, "'03/04/24'"),
+        (["03/04/24"], {"date_format": "%Y/%m/%d"}, "'03/04/24'"),
         (["2024-03-04"], {"date_format": "DD/MM/YYYY"}, "has no year"),
         (["2024-03-04"], {"date_format": "%Y-%Q"}, "not a pattern"),
     ],
@@ -149,3 +149,9 @@ def test_days_before_1970():
     rows = [UserDay("1", start + dt.timedelta(days=offset), 1) for offset in range(4)]
     times = [dt.datetime.combine(row.date, dt.time(12), dt.UTC) for row in rows]
     assert plain(intake(pa.table({"user_id": [1] * 4, "ts": times})).summaries) == plain(expected(rows, start, 4))
+
+
+@pytest.mark.parametrize(("layout", "order"), [("%d.%m.%Y", "%d/%m/%Y"), ("%m-%d-%y", "%m/%d/%Y")])
+def test_the_advised_order_suits_any_separator_and_year(layout, order):
+    table = pa.table({"user_id": [1, 2], "date": [f"{day(number):{layout}}" for number in (1, 5)]})
+    assert intake(table, date_format=order).summaries[0].start == day(1)

@@ -171,7 +171,7 @@ class Totals:
 
 
 def _steps(totals: list[_Number]) -> list[_Number]:
-    return [later - earlier for earlier, later in itertools.pairwise([0, *totals])]
+    return totals[:1] + [later - earlier for earlier, later in itertools.pairwise(totals)]
 
 
 def _is_daily(times: FloatArray) -> bool:
