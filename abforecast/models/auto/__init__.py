@@ -82,7 +82,7 @@ class Auto:
     def _decay_from_log(self, log: SteadyLog) -> tuple[Decay, str]:
         # The estimators count in the pilot's average days, which last `stretch` ordinary ones.
         design, stretch = self.design, log.mean_factor
-        daily_users = max(log.rhythm(log.usual).level, 1e-6) * stretch**log.elasticity
+        daily_users = max(log.daily_users(), 1e-6) * stretch**log.elasticity
         by_active_days = decay_from_active_days(log, daily_users, design)
         one_off_share = by_active_days.rate * by_active_days.steady / daily_users
         by_gaps = decay_from_gaps(log, daily_users, one_off_share, design)

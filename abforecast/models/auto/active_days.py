@@ -5,8 +5,9 @@ on k of D days are proportional to C(D, k) * B(k - 1 + alpha, D - k + b). This t
 more precise where they are. A steady stream shows as more one-day users than the others account for.
 """
 
+import math
 from collections.abc import Sequence
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy.special import betainc, betaln, gammaln
@@ -45,6 +46,14 @@ def decay_from_active_days(log: SteadyLog, daily_users: float, design: Design) -
     return averaged_decay(usual, stream, log.days, design.returns_prior, design.active_days_stream_odds)
 
 
+@lru_cache
+def _log_ways(days: int) -> FloatArray:
+    """A column of log C(days, k), for k from 1."""
+    k = np.arange(1, days + 1)[:, None]
+    ways: FloatArray = gammaln(days + 1) - gammaln(k + 1) - gammaln(days + 1 - k)
+    return ways
+
+
 def active_days_candidates(
     spectrum: FloatArray,
     bands: Sequence[tuple[float, int]],
@@ -57,19 +66,20 @@ def active_days_candidates(
     """`bands` are the parts of the population, each with the days it was let in. The first was let in on all."""
     days, users = len(spectrum), spectrum.sum()
     # Ratios of Beta functions are products of rising factors. Everything is per unit of daily active users.
-    rising = np.zeros((3, len(alpha), days + 1))
-    np.cumsum(np.log(np.stack([alpha, b, alpha + b]) + np.arange(days)), axis=2, out=rising[:, :, 1:])
-    present, absent, either = rising
-    log_users = np.empty((len(alpha), days))
+    # Days are on the first axis here, since sums along it are the faster.
+    rising = np.zeros((days + 1, 3, len(alpha)))
+    np.log(np.concatenate([alpha, b, alpha + b], axis=1).T + np.arange(days)[:, None, None], out=rising[1:])
+    for day in range(2, days + 1):
+        rising[day] += rising[day - 1]
+    present, absent, either = rising.swapaxes(0, 1)
+    log_users = np.empty((days, len(alpha)))
     for band, (part, length) in enumerate(bands):
-        k = np.arange(1, length + 1)
-        ways = np.log(part) + gammaln(length + 1) - gammaln(k + 1) - gammaln(length + 1 - k)
-        own = ways + present[:, :length] + absent[:, length - 1 :: -1] - either[:, length - 1, None]
-        log_users[:, :length] = np.logaddexp(log_users[:, :length], own) if band else own
-    log_seen = np.log(np.exp(log_users).sum(axis=1))
-    log_once = log_users[:, 0] - log_seen
+        own = present[:length] + absent[length - 1 :: -1] + (math.log(part) - either[length - 1]) + _log_ways(length)
+        log_users[:length] = np.logaddexp(log_users[:length], own) if band else own
+    log_seen = np.log(np.exp(log_users).sum(axis=0))
+    log_once = log_users[0] - log_seen
     returners = np.maximum(-np.expm1(log_once), _TINY)
-    log_likelihood = log_users @ spectrum - users * log_seen
+    log_likelihood = spectrum @ log_users - users * log_seen
     overcounting = design.overcounting(spectrum[1:].sum())
     log_likelihood /= overcounting
     regulars = np.ones_like(returners)
@@ -83,7 +93,7 @@ def active_days_candidates(
 
     # Later days' shares are ratios of Gamma functions, which a power about this scale follows closely.
     scale = (days + b + alpha / 2 - 1).ravel()
-    thinning = regulars * np.exp(absent[:, -1] - either[:, -1] - log_seen + alpha.ravel() * np.log1p(0.5 / scale))
+    thinning = regulars * np.exp(absent[-1] - either[-1] - log_seen + alpha.ravel() * np.log1p(0.5 / scale))
     stream_rate = (1 - regulars) / sum(part * length for part, length in bands)
     rate = thinning + stream_rate + _TINY
     return Candidates(log_likelihood, np.log(growth * users * rate), stream_rate / rate, scale)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class Admission:
             return cls(shares, factors, np.ones(1), shares[None, :])
         return cls(shares, factors, *bands(shares))
 
-    @property
+    @cached_property
     def is_even(self) -> bool:
         return len(self.parts) == 1 and bool((self.factors == 1).all())
 

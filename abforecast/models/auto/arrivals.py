@@ -6,7 +6,7 @@ that is off the curve, from a late start or from regulars who all come on day 1.
 """
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,6 @@ from abforecast.core.summary import Summary
 from abforecast.models.auto.decay import (
     Candidates,
     Decay,
-    Estimator,
     blend,
     integral,
     posterior_decay,
@@ -36,11 +35,12 @@ from abforecast.models.auto.rhythm import (
 )
 from abforecast.models.auto.steady import SteadyArrivals
 
-QUIET_SHARES = tuple(np.linspace(0.45, 0.75, 7).tolist())
+QUIET_SHARES = (0.5, 0.55, 0.6, 0.65, 0.7)
 """A day is quiet below some share of the days around it. Clocks are averaged over these, so that none is a cliff."""
 TYPICAL_ALPHA, TYPICAL_B = 0.35, 0.5
 """A curve that serves where the pilot's own is not yet known."""
-_LEVEL_ALPHA = 0.05
+_LEVEL_ALPHA = 0.02
+_BURSTY_NOISE = 3
 _CLOSED_VARIANCE = 1e6
 _NOISE_SDS = np.array([0.025, 0.05, 0.1, 0.2, 0.4, 0.8])
 _ODD_LAUNCH_PRIOR, _ODD_LAUNCH_SD = 0.1, 0.7
@@ -60,13 +60,13 @@ def decay_from_arrivals(pilot: SteadyArrivals, design: Design) -> Decay:
     """The fitted curve, averaged with one that hardly falls, as when nearly every user comes only once."""
     estimator, days = arrivals_estimator(pilot, QUIET_SHARES), pilot.summary.days
     decay, log_evidence = posterior_decay(estimator, days, design.arrivals_prior)
-    level = estimator(np.array([[_LEVEL_ALPHA]]), np.array([[TYPICAL_B]]))
+    level = estimator(np.array([[_LEVEL_ALPHA]]), np.array([[TYPICAL_B]]), bursty=True)
     weight = weight_of_evidence(float(level.log_likelihood[0]) - log_evidence - design.level_arrivals_odds)
     decay = dataclasses.replace(decay, exponent=decay.exponent * design.arrivals_steepening)
     return blend(Decay(float(np.exp(level.log_rate[0])), 0.0, float(level.scale[0]), _LEVEL_ALPHA), decay, weight, days)
 
 
-def arrivals_estimator(pilot: SteadyArrivals, quiet_shares: Sequence[float]) -> Estimator:
+def arrivals_estimator(pilot: SteadyArrivals, quiet_shares: Sequence[float]) -> Callable[..., Candidates]:
     summary, edges, arrivals, is_open = pilot.summary, pilot.edges, pilot.arrivals, pilot.is_open
     ages = band_ages(pilot, _traffic_clock(pilot, quiet_shares))
     noise = 1 / (arrivals + PSEUDO_USERS) + _CLOSED_VARIANCE * (1 - is_open)
@@ -90,7 +90,7 @@ def arrivals_estimator(pilot: SteadyArrivals, quiet_shares: Sequence[float]) -> 
     ).ravel()
     recency = _period_weights(summary, edges, is_open)
 
-    def estimator(alpha: FloatArray, b: FloatArray) -> Candidates:
+    def estimator(alpha: FloatArray, b: FloatArray, bursty: bool = False) -> Candidates:
         expected = expected_arrivals(pilot.admission.parts, ages, alpha, b) + _TINY
         residual = (np.log(arrivals + PSEUDO_USERS) - np.log(expected)) * is_open
         residual -= residual.sum(axis=1, keepdims=True) / is_open.sum()
@@ -102,6 +102,8 @@ def arrivals_estimator(pilot: SteadyArrivals, quiet_shares: Sequence[float]) -> 
             + residual @ weighted_shift.reshape(-1, len(arrivals)).T
             + 0.5 * (scores[:, 0::2] + scores[:, 1::2])
         )
+        if bursty:
+            log_joint = log_joint[:, _BURSTY_NOISE * len(weekend) : len(_NOISE_SDS) * len(weekend)]
         top = log_joint.max(axis=1)
         return Candidates(
             log_likelihood=top + np.log(np.exp(log_joint - top[:, None]).sum(axis=1)),
@@ -163,11 +165,13 @@ def _traffic_clock(pilot: SteadyArrivals, quiet_shares: Sequence[float]) -> Floa
     if not pilot.admission.is_even:
         known = np.flatnonzero(coverage)
         arrivals = np.interp(np.arange(len(arrivals)), known, arrivals[known] / coverage[known])
-    first, last = (_clock_at(pilot.summary, pilot.edges, arrivals, quiet_shares[end]) for end in (0, -1))
-    if np.array_equal(first, last):
-        return first
-    between = [_clock_at(pilot.summary, pilot.edges, arrivals, share) for share in quiet_shares[1:-1]]
-    clock: FloatArray = np.mean([first, *between, last], axis=0)
+    clocks = []
+    for share in sorted(quiet_shares, reverse=True):
+        clocks.append(_clock_at(pilot.summary, pilot.edges, arrivals, share))
+        if np.abs(clocks[-1] - pilot.edges).max() < 1e-9:
+            # No day is quiet by this measure, and so none is by a stricter one.
+            break
+    clock: FloatArray = (sum(clocks) + (len(quiet_shares) - len(clocks)) * pilot.edges) / len(quiet_shares)
     return clock
 
 

@@ -5,6 +5,7 @@ large pool of rare visitors, alpha > 1 is a population that runs out, and a smal
 steady stream of one-off users, who never thin out, may come on top.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
@@ -22,6 +23,8 @@ _SMALLEST_OFFSET, _LARGEST_OFFSET_IN_PILOTS = 0.02, 30.0
 _SLOPES, _OFFSETS = 18, 10
 _SLOPE_CELLS, _OFFSET_CELLS = np.indices((_SLOPES, _OFFSETS)).reshape(2, -1) + 0.5
 _NEGLIGIBLE_LOG_DENSITY = 8.0
+# A normal density whose log bends by this much from cell to cell is summed to within 1.5%.
+_SHARPEST = 4.0
 _DECISIVE_LOG_ODDS = 4.0
 _PARAMETERS = ("daily_new_users", "steady_share", "decay_days", "decay_power")
 
@@ -48,7 +51,7 @@ class Decay:
 
     def fall(self, days: float) -> float:
         """In the log of the part that is not steady."""
-        return self.exponent * float(np.log1p(days / self.scale))
+        return self.exponent * math.log1p(days / self.scale)
 
     def total(self, days: FloatArray) -> FloatArray:
         return self.rate * (self.steady * days + (1 - self.steady) * integral(days, self.exponent, self.scale))
@@ -96,7 +99,7 @@ def weight_of_evidence(log_odds: float) -> float:
 def posterior_decay(estimator: Estimator, pilot_days: float, prior: Prior) -> tuple[Decay, float]:
     """The posterior mean and the log evidence, on a grid that closes in on the mass."""
     slopes = _LOG_SLOPE_RANGE
-    offsets = (float(np.log(_SMALLEST_OFFSET)), float(np.log(_LARGEST_OFFSET_IN_PILOTS * pilot_days)))
+    offsets = (math.log(_SMALLEST_OFFSET), math.log(_LARGEST_OFFSET_IN_PILOTS * pilot_days))
     for refinement in range(3):
         slope_step, offset_step = (slopes[1] - slopes[0]) / _SLOPES, (offsets[1] - offsets[0]) / _OFFSETS
         log_slope, log_offset = slopes[0] + slope_step * _SLOPE_CELLS, offsets[0] + offset_step * _OFFSET_CELLS
@@ -104,8 +107,10 @@ def posterior_decay(estimator: Estimator, pilot_days: float, prior: Prior) -> tu
         exponent = np.exp(log_slope) * (1 + 2 * offset / pilot_days)
         candidates = estimator(exponent[:, None], offset[:, None])
         slope_score = (log_slope - _LOG_SLOPE_PRIOR) / prior.slope_sd
-        offset_score = (log_offset - np.log(prior.offset_share * pilot_days)) / prior.offset_sd
+        offset_score = (log_offset - math.log(prior.offset_share * pilot_days)) / prior.offset_sd
         log_density = candidates.log_likelihood - 0.5 * (slope_score**2 + offset_score**2)
+        if _is_resolved(log_density):
+            break
         plausible = log_density > log_density.max() - _NEGLIGIBLE_LOG_DENSITY
         slopes = _narrowed(slopes, log_slope[plausible], slope_step)
         # Coarse slopes miss a sharp ridge at some offsets, which must not be ruled out for that.
@@ -119,7 +124,19 @@ def posterior_decay(estimator: Estimator, pilot_days: float, prior: Prior) -> tu
     fall = float(weights @ (exponent * np.log1p(reference / candidates.scale)))
     scale = float(np.exp(weights @ np.log(candidates.scale)))
     rate, steady = float(np.exp(weights @ candidates.log_rate)), min(float(weights @ candidates.steady), 1.0)
-    return Decay(rate, steady, scale, fall / float(np.log1p(reference / scale))), log_evidence
+    return Decay(rate, steady, scale, fall / math.log1p(reference / scale)), log_evidence
+
+
+def _is_resolved(log_density: FloatArray) -> bool:
+    """Whether the density changes slowly enough around the best cell for the grid to be fine enough."""
+    best, cells = int(log_density.argmax()), log_density.reshape(_SLOPES, _OFFSETS)
+    slope, offset = divmod(best, _OFFSETS)
+    if not 0 < slope < _SLOPES - 1:
+        return False
+    across = cells[slope - 1 : slope + 2].tolist()
+    ridge = cells.max(axis=0).tolist()[max(offset - 1, 0) : offset + 2]
+    top = across[1][offset]
+    return bool(2 * top - across[0][offset] - across[2][offset] < _SHARPEST and top - min(ridge) < _SHARPEST)
 
 
 def _narrowed(limits: tuple[float, float], plausible: FloatArray, step: float) -> tuple[float, float]:
@@ -135,5 +152,5 @@ def blend(first: Decay, second: Decay, weight: float, pilot_days: float) -> Deca
         rate=first.rate**weight * second.rate ** (1 - weight),
         steady=min(weight * first.steady + (1 - weight) * second.steady, 1.0),
         scale=scale,
-        exponent=fall / float(np.log1p(reference / scale)),
+        exponent=fall / math.log1p(reference / scale),
     )

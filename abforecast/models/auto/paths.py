@@ -98,7 +98,7 @@ def _bands(summary: Summary, admission: Admission, rhythm: Rhythm, days: int) ->
 def _new_users(pilot: SteadyArrivals | SteadyLog, decay: Decay, rhythm: Rhythm, bands: _Bands) -> FloatArray:
     """Every band moves along the same curve, from its own age on."""
     clock = np.zeros((len(bands.parts), bands.pace.shape[1] + 1))
-    clock[:, 1:] = np.cumsum(bands.pace * np.resize(rhythm.pattern, bands.pace.shape[1]), axis=1)
+    clock[:, 1:] = np.cumsum(bands.pace * rhythm.ahead(bands.pace.shape[1]), axis=1)
     if len(bands.parts) == 1:
         return decay.total(clock[0])
     ages, oldest = bands.ages[:, None] + clock, float(bands.ages[0])
@@ -139,7 +139,7 @@ def _trigger_paths(log: SteadyLog, decay: Decay, bands: _Bands, new_users: Float
     triggers = max(float(counts.sum()), 1.0)
     rhythm = log.rhythm(filled_in(counts, log.admission.shares * log.admission.factors, clump, summary), clump)
     let_in = bands.parts @ bands.pace
-    daily = rhythm.level * np.resize(rhythm.pattern, len(let_in)) * let_in
+    daily = rhythm.level * rhythm.ahead(len(let_in)) * let_in
     # Good and Turing: leave out any one pilot day, and its one-day users would have been new.
     new_share = (
         log.spectrum[0]
@@ -149,7 +149,7 @@ def _trigger_paths(log: SteadyLog, decay: Decay, bands: _Bands, new_users: Float
     )
     # The pilot has met fewer of a younger band's users, and none of a band that is let in later.
     met = bands.ages / (bands.ages + 1)
-    met /= np.average(met, weights=bands.parts * bands.ages)
+    met /= met @ (bands.parts * bands.ages) / (bands.parts @ bands.ages)
     returning_share = (bands.parts * np.minimum(max(1 - new_share, 0.0) * met, 1.0)) @ bands.pace
     returning_share /= np.maximum(let_in, _TINY)
     fading = (1 + 2 * horizons[:-1] / summary.days) ** -churn(log)

@@ -28,6 +28,10 @@ class Rhythm:
     unsteadiness: float
     """The relative deviation between ordinary days, beyond sampling noise."""
 
+    def ahead(self, days: int) -> FloatArray:
+        """The pattern on each of so many days after the pilot."""
+        return self.pattern[np.arange(days) % WEEK]
+
 
 def recency_weights(days: int) -> FloatArray:
     """Each week counts half as much as the next. Whole weeks, so that no weekday is favoured."""

@@ -8,7 +8,7 @@ from abforecast.core.arrays import FloatArray
 from abforecast.core.conditions import Conditions
 from abforecast.core.summary import Activity, Summary
 from abforecast.models.auto.admission import Admission
-from abforecast.models.auto.rhythm import Rhythm, filled_in, rhythm_of
+from abforecast.models.auto.rhythm import WEEK, Rhythm, filled_in, rhythm_of
 from abforecast.models.auto.upsets import Upsets
 
 _ALMOST_A_DAY = 0.99
@@ -62,7 +62,7 @@ class SteadyLog:
     @property
     def mean_factor(self) -> float:
         """The ordinary days that an average pilot day lasts."""
-        return float(self.admission.factors.mean())
+        return float(self.admission.factors.sum()) / self.days
 
     @property
     def volume(self) -> FloatArray:
@@ -84,6 +84,12 @@ class SteadyLog:
                 seen = (later * np.minimum(watched[:, day + 1 :] / watched[:, day, None], 1.0)).sum(axis=1)
                 returns[:, day] *= np.clip((active - later.sum(axis=1)) / np.maximum(active - seen, _TINY), 0.0, 1.0)
         return np.column_stack([np.maximum(active - returns.sum(axis=1), 0.0), returns])
+
+    def daily_users(self) -> float:
+        """The active users on an average day of the week."""
+        if self.days == WEEK and self.summary.first_day_share == 1:
+            return float(self.usual.sum()) / WEEK
+        return self.rhythm(self.usual).level
 
     def rhythm(self, counts: FloatArray, clump: float = 1.0) -> Rhythm:
         """Of a daily count that has been filled in. A partial launch day is left out."""

@@ -9,6 +9,7 @@ from abforecast.core.conditions import Conditions
 from abforecast.core.notices import Notice
 from abforecast.core.summary import Summary
 from abforecast.models.auto.decay import fade
+from abforecast.models.auto.rhythm import WEEK
 from abforecast.models.auto.steady import SteadyArrivals, SteadyLog
 from abforecast.models.auto.upsets import Upsets
 from abforecast.models.auto.upsets.events import Kind, Search, search
@@ -16,7 +17,7 @@ from abforecast.models.auto.upsets.evidence import Evidence, evidence_of_arrival
 from abforecast.models.auto.upsets.heavy_users import Freaks, find_freaks
 
 # An event counts for nothing below the first probability, and in full from the second on.
-_BELIEF = (0.2, 0.8)
+_BELIEF = (0.2, 0.7)
 _SURE = 0.8
 _SURE_OF_CONTRADICTION = 0.9
 _SMALL_STEP = (0.05, 0.25)
@@ -37,7 +38,7 @@ def detect(pilot: SteadyLog | SteadyArrivals, conditions: Conditions) -> tuple[U
     ramp, notices = _ramp(found, evidence) if step_kind is Kind.STEP else (Upsets(), _contradiction(found, evidence))
     spikes = Upsets()
     if not conditions.keep_spikes:
-        spikes, more = _spikes(found, evidence, pilot.elasticity if isinstance(pilot, SteadyLog) else 1.0)
+        spikes, more = _spikes(found, evidence, pilot if isinstance(pilot, SteadyLog) else None)
         notices += more
     freaks = Freaks()
     if is_log and summary.activity is not None and not conditions.keep_heavy_users:
@@ -90,7 +91,7 @@ def _contradiction(found: Search, evidence: Evidence) -> list[Notice]:
     return [Notice("allocation-contradicted", message)]
 
 
-def _spikes(found: Search, evidence: Evidence, elasticity: float) -> Found:
+def _spikes(found: Search, evidence: Evidence, log: SteadyLog | None) -> Found:
     spikes, busy_days, variance, notices = {}, {}, 0.0, []
     events = found.of_kind(Kind.SPIKE, Kind.BUSY_DAY)
     for period in sorted({event.period for event in events}):
@@ -103,13 +104,25 @@ def _spikes(found: Search, evidence: Evidence, elasticity: float) -> Found:
             part = event.probability / probability
             excess += part * users * -math.expm1(-event.size)
             if event.kind is Kind.SPIKE:
-                spikes[day] = belief * part * users * -math.expm1(-event.size)
-            else:
-                busy_days[day] = math.exp(belief * part * event.size / max(elasticity, _LEAST_ELASTICITY))
+                spikes[day] = belief * part * _one_off_users(users, users * math.exp(-event.size), day, log)
+            elif log is not None:
+                busy_days[day] = math.exp(belief * part * event.size / max(log.elasticity, _LEAST_ELASTICITY))
         variance += belief * (1 - belief) * float(np.log1p(-excess / evidence.counts.sum())) ** 2
         if probability >= _SURE:
             notices.append(_spike_warning(day, users, excess, period == evidence.periods - 1, evidence.summary))
     return Upsets(spikes=spikes, busy_days=busy_days, variance=variance), notices
+
+
+def _one_off_users(users: float, usual: float, day: int, log: SteadyLog | None) -> float:
+    """A spike's size. Where most users are regulars, the day's newcomers tell it better than all of its users."""
+    if log is None or day < 3:
+        return users - usual
+    # The share of the other days' users who had been away for as long as this day's newcomers, or since the launch.
+    others = np.array([at for at in range(day - 2, min(day + WEEK, log.days)) if at != day - 1])
+    away = np.cumsum(log.whole_visits()[others], axis=1)
+    new_share = away[np.arange(len(others)), np.maximum(others + 1 - day, 0)].sum() / max(away[:, -1].sum(), 1.0)
+    by_newcomers = max(float(log.visits[day - 1, 0] - usual * new_share), 0.0)
+    return float((1 - new_share) * by_newcomers + new_share * (users - usual))
 
 
 def _spike_warning(day: int, users: float, excess: float, is_last: bool, summary: Summary) -> Notice:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr
 
-from abforecast.core.arrays import FloatArray
+from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.models.auto.decay import fade
 from abforecast.models.auto.rhythm import WEEK
 from abforecast.models.auto.upsets.evidence import Evidence
@@ -22,10 +22,10 @@ from abforecast.models.auto.upsets.evidence import Evidence
 class Kind(enum.Enum):
     """Each has the log prior odds of one such event, and the mean, deviation and least value of its log size."""
 
-    STEP = (-4.5, 0.9, 0.9, 0.35)
+    STEP = (-3.5, 1.0, 0.8, 0.35)
     MISSTATED_STEP = (-4.0, 0.0, 1.0, 0.45)
     FRESH_CURVE = (0.0, 0.5, 0.5, -math.inf)
-    SPIKE = (-4.0, 1.0, 0.7, 0.45)
+    SPIKE = (-3.0, 1.2, 0.9, 0.45)
     BUSY_DAY = (-4.5, 1.0, 0.7, 0.45)
     WEEKLY_PEAK = (-5.0, 0.6, 0.5, -math.inf)
     QUIET_DAY = (-3.5, -0.7, 0.8, -math.inf)
@@ -65,9 +65,8 @@ def search(evidence: Evidence, step_kind: Kind | None) -> Search:
     known = np.flatnonzero(evidence.is_known)
     if len(known) < 3:
         return Search()
-    logs, noise = evidence.logs[known].tolist(), np.sqrt(2 * evidence.variance[known]).tolist()
-    stepping = _step_suspicion(logs, noise, both_ways=step_kind is Kind.MISSTATED_STEP) if step_kind else 0.0
-    peaks = _peaks(evidence, logs, noise, known.tolist())
+    stepping = _step_suspicion(evidence, known, both_ways=step_kind is Kind.MISSTATED_STEP) if step_kind else 0.0
+    peaks = _peaks(evidence, known)
     if not stepping and not peaks:
         return Search()
     steps = _likeliest_steps(evidence, known.tolist(), step_kind) if step_kind and stepping else []
@@ -76,9 +75,11 @@ def search(evidence: Evidence, step_kind: Kind | None) -> Search:
         for number in range(len(steps) + 1)
         for chosen in itertools.combinations(steps, number)
     ]
-    odd_days = _odd_days(evidence, peaks, int(known[np.argmin(logs)]))
+    odd_days = _odd_days(evidence, peaks, int(known[evidence.logs[known].argmin()]))
     hypotheses = []
     for (chosen, ramp_odds), (odd, odds) in itertools.product(ramps, odd_days):
+        if _is_confounded(chosen, odd, int(known[-1])):
+            continue
         # A step in arrivals also starts a fresh curve, which lifts its first days.
         fresh = [(Kind.FRESH_CURVE, period) for _, period in chosen if evidence.fall is not None]
         hypotheses.append(([*chosen, *fresh, *odd], ramp_odds + odds))
@@ -88,25 +89,40 @@ def search(evidence: Evidence, step_kind: Kind | None) -> Search:
 Suspect = tuple[Kind, int]
 
 
-def _step_suspicion(logs: Sequence[float], noise: Sequence[float], both_ways: bool) -> float:
-    """Whether some day is above all of the week before it, or below."""
+def _step_suspicion(evidence: Evidence, known: IntArray, both_ways: bool) -> float:
+    """Whether some day is above all of the week before it, or below. The first arrivals set no record."""
+    values = evidence.logs if evidence.fall is None or both_ways else evidence.logs + evidence.fall
+    logs, noise = values[known].tolist(), np.sqrt(2 * evidence.variance[known]).tolist()
     records = []
     for at in range(1, len(logs)):
-        week = logs[max(at - WEEK, 0) : at]
+        week = logs[max(at - WEEK, int(evidence.fall is not None and at > 1)) : at]
         record = max(logs[at] - max(week), min(week) - logs[at] if both_ways else -math.inf)
         records.append(record - _NOISE_ALLOWED * noise[at])
     return fade(max(records), *_STANDS_OUT)
 
 
-def _peaks(evidence: Evidence, logs: Sequence[float], noise: Sequence[float], periods: list[int]) -> dict[int, float]:
+def _peaks(evidence: Evidence, known: IntArray) -> dict[int, float]:
     """The two periods at most that stand out most above their neighbours, with how suspect each is."""
-    heights = {}
-    # The first arrivals are high by nature.
-    for at in range(int(evidence.fall is not None and evidence.edges[0] < 1), len(logs)):
-        around = sorted([*logs[max(at - 3, 0) : at], *logs[at + 1 : at + 4]])
-        heights[periods[at]] = logs[at] - around[len(around) // 2] - _NOISE_ALLOWED * noise[at]
+    views = [(evidence.logs, evidence.variance)]
+    if evidence.fall is None:
+        # A spike on a quiet day may leave it no higher than the others.
+        views.append(evidence.without_returns())
+    heights = dict.fromkeys(known.tolist(), -math.inf)
+    for values, variance in views:
+        logs, noise = values[known].tolist(), np.sqrt(2 * variance[known]).tolist()
+        # The first arrivals are high by nature.
+        for at, period in list(enumerate(heights))[int(evidence.fall is not None and evidence.edges[0] < 1) :]:
+            first = max(min(at - 3, len(logs) - WEEK), 0)
+            around = sorted([*logs[first:at], *logs[at + 1 : first + WEEK]])
+            heights[period] = max(heights[period], logs[at] - around[len(around) // 2] - _NOISE_ALLOWED * noise[at])
     highest = sorted(heights, key=lambda period: -heights[period])[:2]
     return {period: fade(heights[period], *_STANDS_OUT) for period in highest if heights[period] > _STANDS_OUT[0]}
+
+
+def _is_confounded(steps: Sequence[Suspect], odd: Sequence[Suspect], last: int) -> bool:
+    """A lone step on the last day looks just like a spike, and is left to be one. So is a step on a spike's day."""
+    periods = [period for _, period in steps]
+    return periods == [last] or any(period in periods for kind, period in odd if kind is not Kind.QUIET_DAY)
 
 
 def _likeliest_steps(evidence: Evidence, known: list[int], kind: Kind) -> list[Suspect]:

@@ -22,10 +22,13 @@ _UNKNOWN = 100.0
 _PARTIAL_DAY_SD = 0.5
 _RETURN_ELASTICITY = 0.75
 _RETURN_SD = 0.1
-_NOISE_SDS, _NOISE_PRIOR = np.array([0.04, 0.1, 0.25]), np.array([0.3, 0.45, 0.25])
-_DRIFT_PER_NOISE = 0.5
-_WEEKEND_DEPTH, _WEEKEND_DEPTH_SD, _WEEKEND_DAY_SD = -0.4, 0.7, 0.2
-_NO_WEEKEND, _SATURDAY_SUNDAY, _OTHER_WEEKEND = 0.4, 0.5, 0.03
+_NOISE_SDS, _NOISE_PRIOR = np.array([0.04, 0.1, 0.25]), np.array([0.3, 0.5, 0.2])
+_DRIFT_PER_NOISE = 0.4
+# A mild weekend and a dead one: the prior, the mean and deviation of the log depth, and the two days' own deviation.
+_WEEKENDS = np.array([[0.75, -0.3, 0.35, 0.1], [0.25, -1.7, 0.8, 0.35]])
+_NO_WEEKEND, _SATURDAY_SUNDAY, _OTHER_WEEKEND = 0.35, 0.6, 0.05
+# Those who come on a weekend are keener than most, so returns within one fall less than twice as far as its users.
+_RETURNS_WITHIN_WEEKEND = 0.4
 _DECAY_SD, _LAUNCH_SD = 0.9, 0.3
 
 
@@ -88,13 +91,19 @@ class Evidence:
         drift = _DRIFT_PER_NOISE**2 * np.minimum(periods, periods[:, None])
         traffic = 0.5 * weekdays + 0.3 * np.eye(self.periods) + drift
         noise = self.of_traffic(self.of_traffic(traffic).T) + np.diag(0.4 + 0.6 * is_return)
-        shares, prior = self._weekends()
-        weekend = self.of_traffic(shares)
-        uneven = _WEEKEND_DAY_SD**2 * weekend[:, None, :] * np.eye(size)
-        by_weekend = fixed + _WEEKEND_DEPTH_SD**2 * weekend[:, :, None] * weekend[:, None, :] + uneven
+        shares, placing_prior = self._weekends()
+        weekend = np.repeat(shares, len(_WEEKENDS), axis=0)
+        if self.fall is None:
+            before, after = weekend[:, :-1], weekend[:, 1:]
+            weekend = np.hstack([weekend, np.maximum(before, after) + _RETURNS_WITHIN_WEEKEND * before * after])
+        prior, depth, depth_sd, day_sd = np.tile(_WEEKENDS, (len(shares), 1)).T
+        spread = depth_sd[:, None] * weekend
+        uneven = (day_sd[:, None] ** 2 * weekend)[:, None, :] * np.eye(size)
+        by_weekend = fixed + spread[:, :, None] * spread[:, None, :] + uneven
         covariance = by_weekend + _NOISE_SDS[:, None, None, None] ** 2 * noise
-        mean = np.tile(_WEEKEND_DEPTH * weekend, (len(_NOISE_SDS), 1))
-        return mean, covariance.reshape(-1, size, size), np.log(np.outer(_NOISE_PRIOR, prior)).ravel()
+        mean = np.tile(depth[:, None] * weekend, (len(_NOISE_SDS), 1))
+        log_prior = np.log(np.outer(_NOISE_PRIOR, prior * np.repeat(placing_prior, len(_WEEKENDS))))
+        return mean, covariance.reshape(-1, size, size), log_prior.ravel()
 
     def saturday_and_sunday(self) -> FloatArray:
         """The part of each period that they take. Without dates it is 0."""
@@ -102,15 +111,30 @@ class Evidence:
         return np.zeros(self.periods) if weekday is None else weekend_shares(self.edges)[(SATURDAY - weekday) % WEEK]
 
     def _weekends(self) -> tuple[FloatArray, FloatArray]:
-        """No weekend, the calendar's, and the two days in a row that stand out most at either end."""
-        placings = weekend_shares(self.edges)
-        known = self.is_known
-        scores = placings @ (known * (self.logs[: self.periods] - np.average(self.logs[: self.periods], weights=known)))
-        if self.summary.start is not None:
-            shares = [np.zeros(self.periods), self.saturday_and_sunday(), placings[scores.argmin()]]
-            return np.array(shares), np.array([_NO_WEEKEND, _SATURDAY_SUNDAY, _OTHER_WEEKEND])
-        prior = np.append(_NO_WEEKEND, np.full(WEEK, (1 - _NO_WEEKEND) / WEEK))
-        return np.vstack([np.zeros(self.periods), placings]), prior
+        """Each period's part that is weekend, and the prior: for no weekend, then for each likely placing of one."""
+        placings, none = weekend_shares(self.edges), np.zeros(self.periods)
+        if self.summary.start is None:
+            return np.vstack([none, placings]), np.append(_NO_WEEKEND, np.full(WEEK, (1 - _NO_WEEKEND) / WEEK))
+        # Returns show quiet days best, since a spike cannot hide them there.
+        users, returns = np.split(self._centred(), [self.periods])
+        lows = users + np.convolve(returns, [0.5, 0.5]) if len(returns) else users
+        shares = [none, self.saturday_and_sunday(), placings[(placings @ lows).argmin()]]
+        return np.array(shares), np.array([_NO_WEEKEND, _SATURDAY_SUNDAY, _OTHER_WEEKEND])
+
+    def _centred(self) -> FloatArray:
+        """Each series less its mean, and 0 where it says nothing."""
+        known = (self.variance < _UNKNOWN).astype(np.float64)
+        series = (np.arange(len(self.logs)) >= self.periods).astype(np.int64)
+        means = np.bincount(series, known * self.logs) / np.maximum(np.bincount(series, known), 1)
+        centred: FloatArray = known * (self.logs - means[series])
+        return centred
+
+    def without_returns(self) -> tuple[FloatArray, FloatArray]:
+        """For a log, each day's users over the larger of its returns in and out, and the variance of that log."""
+        returns, variance = self.logs[self.periods :], self.variance[self.periods :]
+        into, out = np.append(0, np.arange(len(returns))), np.append(np.arange(len(returns)), len(returns) - 1)
+        larger = np.where(returns[into] > returns[out], into, out)
+        return self.logs[: self.periods] - returns[larger], self.variance[: self.periods] + variance[larger]
 
 
 def evidence_of_log(log: SteadyLog) -> Evidence:
