@@ -84,14 +84,14 @@ class Auto:
         design, stretch = self.design, log.mean_factor
         daily_users = max(log.daily_users(), 1e-6) * stretch**log.elasticity
         by_active_days = decay_from_active_days(log, daily_users, design)
-        one_off_share = by_active_days.rate * by_active_days.steady / daily_users
-        by_gaps = decay_from_gaps(log, daily_users, one_off_share, design)
-        weight = design.gap_weight(burstiness(log))
-        decay = blend(by_gaps, by_active_days, weight, log.days)
+        bursts = burstiness(log)
+        weight = design.gap_weight(bursts)
+        decay = blend(decay_from_gaps(log, daily_users, design), by_active_days, weight, log.days)
+        rate = decay.rate * design.lift(bursts, decay.steady, log.days)
         # In words, so that arms with nearly the same weight share one description.
         leaning = " (mostly the gaps)" if weight > _MOSTLY else ""
         return (
-            dataclasses.replace(decay, rate=decay.rate * design.lift / stretch, scale=decay.scale * stretch),
+            dataclasses.replace(decay, rate=rate / stretch, scale=decay.scale * stretch),
             f"a blend of the gaps between visits and the days users were active{leaning}",
         )
 

@@ -43,7 +43,7 @@ def decay_from_active_days(log: SteadyLog, daily_users: float, design: Design) -
     usual, stream = (
         partial(active_days_candidates, log.spectrum, bands, growth, flag, design) for flag in (False, True)
     )
-    return averaged_decay(usual, stream, log.days, design.returns_prior, design.active_days_stream_odds)
+    return averaged_decay(usual, stream, log.days, design.returns_prior, design.stream_odds)
 
 
 @lru_cache

@@ -17,6 +17,7 @@ from abforecast.models.auto.decay import (
     Candidates,
     Decay,
     blend,
+    fade,
     integral,
     posterior_decay,
     weight_of_evidence,
@@ -39,8 +40,8 @@ QUIET_SHARES = (0.5, 0.55, 0.6, 0.65, 0.7)
 """A day is quiet below some share of the days around it. Clocks are averaged over these, so that none is a cliff."""
 TYPICAL_ALPHA, TYPICAL_B = 0.35, 0.5
 """A curve that serves where the pilot's own is not yet known."""
-_LEVEL_ALPHA = 0.02
-_BURSTY_NOISE = 3
+_LEVEL_ALPHA, _LEVEL_LOG_ODDS = 0.02, 6.0
+_CROWDED_LAUNCH = (0.5, 1.1)
 _CLOSED_VARIANCE = 1e6
 _NOISE_SDS = np.array([0.025, 0.05, 0.1, 0.2, 0.4, 0.8])
 _ODD_LAUNCH_PRIOR, _ODD_LAUNCH_SD = 0.1, 0.7
@@ -53,16 +54,22 @@ _QUIET_DEVIATIONS = 3.0
 _SMALLEST_OFFSET = 1e-3
 _DAYS_OF_SLOPE = 3
 _LARGEST_LOG_RATE = 300.0
-_TINY = 1e-300
+_TINY = 1e-200
 
 
 def decay_from_arrivals(pilot: SteadyArrivals, design: Design) -> Decay:
-    """The fitted curve, averaged with one that hardly falls, as when nearly every user comes only once."""
+    """The fitted curve. If the users may all be one-off, it is averaged with a curve that hardly falls."""
     estimator, days = arrivals_estimator(pilot, QUIET_SHARES), pilot.summary.days
     decay, log_evidence = posterior_decay(estimator, days, design.arrivals_prior)
-    level = estimator(np.array([[_LEVEL_ALPHA]]), np.array([[TYPICAL_B]]), bursty=True)
-    weight = weight_of_evidence(float(level.log_likelihood[0]) - log_evidence - design.level_arrivals_odds)
     decay = dataclasses.replace(decay, exponent=decay.exponent * design.arrivals_steepening)
+    if not pilot.summary.may_be_one_off_users:
+        return decay
+    level = estimator(np.array([[_LEVEL_ALPHA]]), np.array([[TYPICAL_B]]), odd_launch=False)
+    weight = weight_of_evidence(float(level.log_likelihood[0]) - log_evidence + _LEVEL_LOG_ODDS)
+    # One-off users do not crowd the first day, as regulars do.
+    worth = np.diff(pilot.edges) * coverage_of(pilot) + _TINY
+    first, rest = (np.log((pilot.arrivals[part].sum() + PSEUDO_USERS) / worth[part].sum()) for part in ([0], np.s_[1:]))
+    weight *= 1 - fade(float(first - rest), *_CROWDED_LAUNCH)
     return blend(Decay(float(np.exp(level.log_rate[0])), 0.0, float(level.scale[0]), _LEVEL_ALPHA), decay, weight, days)
 
 
@@ -90,7 +97,7 @@ def arrivals_estimator(pilot: SteadyArrivals, quiet_shares: Sequence[float]) -> 
     ).ravel()
     recency = _period_weights(summary, edges, is_open)
 
-    def estimator(alpha: FloatArray, b: FloatArray, bursty: bool = False) -> Candidates:
+    def estimator(alpha: FloatArray, b: FloatArray, odd_launch: bool = True) -> Candidates:
         expected = expected_arrivals(pilot.admission.parts, ages, alpha, b) + _TINY
         residual = (np.log(arrivals + PSEUDO_USERS) - np.log(expected)) * is_open
         residual -= residual.sum(axis=1, keepdims=True) / is_open.sum()
@@ -102,8 +109,8 @@ def arrivals_estimator(pilot: SteadyArrivals, quiet_shares: Sequence[float]) -> 
             + residual @ weighted_shift.reshape(-1, len(arrivals)).T
             + 0.5 * (scores[:, 0::2] + scores[:, 1::2])
         )
-        if bursty:
-            log_joint = log_joint[:, _BURSTY_NOISE * len(weekend) : len(_NOISE_SDS) * len(weekend)]
+        if not odd_launch:
+            log_joint = log_joint[:, : len(_NOISE_SDS) * len(weekend)]
         top = log_joint.max(axis=1)
         return Candidates(
             log_likelihood=top + np.log(np.exp(log_joint - top[:, None]).sum(axis=1)),

@@ -3,6 +3,9 @@
 import math
 from dataclasses import dataclass
 
+# Users with regular habits turn over less.
+_SPARED_BY_HABIT = 0.8
+
 
 @dataclass(frozen=True)
 class Prior:
@@ -17,26 +20,27 @@ class Prior:
 class Design:
     active_days_weight: float = 0.5
     """That estimator's part in the blend where days look exchangeable. The rest is the gap estimator's."""
-    burst_tolerance: float = 0.15
+    burst_tolerance: float = 0.1
     """The burstiness at which that part has fallen to 1/e of its size."""
     most_returns: float = 1000.0
     """Return visits count as at most this many: beyond it the curve's misfit outweighs sampling noise."""
     returns_prior: Prior = Prior(1.5, 2.0, 1 / 7)
     arrivals_prior: Prior = Prior(1.0, 1.5, 0.2)
     """Tighter, because arrivals alone mistake a change in traffic for decay."""
-    active_days_stream_odds: float = -1.0
-    """The log odds against a steady stream of one-off users, before the active days are seen."""
-    gaps_stream_odds: float = 1.5
-    """The same against a further stream, before the gaps are seen."""
-    level_arrivals_odds: float = 0.0
-    """The log odds against arrivals that hardly thin out at all, before they are seen."""
-    lift: float = 1.02
-    """Multiplies the new users from a per-user log: real populations gain members, which a pilot cannot show."""
-    arrivals_steepening: float = 1.0
+    stream_odds: float = 2.0
+    """The log odds against a steady stream of one-off users, before the pilot is seen."""
+    turnover: float = 0.15
+    """Real populations gain members, which a week cannot show. This share is added to new users who come in bursts."""
+    arrivals_steepening: float = 1.08
     """Multiplies the power at which arrivals alone thin out."""
 
     def gap_weight(self, burstiness: float) -> float:
         return 1 - self.active_days_weight * math.exp(-((burstiness / self.burst_tolerance) ** 2))
+
+    def lift(self, burstiness: float, steady_share: float, pilot_days: float) -> float:
+        """The factor on new users. A steady stream, or a longer pilot, has the turnover in it already."""
+        habitual = math.exp(-((max(burstiness, 0.0) / self.burst_tolerance) ** 2))
+        return 1 + self.turnover * (1 - _SPARED_BY_HABIT * habitual) * (1 - steady_share) * min(7 / pilot_days, 1.0)
 
     def overcounting(self, returns: float) -> float:
         """What a log likelihood is divided by."""

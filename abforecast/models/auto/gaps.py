@@ -71,16 +71,13 @@ def life_table(log: SteadyLog) -> LifeTable:
     )
 
 
-def decay_from_gaps(log: SteadyLog, daily_users: float, one_off_share: float, design: Design) -> Decay:
-    """`one_off_share` of the visits are already known to be a steady stream."""
+def decay_from_gaps(log: SteadyLog, daily_users: float, design: Design) -> Decay:
     table = life_table(log)
-    not_back = float(table.not_back[-1])
-    least = min(one_off_share, 0.99 * not_back)
     usual, stream = (
         partial(gap_candidates, table, daily_users, share, design)
-        for share in (least, least + _STREAM_SHARE * (not_back - least))
+        for share in (0.0, _STREAM_SHARE * float(table.not_back[-1]))
     )
-    return averaged_decay(usual, stream, log.days, design.returns_prior, design.gaps_stream_odds)
+    return averaged_decay(usual, stream, log.days, design.returns_prior, design.stream_odds)
 
 
 def gap_candidates(
