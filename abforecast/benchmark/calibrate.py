@@ -4,7 +4,7 @@ The fit is pulled towards a prior calibration, so a short history moves it littl
 """
 
 import dataclasses
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -19,11 +19,14 @@ from abforecast.errors import CannotForecastError, InputError
 from abforecast.models.auto import Auto
 from abforecast.models.auto.paths import Path, part_variances, paths_of
 from abforecast.models.auto.spread import DEGREES_OF_FREEDOM, ErrorTerms
+from abforecast.models.auto.upsets import Upsets
 from abforecast.models.protocol import Settings
 
 _HORIZONS = np.array([3, 7, 14, 21, 35, 50])
 _TAILS = np.array([0.1, 0.025])
 _PRIOR_EXPERIMENTS = 5.0
+# Windows that start closer together than a week's pilot and three weeks after it share their errors.
+_DAYS_OF_AN_EXPERIMENT = 28
 # Small logs hide the drift of triggers in sampling noise, and would leave large ones with no width at all.
 _LEAST_TRIGGER_DRIFT_PER_USER_DRIFT = 0.5
 _SIGNIFICANT_DIGITS = 2
@@ -42,7 +45,7 @@ class _Errors:
 
 
 @dataclass(frozen=True, eq=False)
-class _Backtest:
+class Backtest:
     users: _Errors
     triggers: _Errors | None = None
     by_new_users: _Errors | None = None
@@ -51,14 +54,41 @@ class _Backtest:
 def calibrate(
     cases: Sequence[Case], prior: Calibration = DEFAULT_CALIBRATION, model: Auto | None = None
 ) -> Calibration:
-    """Per-user logs also teach the widths for arrivals, through their arrivals alone."""
-    model = model or Auto()
-    logs = _backtests([case for case in cases if case.pilot.activity is not None], model)
-    aggregates = [backtest.users for backtest in _backtests([c for c in cases if c.pilot.activity is None], model)]
-    arrivals = aggregates + [
-        dataclasses.replace(backtest.users, borrowed=True)
-        for backtest in _backtests([without_ids(case) for case in cases if case.pilot.activity is not None], model)
-    ]
+    """The widths with which auto's intervals would have scored best on these cases.
+
+    Args:
+        cases: Past pilots with what followed them. A per-user log also teaches the widths for arrivals alone.
+        prior: What the fit is pulled towards. It counts as five experiments.
+        model: The model to size, if not the default.
+
+    Returns:
+        The calibration. Whatever the cases say nothing about keeps the prior's value.
+
+    Raises:
+        InputError: No case has a pilot that auto can fit and 3 days after it.
+
+    Example:
+        calibrate(run_benchmark("history.parquet").cases)
+    """
+    return calibrate_on(backtests_of(cases, model or Auto()), prior)
+
+
+def backtests_of(cases: Sequence[Case], model: Auto) -> list[Backtest]:
+    """The slow half of `calibrate`: a forecast of each case, and of each per-user log without its ids."""
+    logs = {case.dataset for case in cases if case.pilot.activity is not None}
+    views = [*cases, *(without_ids(case) for case in cases if case.pilot.activity is not None)]
+    found = (
+        _backtest(
+            case, model, case.pilot.activity is None and (case.dataset in logs or case.pilot.may_be_one_off_users)
+        )
+        for case in views
+    )
+    return [backtest for backtest in found if backtest is not None]
+
+
+def calibrate_on(backtests: Sequence[Backtest], prior: Calibration) -> Calibration:
+    logs = [backtest for backtest in backtests if backtest.users.case.pilot.activity is not None]
+    arrivals = [backtest.users for backtest in backtests if backtest.users.case.pilot.activity is None]
     if not logs and not arrivals:
         raise InputError("No case has a pilot that auto can fit and 3 days after it. Give a longer history.")
     users = _fit_widths([backtest.users for backtest in logs], prior.users)
@@ -73,7 +103,7 @@ def calibrate(
         arrivals=_fit_widths(arrivals, prior.arrivals),
         triggers=triggers,
         split=_fit_split(with_triggers, users, triggers, prior.split),
-        experiments=_experiments([backtest.users for backtest in logs] + arrivals),
+        experiments=round(_experiments([backtest.users for backtest in backtests])),
     )
 
 
@@ -81,11 +111,7 @@ def without_ids(case: Case) -> Case:
     return dataclasses.replace(case, pilot=dataclasses.replace(case.pilot, activity=None))
 
 
-def _backtests(cases: Sequence[Case], model: Auto) -> list[_Backtest]:
-    return [backtest for case in cases if (backtest := _backtest(case, model)) is not None]
-
-
-def _backtest(case: Case, model: Auto) -> _Backtest | None:
+def _backtest(case: Case, model: Auto, borrowed: bool) -> Backtest | None:
     pilot, follow_up = case.pilot, case.follow_up
     rows = _rows_near_horizons(follow_up.horizons)
     try:
@@ -98,13 +124,19 @@ def _backtest(case: Case, model: Auto) -> _Backtest | None:
 
     def errors(path: Path, actual: FloatArray) -> _Errors:
         days = np.arange(len(path.expected))
-        terms = ErrorTerms(*(np.interp(horizons, days, term) for term in dataclasses.astuple(path.errors)))
-        return _Errors(case, np.interp(horizons, days, path.expected), np.maximum(actual[rows], 0), terms)
+        terms = ErrorTerms(*(np.interp(horizons, days, term) for term in vars(path.errors).values()))
+        return _Errors(case, np.interp(horizons, days, path.expected), np.maximum(actual[rows], 0), terms, borrowed)
 
     users, paths = paths_of(pilot, parameters, Conditions(), int(np.ceil(horizons[-1])))
-    if paths is None or follow_up.triggers is None or follow_up.returning_triggers is None:
-        return _Backtest(errors(users, follow_up.new_users))
-    return _Backtest(
+    # What followed includes a freak id's triggers, which the forecast is meant to leave out.
+    if (
+        paths is None
+        or Upsets.of(parameters).freak_triggers
+        or follow_up.triggers is None
+        or follow_up.returning_triggers is None
+    ):
+        return Backtest(errors(users, follow_up.new_users))
+    return Backtest(
         errors(users, follow_up.new_users),
         errors(paths.total, follow_up.triggers),
         errors(Path(paths.by_new_users, paths.total.errors), follow_up.triggers - follow_up.returning_triggers),
@@ -116,9 +148,13 @@ def _rows_near_horizons(horizons: FloatArray) -> IntArray:
     return np.unique(rows[rows < len(horizons)]).astype(np.int64)
 
 
-def _experiments(errors: Sequence[_Errors]) -> int:
-    """Arms, and pilots of several lengths, are one piece of evidence."""
-    return len({(one.case.dataset, one.case.pilot.experiment, one.case.first_day) for one in errors})
+def _experiments(errors: Sequence[_Errors]) -> float:
+    """The independent pieces of evidence. Arms and pilot lengths add none, and a window only the days that it adds."""
+    starts = defaultdict[tuple[str, str | None], set[int]](set)
+    for one in errors:
+        starts[one.case.dataset, one.case.pilot.experiment].add(one.case.first_day)
+    gaps = (np.diff(sorted(days)) for days in starts.values())
+    return sum(1 + float(np.minimum(gap / _DAYS_OF_AN_EXPERIMENT, 1).sum()) for gap in gaps)
 
 
 def _weights(errors: Sequence[_Errors]) -> FloatArray:
@@ -132,7 +168,7 @@ def _weights(errors: Sequence[_Errors]) -> FloatArray:
 
 
 def _stacked(errors: Sequence[_Errors]) -> tuple[FloatArray, FloatArray, ErrorTerms]:
-    terms = np.concatenate([dataclasses.astuple(one.terms) for one in errors], axis=1)
+    terms = np.concatenate([list(vars(one.terms).values()) for one in errors], axis=1)
     expected, actual = np.concatenate([(one.expected, one.actual) for one in errors], axis=1)
     return expected, actual, ErrorTerms(*terms)
 
@@ -158,7 +194,7 @@ def _fit_widths(errors: Sequence[_Errors], prior: Widths, least_drift: float = 0
     return Widths(sampling, unsteadiness, max(drift, least_drift))
 
 
-def _fit_split(backtests: Sequence[_Backtest], users: Widths, triggers: Widths, prior: float) -> float:
+def _fit_split(backtests: Sequence[Backtest], users: Widths, triggers: Widths, prior: float) -> float:
     if not backtests:
         return prior
     of_users = [backtest.users for backtest in backtests]

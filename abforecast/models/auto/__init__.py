@@ -85,9 +85,12 @@ class Auto:
         daily_users = max(log.daily_users(), 1e-6) * stretch**log.elasticity
         by_active_days = decay_from_active_days(log, daily_users, design)
         bursts = burstiness(log)
-        weight = design.gap_weight(bursts)
-        decay = blend(decay_from_gaps(log, daily_users, design), by_active_days, weight, log.days)
-        rate = decay.rate * design.lift(bursts, decay.steady, log.days)
+        # Bursts and spikes also make one-day users, and then the active days cannot vouch for a stream.
+        trust = design.exchangeable(bursts) * log.trust_in_one_day_users
+        one_off_share = trust * by_active_days.rate * by_active_days.steady / daily_users
+        weight = 1 - trust * design.active_days_weight
+        decay = blend(decay_from_gaps(log, daily_users, one_off_share, design), by_active_days, weight, log.days)
+        rate = decay.rate * design.lift(bursts, decay.steady, log.days, float(log.visits[:, 1:].sum()))
         # In words, so that arms with nearly the same weight share one description.
         leaning = " (mostly the gaps)" if weight > _MOSTLY else ""
         return (

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 # Users with regular habits turn over less.
 _SPARED_BY_HABIT = 0.8
+_RETURNS_THAT_SHOW_TURNOVER = 500
 
 
 @dataclass(frozen=True)
@@ -29,18 +30,19 @@ class Design:
     """Tighter, because arrivals alone mistake a change in traffic for decay."""
     stream_odds: float = 2.0
     """The log odds against a steady stream of one-off users, before the pilot is seen."""
-    turnover: float = 0.15
-    """Real populations gain members, which a week cannot show. This share is added to new users who come in bursts."""
+    turnover: float = 0.2
+    """The most that is added to new users because real populations gain members, which a small pilot cannot show."""
     arrivals_steepening: float = 1.08
     """Multiplies the power at which arrivals alone thin out."""
 
-    def gap_weight(self, burstiness: float) -> float:
-        return 1 - self.active_days_weight * math.exp(-((burstiness / self.burst_tolerance) ** 2))
+    def exchangeable(self, burstiness: float) -> float:
+        """How far the order of a user's active days seems not to matter, from 0 to 1."""
+        return math.exp(-((burstiness / self.burst_tolerance) ** 2))
 
-    def lift(self, burstiness: float, steady_share: float, pilot_days: float) -> float:
-        """The factor on new users. A steady stream, or a longer pilot, has the turnover in it already."""
-        habitual = math.exp(-((max(burstiness, 0.0) / self.burst_tolerance) ** 2))
-        return 1 + self.turnover * (1 - _SPARED_BY_HABIT * habitual) * (1 - steady_share) * min(7 / pilot_days, 1.0)
+    def lift(self, burstiness: float, steady_share: float, pilot_days: float, returns: float) -> float:
+        """The factor on new users. A steady stream has the turnover in it, and a long or large pilot has seen it."""
+        unseen = (1 - steady_share) * min(7 / pilot_days, 1.0) / (1 + returns / _RETURNS_THAT_SHOW_TURNOVER)
+        return 1 + self.turnover * unseen * (1 - _SPARED_BY_HABIT * self.exchangeable(max(burstiness, 0.0)))
 
     def overcounting(self, returns: float) -> float:
         """What a log likelihood is divided by."""

@@ -58,7 +58,8 @@ def life_table(log: SteadyLog) -> LifeTable:
         return np.bincount(later - earlier - 1, weights=values).astype(np.float64)
 
     total_risk, total_exposure = by_gap(at_risk), by_gap(exposure)
-    recency = recency_weights(days)[1:]
+    # What is left of a spike's day says little about newcomers.
+    recency = (recency_weights(days) * (log.visits[:, 0] + 1) / (log.visits[:, 0] + log.spike_users + 1))[1:]
     return LifeTable(
         at_risk=total_risk,
         returned=by_gap(users[later, earlier + 1] * watched),
@@ -71,11 +72,14 @@ def life_table(log: SteadyLog) -> LifeTable:
     )
 
 
-def decay_from_gaps(log: SteadyLog, daily_users: float, design: Design) -> Decay:
+def decay_from_gaps(log: SteadyLog, daily_users: float, one_off_share: float, design: Design) -> Decay:
+    """`one_off_share` of the visits are already known to be a steady stream."""
     table = life_table(log)
+    not_back = float(table.not_back[-1])
+    least = min(one_off_share, 0.99 * not_back)
     usual, stream = (
         partial(gap_candidates, table, daily_users, share, design)
-        for share in (0.0, _STREAM_SHARE * float(table.not_back[-1]))
+        for share in (least, least + _STREAM_SHARE * (not_back - least))
     )
     return averaged_decay(usual, stream, log.days, design.returns_prior, design.stream_odds)
 

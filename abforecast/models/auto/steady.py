@@ -60,6 +60,11 @@ class SteadyLog:
         return np.diagonal(self.visits[1:, 1:])
 
     @property
+    def trust_in_one_day_users(self) -> float:
+        """From 1 down to 0, as they become what is left of a large spike less an estimate of it."""
+        return float((self.spectrum[0] + _TINY) / (self.spectrum[0] + self.spike_users.sum() + _TINY))
+
+    @property
     def mean_factor(self) -> float:
         """The ordinary days that an average pilot day lasts."""
         return float(self.admission.factors.sum()) / self.days

@@ -80,6 +80,8 @@ def search(evidence: Evidence, step_kind: Kind | None) -> Search:
     for (chosen, ramp_odds), (odd, odds) in itertools.product(ramps, odd_days):
         if _is_confounded(chosen, odd, int(known[-1])):
             continue
+        # Nothing after a step on the last day shows it to be one.
+        odds -= _FURTHER_STEP_LOG_ODDS * any(period == known[-1] for _, period in chosen)
         # A step in arrivals also starts a fresh curve, which lifts its first days.
         fresh = [(Kind.FRESH_CURVE, period) for _, period in chosen if evidence.fall is not None]
         hypotheses.append(([*chosen, *fresh, *odd], ramp_odds + odds))
