@@ -61,7 +61,7 @@ def with_moving_baseline(
     draws, points = joint.Draws(), _points_to_draw(days_ahead)
     noise = [draws.noise() for _ in tracks]
     users = [track.pilot_count + draws.of(track.ahead, own, points) for track, own in zip(tracks, noise, strict=True)]
-    baseline = path.draw(DrawnUsers(draws, points, [users[arm] for arm in measured], [noise[arm] for arm in measured]))
+    baseline = path.draw(DrawnUsers(draws, points, np.sum([users[arm] for arm in measured], axis=0), noise))
     later = sizing.has_enough(sizing.power.possible(baseline), users)
     so_far = sizing.has_enough(
         sizing.power.possible(path.by_day.at(slice(observed_days))), [track.observed for track in tracks]

@@ -100,7 +100,7 @@ def _project(fit: Fit, scope: Scope, target: Target) -> _Projection:
         return _Projection(tracks, goals.arm_by_arm(tracks, counts), counts, baseline)
     # Without a known control, no arm has a better claim to the baseline than all of them.
     measured = [sizing.control] if sizing.control_is_named and scope.observed_days else range(len(tracks))
-    path = baseline_path(fit, [tracks[arm] for arm in measured])
+    path = baseline_path(fit, tracks, measured)
     if path.now.sd is None and (fault := sizing.power.rate_fault(float(path.now.mean))):
         raise CannotForecastError(fault)
     measured_arm = tracks[measured[0]].pilot.arm if len(measured) == 1 else None

@@ -19,8 +19,9 @@ _MISMATCH_P = 0.001
 _UNPLANNED_P = 1e-6
 _NEAR_A_PLAN = 0.01
 _MOST_UNEVEN = 1e6
-# The shares that people give one arm, with the rest divided evenly. Nobody plans 55/45.
-_ROUND_SHARES = (1, 2, 3, 4, 5, 10, 15, 20, 25, 30, 35, 40, 50, 60, 65, 70, 75, 80, 85, 90, 95, 96, 97, 98, 99)
+_LEAST_UNEVEN_PLAN = 1.3
+"""Of the largest arm to the smallest. 40/30/30 is a plan, and 55/45 is more likely a broken 50/50."""
+_ROUND_PERCENTAGES = (1, 2, 3, 4, *range(5, 100, 5), 96, 97, 98, 99)
 
 
 def checked_split(split: Split) -> dict[str, float]:
@@ -61,7 +62,8 @@ def split_warnings(pilots: Sequence[Summary], planned: Sequence[float] | None) -
         return ()
     users = _users_on_a_common_day(pilots)
     if planned is None:
-        if any(_is_near(users, plan) for plan in _round_plans(users / users.sum())):
+        uneven = (plan for plan in _round_plans(users / users.sum()) if plan.max() > _LEAST_UNEVEN_PLAN * plan.min())
+        if _is_near(users, np.ones(len(users))) or any(_is_near(users, plan) for plan in uneven):
             return ()
         finding = "which is clearly uneven and near no round plan. If that is the plan, state it with --split. If not,"
     else:
@@ -96,14 +98,14 @@ def _is_near(users: FloatArray, plan: FloatArray) -> bool:
 
 
 def _round_plans(shares: FloatArray) -> Iterator[FloatArray]:
-    """The plans that could lie behind these shares, each as weights."""
+    """The plans that could lie behind these shares, as weights: whole multiples of the smallest arm, steps of 5%, and
+    one arm at a round percentage with the rest even.
+    """
     arms = len(shares)
-    yield np.ones(arms)
     yield np.round(shares / max(shares.min(), 1e-9)).clip(1)
-    if arms > 2:
-        yield np.round(20 * shares).clip(0.2)
+    yield np.round(20 * shares).clip(0.2)
     for odd in (shares.argmin(), shares.argmax()):
-        percent = min(_ROUND_SHARES, key=lambda share: abs(share - 100 * shares[odd]))
+        percent = min(_ROUND_PERCENTAGES, key=lambda share: abs(share - 100 * shares[odd]))
         yield np.where(np.arange(arms) == odd, percent, (100 - percent) / (arms - 1))
 
 

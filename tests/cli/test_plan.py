@@ -83,7 +83,7 @@ def test_every_target_has_a_summary_a_file_and_a_plot(cli, target):
 
 
 def test_a_plan_at_risk_says_what_share_would_make_it(cli):
-    gate = ("plan", HISTORY, "--target-users", 2000, "--deadline", 21)
+    gate = ("plan", HISTORY, "--target-users", 1000, "--deadline", 21)
     ran = cli(*gate, "--allocation", "1=0.05")
     advice = ran.words.split("(--allocation ")[1].split(")")[0]
     assert (ran.code, cli(*gate, "--allocation", advice).code) == (3, 0)

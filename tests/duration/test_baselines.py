@@ -73,9 +73,17 @@ def test_a_target_met_in_the_pilot_has_the_day_that_counting_gives(conversions):
 def test_users_who_always_or_never_convert_keep_their_rate():
     counts = visits(3, days=7)
     values = (counts > 0) * (np.random.default_rng(4).random((len(counts), 1)) < 0.2).astype(int)
-    baseline = only(forecast_duration(log_of(counts, values), power=Power(mde=0.08), options=OPTIONS)).baseline
+    baseline = only(forecast_duration(log_of(counts, values), power=Power(mde=0.06), options=OPTIONS)).baseline
     assert baseline.day > 14
     assert baseline.on_day == pytest.approx(0.2, rel=0.1)
+
+
+def test_a_treatment_that_converts_more_does_not_raise_the_baseline(conversions):
+    counts, values, _ = conversions
+    better = values.copy()
+    better[1::2] = np.minimum(np.random.default_rng(3).binomial(counts[1::2], 0.3), 1)
+    weeks = only(forecast_duration(log_of(counts[:, :7], better), power=Power(mde=0.1), options=OPTIONS)).weeks
+    assert weeks[3].baseline == pytest.approx(np.mean(control_by(28, counts, values) > 0), rel=0.15)
 
 
 def test_first_exposures_hold_their_rate():

@@ -93,7 +93,7 @@ def test_the_weeks_of_a_straight_line_are_plain_arithmetic():
     assert [week.day for week in experiment.weeks] == list(range(7, 57, 7))
     for week in experiment.weeks:
         error = 35 * np.sqrt(2 / (100 * week.day))
-        assert (week.users, week.baseline, week.probability) == pytest.approx((200 * week.day, 20, week.day >= 49))
+        assert (week.users, week.baseline, week.probability) == pytest.approx((200 * week.day, 20, int(week.day >= 49)))
         assert week.detectable_absolute_effect == pytest.approx((norm.ppf(0.975) + norm.ppf(0.8)) * error)
         assert week.detectable_effect == pytest.approx(week.detectable_absolute_effect / 20)
         assert week.power == pytest.approx(norm.cdf(2 / error - norm.ppf(0.975)))

@@ -26,7 +26,9 @@ from abforecast.models.protocol import Curve
 CONVERTERS, HISTORY, PILOT, HELD = "converters", "history", "pilot", "held"
 """How a baseline is carried forward."""
 
-# Half of the trend so far did better on real logs than all of it, or none: see benchmarks/power_real_logs.py.
+_HALF_BELIEVED = 2.0
+"""A difference between the arms' rates of this many standard errors is taken to be half real."""
+# On real logs, half of the trend so far was a safer guess than all of it or none.
 _TREND_KEPT, _STEEPEST_TREND = 0.5, 0.5
 _VARIATION_ERROR = 0.12
 """The standard error in the log of a coefficient of variation, for each factor of e by which the test grows."""
@@ -34,13 +36,15 @@ _VARIATION_ERROR = 0.12
 
 @dataclass(frozen=True, eq=False)
 class DrawnUsers:
-    """Joint draws of the users at some days ahead. `users` and `noise` have an entry for each arm that is measured."""
+    """Joint draws of the users at some days ahead."""
 
     draws: Draws
     points: IntArray
     """Indexes into the days after the pilot."""
-    users: Sequence[FloatArray]
+    users: FloatArray
+    """Those of the measured arms together."""
     noise: Sequence[FloatArray]
+    """Every arm's own error."""
 
 
 class BaselinePath(Protocol):
@@ -66,7 +70,9 @@ class _Rate:
     by_day: Baseline
     converters: float
     ahead: Sequence[Curve | None]
-    """Each arm's further converters; None for an arm that has had none."""
+    """Every arm's further converters; None for an arm that has had none."""
+    share: float
+    """The measured arms' part of those."""
     method: str = CONVERTERS
 
     def draw(self, drawn: DrawnUsers) -> Baseline:
@@ -76,8 +82,8 @@ class _Rate:
         for curve, noise in zip(self.ahead, drawn.noise, strict=True):
             if curve is not None:
                 own = np.sqrt(overlap) * noise + np.sqrt(1 - overlap) * drawn.draws.noise()
-                converters = converters + drawn.draws.of(curve, own, drawn.points)
-        return Baseline(converters / np.maximum(np.sum(drawn.users, axis=0), 1.0))
+                converters = converters + self.share * drawn.draws.of(curve, own, drawn.points)
+        return Baseline(converters / np.maximum(drawn.users, 1.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,13 +96,14 @@ class _Carried:
 
     def draw(self, drawn: DrawnUsers) -> Baseline:
         central = self.by_day.at(drawn.points - len(self.error))
-        has_spread = len(drawn.users[0]) > 1
+        has_spread = len(drawn.users) > 1
         factor = np.exp(self.error[drawn.points] * (drawn.draws.noise() if has_spread else 0.0))
         return Baseline(central.mean * factor) if central.sd is None else Baseline(central.mean, central.sd * factor)
 
 
-def baseline_path(fit: Fit, tracks: Sequence[Track]) -> BaselinePath:
-    """The baseline of these arms together. Each has a metric."""
+def baseline_path(fit: Fit, every_arm: Sequence[Track], measured: Sequence[int]) -> BaselinePath:
+    """The baseline of the `measured` arms together. Every arm has a metric."""
+    tracks = [every_arm[arm] for arm in measured]
     pilots = [track.pilot for track in tracks]
     metrics = [pilot.metric for pilot in pilots if pilot.metric is not None]
     if all(metric.converters is None for metric in metrics):
@@ -108,27 +115,53 @@ def baseline_path(fit: Fit, tracks: Sequence[Track]) -> BaselinePath:
     if not metrics[0].is_rate:
         return _total_per_user(tracks, metrics)
     if pilots[0].days and pilots[0].activity is None:
-        return _held_rate(tracks, metrics)
-    return _growing_rate(fit, tracks, metrics)
+        return _held_rate(tracks)
+    return _growing_rate(fit, tracks, every_arm)
 
 
-def _growing_rate(fit: Fit, tracks: Sequence[Track], metrics: Sequence[Metric]) -> _Rate:
-    users, observed_days = np.sum([track.users for track in tracks], axis=0), len(tracks[0].observed)
-    converters = np.zeros_like(users)
-    ahead: list[Curve | None] = []
-    for metric in metrics:
-        pilot = metric.converters
-        ahead.append(curve := None if pilot is None else _converters_ahead(fit, pilot, observed_days, len(users)))
-        if pilot is not None and curve is not None:
-            seen = observed_by_day(pilot, np.cumsum(pilot.arrivals), observed_days)
-            converters += np.concatenate([seen, pilot.users + curve.estimate])
-    so_far = sum(metric.converters.users for metric in metrics if metric.converters is not None)
-    first, first_converters = tracks[0].pilot, metrics[0].converters
-    if first.days or first.history is None or first_converters is None or first_converters.history is None:
-        now = so_far / sum(track.pilot.users for track in tracks)
+def _converters_of(track: Track) -> Summary | None:
+    return None if track.pilot.metric is None else track.pilot.metric.converters
+
+
+def _converters_seen(tracks: Sequence[Track]) -> FloatArray:
+    """In these arms together, by the end of each of the pilot's days."""
+    seen = np.zeros_like(tracks[0].observed)
+    for pilot in filter(None, map(_converters_of, tracks)):
+        seen += observed_by_day(pilot, np.cumsum(pilot.arrivals), len(seen))
+    return seen
+
+
+def _growing_rate(fit: Fit, tracks: Sequence[Track], every_arm: Sequence[Track]) -> _Rate:
+    users, seen = np.sum([track.users for track in tracks], axis=0), _converters_seen(tracks)
+    ahead = [
+        None if pilot is None else _converters_ahead(fit, pilot, len(seen), len(users))
+        for pilot in map(_converters_of, every_arm)
+    ]
+    if len(seen):
+        so_far, share = float(seen[-1]), _share_of_converters(tracks, every_arm)
+        now = so_far / users[len(seen) - 1]
     else:
-        now = last_week(first_converters.history) / max(last_week(first.history), 1.0)
-    return _Rate(Baseline(now), Baseline(np.minimum(converters / np.maximum(users, 1.0), 1.0)), so_far, ahead)
+        history, converters = tracks[0].pilot.history, _converters_of(tracks[0])
+        assert history is not None and converters is not None and converters.history is not None
+        so_far, share = 0.0, 1.0
+        now = last_week(converters.history) / max(last_week(history), 1.0)
+    later = so_far + share * np.sum([curve.estimate for curve in ahead if curve is not None], axis=0)
+    rates = np.minimum(np.concatenate([seen, later]) / np.maximum(users, 1.0), 1.0)
+    return _Rate(Baseline(now), Baseline(rates), so_far, ahead, share)
+
+
+def _share_of_converters(tracks: Sequence[Track], every_arm: Sequence[Track]) -> float:
+    """The part of all later converters that these arms will have.
+
+    Converters are few, so the other arms' are evidence too. The part is that of the users while the arms convert alike,
+    and moves to that of the pilot's converters as the two differ by more than chance.
+    """
+    users, all_users = (sum(track.pilot.users for track in arms) for arms in (tracks, every_arm))
+    converters, all_converters = (float(_converters_seen(arms)[-1]) for arms in (tracks, every_arm))
+    expected = users / all_users
+    gap = converters / all_converters - expected
+    variance = expected * (1 - expected) * (1 - all_converters / all_users) / all_converters
+    return expected + gap**3 / (gap**2 + _HALF_BELIEVED**2 * variance) if gap else expected
 
 
 def _converters_ahead(fit: Fit, converters: Summary, observed_days: int, last_day: int) -> Curve:
@@ -141,12 +174,11 @@ def _converters_ahead(fit: Fit, converters: Summary, observed_days: int, last_da
         raise CannotForecastError(f"The users who convert cannot be forecast. {error}") from error
 
 
-def _held_rate(tracks: Sequence[Track], metrics: Sequence[Metric]) -> _Carried:
+def _held_rate(tracks: Sequence[Track]) -> _Carried:
     """A log without repeat visits shows nobody converting later, so the rate stays."""
     users, observed_days = np.sum([track.users for track in tracks], axis=0), len(tracks[0].observed)
-    pilots = [metric.converters for metric in metrics if metric.converters is not None]
-    seen = np.sum([observed_by_day(pilot, np.cumsum(pilot.arrivals), observed_days) for pilot in pilots], axis=0)
-    converters, so_far = sum(pilot.users for pilot in pilots), sum(track.pilot.users for track in tracks)
+    seen = _converters_seen(tracks)
+    converters, so_far = float(seen[-1]), sum(track.pilot.users for track in tracks)
     rate, later = converters / so_far, users[observed_days:]
     by_day = np.concatenate([seen / np.maximum(users[:observed_days], 1.0), np.full(len(later), rate)])
     error = np.sqrt((1 - rate) / converters * (1 - so_far / later))
