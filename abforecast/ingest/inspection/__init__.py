@@ -107,7 +107,7 @@ def _columns(stages: _Stages, options: ReadOptions) -> Iterator[InspectedColumn]
         guesses = [
             (name, *flagged.get(squash(name), (role_by_name(name), "a candidate, by its name"))) for name in names
         ]
-        uses = [guess for guess in guesses if guess[1] is not None]
+        uses = [(name, role, reason) for name, role, reason in guesses if role is not None]
     for name, role, reason in uses:
         yield InspectedColumn(name, role, reason, () if role == "user" else stages.values.get(name, ()))
     used = {name for name, _, _ in uses}

@@ -9,7 +9,8 @@ from contextlib import suppress
 from abforecast.core.notices import Findings, Notice
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import AGGREGATE, Layout
-from abforecast.ingest.meaning.doubts import arm_columns, arm_places, arm_values, misreadings
+from abforecast.ingest.meaning.doubts import arm_columns, arm_places, misreadings
+from abforecast.ingest.meaning.doubts.arm_values import arm_warnings
 from abforecast.ingest.meaning.doubts.event_kinds import mixed_events
 from abforecast.ingest.meaning.doubts.evidence import Evidence, Scope
 from abforecast.ingest.meaning.doubts.misreadings import placeholder_warnings
@@ -22,7 +23,7 @@ from abforecast.ingest.values.parsing import parsed_columns
 from abforecast.ingest.values.rows import Rows
 from abforecast.options import ReadOptions
 
-__all__ = ["doubts_about_rows", "placeholder_warnings", "review_layout", "review_names"]
+__all__ = ["arm_warnings", "doubts_about_rows", "pilots_of", "placeholder_warnings", "review_layout", "review_names"]
 
 
 def review_layout(engine: Engine, source: Source, layout: Layout, options: ReadOptions) -> Layout:
@@ -49,10 +50,10 @@ def review_names(rows: Rows, options: ReadOptions) -> Layout | None:
 
 def doubts_about_rows(engine: Engine, rows: Rows, options: ReadOptions, cuts: Sequence[Cut] = ()) -> Findings:
     """The warnings that the pilots' rows give cause for."""
-    layout, pilots = rows.layout, pilots_of(rows, cuts)
+    layout, pilots = rows.layout, pilots_of(cuts)
     warnings, notes = [*misreadings.unread_count(rows), *misreadings.doubtful_ids(engine, rows)], []
     if "arm" in layout.roles:
-        warnings += [*arm_values.false_arms(pilots, layout, options), *arm_values.missing_arms(pilots, layout, options)]
+        warnings += arm_warnings(pilots, layout.roles["arm"].name, options, has_users=layout.shape != AGGREGATE)
     try:
         warnings += _from_contents(engine, rows, pilots, options) if pilots else ()
     except UnreadableError:
@@ -68,7 +69,7 @@ def _from_contents(engine: Engine, rows: Rows, pilots: Sequence[PilotRows], opti
     evidence = Evidence(engine, rows.source, layout, scope_of(rows, [largest], options))
     if _lacks_arms(layout, options):
         found = list(arm_columns.unread_arms(evidence))
-        if not found and arm_places.may_be_file_per_arm(rows.source):
+        if not found:
             found += arm_places.arms_in_files(evidence)
         if not found and _may_have_arms_as_experiments(layout, options) and arm_places.run_together(pilots):
             found += arm_places.arms_as_experiments(evidence.within(scope_of(rows, pilots, options)))

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator, Sequence
 
 from abforecast.core.notices import Notice
-from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import AGGREGATE, Layout
 from abforecast.ingest.meaning.doubts import words
 from abforecast.ingest.meaning.doubts.arm_columns import as_arm_column
@@ -12,11 +11,12 @@ from abforecast.ingest.meaning.doubts.evidence import Evidence, as_label
 from abforecast.ingest.meaning.doubts.flags import flag
 from abforecast.ingest.meaning.doubts.pilots import PilotRows
 from abforecast.ingest.meaning.doubts.splits import MOST_ARMS, Split, split_of
+from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.quoting import shown
 
 _MOST_WORDLESS_ARMS = 4
 _SHARD = words.Words("part* shard* chunk* batch* slice* segment* page* teil* table")
-_SERIAL = re.compile(r"\d{4}|(?<!\d)0\d|^data_\d+$|[0-9a-f]{12}")
+_SERIAL = re.compile(r"20\d\d-?[01]\d|(?<!\d)0\d|^data_\d+$|[0-9a-f]{12}")
 
 
 def with_experiments_as_arms(layout: Layout, names: Sequence[str]) -> Layout | None:
@@ -46,28 +46,41 @@ def arms_as_experiments(evidence: Evidence) -> Iterator[Notice]:
         )
 
 
-def may_be_file_per_arm(source: Source) -> bool:
-    """Parts that a job numbered or dated are no arms, even if it dealt the users out among them."""
-    names = source.origins
-    if not 2 <= len(names) <= MOST_ARMS:
-        return False
-    is_numbered = all(_SERIAL.search(name) or _SHARD.occur_in(name) for name in names)
-    return _have_arm_words(names) or not (is_numbered or words.is_trait("", names))
-
-
 def arms_in_files(evidence: Evidence) -> Iterator[Notice]:
-    origin = evidence.source.origin
-    glanced = split_of(evidence, evidence.glance_at(origin))
-    # A glance at Parquet files may miss some of them, which clears none.
-    if glanced.switchers > 0.05 * glanced.repeaters:
+    source = evidence.source
+    groups = _groups_of(source.origins)
+    if not _may_be_arms(sorted(set(groups))):
         return
-    split = split_of(evidence, evidence.look_at(origin))
+    group = f"{quoting.texts(groups)}[{source.origin_index} + 1]"
+    glanced = split_of(evidence, evidence.glance_at(group))
+    # A glance at Parquet files may miss some of them, which clears none.
+    if glanced.values and not glanced.could_be_arms:
+        return
+    split = split_of(evidence, evidence.look_at(group))
     if split.shares_days and _are_arms(split, evidence.layout):
+        cure = "If each holds one arm, give --arm-per-file"
+        if len(set(groups)) < len(groups):
+            cure = "If they hold the arms, put each arm's files in a folder called arm=NAME"
         yield Notice(
             "arms-in-files",
-            f"All users are read as one arm, but the files or sheets {_evidence(split, evidence.layout)}. If each "
-            "holds one arm, give --arm-per-file. If not, confirm with --arm-column ''.",
+            f"All users are read as one arm, but the files or sheets {_evidence(split, evidence.layout)}. {cure}. If "
+            "not, confirm with --arm-column ''.",
         )
+
+
+def _groups_of(names: Sequence[str]) -> Sequence[str]:
+    """An arm may have many files, as in control/day_1 or control_2024-03-04. Their names differ only in numbers."""
+    wordings = [" ".join(word for word in words.plain(name).split() if not word.isdecimal()) for name in names]
+    return wordings if 2 <= len(set(wordings)) <= len(names) / 2 else names
+
+
+def _may_be_arms(names: Sequence[str]) -> bool:
+    """Parts that a job numbered or dated are no arms, even if it dealt the users out among them."""
+    if not 2 <= len(names) <= MOST_ARMS:
+        return False
+    is_serial = all(_SERIAL.search(name) or _SHARD.occur_in(name) for name in names)
+    is_numbered = is_serial and all(re.search(r"\d", core) for core in words.cores(names))
+    return _have_arm_words(names) or not (is_numbered or words.is_trait("", names))
 
 
 def _have_arm_words(names: Sequence[str]) -> bool:

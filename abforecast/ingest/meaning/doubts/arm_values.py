@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 
 from abforecast.core.notices import Notice
-from abforecast.ingest.meaning.columns import AGGREGATE, Layout
 from abforecast.ingest.meaning.doubts import words
 from abforecast.ingest.meaning.doubts.flags import flag, is_filtered
 from abforecast.ingest.meaning.doubts.pilots import PilotRows
@@ -24,23 +23,28 @@ def _is_missing(value: str) -> bool:
     return is_marked or words.NO_VALUE.make_up(value)
 
 
-def false_arms(pilots: Sequence[PilotRows], layout: Layout, options: ReadOptions) -> Iterator[Notice]:
+def arm_warnings(pilots: Sequence[PilotRows], column: str, options: ReadOptions, *, has_users: bool) -> list[Notice]:
+    """`column` is the arm column's name, and `has_users` is false for totals."""
+    return [*_not_arms(pilots, column, options, has_users), *_missing_arms(pilots, column, options)]
+
+
+def _not_arms(pilots: Sequence[PilotRows], column: str, options: ReadOptions, has_users: bool) -> Iterator[Notice]:
     # A portfolio has the same few names thousands of times.
     suspects = set(filter(is_no_arm, {arm for pilot in pilots for arm in pilot.rows_by_arm}))
     doubted = [pilot.rows_by_arm for pilot in pilots if not suspects.isdisjoint(pilot.rows_by_arm)]
-    found = {arm for rows in doubted for arm in _false_arms(rows, layout)}
+    found = {arm for rows in doubted for arm in _false_arms(rows, has_users)}
     # With --arm the user has said which arms count.
     if found and not options.arm:
         names = sorted(found)
         cure = " ".join(flag("exclude-arm", name) for name in names[:5])
         yield Notice(
             "not-an-arm",
-            f"{listed(names, 5)} in the column {shown(layout.roles['arm'].name)} is read as an arm, but looks like a "
+            f"{listed(names, 5)} in the column {shown(column)} is read as an arm, but looks like a "
             f"missing value, a holdout or a total. Leave it out with {cure}. If it is an arm, give --allow not-an-arm.",
         )
 
 
-def _false_arms(rows: Mapping[str, int], layout: Layout) -> Iterator[str]:
+def _false_arms(rows: Mapping[str, int], has_users: bool) -> Iterator[str]:
     """A test can compare "none" or "holdout" with a treatment, so those are doubted only beside a whole test."""
     sure = [arm for arm in rows if not is_no_arm(arm)]
     has_control = words.have(words.CONTROL, sure) or words.are_letters(sure) if sure else False
@@ -50,17 +54,16 @@ def _false_arms(rows: Mapping[str, int], layout: Layout) -> Iterator[str]:
             yield arm
         elif words.EVERYONE.make_up(arm):
             # Totals are checked against their sum where they are read.
-            if layout.shape != AGGREGATE and len(sure) >= 2 and rows[arm] >= 0.9 * sum(rows[other] for other in sure):
+            if has_users and len(sure) >= 2 and rows[arm] >= 0.9 * sum(rows[other] for other in sure):
                 yield arm
         elif arm not in sure and len(sure) >= 2 and (has_control or is_small):
             yield arm
 
 
-def missing_arms(pilots: Sequence[PilotRows], layout: Layout, options: ReadOptions) -> Iterator[Notice]:
-    column = layout.roles["arm"].name
+def _missing_arms(pilots: Sequence[PilotRows], column: str, options: ReadOptions) -> Iterator[Notice]:
     if options.arm or options.exclude_arm or is_filtered(column, options):
         return
-    alone = [(pilot.name, *pilot.rows_by_arm) for pilot in pilots if len(pilot.rows_by_arm) == 1]
+    alone = [(pilot.name, min(pilot.rows_by_arm)) for pilot in pilots if len(pilot.rows_by_arm) == 1]
     # Among many experiments, one with a single arm is most often a finished roll-out, unless that arm is the control.
     doubted = [
         (name, arm) for name, arm in alone if words.CONTROL.make_up(arm) or (len(pilots) == 1 and _has_peers(arm))

@@ -28,7 +28,7 @@ class PilotRows:
     rows_by_arm: Mapping[str, int]
 
 
-def pilots_of(rows: Rows, cuts: Sequence[Cut]) -> list[PilotRows]:
+def pilots_of(cuts: Sequence[Cut]) -> list[PilotRows]:
     pilots = []
     for cut in cuts:
         if cut.window is None:

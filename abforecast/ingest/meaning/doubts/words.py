@@ -87,7 +87,8 @@ _TRAIT_FORM = re.compile(
 )
 
 EVENT_NAME = Words(
-    "event* action* activity hit ereignis* aktion* événement* evenement* zdarzeni* событи* действие 事件* イベント*"
+    "event eventname eventtype evento action hit ereignis* aktion événement* evenement* zdarzeni* событи* действие "
+    "事件* イベント*"
 )
 _KIND = Words("name type kind key typ art nom nombre tipo nome тип")
 EVENT_VALUE = Words(

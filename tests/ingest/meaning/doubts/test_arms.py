@@ -118,7 +118,9 @@ def test_a_portfolio_raises_no_doubt():
     assert not doubts(log(experiment=by_user(["cruise control", "search"], [0.63, 0.37])))
 
 
-@pytest.mark.parametrize("names", [("control", "treatment"), ("alt", "neu"), ("export_1", "export_2")])
+@pytest.mark.parametrize(
+    "names", [("control", "treatment"), ("20240311_alt", "20240311_neu"), ("export_1", "export_2")]
+)
 def test_files_that_share_their_days_and_no_user_are_doubted(tmp_path, names):
     files = [
         as_csv(log(rows), tmp_path / f"{name}.csv") for name, rows in zip(names, (IS_CONTROL, ~IS_CONTROL), strict=True)
@@ -126,6 +128,16 @@ def test_files_that_share_their_days_and_no_user_are_doubted(tmp_path, names):
     assert "--arm-per-file" in doubts(*files)["arms-in-files"]
     assert not doubts(*files, arm_per_file=True)
     assert not doubts(*files, arm_column="")
+
+
+def test_a_folder_of_daily_files_for_each_arm_is_doubted(tmp_path):
+    for arm in USERS_BY_ARM:
+        for day in range(7):
+            as_csv(log((arm == ARM) & (day == DAY)), tmp_path / arm / f"day{day}.csv")
+    assert "arm=NAME" in doubts(tmp_path)["arms-in-files"]
+    for arm in USERS_BY_ARM:
+        (tmp_path / arm).rename(tmp_path / f"arm={arm}")
+    assert users_by_arm(intake(tmp_path)) == USERS_BY_ARM
 
 
 def test_files_by_day_or_by_shard_raise_no_doubt(tmp_path):
