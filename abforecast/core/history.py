@@ -3,7 +3,10 @@
 import datetime as dt
 from dataclasses import dataclass
 
+import numpy as np
+
 from abforecast.core.arrays import FloatArray, IntArray
+from abforecast.core.limits import MAX_PILOT_DAYS
 
 MAX_HISTORY_DAYS = 182
 """Days before the launch that are kept. Older ones say little about the weeks ahead."""
@@ -74,3 +77,32 @@ class History:
     def days_missed(self) -> int:
         """The days between its last and the launch."""
         return max(self.days_to_launch - self.counts.days, 0)
+
+
+def is_consistent_history(history: History) -> bool:
+    """Whether the parts of a stored history can come from one log."""
+    metric = history.metric
+    if metric is not None:
+        if not 0 < len(metric.users) == len(metric.totals) == len(metric.squares):
+            return False
+        if metric.converters is not None and not is_consistent_history(metric.converters):
+            return False
+    counts = [history.counts, *([history.enrolled] if history.enrolled else [])]
+    return 0 <= history.days_to_launch <= dt.date.max.toordinal() and all(map(_is_consistent_counts, counts))
+
+
+def _is_consistent_counts(counts: DailyCounts) -> bool:
+    returns, days = counts.returns, counts.days
+    if not 0 < days <= MAX_HISTORY_DAYS + MAX_PILOT_DAYS or (counts.users < 0).any():
+        return False
+    if counts.triggers is not None and (len(counts.triggers) != days or (counts.triggers < counts.users).any()):
+        return False
+    if returns is None:
+        return True
+    if not len(returns.day) == len(returns.gap) == len(returns.users):
+        return False
+    if not ((returns.gap > 0) & (returns.gap < returns.day) & (returns.day <= days) & (returns.users > 0)).all():
+        return False
+    # No more users can come back on a day, or from it, than it had.
+    ends = (returns.day, returns.day - returns.gap)
+    return all((np.bincount(day - 1, returns.users, days) <= counts.users).all() for day in ends)
