@@ -118,10 +118,10 @@ class DurationScore:
     failures: int
     censored: int
     """The cases that never reached the target while they were followed."""
-    median_error_days: float | None
-    """Among the cases that reached it. None if none did."""
+    median_error_days: float
+    """Over all cases, so that a foreseen "never" scores 0. To compare models, use the next field."""
     median_error_days_reached: float | None
-    """The same figure, under its other name."""
+    """Among the cases that reached the target. None if none did."""
     coverage: Mapping[float, float]
     likely_deadlines: int
     share_of_likely_deadlines_met: float | None

@@ -86,7 +86,6 @@ def score_durations(outcomes: Sequence[DurationOutcome], plan: BenchmarkPlan) ->
 def _duration_score(outcomes: Sequence[DurationOutcome], levels: Sequence[float]) -> DurationScore:
     first = outcomes[0]
     reached, never = ([outcome for outcome in outcomes if outcome.censored == wanted] for wanted in (False, True))
-    days_off = median(outcome.error_days for outcome in reached) if reached else None
     likely = sum(outcome.likely_deadlines for outcome in outcomes)
     return DurationScore(
         dataset=first.origin.dataset,
@@ -97,8 +96,8 @@ def _duration_score(outcomes: Sequence[DurationOutcome], levels: Sequence[float]
         cases=len(outcomes),
         failures=sum(outcome.failure is not None for outcome in outcomes),
         censored=len(never),
-        median_error_days=days_off,
-        median_error_days_reached=days_off,
+        median_error_days=median(outcome.error_days for outcome in outcomes),
+        median_error_days_reached=median(outcome.error_days for outcome in reached) if reached else None,
         coverage={level: _coverage(outcomes, level) for level in levels},
         likely_deadlines=likely,
         share_of_likely_deadlines_met=sum(o.likely_deadlines_met for o in outcomes) / likely if likely else None,

@@ -28,10 +28,12 @@ class DailyCounts:
     """The traffic of consecutive days, over all arms."""
 
     users: IntArray
-    """The users active on each day. Without `returns`, whichever users the input counts."""
+    """The users active on each day."""
     returns: Returns | None = None
     """None for totals and first exposures, which do not show who came back."""
     triggers: IntArray | None = None
+    first_visits_only: bool = False
+    """Whether `users` leaves out those who were seen before, as totals of new users and first exposures do."""
 
     @property
     def days(self) -> int:

@@ -152,3 +152,33 @@ def test_a_parameter_can_be_fixed_in_one_model():
 
 def test_dataset_names_hold_no_path():
     assert list(named(["a/log.csv.gz", "b/log.parquet", "c/site/*.csv", "-"])) == ["log", "log (2)", "site", "stdin"]
+
+
+def test_a_target_that_is_never_reached_is_no_hit():
+    """linear expects 100 users a day, and so 900 on the sixth day after the pilot."""
+    pilot = {1: 100, 2: 200, 3: 300}
+    data = aggregate_of(
+        late=pilot | {6: 400, 13: 900}, never=pilot | {6: 301, 7: 302}, stalled=pilot | {6: 301, 13: 302}
+    )
+    [reached] = [s for s in backtest(data).duration_scores if s.dataset is None and s.multiple == 3]
+    assert (reached.censored, reached.median_error_days_reached) == (2, 10 - 6)
+    assert (reached.share_of_never_foreseen, reached.share_wrongly_never) == (0.5, 0)
+    [unreached] = [
+        s for s in backtest(aggregate_of(a=pilot | {6: 400})).duration_scores if s.dataset is None and s.multiple == 3
+    ]
+    assert (unreached.median_error_days_reached, unreached.share_of_never_foreseen) == (None, 1)
+
+
+def test_an_interval_misses_on_either_side():
+    pilot = {1: 1000, 2: 1900, 3: 2700, 4: 3450}
+    data = aggregate_of(above=pilot | {7: 900_000}, inside=pilot | {7: 5500}, below=pilot | {7: 3451})
+    assert score_of(backtest(data, models=["auto"], pilot_days=[4]), "auto").coverage[0.8] == pytest.approx(1 / 3)
+
+
+def test_a_plan_takes_one_value_for_a_list_and_refuses_other_types():
+    assert BenchmarkPlan(models="auto", pilot_days=3, horizons=5, levels=0.9) == BenchmarkPlan(
+        models=["auto"], pilot_days=[3], horizons=[5], levels=[0.9]
+    )
+    for wrong in ({"pilot_days": "7"}, {"models": 3}, {"stride": 2.5}, {"parameters": [1]}):
+        with pytest.raises(InputError, match="wrong type"):
+            BenchmarkPlan(**wrong)

@@ -58,7 +58,7 @@ def test_rows_after_the_pilot_cannot_change_the_forecast(history_days):
         pilot = with_later(log_of(WEEK, 0, arm=ARMS), arm=ARMS[::-1])
         history = with_later(log_of(MATRIX[:, :history_days], -28))
         fit = abforecast.fit(pilot, history=history, options=ReadOptions(pilot_days=7))
-        return abforecast.predict(fit).to_dict()["arms"]
+        return abforecast.predict(fit).to_dict()["forecasts"]
 
     alone = forecast(None)
     assert "history_weight" in alone[0]["parameters"]

@@ -23,7 +23,7 @@ def joined_counts(arms: Sequence[Summary]) -> DailyCounts:
             np.interp(np.arange(days + 1), np.append(0, arm.calendar_times), np.append(0, np.cumsum(arm.arrivals)))
             for arm in arms
         ]
-        return DailyCounts(np.diff(np.rint(np.sum(totals, axis=0))).astype(np.int64))
+        return DailyCounts(np.diff(np.rint(np.sum(totals, axis=0))).astype(np.int64), first_visits_only=True)
     day, previous, users = (
         np.concatenate([getattr(activity.visits, name) for activity in activities])
         for name in ("day", "previous_day", "users")
@@ -41,7 +41,8 @@ def history_of(arms: Sequence[Summary], counts: DailyCounts, first: int, days: i
     kept = _between(counts, first, days)
     metrics = [arm.metric for arm in arms if arm.metric is not None]
     if not metrics:
-        return History(start, DailyCounts(kept.users) if _is_first_exposures(kept) else kept, days_to_launch)
+        kept = DailyCounts(kept.users, first_visits_only=True) if _is_first_exposures(kept) else kept
+        return History(start, kept, days_to_launch)
     converters = [metric.converters for metric in metrics if metric.converters is not None]
     converting = _between(joined_counts(converters), first, days) if converters else None
     metric = HistoryMetric(
@@ -60,7 +61,8 @@ def _between(counts: DailyCounts, first: int, days: int) -> DailyCounts:
     if returns is not None:
         inside = (returns.day - returns.gap > first) & (returns.day <= first + days)
         returns = Returns(returns.day[inside] - first, returns.gap[inside], returns.users[inside])
-    return DailyCounts(counts.users[window], returns, None if counts.triggers is None else counts.triggers[window])
+    triggers = None if counts.triggers is None else counts.triggers[window]
+    return DailyCounts(counts.users[window], returns, triggers, counts.first_visits_only)
 
 
 def _is_first_exposures(counts: DailyCounts) -> bool:

@@ -12,6 +12,7 @@ from abforecast.errors import CannotForecastError, InputError
 from abforecast.ingest.files.inputs import Inputs, gather_inputs, naming_files
 from abforecast.ingest.files.relation import open_source
 from abforecast.ingest.history.counts import history_of, joined_counts
+from abforecast.ingest.history.daily_users import as_totals
 from abforecast.ingest.history.days import Days, Launch, choose_days, days_of_summary
 from abforecast.ingest.history.one_arm import summarise_as_one_arm
 from abforecast.ingest.history.options import format_options, names_columns, plain_options, with_columns
@@ -26,7 +27,7 @@ from abforecast.ingest.read import load
 from abforecast.ingest.shapes.summary_table import SummaryTable, read_summary
 from abforecast.ingest.shapes.totals import Totals
 from abforecast.ingest.sql.engine import Engine, Progress, open_engine
-from abforecast.ingest.sql.quoting import listed
+from abforecast.ingest.sql.quoting import listed, shown
 from abforecast.ingest.values import zones
 from abforecast.ingest.values.examples import examples_in
 from abforecast.ingest.values.rows import Rows
@@ -84,9 +85,28 @@ def read_histories(
 
 def _read(engine: Engine, inputs: Inputs, options: ReadOptions, launches: Launches) -> Histories:
     options = replace(options, first_exposures=False)
-    rows = _load(engine, inputs, options, launches)
+    try:
+        rows = _load(engine, inputs, options, launches)
+    except InputError:
+        if (daily := as_totals(engine, inputs, options)) is None:
+            raise
+        return _of_active_users(_read(engine, daily[0], replace(options, new_users_column=()), launches), daily[1])
     if isinstance(rows, SummaryTable):
         return _from_summary(rows, launches)
+    return _from_rows(engine, rows, options, launches)
+
+
+def _of_active_users(found: Histories, column: str) -> Histories:
+    histories = {
+        name: replace(history, counts=replace(history.counts, first_visits_only=False))
+        for name, history in found.by_experiment.items()
+    }
+    columns = {role: name for role, name in found.reading.columns.items() if role != "new_users"}
+    notes = (*found.reading.notes, f"The column {shown(column)} is read as each day's active users.")
+    return replace(found, by_experiment=histories, reading=replace(found.reading, columns=columns, notes=notes))
+
+
+def _from_rows(engine: Engine, rows: Rows, options: ReadOptions, launches: Launches) -> Histories:
     calendar, selection = calendar_of(rows, options), select_experiments(rows.survey, options)
     own = {experiment.name: experiment for experiment in selection.experiments}
     wanted, refusals = _assign(

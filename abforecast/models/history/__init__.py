@@ -14,8 +14,8 @@ from abforecast.core.summary import Summary
 from abforecast.errors import CannotForecastError
 from abforecast.models.auto import Auto
 from abforecast.models.auto.upsets import Upsets
-from abforecast.models.history import curves, predictions, ramps, trust
-from abforecast.models.history.correction import Correction, best_match, correction_of
+from abforecast.models.history import busy_days, curves, predictions, ramps, trust
+from abforecast.models.history.correction import REFERENCE_DAYS, Correction, best_match, correction_of, weighed
 from abforecast.models.history.curves import Course
 from abforecast.models.history.design import HistoryDesign
 from abforecast.models.history.match import Match
@@ -65,21 +65,45 @@ class AutoWithHistory:
         precedent = precedent_of(history, conditions, summary.start, self.design)
         match, steps = best_match(precedent, summary, conditions, upsets or Upsets(), self.design.match)
         faults = trust.faults_of(precedent, match, has_pilot)
-        correction = correction_of(precedent, summary, conditions, upsets, (match, steps, faults), self.design.match)
+        if history.counts.returns is None and upsets is not None:
+            return self._fit_without_ids(precedent, summary, settings, faults)
+        correction = correction_of(precedent, summary, conditions, upsets, match, steps, faults, self.design.match)
+        if upsets is not None:
+            own = self.pilot_model.predict(summary, alone.parameters, settings, np.arange(1.0, REFERENCE_DAYS + 1), 0)
+            users, _ = self._courses(precedent, summary, correction, conditions, REFERENCE_DAYS)
+            gap = math.log1p(users.expected[-1]) - math.log1p(own.new_users.estimate[-1])
+            correction = weighed(correction, summary, upsets, match, faults, gap, self.design.match)
         return Estimate(
             {**alone.parameters, "history_days": float(history.counts.days), **correction.parameters()},
             _still_true(alone.warnings, correction, upsets) + faults.warnings,
-            _method(precedent, match, has_pilot),
+            _method(precedent, match, faults, has_pilot),
+        )
+
+    def _fit_without_ids(
+        self, precedent: Precedent, pilot: Summary, settings: Settings, faults: trust.Faults
+    ) -> Estimate:
+        weight = trust.weight_of_days(faults)
+        busy = busy_days.with_busy_days(settings, precedent, pilot, weight, math.ceil(pilot.last_day))
+        estimate = self.pilot_model.fit(pilot, busy)
+        days = precedent.history.counts.days
+        return Estimate(
+            {**estimate.parameters, "history_days": float(days), busy_days.WEIGHT: weight},
+            estimate.warnings + faults.warnings,
+            f"the pilot's own decay curve, on the weekdays and level of {days:,} days of history",
         )
 
     def predict(
         self, summary: Summary, parameters: Parameters, settings: Settings, horizons: FloatArray, frequencies: int
     ) -> Prediction:
         correction = Correction.of(parameters)
-        if summary.history is None or correction is None:
+        if summary.history is None or (correction is None and busy_days.WEIGHT not in parameters):
             return self.pilot_model.predict(summary, parameters, settings, horizons, frequencies)
         precedent = precedent_of(summary.history, settings.conditions, summary.start, self.design)
         days = math.ceil(horizons[-1])
+        if correction is None:
+            last = math.ceil(summary.last_day) + days
+            busy = busy_days.with_busy_days(settings, precedent, summary, parameters[busy_days.WEIGHT], last)
+            return self.pilot_model.predict(summary, parameters, busy, horizons, frequencies)
         users, triggers = self._courses(precedent, summary, correction, settings.conditions, days)
         if correction.users.weight == 1:
             return predictions.without_a_split(users, triggers, horizons, has_pilot=len(summary.times) > 0)
@@ -133,11 +157,11 @@ def _still_true(warnings: tuple[Notice, ...], correction: Correction, upsets: Up
     return (*kept, ramps.ramp_warning(correction.steps)) if is_own_ramp and correction.steps else kept
 
 
-def _method(precedent: Precedent, match: Match, has_pilot: bool) -> str:
+def _method(precedent: Precedent, match: Match, faults: trust.Faults, has_pilot: bool) -> str:
     given = "the weekdays and level" if precedent.history.counts.returns is None else "the curve, weekdays and level"
     source = f"{given} of {precedent.history.counts.days:,} days of history"
     if not has_pilot:
         return source
-    if trust.is_unlike(match):
+    if faults.unrelated == 1:
         return f"mostly the pilot's own decay curve, with a little of {source}"
     return f"{source}, {'corrected by' if match.same > 0.5 else 'scaled to'} the pilot"

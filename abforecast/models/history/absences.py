@@ -68,7 +68,7 @@ def absences_of(counts: DailyCounts, factors: FloatArray, design: LevelDesign) -
     """The projection, and the history's fresh users on each day. `factors` are known traffic, 0 for a hole."""
     days = counts.days
     if counts.returns is None:
-        return _without_ids(counts.users.astype(np.float64), factors, design)
+        return _without_ids(counts, factors, design)
     gap = min(_LONGEST_FOLLOWED_GAP, days // 2)
     absent = absent_users(counts, max(gap, min(days - 2 * WEEK, 3 * days // 4), min(days - 3, WEEK)))
     shares = _shares(absent, factors)
@@ -104,13 +104,24 @@ def _project(absent: FloatArray, exposure: FloatArray, factors: FloatArray, fres
     for column in range(1, gap):
         waiting[1:, column] = waiting[:-1, column - 1] - returned[:, column - 1]
     rates = _return_rates(returned, waiting[:-1], exposure, factors)
-    away, fresh_users = waiting[-1], fresh.on(np.arange(days, days + _PROJECTED_DAYS, dtype=np.float64))
+    away, fresh_users = (
+        _by_days_of_traffic(waiting[-1], factors),
+        fresh.on(np.arange(days, days + _PROJECTED_DAYS, dtype=np.float64)),
+    )
     back = np.empty((_PROJECTED_DAYS, gap + 1))
     back[:, gap] = fresh_users
     for day in range(_PROJECTED_DAYS):
         back[day, :gap] = away * rates[(days + day) % WEEK]
         away = np.append(back[day].sum(), (away - back[day, :gap])[:-1])
     return np.cumsum(back[:, ::-1], axis=1)[:, ::-1]
+
+
+def _by_days_of_traffic(away: FloatArray, factors: FloatArray) -> FloatArray:
+    """A user who stayed away through a day with twice the traffic has been away for two ordinary days."""
+    ages = np.append(0.0, np.cumsum(factors[::-1][: len(away) - 1]))
+    whole = ages.astype(np.int64)
+    parts = np.concatenate([away * (1 - ages + whole), away * (ages - whole)])
+    return np.bincount(np.concatenate([whole, whole + 1]), parts, len(away))[: len(away)].astype(np.float64)
 
 
 def _return_rates(returned: FloatArray, waiting: FloatArray, exposure: FloatArray, factors: FloatArray) -> FloatArray:
@@ -126,10 +137,11 @@ def _return_rates(returned: FloatArray, waiting: FloatArray, exposure: FloatArra
     return rates
 
 
-def _without_ids(users: FloatArray, factors: FloatArray, design: LevelDesign) -> tuple[Absences, FloatArray]:
-    """Counts that thin out from their first day are an earlier test's arrivals. Others are a day's users."""
+def _without_ids(counts: DailyCounts, factors: FloatArray, design: LevelDesign) -> tuple[Absences, FloatArray]:
+    """First visits that thin out from the first day are an earlier test's arrivals, and show the curve."""
+    users = counts.users.astype(np.float64)
     days = np.arange(len(users), dtype=np.float64)
-    power = thinning_power(users, factors)
+    power = _thinning_power(users, factors) if counts.first_visits_only else 0.0
     active = users * (1 + days) ** power
     level = level_of(active, factors, design)
     rows = np.append(active, level.on(len(users) + np.arange(float(_PROJECTED_DAYS))))
@@ -137,7 +149,7 @@ def _without_ids(users: FloatArray, factors: FloatArray, design: LevelDesign) ->
     return Absences(rows[:, None], shares, level, len(users)), active
 
 
-def thinning_power(users: FloatArray, factors: FloatArray) -> float:
+def _thinning_power(users: FloatArray, factors: FloatArray) -> float:
     """The power of the day at which counts fall from the start, or 0 unless they fall as a test's arrivals do."""
     exposure = factors * np.resize(weekday_pattern(users, factors), len(users))
     is_open = exposure > 0.3

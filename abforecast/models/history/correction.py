@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +16,9 @@ from abforecast.models.history.match import Match, match_triggers, match_users, 
 from abforecast.models.history.precedent import Precedent
 from abforecast.models.history.trust import Faults
 
-_REFERENCE_DAYS = 21
+REFERENCE_DAYS = 21
+_ARRIVALS_ALONE = 2.0
+"""Multiplies the variance of a forecast from a pilot without ids."""
 _PREFIX, _TRIGGER_PREFIX, _STEP_PREFIX = "history_", "history_trigger_", "history_share_from_day_"
 
 
@@ -98,37 +100,60 @@ def correction_of(
     pilot: Summary,
     conditions: Conditions,
     upsets: Upsets | None,
-    found: tuple[Match, dict[int, float], Faults],
+    match: Match,
+    steps: Mapping[int, float],
+    faults: Faults,
     design: MatchDesign,
 ) -> Correction:
-    """`upsets` are those of the pilot's own fit, or None if the pilot is too little for one."""
-    (match, steps, faults), days = found, math.ceil(pilot.last_day)
-
-    def scaling(scale: float, variance: float, pilot_error: float) -> Scaling:
-        if upsets is None:
-            return Scaling(1.0, scale, math.sqrt(variance))
-        pilot_variance = pilot_error**2 * WEEK / pilot.days + 2 * pilot.arm_share / pilot.users + upsets.variance
-        weight = pilot_variance / (pilot_variance + design.history_error**2 + variance)
-        return Scaling(weight, scale, math.sqrt(variance))
-
+    """With all the weight on the history. `upsets` are those of the pilot's own fit, if it has one."""
+    days = math.ceil(pilot.last_day)
     mismatch = faults.of_level + (1 - match.same) * design.scale_error**2
     variance = mismatch + faults.of_shape + match.scale_variance + _bending_variance(precedent, match, days, design)
-    users, triggers = scaling(match.scale, variance, design.pilot_error), None
+    users, triggers = Scaling(1.0, match.scale, math.sqrt(variance)), None
     if precedent.triggers is not None and not days:
-        triggers = scaling(1.0, mismatch, 0.0)
+        triggers = Scaling(1.0, 1.0, math.sqrt(mismatch))
     elif precedent.triggers is not None and pilot.activity is not None:
         lengths = pilot_lengths(precedent, pilot, conditions.factors(pilot.start, days))
         exposure = Upsets(steps).shares(conditions, pilot.start, days) * lengths
         freak = upsets.freak_triggers if upsets else 0.0
         keep = conditions.keep_spikes or conditions.keep_heavy_users
         scale, variance = match_triggers(precedent, pilot, exposure, freak, match, design, keep)
-        triggers = scaling(scale, mismatch + variance, design.pilot_trigger_error)
+        triggers = Scaling(1.0, scale, math.sqrt(mismatch + variance))
     return Correction(users, triggers, match.return_odds, steps)
+
+
+def weighed(
+    correction: Correction,
+    pilot: Summary,
+    upsets: Upsets,
+    match: Match,
+    faults: Faults,
+    gap: float,
+    design: MatchDesign,
+) -> Correction:
+    """Share the weight between the history's forecast and the pilot's own, by their precisions.
+
+    `gap` is the log of the one over the other. Where the history is not the experiment's own users, a wide gap is a
+    sign that it misleads.
+    """
+    misleading = faults.unrelated + (1 - match.same) * design.gap_error * gap**4
+    shortness, noise = (WEEK / pilot.days) ** 1.5, 2 * pilot.arm_share / pilot.users + upsets.variance
+    shortness *= 1 if pilot.activity is not None else _ARRIVALS_ALONE
+
+    def shared(scaling: Scaling, pilot_error: float, misleading: float) -> Scaling:
+        of_pilot, of_history = pilot_error**2 * shortness + noise, design.history_error**2 + scaling.error**2
+        return replace(scaling, weight=of_pilot / (of_pilot + of_history + misleading))
+
+    return replace(
+        correction,
+        users=shared(correction.users, design.pilot_error, misleading),
+        triggers=correction.triggers and shared(correction.triggers, design.pilot_trigger_error, faults.unrelated),
+    )
 
 
 def _bending_variance(precedent: Precedent, match: Match, pilot_days: int, design: MatchDesign) -> float:
     """The doubt about how much the pilot's returns bend the history's curve over the next weeks."""
-    ordinary = np.ones(pilot_days + _REFERENCE_DAYS)
+    ordinary = np.ones(pilot_days + REFERENCE_DAYS)
     odds = np.array([1.0, match.return_odds, match.return_odds * math.exp(match.return_odds_sd)])
     users = precedent.new_users(ordinary, ordinary, odds, design.thinning_form)[:, pilot_days:]
     unbent, bent, bent_more = np.log1p(users.sum(axis=1))

@@ -24,14 +24,17 @@ class MatchDesign:
     """The part of a week's surprise that lasts, where the history has the same users and ends before the pilot."""
     thinning_form: float = 1.0
     """How a change in returns bends the curve: near 0 it scales their hazard, and at 1 their odds."""
-    thinning_error: float = 0.5
+    thinning_error: float = 0.35
     """The error of the correction to the shape, as a part of that correction."""
-    scale_error: float = 0.08
+    scale_error: float = 0.04
     """The error that comes with a history of another size."""
+    gap_error: float = 0.3
+    """Multiplies the fourth power of the log of the ratio between the two forecasts, to give a variance."""
     pilot_error: float = 0.15
     """What a forecast from a 7-day pilot alone errs by, apart from changes in traffic."""
     pilot_trigger_error: float = 0.07
-    history_error: float = 0.05
+    """The same for triggers."""
+    history_error: float = 0.04
     """The same for a sound history."""
 
 
@@ -45,7 +48,8 @@ class WidthDesign:
     """Multiplies the error in the history's own windows, which is a root mean square, to give the scale of a t."""
     sampling: float = 1.2
     """Multiplies the Poisson noise."""
-    trigger_drift: float = 0.12
+    trigger_drift: float = 0.135
+    """The same default as `drift`, for triggers."""
     least_drifting_share: float = 0.2
     """Only the fresh users' level drifts, but they count as at least this part of the new users."""
     mismatch: float = 0.7

@@ -23,8 +23,9 @@ _DAY_SD_TOGETHER, _DAY_SD_APART, _DAY_SD_UNRELATED = 0.07, 0.12, 0.3
 """Of the log of a day's count in the pilot over the history's: observed, projected, and from other traffic."""
 _LEVEL_SD_TOGETHER, _LEVEL_SD_APART = 0.03, 0.12
 _RETURNS_SD_TOGETHER, _RETURNS_SD_APART = 0.05, 0.15
+_AS_STEADY = 0.2
+"""The chance that unrelated traffic keeps step with the history, as two steady streams do."""
 _HALF_LIFE = 7.0
-_TAIL = 4.0
 
 
 @dataclass(frozen=True)
@@ -125,9 +126,13 @@ def match_triggers(
     observed = pilot.activity.triggers_per_day / clump
     expected = pilot.arm_share * precedent.daily_triggers(exposure) / clump
     if freak_triggers:
-        # They are taken from the days that stand out, in the pilot and not in the history.
-        excess = np.maximum(observed - expected * ordinary / clump / max(expected.sum(), 1e-9), 0.0)
-        observed = observed - excess * min(freak_triggers / clump / max(excess.sum(), 1e-9), 1.0)
+        # They come off the days that stand out, and off the history's same days as far as those stand out too.
+        usual = pilot.arm_share * exposure * precedent.triggers.level.on(precedent.days(len(exposure))) / clump
+        excess = np.maximum(observed - usual * ordinary / clump / max(usual.sum(), 1e-9), 0.0)
+        removed = excess * min(freak_triggers / clump / max(excess.sum(), 1e-9), 1.0)
+        observed = observed - removed
+        floor = users.same * observed + (1 - users.same) * usual
+        expected = np.maximum(expected - removed * pilot.arm_share, np.minimum(expected, floor))
     day_variance = _day_variance(precedent.triggers, overlap)
     ratios = _ratios(observed, expected[None], pilot.calendar_times, day_variance, keep_spikes)
     log_size = float(ratios.log_size[0])
@@ -159,6 +164,7 @@ def _ratios(
         free * _log_t(departures, free * (1 / fitted + variance) + 1e-4) @ is_recent
         for variance in (day_variance, day_variance + _DAY_SD_UNRELATED**2)
     )
+    unrelated = np.logaddexp(related + np.log(_AS_STEADY), unrelated + np.log(1 - _AS_STEADY))
     days = total**2 / (float(((weights * observed) ** 2).sum()) + 0.25)
     variance = (float(weights**2 @ observed) + 0.5) / total**2 + day_variance / days
     return _Ratios(np.log(size), variance, weights, related, unrelated)
@@ -172,7 +178,7 @@ def _returns_likelihood(
     seen, foreseen = float(weights[1:] @ returned[1:]) + 0.5, expected[:, 1:] @ weights[1:] + 0.5
     sd = overlap * _RETURNS_SD_TOGETHER + (1 - overlap) * _RETURNS_SD_APART
     departure = np.log(seen / (visits - seen)) - np.log(foreseen / (visits - foreseen))
-    return _log_t(departure, 1 / seen + 1 / (visits - seen) + sd**2)
+    return _log_t(departure, 1 / seen + 1 / (visits - seen) + sd**2, tail=10.0)
 
 
 def _log_priors(log_size: FloatArray, level_variance: float, has_ids: bool) -> FloatArray:
@@ -215,7 +221,7 @@ def _weighted_median(values: FloatArray, weights: FloatArray) -> float:
     return float(np.exp(np.interp(weights.sum() / 2, middles, np.log(values[order]))))
 
 
-def _log_t(value: FloatArray | float, variance: FloatArray | float) -> FloatArray:
+def _log_t(value: FloatArray | float, variance: FloatArray | float, tail: float = 4.0) -> FloatArray:
     """The log density of Student's t with this squared scale, up to a constant."""
-    density: FloatArray = -0.5 * np.log(variance) - (_TAIL + 1) / 2 * np.log1p(np.square(value) / (_TAIL * variance))
+    density: FloatArray = -0.5 * np.log(variance) - (tail + 1) / 2 * np.log1p(np.square(value) / (tail * variance))
     return density

@@ -1,8 +1,7 @@
 """How far a history is trusted: the error that each of its faults adds, and the warning that names it."""
 
+import math
 from dataclasses import dataclass
-
-import numpy as np
 
 from abforecast.core.history import MIN_HISTORY_DAYS, History
 from abforecast.core.notices import Notice
@@ -19,16 +18,19 @@ _ERROR_OF_A_MONTH_MISSED, _LARGEST_STALE_ERROR = 0.12, 0.5
 _ERROR_OF_ALL_HOLES = 0.4
 _ERROR_WITHOUT_IDS = 0.4
 _ERROR_IF_UNRELATED = 0.4
-_LIKELY_UNRELATED = 0.5
-_LARGEST_SIZE, _MOST_RETURN_ODDS = 3.0, 1.5
+_ERROR_THAT_HALVES_IT = 0.15
+_LIKELY_UNRELATED = 0.2
+_LARGEST_SIZE_TOGETHER, _LARGEST_SIZE_APART = 1.25, 2.5
+_LEAST_RETURN_ODDS, _MOST_RETURN_ODDS = 0.65, 1.3
 
 
 @dataclass(frozen=True)
 class Faults:
-    """Variances of the log of a forecast."""
-
     of_level: float
     of_shape: float
+    """Variances of the log of a forecast."""
+    unrelated: float
+    """The chance that the history is other traffic. It is 1 once that is warned of."""
     warnings: tuple[Notice, ...]
 
 
@@ -39,12 +41,6 @@ def unusable(history: History) -> str | None:
         return None
     days = days if history.counts.users[:days].any() else 0
     return f"The history has {days} day(s) before the launch, and at least {MIN_HISTORY_DAYS} are needed."
-
-
-def is_unlike(match: Match) -> bool:
-    """Whether the experiment can hardly be a part of the history's traffic."""
-    returns_more = np.log(match.return_odds) - 2 * match.return_odds_sd > np.log(_MOST_RETURN_ODDS)
-    return match.unrelated > _LIKELY_UNRELATED or match.size > _LARGEST_SIZE or bool(returns_more)
 
 
 def faults_of(precedent: Precedent, match: Match, has_pilot: bool) -> Faults:
@@ -76,23 +72,39 @@ def faults_of(precedent: Precedent, match: Match, has_pilot: bool) -> Faults:
             "the intervals are wide. Give a log with a row for each user and day."
         )
         warnings.append(Notice("history-without-ids", message))
-    if is_unlike(match):
-        warnings.append(Notice("history-unlike-pilot", _unlike(match)))
+    if sign := _unlikeness(precedent, match):
+        message = f"{sign}, so the history counts for little. Check that it is the traffic that this test draws on."
+        warnings.append(Notice("history-unlike-pilot", message))
+    unrelated = 1.0 if sign else match.unrelated
     level = (
         min(_ERROR_OF_A_MONTH_MISSED**2 * missed / _ENOUGH_DAYS, _LARGEST_STALE_ERROR**2)
         + (_ERROR_OF_ALL_HOLES * holes / days) ** 2
-        + max(match.unrelated, _LIKELY_UNRELATED * is_unlike(match)) * _ERROR_IF_UNRELATED**2
+        + unrelated * _ERROR_IF_UNRELATED**2
     )
     shortness = max(_ENOUGH_DAYS / max(days - holes, 1) - 1, 0) / (_ENOUGH_DAYS / MIN_HISTORY_DAYS - 1)
     shape = shortness * _ERROR_OF_A_WEEK**2 + (_ERROR_WITHOUT_IDS**2 if history.counts.returns is None else 0.0)
-    return Faults(level, shape, tuple(warnings))
+    return Faults(level, shape, unrelated, tuple(warnings))
 
 
-def _unlike(match: Match) -> str:
-    if match.size > 1.5:
-        sign = f"The pilot has {match.size:,.1f} times the users that the history expects"
-    elif abs(np.log(match.return_odds)) > np.log(2):
-        sign = f"The pilot's users return much {'more' if match.return_odds > 1 else 'less'} than the history's"
-    else:
-        sign = "The pilot's busy and quiet days are not the history's"
-    return f"{sign}, so the history counts for little. Check that --history is the traffic that this test draws on."
+def weight_of_days(faults: Faults) -> float:
+    """How far the busy and quiet days of a history without ids are believed."""
+    return _ERROR_THAT_HALVES_IT**2 / (_ERROR_THAT_HALVES_IT**2 + faults.of_level)
+
+
+def _unlikeness(precedent: Precedent, match: Match) -> str | None:
+    """The sign, if there is one, that the experiment is not a part of the history's traffic."""
+    # On the very same days, a part cannot be larger than the whole.
+    shares_days = precedent.history.counts.days > precedent.history.days_to_launch
+    is_comparable = not precedent.history.counts.first_visits_only
+    if is_comparable and match.size > (_LARGEST_SIZE_TOGETHER if shares_days else _LARGEST_SIZE_APART):
+        return f"The pilot has {match.size:,.1f} times the users that the history expects"
+    if precedent.history.counts.returns is not None:
+        log_odds, doubt = math.log(match.return_odds), 2 * match.return_odds_sd
+        if log_odds - doubt > math.log(_MOST_RETURN_ODDS):
+            return "The pilot's users return more often than the history's"
+        # Seeing a part of the visits lowers the odds of a return by no more than it lowers the users.
+        if log_odds + doubt < math.log(min(match.size, 1.0) * _LEAST_RETURN_ODDS):
+            return "The pilot's users return far less often than the history's"
+    if match.unrelated > _LIKELY_UNRELATED:
+        return "The pilot's size, returns and busy days do not fit the history's"
+    return None

@@ -95,7 +95,9 @@ def _dataset_tables(ranking: Sequence[Score], scores: Sequence[Score], numbers: 
 
 def _duration_blocks(scores: Sequence[DurationScore], levels: Sequence[float]) -> Iterator[Block]:
     by_model = [{score.multiple: score for score in group} for group in grouped(scores, lambda score: score.model)]
-    by_model.sort(key=lambda own: [own[multiple].median_error_days or 0.0 for multiple in (_MULTIPLE_IN_FULL, *own)])
+    by_model.sort(
+        key=lambda own: [own[multiple].median_error_days_reached or 0.0 for multiple in (_MULTIPLE_IN_FULL, *own)]
+    )
     first, whose = by_model[0], "the pilot's" if scores[0].pilot_days else "the last week's"
     censored = ", ".join(f"{score.censored:,} at {multiple:g}x" for multiple, score in first.items())
     yield Paragraph(
@@ -109,7 +111,7 @@ def _duration_blocks(scores: Sequence[DurationScore], levels: Sequence[float]) -
     rows = [
         [
             own[_MULTIPLE_IN_FULL].model,
-            *(_decimal(score.median_error_days, 1) for score in own.values()),
+            *(_decimal(score.median_error_days_reached, 1) for score in own.values()),
             *(_share(own[_MULTIPLE_IN_FULL].coverage.get(level)) for level in levels),
             _share(own[_MULTIPLE_IN_FULL].share_of_likely_deadlines_met),
         ]
