@@ -1,148 +1,175 @@
 """Score auto on data that took no part in choosing its design or its calibration.
 
     python benchmarks/auto_holdout.py data/LOG.parquet ... data/asos.csv
+    python benchmarks/auto_holdout.py data/LOG.parquet ... data/asos.csv --rival linear --rival ibp
 
-Each per-user log, and each experiment of an aggregate file, is left out in turn. The others choose a design from a
-grid, and calibrate it from a neutral prior. A fixed percentage band around the same estimates is sized the same way.
+Each per-user log, and each experiment of a file of totals, is left out in turn. The others choose a design from a grid,
+and calibrate it from a neutral prior. The design and the calibration that all of them choose are printed last: they
+are the defaults. With --rival, those models are scored instead, on the same windows after a 7-day pilot.
 """
 
+import argparse
 import dataclasses
 import itertools
-import sys
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from statistics import fmean
+from pathlib import Path
+from statistics import fmean, median
 
 import numpy as np
 
-from abforecast.benchmark import BenchmarkPlan, eligibility, run_benchmark, scoring
-from abforecast.benchmark.calibrate import calibrate, without_ids
-from abforecast.benchmark.datasets import Sample
+from abforecast.benchmark import BenchmarkPlan, eligibility, scoring
+from abforecast.benchmark.calibrate import backtests_of, calibrate_on
+from abforecast.benchmark.datasets import Sample, read_samples
 from abforecast.benchmark.plan import Entrant
-from abforecast.benchmark.results import ARRIVALS, NEW_USERS, PER_USER, TRIGGERS, Outcome
+from abforecast.benchmark.results import ARRIVALS, PER_USER
 from abforecast.benchmark.trial import Trial, run_trials
 from abforecast.core.calibration import Calibration, Widths
 from abforecast.core.cases import Case
-from abforecast.core.summary import Summary
+from abforecast.models import get_model
 from abforecast.models.auto import Auto
-from abforecast.models.auto.decay import Decay
-from abforecast.models.auto.design import Design, Prior
+from abforecast.models.auto.design import Design
 from abforecast.models.protocol import Settings
+from abforecast.options import ReadOptions
 
 PLAN = BenchmarkPlan(models=["linear"], pilot_days=(3, 7, 14), horizons=(7, 21, 50))
-POINTS_ONLY = dataclasses.replace(PLAN, levels=(), durations=False)
 NEUTRAL = Calibration(Widths(1, 1, 0.1), Widths(1, 1, 0.1), Widths(1, 1, 0.1), split=0.1, experiments=0)
 DESIGNS = {
-    PER_USER: [
-        Design(active_days_weight=weight, burst_tolerance=tolerance, most_returns=returns, returns_prior=prior)
-        for (weight, tolerance), returns, prior in itertools.product(
-            [(0, 1), (1 / 3, 99), (0.5, 99), (0.5, 0.1), (0.5, 0.2), (0.7, 0.2)],
-            [300, 1000],
-            [Prior(1, 1.5, 1 / 7), Prior(1.5, 2, 1 / 7)],
-        )
-    ],
-    ARRIVALS: [
-        Design(arrivals_prior=Prior(slope_sd, 1.5, offset_share))
-        for slope_sd, offset_share in itertools.product([0.7, 1, 1.5], [0.1, 0.15, 0.2, 0.3, 0.45])
-    ],
+    PER_USER: [Design(stream_odds=odds, turnover=lift) for odds, lift in itertools.product([1, 2, 3], [0, 0.2, 0.4])],
+    ARRIVALS: [Design(arrivals_steepening=factor) for factor in (1, 1.08, 1.16)],
 }
+FIRST_SIX = {"collegemsg", "completejourney", "deskdrop", "movietweetings", "online_retail", "travel_stackexchange"}
+"""The logs on which the form of the decay curve and its estimators were developed."""
+WINDOWS_LEARNED_FROM = 30
+"""For each log and pilot length, spread evenly. Logs weigh the same, so more would add little. All are scored."""
 
 
-DECAYS: dict[object, tuple[Decay, str]] = {}
+def read(paths: Sequence[str]) -> list[Case]:
+    samples = (sample for path in paths for sample in read_samples(Path(path).stem, path, ReadOptions(), PLAN))
+    return [sample.case for sample in samples if eligibility.has_duration(sample.case, PLAN)]
 
 
-class Remembering(Auto):
-    """Every fold fits the same pilots, with their user ids and without."""
-
-    def decay(self, summary: Summary) -> tuple[Decay, str]:
-        key = (self.design, id(summary.arrivals), summary.activity is None)
-        if key not in DECAYS:
-            DECAYS[key] = super().decay(summary)
-        return DECAYS[key]
+def kinds_of(cases: Sequence[Case]) -> dict[str, str]:
+    logs = {case.dataset for case in cases if case.pilot.activity is not None}
+    return {case.dataset: PER_USER if case.dataset in logs else ARRIVALS for case in cases}
 
 
-def kind_of(case: Case) -> str:
-    return ARRIVALS if case.pilot.activity is None else PER_USER
+def fold_of(case: Case) -> tuple[str, str | None]:
+    return case.dataset, case.pilot.experiment
 
 
-def fold_of(outcome_or_case: Outcome | Case) -> tuple[str, str | None]:
-    if isinstance(outcome_or_case, Case):
-        return outcome_or_case.dataset, outcome_or_case.pilot.experiment
-    return outcome_or_case.origin.dataset, outcome_or_case.origin.experiment
+def thinned(cases: Sequence[Case]) -> list[Case]:
+    groups = scoring.grouped(cases, lambda case: (fold_of(case), case.pilot_days))
+    return [case for group in groups for case in group[:: math.ceil(len(group) / WINDOWS_LEARNED_FROM)]]
 
 
-def trials(plan: BenchmarkPlan, entrant: Entrant, cases: Sequence[Case]) -> list[Trial]:
-    return [trial for case in cases for trial in run_trials(plan, [entrant], (Sample(case), kind_of(case)))]
+def errors_of(design: Design, cases: Sequence[Case]) -> list[tuple[Case, float]]:
+    """The relative error in new users 21 days ahead."""
+    model, errors = Auto(design), []
+    for case in cases:
+        if eligibility.fault(case, 21, PLAN) is None:
+            parameters = model.fit(case.pilot, Settings()).parameters
+            users = model.predict(case.pilot, parameters, Settings(), np.array([21.0]), 0).new_users.estimate[0]
+            errors.append((case, users / case.follow_up.new_users[eligibility.observation_at(case, 21)] - 1))
+    return errors
 
 
-def log_error(outcome: Outcome) -> float:
-    return abs(float(np.log1p(outcome.estimate or 0) - np.log1p(outcome.actual)))
+def merit(errors: Sequence[tuple[Case, float]]) -> float:
+    """The accuracy less half the size of the bias, each a mean of the datasets' medians, summed over pilot lengths."""
+    total = 0.0
+    for peers in scoring.grouped(errors, lambda error: error[0].pilot_days):
+        datasets = [[error for _, error in own] for own in scoring.grouped(peers, lambda error: error[0].dataset)]
+        accuracy = fmean(max(1 - median(map(abs, own)), 0) for own in datasets)
+        total += accuracy - abs(fmean(map(median, datasets))) / 2
+    return total
 
 
-def losses_by_fold(design: Design, cases: Sequence[Case]) -> dict[object, float]:
-    """The mean absolute log error in new users, over all pilot lengths and horizons."""
-    found = trials(POINTS_ONLY, Entrant("auto", Remembering(design), Settings()), cases)
-    outcomes = [outcome for trial in found for outcome in trial.outcomes if outcome.quantity == NEW_USERS]
-    return {fold_of(group[0]): fmean(map(log_error, group)) for group in scoring.grouped(outcomes, fold_of)}
+def trials(entrant: Entrant, cases: Sequence[Case], kinds: dict[str, str], plan: BenchmarkPlan = PLAN) -> list[Trial]:
+    return [trial for case in cases for trial in run_trials(plan, [entrant], (Sample(case), kinds[case.dataset]))]
 
 
-def held_out_trials(cases: Sequence[Case], kind: str) -> Iterator[Trial]:
-    own = [case for case in cases if kind_of(case) == kind]
-    losses = {design: losses_by_fold(design, own) for design in DESIGNS[kind]}
-    chosen: Counter[Design] = Counter()
-    for left_out in scoring.grouped(own, fold_of):
-        fold = fold_of(left_out[0])
-        design = min(losses, key=lambda d: fmean(loss for other, loss in losses[d].items() if other != fold))
-        chosen[design] += 1
-        model = Remembering(design)
-        calibration = calibrate([case for case in cases if fold_of(case) != fold], NEUTRAL, model)
-        yield from trials(PLAN, Entrant("auto", model, Settings(calibration=calibration)), left_out)
-        if kind == PER_USER:
-            entrant = Entrant("auto on the logs' arrivals", model, Settings(calibration=calibration))
-            yield from trials(dataclasses.replace(PLAN, durations=False), entrant, list(map(without_ids, left_out)))
-    for design, by_fold in losses.items():
-        print(f"{kind}: log error {fmean(by_fold.values()):.4f}, chosen by {chosen[design]} folds: {design}")
+def held_out(cases: Sequence[Case]) -> Iterator[Trial]:
+    kinds, lessons = kinds_of(cases), thinned(cases)
+    errors = {
+        kind: {design: errors_of(design, [case for case in lessons if kinds[case.dataset] == kind]) for design in grid}
+        for kind, grid in DESIGNS.items()
+    }
+
+    def best(kind: str, left_out: object = None) -> Design:
+        return max(DESIGNS[kind], key=lambda d: merit([e for e in errors[kind][d] if fold_of(e[0]) != left_out]))
+
+    backtests, chosen = {}, Counter()
+
+    def calibration(design: Design, left_out: object = None) -> Calibration:
+        if design not in backtests:
+            backtests[design] = backtests_of(lessons, Auto(design))
+        return calibrate_on([one for one in backtests[design] if fold_of(one.users.case) != left_out], NEUTRAL)
+
+    for own in scoring.grouped(cases, fold_of):
+        fold, kind = fold_of(own[0]), kinds[own[0].dataset]
+        design = best(kind, fold)
+        chosen[kind, design.stream_odds, design.turnover, design.arrivals_steepening] += 1
+        yield from trials(Entrant("auto", Auto(design), Settings(calibration=calibration(design, fold))), own, kinds)
+    print("The folds' choices of stream_odds, turnover and arrivals_steepening:", dict(chosen))
+    design = dataclasses.replace(best(PER_USER), arrivals_steepening=best(ARRIVALS).arrivals_steepening)
+    print("From all the data:", design, calibration(design), sep="\n")
 
 
-def with_fixed_band(outcomes: Sequence[Outcome], *, hindsight: bool) -> Iterator[Outcome]:
-    """The band that scores best at this very pilot length and horizon: on the other folds, or on all of them."""
-    for peers in scoring.grouped(outcomes, lambda o: (o.origin.kind, o.origin.pilot_days, o.horizon, o.quantity)):
-        for fold in scoring.grouped(peers, fold_of):
-            others = [outcome for outcome in peers if hindsight or fold_of(outcome) != fold_of(fold[0])]
-            sizes = Counter(outcome.origin.dataset for outcome in others)
-            weights = [1 / sizes[outcome.origin.dataset] for outcome in others]
-            widths = np.quantile(list(map(log_error, others)), PLAN.levels, weights=weights, method="inverted_cdf")
-            for outcome in fold:
-                bounds = np.expm1(np.log1p(outcome.estimate or 0) + np.outer(widths, [-1, 1])).clip(0).tolist()
-                name = "band in hindsight" if hindsight else "band"
-                yield dataclasses.replace(outcome, model=name, intervals=dict(zip(PLAN.levels, bounds, strict=True)))
+def groups_of(cases: Sequence[Case]) -> dict[str, set[str]]:
+    kinds = kinds_of(cases)
+    logs = {name for name in kinds if kinds[name] == PER_USER}
+    size = {name: median(c.pilot.users for c in cases if (c.dataset, c.pilot_days) == (name, 7)) for name in logs}
+    return {
+        "all logs": logs,
+        "first six": logs & FIRST_SIX,
+        "other logs": logs - FIRST_SIX,
+        "larger half": set(sorted(logs, key=size.get)[len(logs) // 2 :]),
+        "totals": set(kinds) - logs,
+    }
 
 
-def main(paths: Sequence[str]) -> None:
-    baseline = run_benchmark(list(paths), PLAN)
-    cases = [case for case in baseline.cases if eligibility.has_duration(case, PLAN)]
-    found = [trial for kind in (PER_USER, ARRIVALS) for trial in held_out_trials(cases, kind)]
+def report(found: Sequence[Trial], cases: Sequence[Case], each_log: bool) -> None:
+    groups = groups_of(cases)
     outcomes = scoring.attempted([outcome for trial in found for outcome in trial.outcomes])
-    main_counts = [o for o in outcomes if o.model == "auto" and o.quantity in (NEW_USERS, TRIGGERS)]
-    bands = [outcome for flag in (False, True) for outcome in with_fixed_band(main_counts, hindsight=flag)]
+    print("\ngroup, pilot, ahead, count, model: cases, accuracy, bias, 80% and 95% held, 80% width and interval score")
+    for group, names in groups.items():
+        for s in scoring.score_counts([o for o in outcomes if o.origin.dataset in names], PLAN):
+            is_listed = each_log and group == "all logs" and (s.pilot_days, s.horizon) == (7, 21)
+            if (s.dataset is None or is_listed) and (s.horizon == 21 or s.pilot_days == 7):
+                held = s.coverage and (
+                    f"{s.coverage[0.8]:.1%} {s.coverage[0.95]:.1%} {s.width[0.8]:.2f} {s.interval_score[0.8]:.2f}"
+                )
+                print(
+                    f"{s.dataset or group}, {s.pilot_days}, {s.horizon}, {s.quantity}, {s.model}: "
+                    f"{s.cases} {s.median_accuracy:.3f} {s.bias:+.1%} {held or ''}"
+                )
+    print("\nAfter 7 days. group, multiple, model: cases, never reached, days off where reached, and shares")
+    durations = [one for trial in found for one in trial.durations if one.origin.pilot_days == 7]
+    for group, names in groups.items():
+        for d in scoring.score_durations([one for one in durations if one.origin.dataset in names], PLAN):
+            shares = {
+                "never foreseen": d.share_of_never_foreseen,
+                "wrongly never": d.share_wrongly_never,
+                "80% held": d.coverage.get(0.8),
+                f"of {d.likely_deadlines} likely deadlines met": d.share_of_likely_deadlines_met,
+            }
+            if d.dataset is None and d.median_error_days is not None:
+                listed = ", ".join(f"{share:.0%} {name}" for name, share in shares.items() if share is not None)
+                print(f"{group}, {d.multiple:g}, {d.model}: {d.cases} {d.censored} {d.median_error_days:.1f}, {listed}")
 
-    print("\nkind, pilot, horizon, quantity, model, dataset: cases, v, coverage, upper/lower, interval scores")
-    for s in scoring.score_counts(outcomes + bands, PLAN):
-        if s.dataset is None or (s.pilot_days, s.horizon, s.model) == (7, 21, "auto"):
-            print(
-                f"{s.kind} {s.pilot_days} {s.horizon} {s.quantity} {s.model} {s.dataset or 'HEADLINE'}: {s.cases} "
-                f"{s.median_accuracy:.3f}  {s.coverage[0.8]:.1%} {s.coverage[0.95]:.1%}  {s.width[0.8]:.2f}  "
-                f"{s.interval_score[0.8]:.3f} {s.interval_score[0.95]:.3f}"
-            )
-    print("\n7-day pilot. kind, multiple, model: cases, never reached, days off, coverage, likely deadlines met")
-    durations = [outcome for trial in found for outcome in trial.durations]
-    for d in [*scoring.score_durations(durations, PLAN), *baseline.duration_scores]:
-        if d.dataset is None and d.pilot_days == 7:
-            coverage = " ".join(f"{share:.1%}" for share in d.coverage.values())
-            met = f"{d.share_of_likely_deadlines_met:.1%} of {d.likely_deadlines}" if d.likely_deadlines else ""
-            counts = f"{d.cases} {d.censored} {d.median_error_days:.1f}"
-            print(f"{d.kind} {d.multiple:g} {d.model}: {counts}  {coverage}  {met}")
+
+def main(cases: Sequence[Case], rivals: Sequence[str]) -> None:
+    if not rivals:
+        report(list(held_out(cases)), cases, each_log=True)
+    weeks, plan = [case for case in cases if case.pilot_days == 7], dataclasses.replace(PLAN, horizons=(21,))
+    for name in rivals:
+        report(trials(Entrant(name, get_model(name), Settings()), weeks, kinds_of(cases), plan), cases, each_log=False)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("paths", nargs="+")
+    parser.add_argument("--rival", action="append", default=[])
+    arguments = parser.parse_args()
+    main(read(arguments.paths), arguments.rival)

@@ -18,7 +18,7 @@ from abforecast.core.conditions import Conditions
 from abforecast.errors import CannotForecastError, InputError
 from abforecast.models.auto import Auto
 from abforecast.models.auto.paths import Path, part_variances, paths_of
-from abforecast.models.auto.spread import DEGREES_OF_FREEDOM, ErrorTerms
+from abforecast.models.auto.spread import DEGREES_OF_FREEDOM, ErrorTerms, is_log
 from abforecast.models.auto.upsets import Upsets
 from abforecast.models.protocol import Settings
 
@@ -75,20 +75,15 @@ def calibrate(
 
 def backtests_of(cases: Sequence[Case], model: Auto) -> list[Backtest]:
     """The slow half of `calibrate`: a forecast of each case, and of each per-user log without its ids."""
-    logs = {case.dataset for case in cases if case.pilot.activity is not None}
-    views = [*cases, *(without_ids(case) for case in cases if case.pilot.activity is not None)]
-    found = (
-        _backtest(
-            case, model, case.pilot.activity is None and (case.dataset in logs or case.pilot.may_be_one_off_users)
-        )
-        for case in views
-    )
+    logs = {case.dataset for case in cases if is_log(case.pilot)}
+    views = [*cases, *(without_ids(case) for case in cases if is_log(case.pilot))]
+    found = (_backtest(case, model, case.dataset in logs and not is_log(case.pilot)) for case in views)
     return [backtest for backtest in found if backtest is not None]
 
 
 def calibrate_on(backtests: Sequence[Backtest], prior: Calibration) -> Calibration:
-    logs = [backtest for backtest in backtests if backtest.users.case.pilot.activity is not None]
-    arrivals = [backtest.users for backtest in backtests if backtest.users.case.pilot.activity is None]
+    logs = [backtest for backtest in backtests if is_log(backtest.users.case.pilot)]
+    arrivals = [backtest.users for backtest in backtests if not is_log(backtest.users.case.pilot)]
     if not logs and not arrivals:
         raise InputError("No case has a pilot that auto can fit and 3 days after it. Give a longer history.")
     users = _fit_widths([backtest.users for backtest in logs], prior.users)
@@ -108,7 +103,7 @@ def calibrate_on(backtests: Sequence[Backtest], prior: Calibration) -> Calibrati
 
 
 def without_ids(case: Case) -> Case:
-    return dataclasses.replace(case, pilot=dataclasses.replace(case.pilot, activity=None))
+    return dataclasses.replace(case, pilot=dataclasses.replace(case.pilot, activity=None, may_be_one_off_users=False))
 
 
 def _backtest(case: Case, model: Auto, borrowed: bool) -> Backtest | None:

@@ -19,7 +19,7 @@ from abforecast.models.auto.design import Design
 from abforecast.models.auto.gaps import decay_from_gaps
 from abforecast.models.auto.paths import part_variances, paths_of
 from abforecast.models.auto.rhythm import WEEK
-from abforecast.models.auto.spread import LogSpread, count_noise
+from abforecast.models.auto.spread import LogSpread, count_noise, is_log
 from abforecast.models.auto.steady import SteadyArrivals, SteadyLog
 from abforecast.models.auto.triggers import frequency_shares
 from abforecast.models.auto.upsets import Upsets
@@ -104,7 +104,7 @@ class Auto:
         default = DEFAULT_CALIBRATION if Upsets.were_sought(parameters) else CALIBRATION_1_0
         calibration = settings.calibration or default
         users, paths = paths_of(summary, parameters, settings.conditions, math.ceil(horizons[-1]))
-        widths = calibration.arrivals if summary.activity is None else calibration.users
+        widths = calibration.users if is_log(summary) else calibration.arrivals
         variance = users.errors.variance(widths)
         new_users = _spread(users.expected, variance, horizons)
         curve = _curve(new_users, users.errors.shared(widths))

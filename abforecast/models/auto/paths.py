@@ -13,7 +13,7 @@ from abforecast.models.auto.arrivals import QUIET_SHARES, arrivals_rhythm, band_
 from abforecast.models.auto.decay import Decay, integral
 from abforecast.models.auto.gaps import life_table
 from abforecast.models.auto.rhythm import WEEK, Rhythm, filled_in
-from abforecast.models.auto.spread import ErrorTerms, count_noise, error_terms
+from abforecast.models.auto.spread import ErrorTerms, count_noise, error_terms, is_log
 from abforecast.models.auto.steady import SteadyArrivals, SteadyLog
 from abforecast.models.auto.triggers import churn, first_visit_triggers, steady_triggers
 from abforecast.models.auto.upsets import Upsets
@@ -69,7 +69,8 @@ def paths_of(
     bands = _bands(summary, Admission.of(summary, conditions, upsets, days), rhythm, days)
     expected = _new_users(pilot, decay, rhythm, bands)
     poisson = count_noise(expected) + 1 / max(summary.users - sum(upsets.spikes.values()), 1)
-    errors = error_terms(np.arange(days + 1.0), summary.days, poisson, rhythm.unsteadiness, upsets.variance)
+    wary = is_log(summary) and Upsets.were_sought(parameters)
+    errors = error_terms(np.arange(days + 1.0), summary.days, poisson, rhythm.unsteadiness, upsets.variance, wary=wary)
     triggers = _trigger_paths(pilot, decay, bands, expected) if isinstance(pilot, SteadyLog) else None
     return Path(expected, errors), triggers
 
@@ -157,5 +158,5 @@ def _trigger_paths(log: SteadyLog, decay: Decay, bands: _Bands, new_users: Float
     by_new_users = np.maximum(daily * (1 - returning_share * fading), fewest)
     total = np.append(0.0, np.cumsum(np.maximum(daily, by_new_users)))
     poisson = count_noise(total, clump) + clump / triggers
-    errors = error_terms(horizons, summary.days, poisson, rhythm.unsteadiness, log.upsets.variance)
+    errors = error_terms(horizons, summary.days, poisson, rhythm.unsteadiness, log.upsets.variance, wary=False)
     return TriggerPaths(Path(total, errors), np.append(0.0, np.cumsum(by_new_users)))

@@ -1,8 +1,8 @@
 """Auto's predictive distribution: Student's t on log(1 + count), around the estimate.
 
-    variance = growth * (sampling**2 * poisson + drift**2 * 7 / min(D, 10)) + unsteadiness**2 * variation**2 + upsets
+    variance = growth * (sampling**2 * poisson + drift**2 * shortness) + unsteadiness**2 * variation**2 + upsets
 
-where growth = (1 + h/21) / 2 at h days ahead, and D is the pilot's length.
+where growth = (1 + h/21) / 2 at h days ahead, and shortness = 7 / min(D, 10) after a pilot of D days.
 """
 
 from dataclasses import dataclass
@@ -12,11 +12,13 @@ from scipy.special import stdtr, stdtrit
 
 from abforecast.core.arrays import FloatArray
 from abforecast.core.calibration import Widths
+from abforecast.core.summary import Summary
 
 DEGREES_OF_FREEDOM = 4
 _USUAL_PILOT, _USUAL_HORIZON = 7.0, 21.0
 # More history than this says no more about how traffic will move.
 _LONGEST_USEFUL_PILOT = 10.0
+_SHORT_PILOT_POWER = 1.5
 _LARGEST_LOG_COUNT = 40.0
 
 
@@ -38,11 +40,19 @@ class ErrorTerms:
         return widths.unsteadiness**2 * self.unsteadiness + widths.drift**2 * self.drift + self.upsets
 
 
+def is_log(summary: Summary) -> bool:
+    """Whether new users take the widths of a per-user log, and not those of arrivals alone."""
+    return summary.activity is not None or summary.may_be_one_off_users
+
+
 def error_terms(
-    horizons: FloatArray, pilot_days: float, poisson: FloatArray, variation: float, upsets: float
+    horizons: FloatArray, pilot_days: float, poisson: FloatArray, variation: float, upsets: float, *, wary: bool
 ) -> ErrorTerms:
+    """`wary` widens a pilot of under a week further, since the days it lacks bear most on the new users of a log."""
     growth = (1 + horizons / _USUAL_HORIZON) / 2
     shortness = _USUAL_PILOT / min(pilot_days, _LONGEST_USEFUL_PILOT)
+    if wary and shortness > 1:
+        shortness **= _SHORT_PILOT_POWER
     always = np.ones_like(horizons)
     return ErrorTerms(growth * poisson, always * variation**2, growth * shortness, always * upsets)
 

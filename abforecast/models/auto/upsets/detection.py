@@ -29,7 +29,7 @@ Found = tuple[Upsets, list[Notice]]
 
 def detect(pilot: SteadyLog | SteadyArrivals, conditions: Conditions) -> tuple[Upsets, tuple[Notice, ...]]:
     """The upsets in a pilot from which none has been taken out yet, and a warning for each one that is likely."""
-    summary, is_log = pilot.summary, isinstance(pilot, SteadyLog)
+    summary = pilot.summary
     evidence = evidence_of_log(pilot) if isinstance(pilot, SteadyLog) else evidence_of_arrivals(pilot)
     step_kind: Kind | None = Kind.STEP
     if min(conditions.steps(summary.start), default=math.inf) <= math.ceil(summary.last_day):
@@ -41,7 +41,7 @@ def detect(pilot: SteadyLog | SteadyArrivals, conditions: Conditions) -> tuple[U
         spikes, more = _spikes(found, evidence, pilot if isinstance(pilot, SteadyLog) else None)
         notices += more
     freaks = Freaks()
-    if is_log and summary.activity is not None and not conditions.keep_heavy_users:
+    if summary.activity is not None and not conditions.keep_heavy_users:
         freaks = find_freaks(summary.activity)
         notices += _freak_warning(freaks)
     variance = ramp.variance + spikes.variance
