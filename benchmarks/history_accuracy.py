@@ -7,7 +7,7 @@ import argparse
 import dataclasses
 
 import numpy as np
-from history_windows import THINNINGS, Remembering, cases_of, line, outcomes, score, scored, with_history
+from history_windows import THINNINGS, Remembering, cases_of, line, outcomes, score, scored, strangers, with_history
 
 from abforecast.core.history import DailyCounts
 from abforecast.models.history import AutoWithHistory
@@ -61,17 +61,7 @@ def wider_history(logs, arguments):
 
 
 def unrelated_history(logs, _):
-    """Each window gets a window of another log, drawn at random from those that start on the same weekday."""
-    random, by_weekday = np.random.default_rng(0), {}
-    for path, cases in logs.items():
-        for case in scored(cases, 7):
-            by_weekday.setdefault(case.pilot.start.weekday(), {}).setdefault(path, []).append(case.first_day)
-
-    def stranger(path, case, seen):
-        choices = by_weekday[case.pilot.start.weekday()]
-        other = random.choice([other for other in choices if other != path])
-        return with_history(case, logs[other][seen, random.choice(choices[other])].pilot.history)
-
+    stranger = strangers(logs)
     for days in (7, 3):
         report(f"{days} days, pilot alone", ALONE, [scored(cases, days) for cases in logs.values()])
         for label, seen in (("unrelated history", days), ("unrelated, ends at launch", 0)):

@@ -84,6 +84,21 @@ def with_history(case, history):
     return dataclasses.replace(case, pilot=beside_pilots([case.pilot], history)[0])
 
 
+def strangers(logs):
+    """A function that gives a case the history of a random window of another log, from the same weekday."""
+    random, by_weekday = np.random.default_rng(0), {}
+    for path, cases in logs.items():
+        for case in scored(cases, 7):
+            by_weekday.setdefault(case.pilot.start.weekday(), {}).setdefault(path, []).append(case.first_day)
+
+    def stranger(path, case, seen):
+        choices = by_weekday[case.pilot.start.weekday()]
+        other = random.choice([other for other in choices if other != path])
+        return with_history(case, logs[other][seen, random.choice(choices[other])].pilot.history)
+
+    return stranger
+
+
 def outcomes(model, cases, horizon=None):
     """For each quantity, rows of actual, estimate and the bounds of LEVELS. And each case's warning codes."""
     rows, codes = {"new_users": [], "triggers": []}, []

@@ -80,7 +80,7 @@ _SCORE = _row_document("Score", attributes_of(Score))
 _DURATION_SCORE = _row_document(
     "DurationScore",
     attributes_of(DurationScore),
-    "median_error_days is over all cases, and scores a foreseen 'never' as 0. median_error_days_reached leaves those out.",
+    "median_error_days scores a foreseen 'never' as 0. median_error_days_reached is over the reached targets alone.",
 )
 _CASE = _row_document("Case", [*attributes_of(Outcome), attribute("accuracy", float)])
 _DURATION_CASE = _row_document(

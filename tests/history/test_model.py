@@ -27,7 +27,8 @@ def width(curve):
 
 def test_without_a_history_it_is_auto():
     pilot, horizons = summary_of(WEEK), np.array([1.0, 21.0])
-    assert (fit := MODELS["auto"].fit(pilot, Settings())) == Auto().fit(pilot, Settings())
+    fit = MODELS["auto"].fit(pilot, Settings())
+    assert fit == Auto().fit(pilot, Settings())
     ours, autos = (model.predict(pilot, fit.parameters, Settings(), horizons, 0) for model in (MODELS["auto"], Auto()))
     assert ours.triggers.estimate.tolist() == autos.triggers.estimate.tolist()
     assert width(ours.new_users) == width(autos.new_users)
@@ -135,7 +136,7 @@ def test_under_a_week_of_history_is_not_used():
     fit, _ = forecast(pilot_with(history, WEEK))
     assert codes(fit) == {"history-short"}
     assert fit.parameters == Auto().fit(summary_of(WEEK, start=LAUNCH), Settings()).parameters
-    with pytest.raises(CannotForecastError, match="6 day.s. before the launch"):
+    with pytest.raises(CannotForecastError, match=r"6 day\(s\) before the launch"):
         forecast(pilot_with(history))
 
 

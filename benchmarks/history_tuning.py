@@ -1,0 +1,121 @@
+"""Choose the history's design on all logs but one, and score that one: python benchmarks/history_tuning.py LOG...
+
+Each group of choices is varied around the default. The held-out lines are free of the luck of choosing among those
+candidates, though not of the model's form, which was developed on the logs of docs/history.md.
+"""
+
+import argparse
+from dataclasses import replace
+
+import numpy as np
+from history_windows import (
+    LEVELS,
+    THINNINGS,
+    Remembering,
+    cases_of,
+    line,
+    outcomes,
+    score,
+    scored,
+    strangers,
+    with_history,
+)
+
+from abforecast.benchmark.scoring import interval_score
+from abforecast.models.history import AutoWithHistory
+from abforecast.models.history.design import HistoryDesign
+
+CHANGES = {
+    "level": [
+        {"half_life": 12.0},
+        {"half_life": 32.0},
+        {"tolerance": 0.1},
+        {"tolerance": 0.4},
+        {"recent_weight": 0.3},
+        {"recent_weight": 0.9},
+        {"recent_half_life": 4.0},
+    ],
+    "match": [
+        {"thinning_form": 0.3},
+        {"thinning_form": 2.0},
+        {"pilot_error": 0.1},
+        {"pilot_error": 0.22},
+        {"gap_error": 1.0},
+    ],
+    "width": [{"drift": 0.07}, {"drift": 0.14}, {"own_drift": 0.5}, {"own_drift": 0.95}],
+}
+ALONE = Remembering()
+
+
+def evenly(cases, most):
+    return cases[:: -(-len(cases) // most) or 1]
+
+
+def settings_for(group, logs, arguments):
+    """For each setting that a group of choices bears on, each log's cases."""
+    most = {"level": 10**6}.get(group, arguments.most_windows)
+    own = {
+        f"{days} days" if days else "before launch": {p: evenly(scored(cases, days), most) for p, cases in logs.items()}
+        for days in (7, 3, 0)
+    }
+    if group != "match":
+        return own
+    stranger, found = strangers(logs), {}
+    parts = {path: cases_of(path, arguments.cache, thinning=next(iter(THINNINGS))) for path in logs}
+    for days in (7, 3):
+        found[f"{days} days, wider"] = {
+            p: [with_history(c, logs[p][days, c.first_day].pilot.history) for c in evenly(scored(cases, days), most)]
+            for p, cases in parts.items()
+        }
+        found[f"{days} days, unrelated"] = {
+            p: [stranger(p, case, days) for case in cases] for p, cases in own[f"{days} days"].items()
+        }
+    return found
+
+
+def merit(group, rows):
+    """Mean accuracy, which is steadier than the median, or for the widths the interval score."""
+    if group == "width":
+        return -np.mean([interval_score(actual, lower, upper, LEVELS[0]) for actual, _, lower, upper, *_ in rows])
+    return score(rows)[-1]
+
+
+def tune(group, logs, arguments):
+    default, changes = HistoryDesign(), [{}, *CHANGES[group]]
+    settings, results = settings_for(group, logs, arguments), []
+    for change in changes:
+        model = AutoWithHistory(ALONE, replace(default, **{group: replace(getattr(default, group), **change)}))
+        results.append(
+            {
+                (name, path): outcomes(model, cases)[0]["new_users"]
+                for name, by_log in settings.items()
+                for path, cases in by_log.items()
+                if cases
+            }
+        )
+    merits = [{key: merit(group, rows) for key, rows in result.items()} for result in results]
+
+    def best_without(left_out):
+        return np.argmax([np.mean([value for (_, path), value in own.items() if path != left_out]) for own in merits])
+
+    print(f"\n{group}: on all logs the best change is {changes[best_without(None)] or 'none'}")
+    for change, own in zip(changes, merits, strict=True):
+        print(f"  {np.mean(list(own.values())):.4f} {change or 'default'}")
+    for name, by_log in settings.items():
+        paths = [path for path, cases in by_log.items() if cases]
+        if "wider" in name or "unrelated" in name:
+            print(line(f"{name}, pilot alone", [score(outcomes(ALONE, by_log[p])[0]["new_users"]) for p in paths]))
+        print(line(f"{name}, default", [score(results[0][name, path]) for path in paths]))
+        print(line(f"{name}, held out", [score(results[best_without(path)][name, path]) for path in paths]), flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("logs", nargs="+")
+    parser.add_argument("--cache", help="a folder that keeps the windows between runs")
+    parser.add_argument("--most-windows", type=int, default=25, help="of each log, for the match and the widths")
+    parser.add_argument("--only", choices=CHANGES, action="append")
+    arguments = parser.parse_args()
+    logs = {path: cases_of(path, arguments.cache) for path in arguments.logs}
+    for group in arguments.only or CHANGES:
+        tune(group, logs, arguments)
