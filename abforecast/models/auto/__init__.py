@@ -19,7 +19,7 @@ from abforecast.models.auto.design import Design
 from abforecast.models.auto.gaps import decay_from_gaps
 from abforecast.models.auto.paths import part_variances, paths_of
 from abforecast.models.auto.rhythm import WEEK
-from abforecast.models.auto.spread import LogSpread, count_noise
+from abforecast.models.auto.spread import LogSpread, count_noise, is_log
 from abforecast.models.auto.steady import SteadyArrivals, SteadyLog
 from abforecast.models.auto.triggers import frequency_shares
 from abforecast.models.auto.upsets import Upsets
@@ -82,16 +82,19 @@ class Auto:
     def _decay_from_log(self, log: SteadyLog) -> tuple[Decay, str]:
         # The estimators count in the pilot's average days, which last `stretch` ordinary ones.
         design, stretch = self.design, log.mean_factor
-        daily_users = max(log.rhythm(log.usual).level, 1e-6) * stretch**log.elasticity
+        daily_users = max(log.daily_users(), 1e-6) * stretch**log.elasticity
         by_active_days = decay_from_active_days(log, daily_users, design)
-        one_off_share = by_active_days.rate * by_active_days.steady / daily_users
-        by_gaps = decay_from_gaps(log, daily_users, one_off_share, design)
-        weight = design.gap_weight(burstiness(log))
-        decay = blend(by_gaps, by_active_days, weight, log.days)
+        bursts = burstiness(log)
+        # Bursts and spikes also make one-day users, and then the active days cannot vouch for a stream.
+        trust = design.exchangeable(bursts) * log.trust_in_one_day_users
+        one_off_share = trust * by_active_days.rate * by_active_days.steady / daily_users
+        weight = 1 - trust * design.active_days_weight
+        decay = blend(decay_from_gaps(log, daily_users, one_off_share, design), by_active_days, weight, log.days)
+        rate = decay.rate * design.lift(bursts, decay.steady, log.days, float(log.visits[:, 1:].sum()))
         # In words, so that arms with nearly the same weight share one description.
         leaning = " (mostly the gaps)" if weight > _MOSTLY else ""
         return (
-            dataclasses.replace(decay, rate=decay.rate * design.lift / stretch, scale=decay.scale * stretch),
+            dataclasses.replace(decay, rate=rate / stretch, scale=decay.scale * stretch),
             f"a blend of the gaps between visits and the days users were active{leaning}",
         )
 
@@ -101,7 +104,7 @@ class Auto:
         default = DEFAULT_CALIBRATION if Upsets.were_sought(parameters) else CALIBRATION_1_0
         calibration = settings.calibration or default
         users, paths = paths_of(summary, parameters, settings.conditions, math.ceil(horizons[-1]))
-        widths = calibration.arrivals if summary.activity is None else calibration.users
+        widths = calibration.users if is_log(summary) else calibration.arrivals
         variance = users.errors.variance(widths)
         new_users = _spread(users.expected, variance, horizons)
         curve = _curve(new_users, users.errors.shared(widths))

@@ -58,7 +58,8 @@ def life_table(log: SteadyLog) -> LifeTable:
         return np.bincount(later - earlier - 1, weights=values).astype(np.float64)
 
     total_risk, total_exposure = by_gap(at_risk), by_gap(exposure)
-    recency = recency_weights(days)[1:]
+    # What is left of a spike's day says little about newcomers.
+    recency = (recency_weights(days) * (log.visits[:, 0] + 1) / (log.visits[:, 0] + log.spike_users + 1))[1:]
     return LifeTable(
         at_risk=total_risk,
         returned=by_gap(users[later, earlier + 1] * watched),
@@ -80,7 +81,7 @@ def decay_from_gaps(log: SteadyLog, daily_users: float, one_off_share: float, de
         partial(gap_candidates, table, daily_users, share, design)
         for share in (least, least + _STREAM_SHARE * (not_back - least))
     )
-    return averaged_decay(usual, stream, log.days, design.returns_prior, design.gaps_stream_odds)
+    return averaged_decay(usual, stream, log.days, design.returns_prior, design.stream_odds)
 
 
 def gap_candidates(

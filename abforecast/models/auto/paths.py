@@ -13,7 +13,7 @@ from abforecast.models.auto.arrivals import QUIET_SHARES, arrivals_rhythm, band_
 from abforecast.models.auto.decay import Decay, integral
 from abforecast.models.auto.gaps import life_table
 from abforecast.models.auto.rhythm import WEEK, Rhythm, filled_in
-from abforecast.models.auto.spread import ErrorTerms, count_noise, error_terms
+from abforecast.models.auto.spread import ErrorTerms, count_noise, error_terms, is_log
 from abforecast.models.auto.steady import SteadyArrivals, SteadyLog
 from abforecast.models.auto.triggers import churn, first_visit_triggers, steady_triggers
 from abforecast.models.auto.upsets import Upsets
@@ -69,7 +69,8 @@ def paths_of(
     bands = _bands(summary, Admission.of(summary, conditions, upsets, days), rhythm, days)
     expected = _new_users(pilot, decay, rhythm, bands)
     poisson = count_noise(expected) + 1 / max(summary.users - sum(upsets.spikes.values()), 1)
-    errors = error_terms(np.arange(days + 1.0), summary.days, poisson, rhythm.unsteadiness, upsets.variance)
+    wary = is_log(summary) and Upsets.were_sought(parameters)
+    errors = error_terms(np.arange(days + 1.0), summary.days, poisson, rhythm.unsteadiness, upsets.variance, wary=wary)
     triggers = _trigger_paths(pilot, decay, bands, expected) if isinstance(pilot, SteadyLog) else None
     return Path(expected, errors), triggers
 
@@ -98,7 +99,7 @@ def _bands(summary: Summary, admission: Admission, rhythm: Rhythm, days: int) ->
 def _new_users(pilot: SteadyArrivals | SteadyLog, decay: Decay, rhythm: Rhythm, bands: _Bands) -> FloatArray:
     """Every band moves along the same curve, from its own age on."""
     clock = np.zeros((len(bands.parts), bands.pace.shape[1] + 1))
-    clock[:, 1:] = np.cumsum(bands.pace * np.resize(rhythm.pattern, bands.pace.shape[1]), axis=1)
+    clock[:, 1:] = np.cumsum(bands.pace * rhythm.ahead(bands.pace.shape[1]), axis=1)
     if len(bands.parts) == 1:
         return decay.total(clock[0])
     ages, oldest = bands.ages[:, None] + clock, float(bands.ages[0])
@@ -139,7 +140,7 @@ def _trigger_paths(log: SteadyLog, decay: Decay, bands: _Bands, new_users: Float
     triggers = max(float(counts.sum()), 1.0)
     rhythm = log.rhythm(filled_in(counts, log.admission.shares * log.admission.factors, clump, summary), clump)
     let_in = bands.parts @ bands.pace
-    daily = rhythm.level * np.resize(rhythm.pattern, len(let_in)) * let_in
+    daily = rhythm.level * rhythm.ahead(len(let_in)) * let_in
     # Good and Turing: leave out any one pilot day, and its one-day users would have been new.
     new_share = (
         log.spectrum[0]
@@ -149,7 +150,7 @@ def _trigger_paths(log: SteadyLog, decay: Decay, bands: _Bands, new_users: Float
     )
     # The pilot has met fewer of a younger band's users, and none of a band that is let in later.
     met = bands.ages / (bands.ages + 1)
-    met /= np.average(met, weights=bands.parts * bands.ages)
+    met /= met @ (bands.parts * bands.ages) / (bands.parts @ bands.ages)
     returning_share = (bands.parts * np.minimum(max(1 - new_share, 0.0) * met, 1.0)) @ bands.pace
     returning_share /= np.maximum(let_in, _TINY)
     fading = (1 + 2 * horizons[:-1] / summary.days) ** -churn(log)
@@ -157,5 +158,5 @@ def _trigger_paths(log: SteadyLog, decay: Decay, bands: _Bands, new_users: Float
     by_new_users = np.maximum(daily * (1 - returning_share * fading), fewest)
     total = np.append(0.0, np.cumsum(np.maximum(daily, by_new_users)))
     poisson = count_noise(total, clump) + clump / triggers
-    errors = error_terms(horizons, summary.days, poisson, rhythm.unsteadiness, log.upsets.variance)
+    errors = error_terms(horizons, summary.days, poisson, rhythm.unsteadiness, log.upsets.variance, wary=False)
     return TriggerPaths(Path(total, errors), np.append(0.0, np.cumsum(by_new_users)))
