@@ -5,9 +5,21 @@ Each log has user_id, date and count. docs/history.md reports the result.
 
 import argparse
 import dataclasses
+from functools import partial
 
 import numpy as np
-from history_windows import THINNINGS, Remembering, cases_of, line, outcomes, score, scored, strangers, with_history
+from history_windows import (
+    THINNINGS,
+    Remembering,
+    cases_of,
+    evenly,
+    line,
+    outcomes,
+    score,
+    scored,
+    strangers,
+    with_history,
+)
 
 from abforecast.core.history import DailyCounts
 from abforecast.models.history import AutoWithHistory
@@ -17,13 +29,17 @@ ALONE = Remembering()
 MODEL = AutoWithHistory(ALONE)
 
 
-def report(label, model, logs, quantities=("new_users",), horizon=None):
-    results = [outcomes(model, cases, horizon) for cases in logs if cases]
+def report(label, model, logs, quantities=("new_users",), horizon=None, most=10**6):
+    results = [outcomes(model, evenly(cases, most), horizon) for cases in logs if cases]
     warned = np.mean([np.mean(["history-unlike-pilot" in own for own in codes]) for _, codes in results])
     for quantity in quantities:
         scores = [score(rows[quantity]) for rows, _ in results if len(rows[quantity])]
         unlike = f"  warned unlike: {warned:.0%}" if warned and quantity == "new_users" else ""
         print(line(f"{label}, {quantity.replace('_', ' ')}", scores) + unlike, flush=True)
+
+
+briefly = partial(report, most=30)
+"""Beyond the main figures, 30 windows of a log are enough."""
 
 
 def own_history(logs, _):
@@ -51,22 +67,22 @@ def wider_history(logs, arguments):
         parts = {path: cases_of(path, arguments.cache, thinning=thinning) for path in logs}
         for days in (7, 3):
             windows = {path: scored(cases, days) for path, cases in parts.items()}
-            report(f"{thinning}, {days} days, alone", ALONE, windows.values())
+            briefly(f"{thinning}, {days} days, alone", ALONE, windows.values())
             for label, seen in (("with history", days), ("ends at launch", 0)):
                 joined = [
                     [with_history(case, logs[path][seen, case.first_day].pilot.history) for case in cases]
                     for path, cases in windows.items()
                 ]
-                report(f"{thinning}, {days} days, {label}", MODEL, joined)
+                briefly(f"{thinning}, {days} days, {label}", MODEL, joined)
 
 
 def unrelated_history(logs, _):
     stranger = strangers(logs)
     for days in (7, 3):
-        report(f"{days} days, pilot alone", ALONE, [scored(cases, days) for cases in logs.values()])
+        briefly(f"{days} days, pilot alone", ALONE, [scored(cases, days) for cases in logs.values()])
         for label, seen in (("unrelated history", days), ("unrelated, ends at launch", 0)):
             joined = [[stranger(path, case, seen) for case in scored(cases, days)] for path, cases in logs.items()]
-            report(f"{days} days, {label}", MODEL, joined)
+            briefly(f"{days} days, {label}", MODEL, joined)
 
 
 def poorer_history(logs, arguments):
@@ -75,19 +91,19 @@ def poorer_history(logs, arguments):
         return dataclasses.replace(case, pilot=dataclasses.replace(case.pilot, history=history))
 
     for days in (7, 3, 0):
-        report(f"{days} days, history without ids", MODEL, [map_all(without_ids, c, days) for c in logs.values()])
+        briefly(f"{days} days, history without ids", MODEL, [map_all(without_ids, c, days) for c in logs.values()])
     for length in (28, 14, 7):
         shorter = {path: cases_of(path, arguments.cache, history_days=length) for path in logs}
         for days in (7, 3, 0):
             same = [[shorter[path][days, c.first_day] for c in scored(cases, days)] for path, cases in logs.items()]
-            report(f"{days} days, {length} days of history", MODEL, same)
+            briefly(f"{days} days, {length} days of history", MODEL, same)
 
 
 def other_horizons(logs, arguments):
     followed = [cases_of(path, arguments.cache, follow_up_days=84) for path in logs]
     for horizon in (3, 7, 56, 84):
         for days, name, model in ((7, "pilot alone", ALONE), (7, "with history", MODEL), (0, "before launch", MODEL)):
-            report(
+            briefly(
                 f"{horizon} days ahead, {name}", model, [scored(c, days, horizon) for c in followed], horizon=horizon
             )
 

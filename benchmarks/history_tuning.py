@@ -13,6 +13,7 @@ from history_windows import (
     THINNINGS,
     Remembering,
     cases_of,
+    evenly,
     line,
     outcomes,
     score,
@@ -47,13 +48,8 @@ CHANGES = {
 ALONE = Remembering()
 
 
-def evenly(cases, most):
-    return cases[:: -(-len(cases) // most) or 1]
-
-
-def settings_for(group, logs, arguments):
+def settings_for(group, logs, arguments, most):
     """For each setting that a group of choices bears on, each log's cases."""
-    most = {"level": 10**6}.get(group, arguments.most_windows)
     own = {
         f"{days} days" if days else "before launch": {p: evenly(scored(cases, days), most) for p, cases in logs.items()}
         for days in (7, 3, 0)
@@ -82,38 +78,35 @@ def merit(group, rows):
 
 def tune(group, logs, arguments):
     default, changes = HistoryDesign(), [{}, *CHANGES[group]]
-    settings, results = settings_for(group, logs, arguments), []
-    for change in changes:
-        model = AutoWithHistory(ALONE, replace(default, **{group: replace(getattr(default, group), **change)}))
-        results.append(
-            {
-                (name, path): outcomes(model, cases)[0]["new_users"]
-                for name, by_log in settings.items()
-                for path, cases in by_log.items()
-                if cases
-            }
-        )
-    merits = [{key: merit(group, rows) for key, rows in result.items()} for result in results]
+    designs = [replace(default, **{group: replace(getattr(default, group), **change)}) for change in changes]
+    models = [AutoWithHistory(ALONE, design) for design in designs]
+    settings = settings_for(group, logs, arguments, arguments.most_windows)
+    windows = [(path, cases) for by_log in settings.values() for path, cases in by_log.items() if cases]
+    merits = np.array([[merit(group, new_users(model, cases)) for _, cases in windows] for model in models])
 
     def best_without(left_out):
-        return np.argmax([np.mean([value for (_, path), value in own.items() if path != left_out]) for own in merits])
+        return merits[:, [path != left_out for path, _ in windows]].mean(axis=1).argmax()
 
-    print(f"\n{group}: on all logs the best change is {changes[best_without(None)] or 'none'}")
+    print(f"\n{group}")
     for change, own in zip(changes, merits, strict=True):
-        print(f"  {np.mean(list(own.values())):.4f} {change or 'default'}")
-    for name, by_log in settings.items():
-        paths = [path for path, cases in by_log.items() if cases]
-        if "wider" in name or "unrelated" in name:
-            print(line(f"{name}, pilot alone", [score(outcomes(ALONE, by_log[p])[0]["new_users"]) for p in paths]))
-        print(line(f"{name}, default", [score(results[0][name, path]) for path in paths]))
-        print(line(f"{name}, held out", [score(results[best_without(path)][name, path]) for path in paths]), flush=True)
+        print(f"  {own.mean():.4f} {change or 'default'}", flush=True)
+    for name, by_log in (settings if group == "match" else settings_for(group, logs, arguments, 10**6)).items():
+        kept = {path: cases for path, cases in by_log.items() if cases}
+        if group == "match":
+            print(line(f"{name}, pilot alone", [score(new_users(ALONE, cases)) for cases in kept.values()]))
+        held_out = [score(new_users(models[best_without(path)], cases)) for path, cases in kept.items()]
+        print(line(f"{name}, held out", held_out), flush=True)
+
+
+def new_users(model, cases):
+    return outcomes(model, cases)[0]["new_users"]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("logs", nargs="+")
     parser.add_argument("--cache", help="a folder that keeps the windows between runs")
-    parser.add_argument("--most-windows", type=int, default=25, help="of each log, for the match and the widths")
+    parser.add_argument("--most-windows", type=int, default=25, help="of each log, on which the choice is made")
     parser.add_argument("--only", choices=CHANGES, action="append")
     arguments = parser.parse_args()
     logs = {path: cases_of(path, arguments.cache) for path in arguments.logs}

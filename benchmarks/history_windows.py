@@ -80,6 +80,11 @@ def scored(cases, pilot_days, horizon=None):
     return kept if len(kept) >= FEWEST_WINDOWS else []
 
 
+def evenly(cases, most):
+    """At most this many of the cases, evenly spaced."""
+    return cases[:: -(-len(cases) // most) or 1]
+
+
 def with_history(case, history):
     return dataclasses.replace(case, pilot=beside_pilots([case.pilot], history)[0])
 

@@ -50,7 +50,7 @@ class Absences:
         near = np.minimum(ages, gap)
         whole = near.astype(np.int64)
         running = (np.cumsum(rows, axis=1) - rows)[each, whole] + (near - whole) * rows[each, whole]
-        tail = np.append(0.0, np.cumsum(self.shares[gap:])) / self.shares[gap]
+        tail = np.append(0.0, np.cumsum(self.shares[gap : gap + int(ages.max(initial=0)) + 2])) / self.shares[gap]
         users: FloatArray = running + rows[:, gap] * np.interp(ages - near, np.arange(len(tail)), tail)
         return users
 

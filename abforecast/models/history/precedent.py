@@ -58,7 +58,7 @@ class Precedent:
             return_odds: How much more readily the experiment's users return than the history's.
             thinning_form: See `MatchDesign`.
         """
-        days, usual = self.days(len(shares)), self.absences.shares
+        days, usual = self.days(len(shares)), self.absences.shares[: int(lengths.sum()) + 2]
         users = np.zeros((len(return_odds), len(shares)))
         for part, is_open in zip(*bands(shares), strict=True):
             open_lengths = is_open * lengths

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
 from abforecast.core.arrays import FloatArray
 from abforecast.core.notices import Notice
@@ -16,6 +15,8 @@ LOG_ODDS_AGAINST_A_STEP = 3.0
 
 def rising_steps(observed: FloatArray, expected: FloatArray) -> dict[int, float]:
     """The share from each day on that best explains the ratios, of which the last is 1. Empty if it never rises."""
+    from scipy.optimize import isotonic_regression
+
     weights = expected + 1e-9
     ratios = np.where(expected > 0, (observed + 0.5) / weights, 0.0)
     fit = isotonic_regression(ratios, weights=weights)
