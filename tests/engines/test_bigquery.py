@@ -24,7 +24,8 @@ from tests.ingest.sql.warehouses import (
 pytestmark = pytest.mark.engines
 # BigQuery allows no backtick in a name.
 ARM_COLUMN = "the arm"
-LOG = messy_log().rename_columns({HOSTILE_COLUMN: ARM_COLUMN})
+# The evaluator takes about a second for each hundred rows.
+LOG = messy_log(users=4).rename_columns({HOSTILE_COLUMN: ARM_COLUMN})
 TYPES = {
     "string": "STRING",
     "int64": "INT64",
@@ -73,9 +74,9 @@ def test_zetasql_gives_the_local_summary(scenario):
 
 
 def test_a_ga4_export_is_read_without_its_intraday_tables():
-    daily = ga4_log()
+    daily = ga4_log(users=12)
     suffixes = daily["event_date"].to_pylist()
     log = pa.concat_tables([daily, daily]).append_column(
         "_TABLE_SUFFIX", pa.array(suffixes + [f"intraday_{suffix}" for suffix in suffixes])
     )
-    assert_ga4_is_counted(evaluate(summary_query("bigquery", "events_*", GA4).sql, "events_*", log))
+    assert_ga4_is_counted(evaluate(summary_query("bigquery", "events_*", GA4).sql, "events_*", log), daily)

@@ -117,7 +117,7 @@ def test_a_ga4_table_with_its_parameters_in_jsonb(cursor, tmp_path):
         [json.dumps(ga4_log().to_pylist())],
     )
     query = summary_query("postgres", "ga4", GA4).sql
-    assert_ga4_is_counted(result_of(cursor, query, tmp_path / "summary.csv", header=False))
+    assert_ga4_is_counted(result_of(cursor, query, tmp_path / "summary.csv", header=False), ga4_log())
 
 
 @pytest.mark.parametrize("column", PARTITIONED)

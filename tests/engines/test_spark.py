@@ -72,7 +72,7 @@ def view_of(spark, log, name, folder):
 def test_a_ga4_table_saved_by_write_csv_without_a_header(spark, tmp_path):
     query = summary_query("spark", view_of(spark, ga4_log(), "ga4", tmp_path), GA4).sql
     spark.sql(query).repartition(2).write.csv(str(tmp_path / "summary"))
-    assert_ga4_is_counted(tmp_path / "summary")
+    assert_ga4_is_counted(tmp_path / "summary", ga4_log())
 
 
 def test_times_in_text_keep_their_offsets_and_bad_ones_are_counted(spark, tmp_path):

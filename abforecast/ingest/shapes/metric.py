@@ -38,15 +38,16 @@ def gather_converting(engine: Engine, events: str, *, has_users_in_two_arms: boo
         loyal = """ANTI JOIN (
             SELECT cohort, user_id FROM events SEMI JOIN positive USING (cohort, user_id)
             GROUP BY ALL HAVING min(arm) <> max(arm)) USING (cohort, user_id)"""
-    engine.run(
-        f"""CREATE OR REPLACE TEMP TABLE {CONVERTING} AS
-        WITH events AS NOT MATERIALIZED ({events}),
-        positive AS MATERIALIZED (
-            SELECT cohort, arm, user_id, day_number, CAST(sum(triggers) AS BIGINT) AS triggers,
-                sum(metric) AS metric, bool_or(metric <> 1) AS has_other_values
-            FROM events WHERE metric > 0 GROUP BY ALL)
-        SELECT * FROM positive {loyal}"""
-    )
+    with engine.joining_as_written():
+        engine.run(
+            f"""CREATE OR REPLACE TEMP TABLE {CONVERTING} AS
+            WITH events AS NOT MATERIALIZED ({events}),
+            positive AS MATERIALIZED (
+                SELECT cohort, arm, user_id, day_number, CAST(sum(triggers) AS BIGINT) AS triggers,
+                    sum(metric) AS metric, bool_or(metric <> 1) AS has_other_values
+                FROM events WHERE metric > 0 GROUP BY ALL)
+            SELECT * FROM positive {loyal}"""
+        )
 
 
 def metric_parts(engine: Engine, column: str, converters: Parts) -> MetricParts:

@@ -10,13 +10,16 @@ _PART_NUMBERS = {part: number for number, part in enumerate(PARTS)}
 
 
 class Parts:
-    """The reduction's result, in which each arm of each cohort has a slot."""
+    """The reduction's result, in which each arm of each cohort has a slot. Rows with the same keys are added."""
 
     def __init__(self, slots: int, slot: IntArray, part: IntArray, key_1: IntArray, key_2: IntArray, amount: IntArray):
         section = slot * len(PARTS) + part
         order = np.lexsort((key_2, key_1, section))
-        self._columns = key_1[order], key_2[order], amount[order]
-        self._bounds = np.searchsorted(section[order], np.arange(slots * len(PARTS) + 1)).tolist()
+        keys = np.stack([section, key_1, key_2])[:, order]
+        distinct = np.flatnonzero(np.diff(keys, prepend=-1).any(axis=0))
+        section, key_1, key_2 = keys[:, distinct]
+        self._columns = key_1, key_2, np.add.reduceat(amount[order], distinct)
+        self._bounds = np.searchsorted(section, np.arange(slots * len(PARTS) + 1)).tolist()
         self._part, self._amount = part, amount
 
     def of(self, slot: int, part: str) -> tuple[IntArray, IntArray, IntArray]:

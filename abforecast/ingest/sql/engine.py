@@ -75,6 +75,17 @@ class Engine:
         self._run_interruptibly(lambda: self._connection.register("arrow_table", table))
         self.run(f"CREATE OR REPLACE TEMP TABLE {name} AS SELECT * FROM arrow_table")
 
+    @contextmanager
+    def joining_as_written(self) -> Iterator[None]:
+        """Hold the right side of each join in memory. By its own guess of the sizes, DuckDB may hold the whole log."""
+        self.run("SET disabled_optimizers = 'join_order,build_side_probe_side'")
+        try:
+            yield
+        finally:
+            # After an interrupt or a fault the session may be past use, and the first error is the one to report.
+            with suppress(duckdb.Error):
+                self._connection.execute("RESET disabled_optimizers")
+
     def close(self) -> None:
         self._worker.shutdown()
         self._connection.close()

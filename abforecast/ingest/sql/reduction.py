@@ -1,8 +1,20 @@
-"""The one definition of the reduction from a log to summaries, as SQL that sqlglot can carry to any warehouse.
+"""The reduction from a log to histograms, as SQL for DuckDB. `warehouse` has its own, which must scan only once.
 
-Each user's active days are packed into bit masks by a single GROUP BY. Users with the same masks and total are then
-alike, so every later step works on a small table of patterns, and nothing needs sorting.
+Nearly all of the time goes into the GROUP BY that follows each user, and it grows with what is kept for each. So a
+user's days are packed into a few integers. Users with the same integers are alike, so every later step works on a
+small table of patterns, and nothing needs sorting.
+
+`events` has cohort, arm, user_id, day_number (from 1) and triggers (positive). A user is followed within a cohort. Arms
+are numbered across all cohorts, and a cohort has the number of its first arm.
 """
+
+from dataclasses import dataclass
+
+from abforecast.core.arrays import IntArray
+from abforecast.ingest.sql import quoting
+
+Records = list[IntArray]
+"""The columns arm, part (a position in PARTS), key_1, key_2 and amount. Rows with the same keys are to be added."""
 
 PARTS = (
     "visits",
@@ -13,10 +25,31 @@ PARTS = (
     "users_in_two_arms",
 )
 # A mask's highest bit is found by a logarithm, which doubles get exactly right up to about 45 bits.
-BLOCK_DAYS = 40
-_SPARE_BITS = 62 - BLOCK_DAYS
-# Most warehouses compute a step again for each mention of it, so two histograms share one mention.
-_TWICE = "(VALUES (1), (2)) AS sides(side)"
+MASK_DAYS = 40
+_SPARE_BITS = 62 - MASK_DAYS
+_BLOCK_DAYS = 10
+"""Masks are cut into blocks this long before their bits are listed, because few blocks differ."""
+
+
+@dataclass(frozen=True)
+class Extent:
+    """How large the cohorts are, at most."""
+
+    days: int
+    arms: int
+    """From a cohort's first arm to its last."""
+    all_arms: int
+    """One more than the highest arm of any cohort."""
+    only_cohort: int | None
+    """The cohort's number if there is just one, which spares each user a key."""
+
+    @property
+    def cohort(self) -> str:
+        return "cohort" if self.only_cohort is None else f"{self.only_cohort} AS cohort"
+
+    @property
+    def user(self) -> str:
+        return "cohort, user_id" if self.only_cohort is None else "user_id"
 
 
 def survey(rows: str) -> str:
@@ -27,138 +60,95 @@ def survey(rows: str) -> str:
     )
 
 
-def reduction(
-    days: int,
-    *,
-    several_arms: bool,
-    only_cohort: str | None = None,
-    rows_are_user_days: bool = False,
-    arms: int | None = None,
-    local: bool = False,
-) -> str:
-    """Common table expressions from `events` to `parts`.
+def user_days(events: str, extent: Extent) -> str:
+    """The events with one row for each user, arm and day."""
+    return f"""
+        SELECT {extent.cohort}, arm, user_id, day_number, CAST(sum(triggers) AS BIGINT) AS triggers
+        FROM ({events}) GROUP BY {extent.user}, arm, day_number"""
 
-    `events` has cohort, arm, user_id, day_number (1 to `days`) and triggers (positive). A user is followed within a
-    cohort. `parts` has part, cohort, arm, key_1, key_2 and amount.
 
-    `only_cohort` is the cohort's value if there is just one, which spares each user a key.
-    `rows_are_user_days` saves a GROUP BY. If it is not so, the visits will number fewer than the user-days.
-    `arms` says that arms are numbers from 0, and fewer than this.
-    `local` tells DuckDB which steps to keep and which to compute again, and uses its bitwise functions.
-    """
-    kept, again = ("MATERIALIZED ", "NOT MATERIALIZED ") if local else ("", "")
-    cohort, by_cohort = ("cohort", "cohort, ") if only_cohort is None else (f"{only_cohort} AS cohort", "")
-    if rows_are_user_days:
-        user_days = f"{again}(SELECT cohort, arm, user_id, day_number, triggers FROM events)"
+def patterns(days_of_users: str, extent: Extent) -> str:
+    """Users by arm, total and masks of active days. A user in two arms keeps their cohort and id, as `crosser`."""
+    first, *later = (f"bit_or({_bit(start, extent.days)})" for start in range(0, extent.days, MASK_DAYS))
+    masks = "".join(f", {mask} AS mask_{number}" for number, mask in enumerate(later, 1))
+    if extent.arms <= _SPARE_BITS:
+        # A smaller hash table: each arm sets one of the first mask's spare bits.
+        arm_bit = f"CAST({1 << MASK_DAYS} AS BIGINT) << (arm - cohort)"
+        kept = f"bit_or(({_bit(0, extent.days)}) | ({arm_bit})) AS packed"
+        is_crosser = f"bit_count(packed >> {MASK_DAYS}) > 1"
+        unpacked = f"cohort + {_highest(f'packed >> {MASK_DAYS}')} - 1 AS arm, packed % {1 << MASK_DAYS} AS mask_0"
     else:
-        user_days = f"""{kept}(
-            SELECT {cohort}, arm, user_id, day_number, CAST(SUM(triggers) AS BIGINT) AS triggers
-            FROM events GROUP BY {by_cohort}arm, user_id, day_number)"""
-    starts = range(0, days, BLOCK_DAYS)
-    if local and arms is not None and arms <= _SPARE_BITS:
-        patterns = _packed_patterns(days, cohort, by_cohort)
-    else:
-        patterns = _patterns(days, cohort, by_cohort, several_arms, local)
-    one_arm, loyal = "TRUE", ""
-    if several_arms:
-        one_arm = "crosser IS NULL"
-        loyal = """WHERE NOT EXISTS (
-            SELECT 1 FROM patterns WHERE patterns.cohort = user_days.cohort AND patterns.crosser = user_days.user_id
-            AND patterns.crosser IS NOT NULL)"""
+        kept = f"{first} AS mask_0, min(arm) AS first_arm, max(arm) AS last_arm"
+        is_crosser, unpacked = "first_arm <> last_arm", "first_arm AS arm"
     return f"""
-    user_days AS {user_days},
-    patterns AS {kept}({patterns}),
-    tallies AS (
-        SELECT cohort, arm, day_number, triggers, COUNT(*) AS amount
-        FROM user_days {loyal} GROUP BY cohort, arm, day_number, triggers),
-    blocks AS (
-        SELECT cohort, arm, days_before, mask, last_before, SUM(amount) AS amount
-        FROM ({_blocks(starts)} WHERE {one_arm}) AS cut
-        WHERE mask > 0 GROUP BY cohort, arm, days_before, mask, last_before),
-    visits AS (
-        SELECT cohort, arm, days_before + place AS day_number, amount,
-            CASE WHEN mask % weight = 0 THEN last_before
-                ELSE days_before + {_highest("mask % weight")} END AS previous_day
-        FROM blocks CROSS JOIN (
-            VALUES {", ".join(f"({place + 1}, CAST({1 << place} AS BIGINT))" for place in range(min(days, BLOCK_DAYS)))}
-        ) AS places(place, weight)
-        WHERE mask % (2 * weight) >= weight),
-    parts AS (
-        SELECT 'visits' AS part, cohort, arm, day_number AS key_1, previous_day AS key_2, SUM(amount) AS amount
-        FROM visits GROUP BY cohort, arm, day_number, previous_day
-        UNION ALL SELECT CASE side WHEN 1 THEN 'triggers_per_day' ELSE 'user_days_by_count' END,
-            cohort, arm, key_1, 0, SUM(amount)
+        SELECT *, crosser IS NOT NULL AS in_two_arms, {unpacked}
         FROM (
-            SELECT side, cohort, arm, CASE side WHEN 1 THEN day_number ELSE triggers END AS key_1,
-                CAST(CASE side WHEN 1 THEN triggers ELSE 1 END AS DECIMAL(38, 0)) * amount AS amount
-            FROM tallies CROSS JOIN {_TWICE}) AS margins
-        GROUP BY side, cohort, arm, key_1
-        UNION ALL SELECT CASE side WHEN 1 THEN 'users_by_total' WHEN 2 THEN 'users_by_active_days'
-            ELSE 'users_in_two_arms' END, cohort, arm, key_1, 0, SUM(amount)
-        FROM (
-            SELECT CASE WHEN {one_arm} THEN side ELSE 0 END AS side, cohort, arm, amount,
-                CASE WHEN NOT {one_arm} THEN 0 WHEN side = 1 THEN total ELSE active_days END AS key_1
-            FROM patterns CROSS JOIN {_TWICE} WHERE {one_arm} OR side = 1) AS margins
-        GROUP BY side, cohort, arm, key_1)"""
-
-
-def _patterns(days: int, cohort: str, by_cohort: str, several_arms: bool, local: bool) -> str:
-    """Users by cohort, arm, total, active days and masks. A user in two arms keeps their id, as `crosser`."""
-    starts = range(0, days, BLOCK_DAYS)
-    keys = f"cohort, arm, crosser, total, active_days, {', '.join(f'mask_{start}' for start in starts)}"
-    # A user has each day once, so a sum sets each bit once. Warehouses differ in their bitwise aggregates.
-    masks = (f"CAST({'BIT_OR' if local else 'SUM'}({_bit(start, days)}) AS BIGINT) AS mask_{start}" for start in starts)
-    arm = "arm, CAST(NULL AS INTEGER) AS crosser"
-    if several_arms:
-        arm = "MIN(arm) AS arm, CASE WHEN MIN(arm) <> MAX(arm) THEN user_id END AS crosser"
-    return f"""
-        SELECT {keys}, COUNT(*) AS amount
-        FROM (
-            SELECT {cohort}, {arm}, CAST(SUM(triggers) AS BIGINT) AS total, COUNT(*) AS active_days, {", ".join(masks)}
-            FROM user_days GROUP BY {by_cohort}user_id{"" if several_arms else ", arm"}) AS users
-        GROUP BY {keys}"""
-
-
-def _packed_patterns(days: int, cohort: str, by_cohort: str) -> str:
-    """The same rows, from a smaller hash table: each arm sets one of the first mask's spare bits."""
-    starts = range(0, days, BLOCK_DAYS)
-    later = "".join(f", BIT_OR({_bit(start, days)}) AS mask_{start}" for start in starts[1:])
-    return f"""
-        SELECT *, packed >> {BLOCK_DAYS} AS arms, {_highest("arms")} - 1 AS arm, packed % {1 << BLOCK_DAYS} AS mask_0,
-            {" + ".join(f"CAST(BIT_COUNT(mask_{start}) AS BIGINT)" for start in starts)} AS active_days
-        FROM (
-            SELECT * EXCLUDE (user_id), CASE WHEN BIT_COUNT(packed >> {BLOCK_DAYS}) > 1 THEN user_id END AS crosser,
-                COUNT(*) AS amount
+            SELECT * EXCLUDE (user_id), CASE WHEN {is_crosser} THEN user_id END AS crosser, count(*) AS amount
             FROM (
-                SELECT {cohort}, user_id, CAST(SUM(triggers) AS BIGINT) AS total,
-                    BIT_OR(({_bit(0, days)}) | (CAST({1 << BLOCK_DAYS} AS BIGINT) << arm)) AS packed{later}
-                FROM user_days GROUP BY {by_cohort}user_id)
+                SELECT {extent.cohort}, user_id, CAST(sum(triggers) AS BIGINT) AS total, {kept}{masks}
+                FROM ({days_of_users}) GROUP BY {extent.user})
             GROUP BY ALL)"""
+
+
+def histograms(days_of_users: str, users: str, days: int, *, has_crossers: bool) -> str:
+    """Records, from the user-days and the table `users` of their patterns."""
+    crossers = f"ANTI JOIN (SELECT cohort, crosser AS user_id FROM {users} WHERE in_two_arms) USING (cohort, user_id)"
+    masks = [f"mask_{number}" for number in range(len(range(0, days, MASK_DAYS)))]
+    places = ", ".join(f"({place + 1}, {1 << place})" for place in range(min(days, _BLOCK_DAYS)))
+    return f"""
+    WITH tallies AS MATERIALIZED (
+        SELECT arm, day_number, triggers, count(*) AS amount
+        FROM ({days_of_users}) {crossers if has_crossers else ""} GROUP BY ALL),
+    masks AS MATERIALIZED (
+        SELECT arm, {", ".join(masks)}, CAST(sum(amount) AS BIGINT) AS amount
+        FROM {users} WHERE NOT in_two_arms GROUP BY ALL),
+    blocks AS (
+        SELECT arm, days_before, block, last_before, CAST(sum(amount) AS BIGINT) AS amount
+        FROM ({_blocks(days)}) WHERE block > 0 GROUP BY ALL),
+    parts(arm, part, key_1, key_2, amount) AS (
+        SELECT arm, 'visits', days_before + place,
+            CASE WHEN block % weight = 0 THEN last_before ELSE days_before + {_highest("block % weight")} END,
+            sum(amount)
+        FROM blocks CROSS JOIN (VALUES {places}) AS places(place, weight) WHERE block & weight > 0 GROUP BY ALL
+        UNION ALL SELECT arm, 'triggers_per_day', day_number, 0, sum(CAST(triggers AS HUGEINT) * amount)
+        FROM tallies GROUP BY ALL
+        UNION ALL SELECT arm, 'user_days_by_count', triggers, 0, sum(amount) FROM tallies GROUP BY ALL
+        UNION ALL SELECT arm, if(in_two_arms, 'users_in_two_arms', 'users_by_total'), if(in_two_arms, 0, total), 0,
+            sum(amount)
+        FROM {users} GROUP BY ALL
+        UNION ALL SELECT arm, 'users_by_active_days',
+            {" + ".join(f"CAST(bit_count({mask}) AS INTEGER)" for mask in masks)}, 0, sum(amount)
+        FROM masks GROUP BY ALL)
+    SELECT arm, list_position({quoting.texts(PARTS)}, part) - 1, key_1, key_2, CAST(amount AS BIGINT) FROM parts"""
 
 
 def _bit(start: int, days: int) -> str:
     bit = f"CAST(1 AS BIGINT) << CAST(day_number - {start + 1} AS INTEGER)"
-    if days <= BLOCK_DAYS:
+    if days <= MASK_DAYS:
         return bit
-    return f"CASE WHEN day_number BETWEEN {start + 1} AND {start + BLOCK_DAYS} THEN {bit} ELSE 0 END"
+    return f"CASE WHEN day_number BETWEEN {start + 1} AND {start + MASK_DAYS} THEN {bit} ELSE 0 END"
 
 
 def _highest(mask: str) -> str:
     """The place of the highest bit, from 1. The half keeps the logarithm clear of whole numbers."""
-    return f"CAST(FLOOR(LN(CAST({mask} AS DOUBLE) + 0.5) / LN(CAST(2 AS DOUBLE))) AS INTEGER) + 1"
+    return f"CAST(floor(log2(CAST({mask} AS DOUBLE) + 0.5)) AS INTEGER) + 1"
 
 
-def _blocks(starts: range) -> str:
-    """A row for each pattern and block of days, with the last active day before that block."""
-    if len(starts) == 1:
-        return "SELECT cohort, arm, amount, 0 AS days_before, mask_0 AS mask, 0 AS last_before FROM patterns"
-    mask = " ".join(f"WHEN {start} THEN mask_{start}" for start in starts)
-    last = " ".join(
-        f"WHEN days_before > {start} AND mask_{start} > 0 THEN {start} + {_highest(f'mask_{start}')}"
-        for start in reversed(starts[:-1])
+def _blocks(days: int) -> str:
+    """A row for each of `masks` and each block of days, with the last active day before that block."""
+    if days <= _BLOCK_DAYS:
+        return "SELECT arm, amount, 0 AS days_before, mask_0 AS block, 0 AS last_before FROM masks"
+    starts = list(enumerate(range(0, days, MASK_DAYS)))
+    mask = " ".join(f"WHEN {start} THEN mask_{number}" for number, start in starts)
+    earlier = " ".join(
+        f"WHEN start > {start} AND mask_{number} > 0 THEN {start} + {_highest(f'mask_{number}')}"
+        for number, start in reversed(starts)
     )
-    return (
-        f"SELECT cohort, arm, amount, days_before, CASE days_before {mask} END AS mask, "
-        f"CASE {last} ELSE 0 END AS last_before FROM patterns "
-        f"CROSS JOIN (VALUES {', '.join(f'({start})' for start in starts)}) AS starts(days_before)"
-    )
+    return f"""
+        SELECT arm, amount, start + skipped AS days_before, (mask >> skipped) & {2**_BLOCK_DAYS - 1} AS block,
+            mask & ((CAST(1 AS BIGINT) << skipped) - 1) AS below,
+            CASE WHEN below > 0 THEN start + {_highest("below")} ELSE last_before_mask END AS last_before
+        FROM (
+            SELECT arm, amount, start, CASE start {mask} END AS mask, CASE {earlier} ELSE 0 END AS last_before_mask
+            FROM masks CROSS JOIN range(0, {days}, {MASK_DAYS}) AS starts(start) WHERE mask > 0)
+        CROSS JOIN range(0, {min(days, MASK_DAYS)}, {_BLOCK_DAYS}) AS skips(skipped)"""

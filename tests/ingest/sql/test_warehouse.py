@@ -158,7 +158,9 @@ def test_text_dates_without_their_zeros_are_not_filtered_away(tmp_path):
 
 
 def test_a_ga4_table_needs_no_view(tmp_path):
-    assert_ga4_is_counted(result_of(summary_query("duckdb", TABLE, GA4).sql, ga4_log(), tmp_path / "summary.csv"))
+    assert_ga4_is_counted(
+        result_of(summary_query("duckdb", TABLE, GA4).sql, ga4_log(), tmp_path / "summary.csv"), ga4_log()
+    )
 
 
 GA4_NAMES = replace(WEEK, user_column="user_pseudo_id", time_column="event_timestamp", date_format="epoch-us")

@@ -24,18 +24,21 @@ HOSTILE_ARM, HOSTILE_COLUMN = "a'); drop table t;--\\", 'the "arm"; --`'
 
 
 @cache
-def messy_log():
+def messy_log(users=60):
     """Repeated rows, users in two arms, nulls, zero counts, a launch at 15:00 and New York's clock change on day 7."""
     launch = dt.datetime(2024, 3, 6, 20, tzinfo=dt.UTC)
     rows = [
         (user, time, HOSTILE_ARM if int(user) % 3 == 0 else arm, "first", 1 + time.second % 3)
-        for user, time, arm in events(users=200, days=48)
+        for user, time, arm in events(users=users, days=48)
     ]
-    rows += [(*event, "it's later", 2**33) for event in events(seed=1, users=600, days=12) if event.time >= launch]
-    user, time, _, experiment, _ = rows[400]
-    rows += rows[300:350]
-    rows += [(crosser, at, "c", name, 1) for crosser, at, _, name, _ in rows[200:204]]
-    rows += [(f"only c {index}", at, "c", name, 1) for index, (_, at, _, name, _) in enumerate(rows[200:210])]
+    rows += [
+        (*event, "it's later", 2**33) for event in events(seed=1, users=4 * users, days=12) if event.time >= launch
+    ]
+    early = [row for row in rows if row[1].date() >= day(3)][:20]
+    user, time, _, experiment, _ = early[-1]
+    rows += early[10:]
+    rows += [(crosser, at, "c", name, 1) for crosser, at, _, name, _ in early[:4]]
+    rows += [(f"only c {index}", at, "c", name, 1) for index, (_, at, _, name, _) in enumerate(early[:10])]
     rows += [
         (None, time, "a", experiment, 1),
         ("", time, "a", experiment, 1),
@@ -50,13 +53,13 @@ def messy_log():
         ("edge", dt.datetime(2024, 3, 10, 4, 59, 59, 999999, tzinfo=dt.UTC), "a", experiment, 1),
         ("edge", dt.datetime(2024, 3, 11, 4, 0, 0, tzinfo=dt.UTC), "a", experiment, 1),
     ]
-    rows += [(missing, at, "a", name, 1) for missing in ("null", r"\N") for _, at, _, name, _ in rows[:-20:25]]
+    rows += [(missing, at, "a", name, 1) for missing in ("null", r"\N") for _, at, _, name, _ in rows[:-20:12]]
     users, times, arms, experiments, counts = zip(*rows, strict=True)
     instants = pa.array(times, pa.timestamp("us", "UTC"))
     dates = [time and time.date() for time in times]
     random = np.random.default_rng(0)
     revenue = random.choice([0, 0, 0, None, 1, 0.25, 19.99, 2.5e6], len(rows))
-    revenue[250] = -1
+    revenue[rows.index(early[15])] = -1
     return pa.table(
         {
             "user_id": users,
@@ -114,7 +117,8 @@ SCENARIOS = {
 GA4 = ReadOptions(start=day(1), end=day(7), profile="ga4", metric_column="event_params.value", timezone="Asia/Tokyo")
 
 
-def ga4_log():
+@cache
+def ga4_log(users=60):
     """Exposures among other events, with arms that are text in one experiment and integers in the other."""
 
     def pair(key, value):
@@ -122,7 +126,7 @@ def ga4_log():
         return {"key": key, "value": {name: value if type(value) is kind else None for name, kind in members.items()}}
 
     rows = []
-    for index, (user, time, arm) in enumerate(events(users=200, days=9)):
+    for index, (user, time, arm) in enumerate(events(users=users, days=9)):
         experiment, arm = ("banner", arm) if index % 2 else ("price", int(arm == "b"))
         parameters = {"page": "/", "experiment_id": experiment, "variation_id": arm, "value": index % 3 * 0.5}
         rows.append(
@@ -140,10 +144,10 @@ def ga4_log():
     return table.set_column(4, "event_params", pairs)
 
 
-def assert_ga4_is_counted(result):
+def assert_ga4_is_counted(result, log):
     """Against the same exposures in a flat table, so that no array is read on that side."""
     flat = []
-    for row in ga4_log().to_pylist():
+    for row in log.to_pylist():
         if row.pop("event_name") == "experiment_viewed":
             values = {pair["key"]: set(pair["value"].values()) - {None} for pair in row["event_params"]}
             [experiment], [arm], [value] = (values[key] for key in ("experiment_id", "variation_id", "value"))
