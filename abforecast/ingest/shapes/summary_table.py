@@ -14,7 +14,7 @@ from abforecast.core.summary import Activity, Intake
 from abforecast.errors import InputError
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import SUMMARY, Layout
-from abforecast.ingest.meaning.doubts import placeholder_warnings
+from abforecast.ingest.meaning.doubts import arm_warnings, pilots_of, placeholder_warnings
 from abforecast.ingest.pilot import strays
 from abforecast.ingest.pilot.audit import audit
 from abforecast.ingest.pilot.cuts import Cut
@@ -101,6 +101,8 @@ def read_summary(table: SummaryTable) -> Intake:
     cuts = [user_log.cut_pilot(experiment, calendar) for experiment in selection.experiments]
     cuts, excluded = _exclude_arms(cuts, survey, options.exclude_arm)
     findings = table.findings + excluded + audit(selection, cuts, calendar, lambda *_: " in the warehouse's table")
+    if survey.names[0][1] is not None:
+        findings += Findings(warnings=tuple(arm_warnings(pilots_of(cuts), "arm", options, has_users=True)))
     for cohort in user_log.cohorts_of(cuts):
         _check_cohort(cohort, table.parts, table.metric)
     reading = Reading(

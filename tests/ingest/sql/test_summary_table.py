@@ -144,6 +144,12 @@ def test_a_placeholder_id_warns_as_it_does_locally(tmp_path):
     assert "30 rows" in remote["placeholder-id"] and rows_of(summary)[0]["version"] == "2"
 
 
+def test_a_lone_control_warns_as_it_does_locally(tmp_path):
+    log = daily_table([row._replace(arm="control") for row in DAILY])
+    remote, local = (warnings_of(intake(source).summaries[0]) for source in (summarised(log, tmp_path), log))
+    assert remote["missing-arm"] == local["missing-arm"]
+
+
 def test_an_arm_can_be_excluded_afterwards():
     result = intake(VERSION_1, exclude_arm=["new"])
     assert plain(result.summaries) == plain(expected(VERSION_1_LOG, days=4)[:1])
