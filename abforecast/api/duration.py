@@ -2,7 +2,9 @@
 
 import datetime as dt
 import math
+import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from abforecast.api.fitting import calibration_from, fit
 from abforecast.core.arguments import checked
@@ -13,9 +15,11 @@ from abforecast.duration.prelaunch import fit_before_launch, plan_before_launch
 from abforecast.duration.question import Question
 from abforecast.duration.results import Duration, Plan
 from abforecast.duration.targets import choose_target
+from abforecast.errors import InputError
 from abforecast.forecast.arms import check_request
 from abforecast.forecast.conditions import ByDay, conditions_from
 from abforecast.forecast.results import Fit
+from abforecast.formats.stored import is_stored_result
 from abforecast.models.protocol import Settings
 from abforecast.options import DEFAULT_LEVELS, DEFAULT_PROBABILITY, Data, PathLike, ReadOptions, sources_of
 
@@ -137,7 +141,17 @@ def plan(
     settings = Settings(calibration=calibration_from(calibration), conditions=conditions_from(allocation, traffic))
     options = options or ReadOptions()
     question = question.for_data(options)
-    return plan_before_launch(fit_before_launch(sources_of(history), options, launch, question, settings), question)
+    return plan_before_launch(
+        fit_before_launch(history_sources(history), options, launch, question, settings), question
+    )
+
+
+def history_sources(history: Data) -> list[object]:
+    sources = list(sources_of(history))
+    for source in sources:
+        if isinstance(source, str | os.PathLike) and is_stored_result(Path(source)):
+            raise InputError(f"{source} is a stored result, and a plan needs a log. Give a fit file to `duration`.")
+    return sources
 
 
 def _whole(count: float | None) -> int | None:

@@ -10,7 +10,7 @@ from abforecast.cli.config import Config
 from abforecast.cli.fitting import KNOWN, Allocation, BusyDays, files_read
 from abforecast.cli.output import Output, output_options
 from abforecast.cli.targets import question_options, report
-from abforecast.options import ReadOptions, sources_of
+from abforecast.options import ReadOptions
 
 if TYPE_CHECKING:
     from abforecast.duration.question import Question
@@ -49,6 +49,7 @@ def plan(
     config: Config = None,
 ) -> None:
     """Forecast how long a test will take before it starts, from a log of earlier traffic."""
+    from abforecast.api.duration import history_sources
     from abforecast.api.fitting import calibration_from
     from abforecast.duration.prelaunch import fit_before_launch, plan_before_launch
     from abforecast.forecast.conditions import conditions_from
@@ -61,5 +62,5 @@ def plan(
     settings = Settings(calibration=calibration_from(calibration), conditions=conditions_from(allocation, traffic))
     output.check(files_read(history, {"history": None, "traffic": traffic}, reading))
     with progress_bar("Reading") as progress:
-        fit = fit_before_launch(sources_of(history), reading, launch_date, question, settings, progress)
+        fit = fit_before_launch(history_sources(history), reading, launch_date, question, settings, progress)
     report(plan_before_launch(fit, question), fit, output)

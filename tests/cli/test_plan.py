@@ -100,3 +100,7 @@ def test_a_plan_at_risk_says_what_share_would_make_it(cli):
 )
 def test_bad_options_are_refused(cli, flags, phrase):
     cli("plan", HISTORY, *flags.split()).refused(phrase)
+
+
+def test_a_fit_file_is_no_history(cli):
+    cli("plan", ROOT / "tests/fixtures/v1/fit-auto.json", "--target-users", 9).refused("a plan needs a log")

@@ -86,6 +86,15 @@ def test_a_treatment_that_converts_more_does_not_raise_the_baseline(conversions)
     assert weeks[3].baseline == pytest.approx(np.mean(control_by(28, counts, values) > 0), rel=0.15)
 
 
+def test_a_closed_panel_runs_out_of_users_to_convert():
+    """Each user converts 0.004 times a day, so by day t the rate is 1 - exp(-0.004 t). Few do so twice in a week."""
+    random = np.random.default_rng(0)
+    counts = random.poisson(0.8, (20_000, 7))
+    values = np.minimum(random.binomial(counts, 0.005), 1)
+    result = forecast_duration(log_of(counts, values), power=Power(mde=0.001), options=OPTIONS)
+    assert only(result).baseline.on_day < 1.1 * (1 - np.exp(-0.004 * 372))
+
+
 def test_first_exposures_hold_their_rate():
     counts = visits(3, days=7, population=20_000)
     first = ((counts > 0) & ((counts > 0).cumsum(axis=1) == 1)).astype(int)

@@ -71,8 +71,8 @@ class _Rate:
     converters: float
     ahead: Sequence[Curve | None]
     """Every arm's further converters; None for an arm that has had none."""
-    share: float
-    """The measured arms' part of those."""
+    part: FloatArray
+    """On each day ahead, the part of those that the measured arms gain."""
     method: str = CONVERTERS
 
     def draw(self, drawn: DrawnUsers) -> Baseline:
@@ -82,7 +82,7 @@ class _Rate:
         for curve, noise in zip(self.ahead, drawn.noise, strict=True):
             if curve is not None:
                 own = np.sqrt(overlap) * noise + np.sqrt(1 - overlap) * drawn.draws.noise()
-                converters = converters + self.share * drawn.draws.of(curve, own, drawn.points)
+                converters = converters + self.part[drawn.points] * drawn.draws.of(curve, own, drawn.points)
         return Baseline(converters / np.maximum(drawn.users, 1.0))
 
 
@@ -137,17 +137,30 @@ def _growing_rate(fit: Fit, tracks: Sequence[Track], every_arm: Sequence[Track])
         None if pilot is None else _converters_ahead(fit, pilot, len(seen), len(users))
         for pilot in map(_converters_of, every_arm)
     ]
+    gains = np.sum([curve.estimate for curve in ahead if curve is not None], axis=0)
     if len(seen):
         so_far, share = float(seen[-1]), _share_of_converters(tracks, every_arm)
         now = so_far / users[len(seen) - 1]
+        part = share * _within_reach(so_far, now, share * gains, users[len(seen) :])
     else:
         history, converters = tracks[0].pilot.history, _converters_of(tracks[0])
         assert history is not None and converters is not None and converters.history is not None
-        so_far, share = 0.0, 1.0
+        so_far, part = 0.0, np.ones_like(gains)
         now = last_week(converters.history) / max(last_week(history), 1.0)
-    later = so_far + share * np.sum([curve.estimate for curve in ahead if curve is not None], axis=0)
-    rates = np.minimum(np.concatenate([seen, later]) / np.maximum(users, 1.0), 1.0)
-    return _Rate(Baseline(now), Baseline(rates), so_far, ahead, share)
+    rates = np.minimum(np.concatenate([seen, so_far + part * gains]) / np.maximum(users, 1.0), 1.0)
+    return _Rate(Baseline(now), Baseline(rates), so_far, ahead, part)
+
+
+def _within_reach(converters: float, rate: float, gains: FloatArray, users: FloatArray) -> FloatArray:
+    """The part of the forecast `gains` that the `users` can supply.
+
+    While few convert twice, the converters' own curve cannot see that those who have yet to convert are running out.
+    At best conversions keep up their fastest pace, and fall on all users alike.
+    """
+    days, unconverted = np.arange(1.0, len(gains) + 1), max(1 - rate, 1e-9)
+    undiminished = (converters + days * np.maximum.accumulate(gains / days)) / users
+    highest_rate = 1 - unconverted * np.exp(-np.maximum(undiminished - rate, 0.0) / unconverted)
+    return np.clip((highest_rate * users - converters) / np.maximum(gains, 1e-9), 0.0, 1.0)
 
 
 def _share_of_converters(tracks: Sequence[Track], every_arm: Sequence[Track]) -> float:

@@ -73,10 +73,8 @@ def baseline_sentences(experiment: ExperimentDuration, baseline: MeasuredBaselin
     pilot = experiment.arms[0].pilot
     if baseline.day <= pilot.last_day:
         return f"{subject} is {now} now, and was {then} on day {baseline.day:,}."
-    return (
-        f"{subject} is {now} {'now' if pilot.days else 'after one week'}, and should be {then} on day "
-        f"{baseline.day:,}. {_CARRIED_FORWARD[baseline.is_rate, baseline.method]}"
-    )
+    start = f"is {now} now, and should be" if pilot.days else f"should be {now} after one week, and"
+    return f"{subject} {start} {then} on day {baseline.day:,}. {_CARRIED_FORWARD[baseline.is_rate, baseline.method]}"
 
 
 def _level(mean: float, sd: float | None) -> str:
