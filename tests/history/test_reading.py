@@ -108,6 +108,12 @@ def test_each_experiment_takes_its_own_history_or_one_serves_all():
     assert "history-missing" in codes(lacking)
 
 
+def test_rows_that_name_no_experiment_before_the_launch_serve_it():
+    pilot, before = log_of(WEEK, 0, experiment="new"), log_of(BEFORE, -28)
+    export = pa.concat_tables([before.append_column("experiment", pa.nulls(len(before), pa.string())), pilot])
+    assert plain(history_from(read_pilots([pilot], PLAIN), export)) == plain(history_of(MATRIX[:, :35], 28))
+
+
 def test_the_result_of_a_warehouse_query_is_a_history(pilots, tmp_path, cli):
     end = str(LAUNCH + dt.timedelta(days=16))
     columns = ["--user-column", "user_id", "--time-column", "date", "--count-column", "count"]
@@ -119,7 +125,7 @@ def test_the_result_of_a_warehouse_query_is_a_history(pilots, tmp_path, cli):
     assert plain(planned(tmp_path / "summary.parquet", LAUNCH).summaries[0].history) == plain(history_of(BEFORE))
 
 
-@pytest.mark.parametrize("column", ["new_users", "visitors", "active_users"])
+@pytest.mark.parametrize("column", ["new_users", "visitors", "active_users", "sessions"])
 def test_totals_give_daily_counts(pilots, column):
     users = (BEFORE > 0).sum(axis=0)
     dates = np.datetime64(LAUNCH) + np.arange(-28, 0).astype("timedelta64[D]")

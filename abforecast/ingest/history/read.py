@@ -5,6 +5,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 
+import numpy as np
+
 from abforecast.core.history import History
 from abforecast.core.notices import Notice, Reading
 from abforecast.core.summary import Summary
@@ -31,7 +33,7 @@ from abforecast.ingest.sql.quoting import listed, shown
 from abforecast.ingest.values import zones
 from abforecast.ingest.values.examples import examples_in
 from abforecast.ingest.values.rows import Rows
-from abforecast.ingest.values.survey import ExperimentRows
+from abforecast.ingest.values.survey import NO_DAY, ExperimentRows
 from abforecast.options import ReadOptions
 
 Name = str | None
@@ -88,12 +90,24 @@ def _read(engine: Engine, inputs: Inputs, options: ReadOptions, launches: Launch
     try:
         rows = _load(engine, inputs, options, launches)
     except InputError:
-        if (daily := as_totals(engine, inputs, options)) is None:
+        if (daily := as_totals(engine, inputs, options, not isinstance(launches, Launch))) is None:
             raise
         return _of_active_users(_read(engine, daily[0], replace(options, new_users_column=()), launches), daily[1])
     if isinstance(rows, SummaryTable):
         return _from_summary(rows, launches)
+    if _is_blank_before_the_launch(rows, launches):
+        return _read(engine, inputs, replace(options, experiment_column=""), launches)
     return _from_rows(engine, rows, options, launches)
+
+
+def _is_blank_before_the_launch(rows: Rows, launches: Launches) -> bool:
+    """An export that runs on into the test may name an experiment only from its first day."""
+    if isinstance(launches, Launch) or not rows.dated or all(name != "" for name, _ in rows.survey.names):
+        return False
+    cells = rows.survey.cells
+    is_named = np.array([bool(name) for name, _ in rows.survey.names])[cells.arm]
+    first = min((zones.day_of(launch.date) for launch in launches.values() if launch.date), default=NO_DAY)
+    return not (is_named & (cells.day < first) & (cells.day != NO_DAY)).any()
 
 
 def _of_active_users(found: Histories, column: str) -> Histories:
