@@ -5,14 +5,14 @@ because release 1.0 would ignore a history, an allocation and auto's later param
 """
 
 import datetime as dt
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from abforecast.core import versions
 from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.core.consistency import is_consistent_summary
-from abforecast.core.history import History
+from abforecast.core.history import DailyCounts, History, is_consistent_history
 from abforecast.core.summary import Activity, Metric, Summary
 from abforecast.core.text import arm_label
 from abforecast.errors import InputError
@@ -28,13 +28,14 @@ if TYPE_CHECKING:
 
 
 class _Stored(NamedTuple):
-    """A part of a fit, with the number under which each history is stored once."""
+    """A part of a fit, with the number under which each history, and each set of its days, is stored once."""
 
     part: Any
     histories: dict[History, int]
+    daily_counts: dict[DailyCounts, int]
 
     def at(self, part: object) -> "_Stored | None":
-        return None if part is None else _Stored(part, self.histories)
+        return None if part is None else self._replace(part=part)
 
 
 def _own(*fields: Field[Any]) -> list[Field[_Stored]]:
@@ -80,6 +81,13 @@ _ARM = Document[_Stored](
     ],
 )
 _UNFITTED = Document[_Stored]("Unfitted", [*_own(*_NAMES.fields), Field("summary", _SUMMARY, lambda stored: stored)])
+_HISTORY = Document[_Stored](
+    "StoredHistory",
+    [
+        *_own(*(field for field in attributes_of(History) if field.name != "counts")),
+        Field("counts", int, lambda stored: stored.daily_counts[stored.part.counts], "In daily_counts."),
+    ],
+)
 FIT = Document[_Stored](
     "Fit",
     [
@@ -87,7 +95,8 @@ FIT = Document[_Stored](
         Field("fits", Many(_ARM), _each("arms")),
         Field("unshown", Many(_ARM), _each("unshown"), "The arms that --arm did not choose.", added=True),
         Field("unfitted", Many(_UNFITTED), _each("unfitted"), "The arms that this model could not fit.", added=True),
-        Field("histories", list[History], lambda stored: list(stored.histories), added=True),
+        Field("histories", Many(_HISTORY), lambda stored: map(stored.at, stored.histories), added=True),
+        Field("daily_counts", list[DailyCounts], lambda stored: list(stored.daily_counts), added=True),
     ],
     "One model's parameters for every arm, with the summaries that they were fitted to.",
     versions.FIT,
@@ -95,8 +104,12 @@ FIT = Document[_Stored](
 
 
 def document_of(fit: Fit) -> Json:
-    histories = dict.fromkeys(history for pilot in fit.pilots for history in _histories_of(pilot))
-    return FIT.write(_Stored(fit, {history: number for number, history in enumerate(histories)}))
+    histories = _numbered(history for pilot in fit.pilots for history in _histories_of(pilot))
+    return FIT.write(_Stored(fit, histories, _numbered(history.counts for history in histories)))
+
+
+def _numbered(items: Iterable[Any]) -> dict[Any, int]:
+    return {item: number for number, item in enumerate(dict.fromkeys(items))}
 
 
 def _histories_of(pilot: Summary) -> Iterator[History]:
@@ -123,9 +136,10 @@ def table_of(fit: Fit) -> "pa.Table":
 
 def read_fit(path: Path) -> Fit:
     record = load_document(FIT, path)
+    histories = [_history(history, record.daily_counts or (), path) for history in record.histories or ()]
 
     def pilot_of(arm: Any) -> Summary:
-        pilot = _summary(arm.summary, arm, record.histories or (), path)
+        pilot = _summary(arm.summary, arm, histories, path)
         if not is_consistent_summary(pilot):
             label = arm_label(arm.experiment, arm.arm)
             raise InputError(f"{path} is damaged: the counts for {label} contradict each other. Run `fit` again.")
@@ -151,6 +165,16 @@ def read_fit(path: Path) -> Fit:
     if not all(can_predict(fit, arm) for arm in (*fit.arms, *fit.unshown)):
         raise InputError(f"{path} is damaged: its parameters do not suit {fit.model}. Run `fit` again.")
     return fit
+
+
+def _history(record: Any, daily_counts: Sequence[DailyCounts], path: Path) -> History:
+    from abforecast.formats.records import given
+
+    if 0 <= record.counts < len(daily_counts):
+        fields: Json = given(record) | {"counts": daily_counts[record.counts]}
+        if is_consistent_history(history := History(**fields)):
+            return history
+    raise InputError(f"{path} is damaged: the counts of its history contradict each other. Run `fit` again.")
 
 
 def _summary(record: Any, names: Any, histories: Sequence[History], path: Path) -> Summary:

@@ -65,6 +65,17 @@ def test_a_damaged_or_newer_fit_is_refused(cli, edit, phrase):
     cli("predict", "fit.json").refused(phrase)
 
 
+def test_a_history_and_a_metric_are_stored_once_and_give_the_same_answer(cli):
+    data = [SAMPLE.with_name("conversions.parquet"), "--metric-column", "converted"]
+    data += ["--history", SAMPLE.with_name("conversions_before_launch.parquet")]
+    stored = cli("fit", *data, "--out", "fit.json", "--json").document
+    assert [arm["summary"]["history"] for arm in stored["fits"]] == [0, 0]
+    assert cli("duration", "fit.json", "--mde", 0.4, "--json").out == cli("duration", *data, "--mde", 0.4, "--json").out
+    stored["daily_counts"][0]["users"].pop()
+    Path("fit.json").write_text(json.dumps(stored))
+    cli("predict", "fit.json").refused("damaged")
+
+
 def test_a_truncated_fit_is_refused(cli):
     Path("fit.json").write_text((V1 / "fit-auto.json").read_text()[:900])
     cli("predict", "fit.json").refused("not whole JSON")
