@@ -104,9 +104,8 @@ def _project(fit: Fit, scope: Scope, target: Target) -> _Projection:
     if path.now.sd is None and (fault := sizing.power.rate_fault(float(path.now.mean))):
         raise CannotForecastError(fault)
     measured_arm = tracks[measured[0]].pilot.arm if len(measured) == 1 else None
-    return _Projection(
-        tracks, goals.with_moving_baseline(tracks, sizing, path, measured), None, path.by_day, path, measured_arm
-    )
+    prospects = goals.with_moving_baseline(tracks, sizing, path, measured)
+    return _Projection(tracks, prospects, None, path.by_day, path, measured_arm)
 
 
 def _answer(fit: Fit, scope: Scope, question: Question) -> ExperimentDuration:

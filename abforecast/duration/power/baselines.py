@@ -160,7 +160,8 @@ def _within_reach(converters: float, rate: float, gains: FloatArray, users: Floa
     days, unconverted = np.arange(1.0, len(gains) + 1), max(1 - rate, 1e-9)
     undiminished = (converters + days * np.maximum.accumulate(gains / days)) / users
     highest_rate = 1 - unconverted * np.exp(-np.maximum(undiminished - rate, 0.0) / unconverted)
-    return np.clip((highest_rate * users - converters) / np.maximum(gains, 1e-9), 0.0, 1.0)
+    part: FloatArray = np.clip((highest_rate * users - converters) / np.maximum(gains, 1e-9), 0.0, 1.0)
+    return part
 
 
 def _share_of_converters(tracks: Sequence[Track], every_arm: Sequence[Track]) -> float:

@@ -102,11 +102,11 @@ class ZTest:
     def _deviations(self, baseline: Baseline, difference: Numbers, ratio: Numbers) -> tuple[Numbers, Numbers]:
         """s0 and s1. A rate pools both arms for s0, and a mean has one standard deviation throughout."""
         before, after, kept = baseline.mean, baseline.mean + difference, 1 - self.variance_reduction
-        if baseline.sd is None:
+        if baseline.sd is not None:
+            control = treatment = both = baseline.sd**2
+        else:
             pooled = (before + ratio * after) / (1 + ratio)
             control, treatment, both = before * (1 - before), np.abs(after * (1 - after)), pooled * (1 - pooled)
-        else:
-            control = treatment = both = baseline.sd**2
         if self.relative_lift:
             # The delta method. The test estimates this variance from the data, so the effect is in s0 as well.
             deviation = np.sqrt(kept * (control * (after / before) ** 2 + treatment / ratio))
