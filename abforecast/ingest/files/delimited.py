@@ -21,6 +21,7 @@ MAX_COLUMNS = 10_000
 _HEAD_LINES = 100
 _HEAD_CHARACTERS = 1_000_000
 _PADDED_QUOTE = re.compile(r'(^|[,;\t|]) +"|" +([,;\t|]|$)', re.MULTILINE)
+_NUMBER = re.compile(r"\d[\d.,\s]*")
 _END = "\0"
 _QUOTE_OR_ESCAPE = re.compile(r'\\["\\]|"')
 _SNOWFLAKE_NULLS = ("\\N", "\\\\N")
@@ -71,10 +72,12 @@ def sniff(head: Sequence[str], roles_in: Callable[[Sequence[str]], int], name: s
     """The header is the line that names the most roles, under the delimiter that makes it do so."""
     best: tuple[tuple[int, bool, int, int], int, str, list[str]] | None = None
     filled = [index for index, line in enumerate(head) if not is_blank(line)]
+    fullest = Counter[str]()
     for index, below in itertools.zip_longest(filled, filled[1:]):
         for delimiter in DELIMITERS:
             cells = _split(head[index], delimiter)
-            roles = roles_in(cells[:MAX_COLUMNS])
+            roles = 0 if _is_data(cells, fullest[delimiter]) else roles_in(cells[:MAX_COLUMNS])
+            fullest[delimiter] = max(fullest[delimiter], sum(map(bool, cells)))
             as_wide_as_the_next = len(cells) > 1 and (
                 below is None or len(_split(head[below], delimiter)) == len(cells)
             )
@@ -94,10 +97,16 @@ def sniff(head: Sequence[str], roles_in: Callable[[Sequence[str]], int], name: s
     return CsvStyle(delimiter, tuple(cell.strip() for cell in cells), index, plain, escape)
 
 
+def _is_data(cells: Sequence[str], fullest_above: int) -> bool:
+    """Numbers under a line that is as full are a row, even beside words such as "treatment" and "New users"."""
+    filled = list(filter(None, cells))
+    return len(filled) <= fullest_above + 1 and 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in filled) >= len(filled)
+
+
 def sniff_sheet(head: Sequence[str], roles_in: Callable[[Sequence[str]], int], name: str) -> CsvStyle:
     """In a sheet saved as CSV a title is as wide as the table, so the header is known by how many cells it fills."""
-    reader = csv.reader(head)
     csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
+    reader = csv.reader(head)
     # A cell may hold line breaks, so each row comes with the line that it ends on.
     rows = [([" ".join(cell.split()) for cell in cells], reader.line_num - 1) for cells in reader]
     filled = [sum(map(bool, cells)) for cells, _ in rows]
@@ -107,7 +116,8 @@ def sniff_sheet(head: Sequence[str], roles_in: Callable[[Sequence[str]], int], n
         raise InputError(f"{name} has over {MAX_COLUMNS:,} columns. Export only those needed.")
     # One short of the usual row, since the corner above row labels may be empty.
     enough = max(statistics.median_high(filled) - 1, min(2, max(filled)))
-    roles = [roles_in(cells) for cells, _ in rows]
+    fullest = itertools.accumulate(filled, max, initial=0)
+    roles = [0 if _is_data(cells, above) else roles_in(cells) for (cells, _), above in zip(rows, fullest, strict=False)]
     best = max(range(len(rows)), key=lambda row: (roles[row] if roles[row] > 1 else 0, filled[row] >= enough, -row))
     header, last_line = rows[best]
     return CsvStyle(",", tuple(header), last_line, plain=last_line == 0)

@@ -80,7 +80,7 @@ def _columns_of(frame: Any) -> Iterator[tuple[str, Any]]:
         for series in frame.iter_columns():
             try:
                 # An Object column would arrive as the addresses of its objects.
-                yield series.name, _as_text(series) if series.dtype == polars.Object else pa.chunked_array(series)
+                yield series.name, _as_text(series) if series.dtype == polars.Object else series.to_arrow()
             except pa.ArrowException:
                 yield series.name, _as_text(series)
     else:

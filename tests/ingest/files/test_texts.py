@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from abforecast.ingest.sql.engine import open_engine
-from tests.ingest.files.builders import HEADER, TABLE, WANTED, notes_in, warnings_in
+from tests.ingest.files.builders import HEADER, TABLE, WANTED, notes_in, warnings_in, workbook
 from tests.ingest.files.test_origins import opened
 from tests.ingest.logs import DAILY, EVENTS, day, delimited, expected, intake, plain, refusal, saved
 
@@ -112,6 +112,15 @@ def test_code_pages(encoding, a, b, tmp_path):
     assert plain(result.summaries) == plain(expected(rows))
     assert not warnings_in(result) and result.reading.encoding
     assert ("is a guess" in notes_in(result)) == (encoding != "cp1252")
+
+
+@pytest.mark.parametrize("write", [lambda rows: delimited(rows[1:], rows[0]), lambda rows: workbook({"a": rows})])
+def test_a_row_whose_labels_are_names_of_roles_is_not_the_header(write, tmp_path):
+    header = ("Segment", "Measure", *(str(day(number)) for number in range(1, 5)))
+    rows = [(arm, "New users", 90, 70, 60, 55) for arm in ("control", "treatment")]
+    with open_engine(None) as engine:
+        source = opened(engine, saved(tmp_path, write([header, *rows])))
+    assert tuple(column.name for column in source.columns) == header
 
 
 NEW = [120, 90, 75, 60, 55, 50, 42]
