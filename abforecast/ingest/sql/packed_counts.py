@@ -59,47 +59,49 @@ class Histograms:
 
     def __init__(self, extent: Extent) -> None:
         self._extent, arms, days = extent, extent.all_arms, extent.days
-        self._visits = np.zeros((arms, days + 1, days), dtype=np.int64)
-        self._user_days = np.zeros((arms, days + 1, LIMIT), dtype=np.int64)
-        self._totals = np.zeros((arms, LIMIT), dtype=np.int64)
-        self._active_days = np.zeros((arms, days + 1), dtype=np.int64)
-        self._in_two_arms = np.zeros((arms, 1), dtype=np.int64)
+        # The arm is the last axis, so that the cells of the usual small counts lie together in the processor's cache.
+        self._visits = np.zeros((days + 1, days, arms), dtype=np.int64)
+        self._user_days = np.zeros((days + 1, LIMIT, arms), dtype=np.int64)
+        self._totals = np.zeros((LIMIT, arms), dtype=np.int64)
+        self._active_days = np.zeros((days + 1, arms), dtype=np.int64)
+        self._in_two_arms = np.zeros((1, arms), dtype=np.int64)
 
     def add(self, cohort: IntArray, amount: IntArray, *words: IntArray) -> None:
-        days, total = self._extent.days, _digit(words, _TOTAL)
+        days, arms, total = self._extent.days, self._extent.all_arms, _digit(words, _TOTAL)
         arm, is_crosser = cohort.copy(), np.zeros(len(cohort), dtype=bool)
         for bit in range(_arm_bits(self._extent)):
             triggers = _digit(words, bit)
             arm += (triggers == total) << bit
             is_crosser |= (triggers > 0) & (triggers < total)
         if is_crosser.any():
-            np.add.at(self._in_two_arms[:, 0], cohort[is_crosser], amount[is_crosser])
+            np.add.at(self._in_two_arms[0], cohort[is_crosser], amount[is_crosser])
             arm, amount = np.where(is_crosser, cohort, arm), np.where(is_crosser, 0, amount)
-        np.add.at(self._totals.ravel(), arm * LIMIT + total, amount)
-        previous_day, active_days, before_day_1 = np.zeros_like(arm), np.zeros_like(arm), arm * (days + 1)
+        np.add.at(self._totals.ravel(), total * arms + arm, amount)
+        previous_day, active_days = np.zeros_like(arm), np.zeros_like(arm)
         for day in range(1, days + 1):
             triggers = _digit(words, _place_of_day(day, self._extent)) if day < days else total
             total = total - triggers
             active = np.flatnonzero(triggers > 0)
-            row, users = before_day_1[active] + day, amount[active]
-            np.add.at(self._user_days.ravel(), row * LIMIT + triggers[active], users)
-            np.add.at(self._visits.ravel(), row * days + previous_day[active], users)
+            own_arm, users = arm[active], amount[active]
+            np.add.at(self._user_days[day].ravel(), triggers[active] * arms + own_arm, users)
+            np.add.at(self._visits[day].ravel(), previous_day[active] * arms + own_arm, users)
             previous_day[active] = day
             active_days[active] += 1
-        np.add.at(self._active_days.ravel(), before_day_1 + active_days, amount)
+        np.add.at(self._active_days.ravel(), active_days * arms + arm, amount)
 
     def records(self) -> Records:
         tables = {
             "visits": self._visits,
-            "triggers_per_day": self._user_days @ np.arange(LIMIT),
-            "user_days_by_count": self._user_days.sum(axis=1),
+            "triggers_per_day": np.einsum("dta,t->da", self._user_days, np.arange(LIMIT)),
+            "user_days_by_count": self._user_days.sum(axis=0),
             "users_by_total": self._totals,
             "users_by_active_days": self._active_days,
             "users_in_two_arms": self._in_two_arms,
         }
         found = []
         for part, table in tables.items():
-            arm, key_1, key_2 = filled = np.nonzero(cells := np.atleast_3d(table))
+            cells = table.reshape(len(table), -1, self._extent.all_arms)
+            key_1, key_2, arm = filled = np.nonzero(cells)
             found.append((arm, np.full(len(arm), PARTS.index(part)), key_1, key_2, cells[filled]))
         return [np.concatenate(column) for column in zip(*found, strict=True)]
 

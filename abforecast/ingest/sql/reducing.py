@@ -10,7 +10,8 @@ from abforecast.ingest.sql import packed_counts, reduction
 from abforecast.ingest.sql.engine import Engine, UnreadableError
 from abforecast.ingest.sql.reduction import PARTS, Extent, Records
 
-_BATCH_ROWS = 250_000
+_BATCH_ROWS = 40_960
+"""Few enough for the processor's cache."""
 _MOST_WORDS = 4
 """With more, grouping by user and day first is as quick."""
 _SAMPLE_ROWS = 20_000

@@ -24,7 +24,7 @@ HOSTILE_ARM, HOSTILE_COLUMN = "a'); drop table t;--\\", 'the "arm"; --`'
 
 
 @cache
-def messy_log(users=60):
+def messy_log(users=40):
     """Repeated rows, users in two arms, nulls, zero counts, a launch at 15:00 and New York's clock change on day 7."""
     launch = dt.datetime(2024, 3, 6, 20, tzinfo=dt.UTC)
     rows = [
@@ -53,7 +53,10 @@ def messy_log(users=60):
         ("edge", dt.datetime(2024, 3, 10, 4, 59, 59, 999999, tzinfo=dt.UTC), "a", experiment, 1),
         ("edge", dt.datetime(2024, 3, 11, 4, 0, 0, tzinfo=dt.UTC), "a", experiment, 1),
     ]
-    rows += [(missing, at, "a", name, 1) for missing in ("null", r"\N") for _, at, _, name, _ in rows[:-20:12]]
+    for missing, name, days_later in (("null", "first", 0), ("null", "first", 18), (r"\N", "it's later", 0)):
+        rows += [(missing, launch + dt.timedelta(days_later, hours=2 * step), "a", name, 1) for step in range(30)]
+    # Rows whose dates are spoilt below.
+    rows += [(user, time, "a", experiment, 1)] * 2
     users, times, arms, experiments, counts = zip(*rows, strict=True)
     instants = pa.array(times, pa.timestamp("us", "UTC"))
     dates = [time and time.date() for time in times]
@@ -173,6 +176,10 @@ DAYS_READ = [day(number) for number in range(18, 29)]
 def write_partitions(log, column, folder):
     """A folder for each value of `column`. After the first day, those outside DAYS_READ are made unreadable."""
     pq.write_to_dataset(log, folder, partition_cols=[column])
+    for file in list(folder.glob(f"{column}=/*")):
+        # Spark files an empty text with the nulls.
+        file.rename(folder / f"{column}=__HIVE_DEFAULT_PARTITION__" / "empty.parquet")
+        file.parent.rmdir()
     ruined = [
         file
         for date in set(map(day, range(2, 49))) - set(DAYS_READ)
