@@ -117,11 +117,12 @@ def changes(
         notices.append(Notice("traffic-jump", message, tuple(jump[1] for jump in jumps)))
     if drops:
         share, day, recovery = min(drops, key=lambda drop: drop[0])
+        restart = "" if recovery is None else f"{_start_at(recovery, window, dated)}, or "
         message = (
             f"Traffic fell to {share:.0%} of its level on {window.name_of(day)}, as in a pause, a stop or an "
             f"incomplete export. State quiet days as in --traffic {_flag_day(day, window)}={share:.2g}, or a lower "
-            f"share of users with --allocation. Otherwise {_start_at(recovery or day, window, dated)}, or end the "
-            f"pilot before the fall with --pilot-days {day - 1}."
+            f"share of users with --allocation. Otherwise {restart}end the pilot "
+            f"before the fall with --pilot-days {day - 1}."
         )
         notices.append(Notice("traffic-drop", message, tuple(drop[1] for drop in drops)))
     return notices

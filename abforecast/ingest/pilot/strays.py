@@ -159,9 +159,9 @@ def without_strays(survey: Survey, real: RealDays, dated: bool) -> Survey:
         name = survey.names[survey.cells.arm[at]][0]
         rows = int(survey.cells.rows[chosen].sum())
         sentence = (
-            f"Left out as stray: {plural(rows, 'row')}, as on {_name_of(day, dated)}, "
-            f"{'before' if is_early else 'after'} the traffic{'' if name is None else f' of {shown(name)}'} "
-            f"{'begins' if is_early else 'ends'} on {_name_of(int(edge), dated)}."
+            f"The traffic{'' if name is None else f' of {shown(name)}'} {'begins' if is_early else 'ends'} on "
+            f"{_name_of(int(edge), dated)}, so {plural(rows, 'row')} {'before' if is_early else 'after'} it "
+            f"({'on' if rows == 1 else 'such as on'} {_name_of(day, dated)}) {'is' if rows == 1 else 'are'} left out."
         )
         if not doubtful[at]:
             notes.append(sentence)

@@ -47,6 +47,9 @@ def trickle_at_end(days: Sequence[int], amounts: Sequence[float], dated: bool) -
         last = days[at - 1]
         recent = slice(max(at - REFERENCE_DAYS, 0), at)
         before = dict(zip(days[recent], amounts[recent], strict=True))
+        if at > 2 and last - days[at - 2] == days[at - 2] - days[at - 3] == _WEEK:
+            # Weekly rows stand for all of their days.
+            before = dict.fromkeys(range(last - REFERENCE_DAYS + 1, last + 1), amounts[at - 1] / _WEEK)
         # Empty days count, so that a log which comes in bursts has no usual level to fall from.
         usual = median(before.get(day, 0) for day in range(max(last - REFERENCE_DAYS + 1, days[0]), last + 1))
         if peak > MAX_SHARE_OF_A_DAY * usual or total > max(FEW, FEW_SHARE * usual):

@@ -44,15 +44,21 @@ def settle_rows(engine: Engine, rows: Rows, options: ReadOptions) -> Rows:
 def _new_users_by_cell(engine: Engine, rows: Rows) -> FloatArray | None:
     """Each arm's new users on a day, in the first of that day's cells. None for fractional day numbers."""
     survey, cells = rows.survey, rows.survey.cells
-    # A cumulative total that falls far is a fault to refuse, unless the row holds next to nothing itself.
-    rise = "least(abs(users - lag(users, 1, 0) OVER (PARTITION BY experiment, arm ORDER BY day_index)), users)"
-    found = engine.rows(
-        f"SELECT experiment, arm, day_index, {rise if is_cumulative(rows) else 'users'}, is_whole FROM ("
-        f"SELECT experiment, arm, day_index, {'arg_max(users, moment)' if is_cumulative(rows) else 'sum(users)'} AS "
-        "users, bool_and(moment = floor(moment)) AS is_whole FROM ("
+    per_day = "arg_max(users, moment)" if is_cumulative(rows) else "sum(users)"
+    days = (
+        f"SELECT experiment, arm, day_index, {per_day} AS users, bool_and(moment = floor(moment)) AS is_whole FROM ("
         f"SELECT experiment, arm, day_index, moment, sum(triggers::DOUBLE) AS users FROM {rows.usable} GROUP BY ALL) "
-        "GROUP BY ALL)"
+        "GROUP BY ALL"
     )
+    if is_cumulative(rows):
+        # A total that every arm reports is an observation even if it has not risen, so it stands at the mean rate.
+        days = (
+            "SELECT * EXCLUDE (arms) REPLACE (if(arms = max(arms) OVER (PARTITION BY experiment), "
+            "users / row_number() OVER own, least(abs(users - lag(users, 1, 0) OVER own), users)) AS users) "
+            f"FROM (SELECT *, count(*) OVER (PARTITION BY experiment, day_index) AS arms FROM ({days})) "
+            "WINDOW own AS (PARTITION BY experiment, arm ORDER BY day_index)"
+        )
+    found = engine.rows(days)
     if not all(is_whole for *_, is_whole in found):
         return None
     users = {(experiment or None, arm or None, day): number for experiment, arm, day, number, _ in found}

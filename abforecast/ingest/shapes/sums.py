@@ -41,7 +41,10 @@ def without_closing_rows(engine: Engine, rows: Rows) -> Rows:
     survey = rows.survey
     timeless = survey.cells.fault == Fault.TIME
     number = int(survey.cells.rows[timeless].sum())
-    if not 0 < number <= len(survey.names) or not (survey.cells.fault == Fault.NONE).any():
+    if (
+        not 0 < number <= len(survey.names) * max(len(rows.source.origins), 1)
+        or not (survey.cells.fault == Fault.NONE).any()
+    ):
         return rows
     texts = ", ".join(f"{role}_text" for role in parsed_columns(rows.layout))
     found = engine.rows(f"SELECT triggers, [{texts}] FROM {rows.originals} WHERE fault = {Fault.TIME}")
@@ -75,6 +78,7 @@ class _Arm:
     log_odds: float
     """Against being their sum by chance, if it is."""
     times: int
+    """Those at which two other arms had users."""
     variance: float
     """Of its distance from their sum, as a share of what chance gives."""
 
@@ -86,11 +90,12 @@ def without_sum_arms(engine: Engine, rows: Rows, options: ReadOptions) -> Rows:
         return rows
     found = engine.rows(
         f"SELECT experiment, arm, {'max' if is_cumulative(rows) else 'sum'}(users) AS size, "
-        "bool_and(2 * users = whole), sum(ln(greatest(2 * pi() * whole, 1)) / 2), count(*), "
+        "bool_and(2 * users = whole), "
+        "coalesce(sum(ln(2 * pi() * greatest(whole, 1)) / 2) FILTER (arms > 2), 0), count(*) FILTER (arms > 2), "
         "avg(pow(2 * users - whole, 2) / greatest(whole, 1)) "
-        "FROM (SELECT *, sum(users) OVER (PARTITION BY experiment, moment) AS whole FROM ("
+        "FROM (SELECT *, sum(users) OVER at_once AS whole, count(*) FILTER (users > 0) OVER at_once AS arms FROM ("
         f"SELECT experiment, arm, moment, sum(triggers::DOUBLE) AS users FROM {pilot_rows(rows, options)} "
-        "GROUP BY ALL)) GROUP BY ALL ORDER BY experiment, size DESC, arm"
+        "GROUP BY ALL) WINDOW at_once AS (PARTITION BY experiment, moment)) GROUP BY ALL ORDER BY experiment, size DESC, arm"
     )
     sums, suspects = [], []
     for _, members in itertools.groupby(itertools.starmap(_Arm, found), key=lambda arm: arm.experiment):

@@ -124,6 +124,11 @@ def test_a_stray_cumulative_total(tmp_path):
     assert arrivals(read(tmp_path, [*rows, (day(9), "control", 1)], ("date", "arm", "cumulative_users"))) == NEW
 
 
+def test_a_cumulative_total_that_has_hardly_risen_is_no_stray(tmp_path):
+    result = read(tmp_path, [(1, 100), (2, 200), (3, 300), (6, 301)], ("day", "cumulative_users"))
+    assert result.summaries[0].times.tolist() == [1, 2, 3, 6]
+
+
 def summary_of(table, **options):
     query = summary_query("duckdb", "log", ReadOptions(arm_column="arm", **options))
     with duckdb.connect() as connection:

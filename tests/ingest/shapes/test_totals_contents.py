@@ -93,6 +93,18 @@ def test_restated_copies_are_pointed_out(tmp_path):
     assert "repeated-totals" in codes(read(tmp_path, [*ROWS, *((*key, users - 4) for *key, users in ROWS)]))
 
 
+@pytest.mark.parametrize(("rows", "column"), [(ROWS, "new_users"), (SO_FAR, "cumulative_users")])
+def test_nearly_equal_rows_that_a_column_tells_apart_name_it(tmp_path, rows, column):
+    twice = [(*key, users - less, name) for *key, users in rows for name, less in (("kliky", 0), ("trzby", 3))]
+    result = read(tmp_path, twice, ("date", "arm", column, "ukazatel"))
+    assert "repeated-totals" in codes(result) and "--where ukazatel=kliky" in said(result)
+
+
+def test_two_equal_arms_are_no_total_and_its_part(tmp_path):
+    rows = [*arm_of("a", BOTH), *arm_of("b", BOTH), *arm_of("c", [0] * 7)]
+    assert arrivals(read(tmp_path, rows)) == {"a": BOTH, "b": BOTH}
+
+
 def test_cumulative_users_by_country_add_up_even_if_one_skips_a_day(tmp_path):
     rows = [(date, arm, users - 50, "JP") for date, arm, users in SO_FAR]
     rows += [(date, arm, 50, "IS") for date, arm, _ in SO_FAR if date in (day(1), day(6))]

@@ -67,6 +67,10 @@ def test_a_part_week_at_the_end(tmp_path):
     assert (result.summaries[0].times.tolist(), codes(result)) == (right[1], [])
 
 
+def test_a_stray_row_among_weeks(tmp_path):
+    assert weeks(tmp_path, [*MONDAYS, day(33)], users=[*USERS, 1]) == (day(1), ENDS, USERS, [])
+
+
 def test_the_current_week_is_left_out(tmp_path, monkeypatch):
     monkeypatch.setattr(zones, "today", lambda _zone: zones.day_of(day(27)))
     assert weeks(tmp_path, MONDAYS) == (day(1), ENDS[:3], USERS[:3], ["partial-week"])

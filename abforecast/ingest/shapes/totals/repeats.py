@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from abforecast.core.notices import Findings, Notice
@@ -22,13 +22,14 @@ SEGMENT_NAME = re.compile(
     re.IGNORECASE,
 )
 """Columns that divide users, so that their rows add up even where two are equal."""
+_MEASURE_NAME = re.compile(r"m[eé]tri|measure|kennzahl|kpi|goal|outcome|export|snapshot|метрик", re.IGNORECASE)
 _MAX_SPLITS, _MAX_TOGETHER = 5, 3
 _MIN_ODDS = 100
 """How much likelier equal values must be as copies than by chance."""
 _MIN_TIED = 0.6
 """Where a column tells the copies apart, the share of them that are equal."""
 _NEAR = 0.8
-"""Rows that nothing tells apart look like restated copies when the smaller is this share of the larger."""
+"""Rows look like restated copies when the smaller is this share of the larger."""
 _KEY = ("experiment", "arm", "moment", "day_index")
 
 
@@ -40,6 +41,10 @@ class _Split:
     name: str
     example: str
 
+    @property
+    def choice(self) -> str:
+        return flag("where", f"{self.name}={self.example}")
+
 
 @dataclass(frozen=True)
 class _Ties:
@@ -50,6 +55,18 @@ class _Ties:
     off_by_one: int
     near: int
     log_odds: float
+    variance: float
+    """Of the differences, as a share of what chance gives two even parts."""
+    widest: int
+
+    @property
+    def are_near(self) -> bool:
+        return self.near >= max(2, _NEAR * self.keys)
+
+    @property
+    def are_too_close(self) -> bool:
+        """Parts that were made even by hand differ by one at most."""
+        return self.keys >= 6 and self.variance < 0.05 and self.widest > 1
 
 
 def one_row_each(engine: Engine, rows: Rows, options: ReadOptions) -> Rows:
@@ -118,7 +135,8 @@ def _ties(engine: Engine, pilot: str, parts: Sequence[_Split]) -> _Ties:
     [found] = engine.rows(
         "SELECT count(*), count(*) FILTER (low = high), count(*) FILTER (high - low = 1), "
         f"count(*) FILTER (low >= {_NEAR} * high AND high >= 20), "
-        "coalesce(sum(if(low = high, ln(greatest(high / 2, 1)) / 2, -ln(2))), 0) "
+        "coalesce(sum(if(low = high, ln(greatest(high / 2, 1)) / 2, -ln(2))), 0), "
+        "coalesce(avg(pow(high - low, 2) / (high::DOUBLE + low)), 0), coalesce(max(high - low), 0) "
         f"FROM (SELECT min(triggers) AS low, max(triggers) AS high FROM {pilot} GROUP BY {_key(parts)} "
         "HAVING count(*) > 1 AND high > 0)"
     )
@@ -148,8 +166,8 @@ def _new(engine: Engine, pilot: str, splits: Sequence[_Split]) -> tuple[str, Fin
             return once, _counted_once(ties, split)
     every_row = f"SELECT {_key(())}, triggers FROM total_parts"
     ties = _ties(engine, pilot, splits)
-    if ties.near < 2 or ties.near < _NEAR * ties.keys:
-        return every_row, Findings()
+    if not ties.are_near:
+        return every_row, _doubt_about(engine, pilot, splits, is_sign=lambda ties: ties.are_too_close)
     message = (
         f"{ties.keys:,} times, one arm has several rows for one day with nearly the same users, and no column tells "
         "them apart. They are added up. If they come from overlapping exports, give only the latest. If they are "
@@ -158,16 +176,28 @@ def _new(engine: Engine, pilot: str, splits: Sequence[_Split]) -> tuple[str, Fin
     return every_row, Findings(warnings=(Notice("repeated-totals", message),))
 
 
+def _doubt_about(engine: Engine, pilot: str, parts: Sequence[_Split], is_sign: Callable[[_Ties], bool]) -> Findings:
+    """A warning if the rows that one of these columns tells apart, and which are added up, may be the same users."""
+    for split in parts:
+        if SEGMENT_NAME.search(split.name):
+            continue
+        ties = _ties(engine, pilot, [other for other in parts if other != split])
+        if ties.keys and (_MEASURE_NAME.search(split.name) or is_sign(ties)):
+            message = (
+                f"Each arm and time has a row for each {quoting.shown(split.name)}, and these are added up, though "
+                f"they may count the same users. If they do, choose one, as with {split.choice}. If they are different "
+                "users, give --allow repeated-totals."
+            )
+            return Findings(warnings=(Notice("repeated-totals", message),))
+    return Findings()
+
+
 def _counted_once(ties: _Ties, split: _Split | None) -> Findings:
     cause = "as in overlapping exports" if split is None else f"once for each {quoting.shown(split.name)}"
     sentence = f"The same arm and time is repeated with the same users, {cause}, so each is counted once."
     if ties.tied == ties.keys:
         return Findings(notes=(sentence,))
-    cure = (
-        "give only the latest export"
-        if split is None
-        else f"choose one, as with {flag('where', f'{split.name}={split.example}')}"
-    )
+    cure = "give only the latest export" if split is None else f"choose one, as with {split.choice}"
     differing = plural(ties.keys - ties.tied, "case")
     message = f"{sentence} In {differing} the repeats differ, and the largest is taken. To be sure, {cure}."
     return Findings(warnings=(Notice("repeated-totals", message),))
@@ -187,7 +217,8 @@ def _cumulative(engine: Engine, pilot: str, splits: Sequence[_Split]) -> tuple[s
                 f"FROM (SELECT {key}, max(triggers) AS users FROM total_parts GROUP BY ALL)) GROUP BY {_key(())}"
             )
             names = quoting.listed([split.name for split in parts])
-            return added, Findings(notes=(f"The cumulative users are given by {names}, and are added up.",))
+            said = Findings(notes=(f"The cumulative users are given by {names}, and are added up.",))
+            return added, said + _doubt_about(engine, pilot, parts, is_sign=lambda ties: ties.are_near)
         if ties.tied >= _MIN_TIED * ties.keys:
             break
     return f"SELECT {_key(())}, triggers FROM total_parts", Findings()

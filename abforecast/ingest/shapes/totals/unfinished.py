@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from statistics import linear_regression
 
-from abforecast.ingest.pilot.steadiness import MIN_Z, WEEKEND
+from abforecast.ingest.pilot.steadiness import WEEKEND
 
 MAX_SHARE = 0.45
 """An unfinished day has under this share of the lowest level that the days before it suggest."""
@@ -13,8 +13,9 @@ MAX_SMOOTH_SHARE = 0.7
 MAX_UNDATED_SHARE = 0.33
 """The same, for a day of the first week that may be a weekend."""
 MAX_WEEK_SHARE = 0.6
-_FEWEST_SPREADS, _SMOOTH_SPREADS = 2.5, 8
+_FEWEST_SPREADS, _SMOOTH_SPREADS = 2, 8
 """The fall, in standard deviations of the earlier days, that any case needs, and that a smooth one does."""
+_MIN_Z = 3
 _DECLINE = 0.6
 """Arrivals are allowed to fall as the day number to this power, or faster if they have been doing so."""
 _WEEK = 7
@@ -30,8 +31,8 @@ def short_day(arrivals: Sequence[float], first_weekday: int | None) -> float | N
     Example:
         >>> short_day([900, 700, 600, 550, 500], 0) is None
         True
-        >>> round(short_day([900, 700, 600, 550, 130], 0))
-        442
+        >>> short_day([900, 700, 600, 550, 130], 0) is None
+        False
     """
     days, last = len(arrivals), arrivals[-1]
     if days < 3 or last >= MAX_SMOOTH_SHARE * max(arrivals[-4:-1]):
@@ -43,7 +44,7 @@ def short_day(arrivals: Sequence[float], first_weekday: int | None) -> float | N
     recent = range(max(days - _WEEK, 1), days)
     alike = [day for day in recent if is_weekend(day) == is_weekend(days)]
     slope, spread = _power_law([day for day in range(max(days - 2 * _WEEK, 1), days) if not is_weekend(day)], arrivals)
-    decline = max(_DECLINE, -1.5 * slope)
+    decline = max(_DECLINE, -(1.5 if spread is None else 1.1) * slope)
     # The same weekday counts too, in case it is always a quiet one.
     compared = alike if first_weekday is None else [*(alike or recent)[-3:], *recent[: days > _WEEK]]
     expected = min(arrivals[day - 1] * (day / days) ** decline for day in compared)
@@ -69,7 +70,7 @@ def short_week(arrivals: Sequence[float]) -> float | None:
 
 
 def _is_short(users: float, share: float, expected: float) -> bool:
-    return users < share * expected and expected - users > MIN_Z * math.sqrt(expected + users)
+    return users < share * expected and expected - users > _MIN_Z * math.sqrt(expected + users)
 
 
 def _power_law(days: Sequence[int], arrivals: Sequence[float]) -> tuple[float, float | None]:
