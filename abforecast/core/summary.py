@@ -148,3 +148,5 @@ class Intake:
     reading: Reading
     unshown: tuple[Summary, ...] = ()
     """The arms that --arm did not choose. They are still a part of the test."""
+    unshown_skipped: tuple[Skipped, ...] = ()
+    """The arms that --arm did not choose, and that have no result either."""

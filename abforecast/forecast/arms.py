@@ -63,17 +63,19 @@ def fit_arms(intake: Intake, name: str, settings: Settings, jobs: int = 1) -> Fi
     estimates = map_arms(partial(_estimate, name, settings), pilots, jobs)
     arms: list[ArmFit] = []
     unshown: list[ArmFit] = []
-    skipped, unfitted = list(intake.skipped), []
+    skipped, unshown_skipped, unfitted = list(intake.skipped), list(intake.unshown_skipped), []
     for index, (pilot, estimate) in enumerate(zip(pilots, estimates, strict=True)):
         is_shown = index < len(intake.summaries)
         if isinstance(estimate, Skipped):
             unfitted.append(pilot)
-            skipped += [estimate] if is_shown else []
+            (skipped if is_shown else unshown_skipped).append(estimate)
         else:
             method = estimate.method or get_model(name).description
             (arms if is_shown else unshown).append(ArmFit(pilot, method, estimate.parameters, estimate.warnings))
     left = sorted_skipped(skipped, others_left=bool(arms))
-    return Fit(name, settings, tuple(arms), left, intake.reading, tuple(unshown), tuple(unfitted))
+    return Fit(
+        name, settings, tuple(arms), left, intake.reading, tuple(unshown), tuple(unfitted), tuple(unshown_skipped)
+    )
 
 
 def _estimate(name: str, settings: Settings, pilot: Summary) -> Estimate | Skipped:

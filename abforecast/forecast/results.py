@@ -35,7 +35,9 @@ class Fit(Result):
     unshown: tuple[ArmFit, ...] = ()
     """The arms that --arm did not choose. They are still a part of the test."""
     unfitted: tuple[Summary, ...] = ()
-    """The pilots that this model could not fit, kept for another model. Those that are shown are in `skipped` too."""
+    """The pilots that this model could not fit, kept for another model."""
+    unshown_skipped: tuple[Skipped, ...] = ()
+    """The arms that --arm did not choose, and that have no result either."""
 
     @property
     def pilots(self) -> tuple[Summary, ...]:

@@ -28,7 +28,7 @@ def narrowed(fit: Fit, options: ReadOptions) -> Fit:
     skipped = tuple(arm for arm in fit.skipped if is_kept(arm) and options.shows(arm.arm))
     for role in ("experiment", "arm"):
         _check_names(role, getattr(options, role), [*(arm.pilot for arm in arms), *skipped])
-    _check_names("arm", options.exclude_arm, [*fit.pilots, *fit.skipped])
+    _check_names("arm", options.exclude_arm, [*fit.pilots, *fit.skipped, *fit.unshown_skipped])
     if not arms and not skipped:
         raise InputError("--exclude-arm leaves no arm. Exclude fewer.")
     unshown = [arm for arm in kept if not options.shows(arm.pilot.arm)]
@@ -38,6 +38,9 @@ def narrowed(fit: Fit, options: ReadOptions) -> Fit:
         skipped=skipped,
         unshown=(*unshown, *(arm for arm in fit.unshown if is_kept(arm.pilot))),
         unfitted=tuple(filter(is_kept, fit.unfitted)),
+        unshown_skipped=tuple(
+            arm for arm in (*fit.skipped, *fit.unshown_skipped) if is_kept(arm) and arm not in skipped
+        ),
     )
 
 
@@ -101,4 +104,5 @@ def intake_of(fit: Fit) -> Intake:
         skipped=tuple(arm for arm in fit.skipped if (arm.experiment, arm.arm) not in unfitted),
         reading=fit.reading,
         unshown=tuple(pilot for pilot in pilots if (pilot.experiment, pilot.arm) not in shown),
+        unshown_skipped=tuple(arm for arm in fit.unshown_skipped if (arm.experiment, arm.arm) not in unfitted),
     )

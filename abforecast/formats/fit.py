@@ -13,6 +13,7 @@ from abforecast.core import versions
 from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.core.consistency import is_consistent_summary
 from abforecast.core.history import DailyCounts, History, is_consistent_history
+from abforecast.core.notices import Skipped
 from abforecast.core.summary import Activity, Metric, Summary
 from abforecast.core.text import arm_label
 from abforecast.errors import InputError
@@ -94,6 +95,7 @@ FIT = Document[_Stored](
         *_own(*INPUT_AND_SKIPPED, attribute("model", str), attribute("settings", Settings)),
         Field("fits", Many(_ARM), _each("arms")),
         Field("unshown", Many(_ARM), _each("unshown"), "The arms that --arm did not choose.", added=True),
+        *_own(attribute("unshown_skipped", tuple[Skipped, ...], "Such arms that have no fit.", added=True)),
         Field("unfitted", Many(_UNFITTED), _each("unfitted"), "The arms that this model could not fit.", added=True),
         Field("histories", Many(_HISTORY), lambda stored: map(stored.at, stored.histories), added=True),
         Field("daily_counts", list[DailyCounts], lambda stored: list(stored.daily_counts), added=True),
@@ -157,6 +159,7 @@ def read_fit(path: Path) -> Fit:
         record.input,
         unshown=fitted(record.unshown or ()),
         unfitted=tuple(map(pilot_of, record.unfitted or ())),
+        unshown_skipped=record.unshown_skipped or (),
     )
     try:
         check_settings(fit.model, fit.settings)
