@@ -41,7 +41,7 @@ DESIGNS = {
 }
 FIRST_SIX = {"collegemsg", "completejourney", "deskdrop", "movietweetings", "online_retail", "travel_stackexchange"}
 """The logs on which the form of the decay curve and its estimators were developed."""
-WINDOWS_LEARNED_FROM = 30
+WINDOWS_LEARNED_FROM = 25
 """For each log and pilot length, spread evenly. Logs weigh the same, so more would add little. All are scored."""
 
 
@@ -154,9 +154,10 @@ def report(found: Sequence[Trial], cases: Sequence[Case], each_log: bool) -> Non
                 "80% held": d.coverage.get(0.8),
                 f"of {d.likely_deadlines} likely deadlines met": d.share_of_likely_deadlines_met,
             }
-            if d.dataset is None and d.median_error_days is not None:
+            if d.dataset is None and d.median_error_days_reached is not None:
                 listed = ", ".join(f"{share:.0%} {name}" for name, share in shares.items() if share is not None)
-                print(f"{group}, {d.multiple:g}, {d.model}: {d.cases} {d.censored} {d.median_error_days:.1f}, {listed}")
+                days = f"{d.median_error_days_reached:.1f}"
+                print(f"{group}, {d.multiple:g}, {d.model}: {d.cases} {d.censored} {days}, {listed}")
 
 
 def main(cases: Sequence[Case], rivals: Sequence[str]) -> None:

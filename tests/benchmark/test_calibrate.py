@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -51,3 +53,22 @@ def test_what_the_history_cannot_teach_keeps_its_default():
 def test_no_usable_case_is_refused():
     with pytest.raises(InputError, match="longer history"):
         calibrate([Case(arrivals_of(PILOT_ARRIVALS), FollowUp(np.array([1.0]), np.array([5.0])), pilot_days=7)])
+
+
+def test_the_same_days_weigh_the_same_at_any_stride():
+    def windows(stride):
+        cases = history(2, 0.6, seed=1)
+        days = range(1, 122, stride)
+        return [replace(cases[n % 2], pilot=cases[0].pilot, first_day=day) for n, day in enumerate(days)]
+
+    sparse, dense = calibrate(windows(24)), calibrate(windows(2))
+    assert sparse.experiments == dense.experiments == 5
+    assert dense.arrivals.drift == pytest.approx(sparse.arrivals.drift, rel=0.04)
+
+
+def test_a_dataset_with_many_arms_weighs_no_more_than_another():
+    calm, wild = (
+        [replace(case, dataset=name) for case in history(12, drift, seed=1)]
+        for name, drift in [("a", 0.02), ("b", 0.6)]
+    )
+    assert calibrate(calm * 5 + wild) == calibrate(calm + wild)

@@ -19,7 +19,7 @@ from abforecast.models.auto.steady import SteadyLog
 
 # A few imagined return visits keep a small pilot from looking bursty by chance.
 _PSEUDO_RETURNS = 5.0
-_TINY = 1e-300
+_TINY, _LARGEST_LOG = 1e-300, 15.0
 
 
 def pairs_by_lag(log: SteadyLog) -> FloatArray:
@@ -86,10 +86,14 @@ def active_days_candidates(
     if with_stream:
         # The stream lowers the share of returners to anywhere between 0 and its value without one.
         once, more = spectrum[0] / overcounting, spectrum[1:].sum() / overcounting
-        mass = betainc(more + 1, once + 1, returners) + _TINY
-        log_likelihood += betaln(once + 1, more + 1) + np.log(mass) - once * log_once - (more + 1) * np.log(returners)
-        mean_returners = (more + 1) / (once + more + 2) * (betainc(more + 2, once + 1, returners) + _TINY) / mass
-        regulars = np.minimum(mean_returners / returners, 1.0)
+        log_mass = betaln(once + 1, more + 1) + np.log(betainc(more + 1, once + 1, returners) + _TINY)
+        log_edge = once * log_once + (more + 1) * np.log(returners)
+        log_likelihood += log_mass - log_edge
+        # The mean of a Beta distribution that is cut off at `returners`, by the recurrence of its integral.
+        mean_returners = (more + 1 - np.exp(np.minimum(log_edge + log_once - log_mass, _LARGEST_LOG))) / (
+            once + more + 2
+        )
+        regulars = np.minimum(np.maximum(mean_returners, 0.0), returners) / returners
 
     # Later days' shares are ratios of Gamma functions, which a power about this scale follows closely.
     scale = (days + b + alpha / 2 - 1).ravel()

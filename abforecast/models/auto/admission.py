@@ -26,11 +26,12 @@ class Admission:
     @classmethod
     def of(cls, summary: Summary, conditions: Conditions, upsets: Upsets, days_ahead: int = 0) -> "Admission":
         last = math.ceil(summary.last_day)
+        if not (conditions.allocation or conditions.traffic or upsets.steps or upsets.busy_days):
+            ones = np.ones(last + days_ahead)
+            return cls(ones, ones, ones[:1], ones[None, :])
         shares = upsets.shares(conditions, summary.start, last + days_ahead)
         shares /= shares[last - 1]
         factors = upsets.factors(conditions, summary.start, last + days_ahead)
-        if (shares == 1).all():
-            return cls(shares, factors, np.ones(1), shares[None, :])
         return cls(shares, factors, *bands(shares))
 
     @cached_property

@@ -76,7 +76,7 @@ def decay_from_arrivals(pilot: SteadyArrivals, design: Design) -> Decay:
 def arrivals_estimator(pilot: SteadyArrivals, quiet_shares: Sequence[float]) -> Callable[..., Candidates]:
     summary, edges, arrivals, is_open = pilot.summary, pilot.edges, pilot.arrivals, pilot.is_open
     ages = band_ages(pilot, _traffic_clock(pilot, quiet_shares))
-    noise = 1 / (arrivals + PSEUDO_USERS) + _CLOSED_VARIANCE * (1 - is_open)
+    noise = 1 / (arrivals + PSEUDO_USERS) + pilot.doubt + _CLOSED_VARIANCE * (1 - is_open)
     variance = np.tile(_NOISE_SDS[:, None] ** 2 + noise, (2, 1))
     variance[len(_NOISE_SDS) :, 0] += _ODD_LAUNCH_SD**2
     launch_prior = np.repeat([1 - _ODD_LAUNCH_PRIOR, _ODD_LAUNCH_PRIOR], len(_NOISE_SDS))

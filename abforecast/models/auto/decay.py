@@ -20,7 +20,7 @@ _REFERENCE_PILOTS = 3
 _LOG_SLOPE_RANGE = (float(np.log(0.002)), float(np.log(30.0)))
 _LOG_SLOPE_PRIOR = -1.0
 _SMALLEST_OFFSET, _LARGEST_OFFSET_IN_PILOTS = 0.02, 30.0
-_SLOPES, _OFFSETS = 18, 10
+_SLOPES, _OFFSETS = 16, 8
 _SLOPE_CELLS, _OFFSET_CELLS = np.indices((_SLOPES, _OFFSETS)).reshape(2, -1) + 0.5
 _NEGLIGIBLE_LOG_DENSITY = 8.0
 # A normal density whose log bends by this much from cell to cell is summed to within 1.5%.

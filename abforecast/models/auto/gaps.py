@@ -45,13 +45,20 @@ class LifeTable:
 
 def life_table(log: SteadyLog) -> LifeTable:
     days, admission = log.days, log.admission
-    length = log.volume / log.volume.mean()
-    earlier, later = np.triu_indices(days, 1)
+    volume = log.volume
+    length = volume * (days / volume.sum())
+    earlier, later = np.nonzero(np.arange(days)[:, None] < np.arange(days))
     # A return is seen only among the users who were let in on both days.
     watched = np.minimum(admission.shares[earlier], admission.shares[later])
     users = log.whole_visits()
     at_risk = np.cumsum(users, axis=1)[later, earlier + 1] * watched
-    clock = np.append(0.0, np.cumsum(length))
+    clocks = np.zeros((len(admission.parts), days + 1))
+    np.cumsum(admission.let_in * length, axis=1, out=clocks[:, 1:])
+    # Days on which a user was shut out are no part of a gap.
+    between = sum(
+        part * let_in[earlier] * let_in[later] * (clock[later] - clock[earlier + 1])
+        for part, let_in, clock in zip(admission.parts, admission.let_in, clocks, strict=True)
+    )
     exposure = at_risk * length[earlier]
 
     def by_gap(values: FloatArray) -> FloatArray:
@@ -63,12 +70,12 @@ def life_table(log: SteadyLog) -> LifeTable:
     return LifeTable(
         at_risk=total_risk,
         returned=by_gap(users[later, earlier + 1] * watched),
-        start=by_gap(exposure * (clock[later] - clock[earlier + 1])) / np.maximum(total_exposure, _TINY),
+        start=by_gap(exposure * between / watched) / np.maximum(total_exposure, _TINY),
         step=total_exposure / np.maximum(total_risk, _TINY),
         days=days,
         arrivals=float(recency @ log.visits[1:, 0]),
-        ages=np.cumsum(admission.let_in * length, axis=1)[:, :-1].ravel(),
-        visitors=(admission.parts[:, None] * admission.let_in[:, 1:] * recency * log.volume[1:]).ravel(),
+        ages=clocks[:, 1:-1].ravel(),
+        visitors=(admission.parts[:, None] * admission.let_in[:, 1:] * recency * volume[1:]).ravel(),
     )
 
 
@@ -87,15 +94,13 @@ def decay_from_gaps(log: SteadyLog, daily_users: float, one_off_share: float, de
 def gap_candidates(
     table: LifeTable, daily_users: float, one_off_share: float, design: Design, alpha: FloatArray, b: FloatArray
 ) -> Candidates:
-    def unseen(days: FloatArray | float) -> FloatArray:
-        share: FloatArray = one_off_share + (1 - one_off_share) * np.exp(-alpha * np.log1p(days / b)) + _TINY**20
-        return share
-
-    hazard = np.log(unseen(table.start) / unseen(table.start + table.step)) + _TINY
+    gaps = len(table.start)
+    days = np.concatenate([table.start, table.start + table.step, table.ages, [table.days - 0.5]])
+    unseen = (one_off_share + _TINY**20) + (1 - one_off_share) * np.exp(-alpha * np.log1p(days / b))
+    hazard = np.log(unseen[:, :gaps] / unseen[:, gaps : 2 * gaps]) + _TINY
     log_likelihood = np.log(-np.expm1(-hazard)) @ table.returned - hazard @ (table.at_risk - table.returned)
     # The curve is scaled to meet the arrivals that were really seen.
-    expected = unseen(table.ages) @ (table.visitors + _TINY)
-    at_end = unseen(table.days - 0.5).ravel()
+    expected, at_end = unseen[:, 2 * gaps : -1] @ (table.visitors + _TINY), unseen[:, -1]
     log_share = np.log(at_end / expected * (table.arrivals + PSEUDO_USERS))
     return Candidates(
         log_likelihood=log_likelihood / design.overcounting(table.returned.sum()),

@@ -149,9 +149,10 @@ def _trigger_paths(log: SteadyLog, decay: Decay, bands: _Bands, new_users: Float
         * (decay.steady + (1 - decay.steady) * np.exp(-decay.fall(1.0)))
     )
     # The pilot has met fewer of a younger band's users, and none of a band that is let in later.
-    met = bands.ages / (bands.ages + 1)
-    met /= met @ (bands.parts * bands.ages) / (bands.parts @ bands.ages)
-    returning_share = (bands.parts * np.minimum(max(1 - new_share, 0.0) * met, 1.0)) @ bands.pace
+    unmet = 1 / (bands.ages + 1)
+    unmet /= unmet @ (bands.parts * bands.ages) / (bands.parts @ bands.ages)
+    met = np.maximum(1 - new_share * unmet, 0.0) * np.minimum(bands.ages, 1.0) / min(bands.ages[0], 1.0)
+    returning_share = (bands.parts * met) @ bands.pace
     returning_share /= np.maximum(let_in, _TINY)
     fading = (1 + 2 * horizons[:-1] / summary.days) ** -churn(log)
     fewest = np.diff(new_users) * float(activity.user_days_by_count.values[0])

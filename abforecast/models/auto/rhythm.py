@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -33,9 +34,12 @@ class Rhythm:
         return self.pattern[np.arange(days) % WEEK]
 
 
+@lru_cache
 def recency_weights(days: int) -> FloatArray:
     """Each week counts half as much as the next. Whole weeks, so that no weekday is favoured."""
-    return np.exp2(-(np.arange(days)[::-1] // WEEK), dtype=np.float64)
+    weights = np.exp2(-(np.arange(days)[::-1] // WEEK), dtype=np.float64)
+    weights.setflags(write=False)
+    return weights
 
 
 def weekday_of_day_one(summary: Summary) -> int | None:
@@ -46,7 +50,7 @@ def rhythm_of(counts: FloatArray, sampling_variance: FloatArray, summary: Summar
     """`counts` are whole days that end where the pilot does."""
     counts, sampling_variance = counts[-_WEEKS_OF_PATTERN * WEEK :], sampling_variance[-_WEEKS_OF_PATTERN * WEEK :]
     slot = np.arange(-len(counts), 0, dtype=np.int64) % WEEK
-    pattern = _pattern(counts, sampling_variance, slot, _weekend_slots(summary))
+    pattern = _pattern(counts, sampling_variance, slot, summary)
     recency = recency_weights(len(counts))
     level = float(recency @ counts) / max(float(recency @ pattern[slot]), _TINY)
     return Rhythm(level, pattern, _unsteadiness(counts[-2 * WEEK :], sampling_variance[-2 * WEEK :]))
@@ -86,41 +90,52 @@ def _weekend_slots(summary: Summary) -> FloatArray:
     return ((weekday + math.floor(summary.last_day) + np.arange(WEEK)) % WEEK >= SATURDAY).astype(np.float64)
 
 
-def _pattern(counts: FloatArray, variance: FloatArray, slot: IntArray, weekend: FloatArray) -> FloatArray:
+def _pattern(counts: FloatArray, variance: FloatArray, slot: IntArray, summary: Summary) -> FloatArray:
     """Each weekday's mean, drawn towards the week's by as much as noise can explain."""
     trend = _trend(counts)
     ratios = counts / trend
     seen = np.bincount(slot, minlength=WEEK)
     means = np.bincount(slot, ratios, WEEK) / np.maximum(seen, 1)
-    noise = float(np.mean(variance / trend**2))
+    noise = float(variance @ trend**-2.0) / len(counts)
     if len(counts) >= 2 * WEEK:
         noise = float(((ratios - means[slot]) ** 2).sum() / (len(counts) - WEEK))
-    centre = means[seen > 0].mean()
-    for day in np.flatnonzero(seen == 0):
-        alike = (seen > 0) & (weekend == weekend[day])
-        means[day] = means[alike].mean() if alike.any() else centre
-    spread = ((means[seen > 0] - centre) ** 2).sum() / max((seen > 0).sum() - 1, 1)
-    kept = max(1 - noise / seen[seen > 0].mean() / max(spread, _TINY), 0.0)
+    is_seen = seen > 0
+    weekdays = min(len(counts), WEEK)
+    centre = float(means.sum()) / weekdays
+    spread = float((means - centre) ** 2 @ is_seen) / max(weekdays - 1, 1)
+    if weekdays < WEEK:
+        weekend = _weekend_slots(summary)
+        for day in np.flatnonzero(~is_seen):
+            alike = is_seen & (weekend == weekend[day])
+            means[day] = means[alike].mean() if alike.any() else centre
+    kept = max(1 - noise * weekdays / len(counts) / max(spread, _TINY), 0.0)
     pattern = centre + kept * (means - centre)
-    return pattern / pattern.mean() if pattern.any() else np.ones(WEEK)
+    total = float(pattern.sum())
+    return pattern * (WEEK / total) if total else np.ones(WEEK)
 
 
 def _trend(counts: FloatArray) -> FloatArray:
     """A week's moving mean. Under two weeks, a trend cannot be told from the weekday pattern."""
     if len(counts) < 2 * WEEK:
-        return np.full(len(counts), max(counts.mean(), _TINY))
+        return np.full(len(counts), max(float(counts.sum()) / len(counts), _TINY))
     moving = np.convolve(counts, np.full(WEEK, 1 / WEEK), mode="valid")
     return np.maximum(np.pad(moving, WEEK // 2, mode="edge"), max(0.1 * counts.mean(), _TINY))
 
 
 def _unsteadiness(counts: FloatArray, variance: FloatArray) -> float:
     """The two weekdays in a row that stand out most are left out: a weekend, busy or quiet, is no sign of drift."""
-    ordinary = (np.arange(len(counts)) - np.arange(WEEK)[:, None]) % WEEK >= 2
+    ordinary = _ordinary_days(len(counts))
+    mean = np.maximum(ordinary @ counts, _TINY)
+    days = np.count_nonzero(ordinary, axis=1)
+    squares = (ordinary * (counts - mean[:, None]) ** 2).sum(axis=1) * days / np.maximum(days - 1, 1)
+    return math.sqrt(max(float(((squares - ordinary @ variance) / mean**2).min()), 0.0))
+
+
+@lru_cache
+def _ordinary_days(days: int) -> FloatArray:
+    """For each placing of a weekend, the weights of a mean over the other days."""
+    ordinary = (np.arange(days) - np.arange(WEEK)[:, None]) % WEEK >= 2
     if ordinary.sum(axis=1).min() < _FEWEST_ORDINARY_DAYS:
-        ordinary = np.ones((1, len(counts)), dtype=bool)
-    days = ordinary.sum(axis=1)
-    mean = np.maximum(ordinary @ counts / days, _TINY)
-    excess = (ordinary * (counts - mean[:, None]) ** 2).sum(axis=1) / np.maximum(
-        days - 1, 1
-    ) - ordinary @ variance / days
-    return math.sqrt(max(float((excess / mean**2).min()), 0.0))
+        ordinary = np.ones((1, days), dtype=bool)
+    weights: FloatArray = ordinary / ordinary.sum(axis=1, keepdims=True)
+    return weights

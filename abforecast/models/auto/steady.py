@@ -38,16 +38,19 @@ class SteadyLog:
         admission, days = Admission.of(summary, conditions, upsets), activity.calendar_days
         visits = np.zeros((days, days + 1))
         visits[activity.visits.day - 1, activity.visits.previous_day] = activity.visits.users
-        spectrum = activity.spectrum
-        spike_users = np.minimum([upsets.spikes.get(day, 0.0) for day in range(1, days + 1)], visits[:, 0])
-        spike_users *= min(spectrum[0] / max(spike_users.sum(), _TINY), 1.0)
-        visits[:, 0] -= spike_users
-        spectrum[0] = max(spectrum[0] - spike_users.sum(), 0.0)
+        spectrum, spike_users = activity.spectrum, np.zeros(days)
+        if upsets.spikes:
+            spike_users = np.minimum([upsets.spikes.get(day, 0.0) for day in range(1, days + 1)], visits[:, 0])
+            spike_users *= min(spectrum[0] / max(spike_users.sum(), _TINY), 1.0)
+            visits[:, 0] -= spike_users
+            spectrum[0] = max(spectrum[0] - spike_users.sum(), 0.0)
         active = visits.sum(axis=1)
         # Two days' worth of traffic has the users of two days, less those who come on both.
         elasticity = float(np.log2(2 - np.trace(visits[1:, 1:]) / max(active[1:].sum(), active[:-1].sum(), _TINY)))
-        coverage = admission.shares * np.where(admission.factors > 0, admission.factors**elasticity, 0.0)
-        usual = filled_in(active, coverage, 1.0, summary)
+        usual = active
+        if not admission.is_even:
+            coverage = admission.shares * np.where(admission.factors > 0, admission.factors**elasticity, 0.0)
+            usual = filled_in(active, coverage, 1.0, summary)
         return cls(summary, activity, admission, upsets, visits, spectrum, active, spike_users, elasticity, usual)
 
     @property
@@ -113,6 +116,8 @@ class SteadyArrivals:
     arrivals: FloatArray
     pace: FloatArray
     """For each band of the population, in each period."""
+    doubt: float
+    """The variance that an inferred ramp-up or spike leaves in the log of each period's arrivals."""
 
     @classmethod
     def of(cls, summary: Summary, conditions: Conditions, upsets: Upsets) -> "SteadyArrivals":
@@ -122,7 +127,7 @@ class SteadyArrivals:
         if upsets.spikes:
             spike_users = [upsets.spikes.get(day, 0.0) for day in first_days(calendar)]
             arrivals = np.maximum(arrivals - spike_users, 0.0)
-        return cls(summary, admission, edges, arrivals, admission.pace(calendar))
+        return cls(summary, admission, edges, arrivals, admission.pace(calendar), upsets.variance)
 
     @property
     def calendar_edges(self) -> FloatArray:

@@ -63,7 +63,7 @@ def first_visit_triggers(activity: Activity) -> float:
 def churn(log: SteadyLog) -> float:
     """The power of the time between two days at which their common users dwindle; 0 if days are exchangeable."""
     mean_log_lag = float(pairs_by_lag(log) @ np.log(np.arange(1, log.days)))
-    return float(np.clip(burstiness(log) / mean_log_lag, 0.0, _FASTEST_CHURN)) if mean_log_lag > 0 else 0.0
+    return min(max(burstiness(log) / mean_log_lag, 0.0), _FASTEST_CHURN) if mean_log_lag > 0 else 0.0
 
 
 def frequency_shares(totals: Histogram, mean: float, frequencies: int) -> FloatArray:

@@ -1,6 +1,37 @@
-"""Users-by-days matrices whose future is known by construction."""
+"""Users-by-days matrices whose future is known by construction, and a run of auto on them."""
+
+import dataclasses
+import datetime as dt
 
 import numpy as np
+
+from abforecast.core.conditions import Conditions
+from abforecast.models.auto import Auto
+from abforecast.models.protocol import Settings
+
+MONDAY = dt.date(2024, 3, 4)
+VIEWS = {"log": lambda pilot: pilot, "totals": lambda pilot: dataclasses.replace(pilot, activity=None)}
+
+
+def run(pilot, **conditions):
+    """The fit, and the forecast for each of 21 days."""
+    settings = Settings(conditions=Conditions(**conditions))
+    fit = Auto().fit(pilot, settings)
+    return fit, Auto().predict(pilot, fit.parameters, settings, np.arange(1.0, 22), 0)
+
+
+def codes(fit):
+    return [notice.code for notice in fit.warnings]
+
+
+def admitted(matrix, steps, seed=1):
+    """The visits of the users whose hash is below the share that each day lets in."""
+    shares = [steps[max(step for step in steps if step <= day)] for day in range(1, matrix.shape[1] + 1)]
+    return matrix * (np.random.default_rng(seed).random((len(matrix), 1)) < shares)
+
+
+def one_off_users(users, day, days):
+    return np.tile(np.arange(1, days + 1) == day, (users, 1)).astype(np.int64)
 
 
 def closed_panel(users, chance, days, seed=0):

@@ -5,16 +5,14 @@ import numpy as np
 import pytest
 
 from abforecast.errors import CannotForecastError
-from tests.models.auto.populations import closed_panel, mixed_rates, new_users, passing_through
+from tests.models.auto.populations import MONDAY, VIEWS, closed_panel, mixed_rates, new_users, passing_through
 from tests.models.running import fit, forecast, multiplied, quantiles
 from tests.pilots import arrivals_of, summary_of
 
-MONDAY = dt.date(2024, 3, 4)
 THREE_WEEKS = np.arange(1, 22)
 
 
-def without_ids(pilot):
-    return dataclasses.replace(pilot, activity=None)
+without_ids = VIEWS["totals"]
 
 
 def width(pilot, horizon=21):
@@ -159,3 +157,16 @@ def test_thin_pilots_warn_or_are_refused():
     assert codes == ["short-pilot", "few-users"]
     with pytest.raises(CannotForecastError, match="a day apart"):
         fit("auto", arrivals_of([900, 50], [6.5, 7]))
+
+
+def test_one_off_users_who_were_read_as_first_exposures_keep_coming():
+    level, falling = [61, 52, 70, 45, 49, 66, 57], [9000, 7400, 6500, 5900, 5500, 5200, 4900]
+    estimates = [
+        [
+            forecast("auto", arrivals_of(counts, may_be_one_off_users=flag), [21]).new_users.estimate[0]
+            for flag in (0, 1)
+        ]
+        for counts in (level, falling)
+    ]
+    assert estimates[0][0] < estimates[0][1] == pytest.approx(3 * sum(level), rel=0.06)
+    assert estimates[1][0] == estimates[1][1]

@@ -1,5 +1,7 @@
 """Each of auto's shortcuts beside the long way round."""
 
+import datetime as dt
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -41,6 +43,17 @@ def test_active_days_likelihood_is_the_beta_process():
     assert found == pytest.approx(np.log(active_day_shares(7)) @ spectrum)
 
 
+def test_bands_that_were_let_in_later_mix_their_shorter_spectra():
+    spectrum = np.array([50.0, 20, 9, 4, 1])
+    k = np.arange(1, 6)
+    users = sum(
+        part * comb(days, k) * np.exp(betaln(k - 1 + ALPHA, np.maximum(days - k, 0) + B))
+        for part, days in [(0.3, 5), (0.7, 2)]
+    )
+    found = active_days_candidates(spectrum, [(0.3, 5), (0.7, 2)], 1.0, False, UNTEMPERED, ALPHA, B).log_likelihood
+    assert found == pytest.approx(np.log(users / users.sum(axis=1, keepdims=True)) @ spectrum)
+
+
 def test_a_stream_of_any_size_is_integrated_out():
     spectrum = np.array([30.0, 4, 3, 1])
 
@@ -68,9 +81,13 @@ def test_gap_likelihood_on_even_traffic_is_a_product_over_visits():
     assert found.log_likelihood == pytest.approx(expected.ravel())
 
 
-def test_arrivals_likelihood_is_a_mixture_of_normals():
-    counts = np.array([900, 610, 530, 300, 270, 380, 350])
+@pytest.mark.parametrize("start", [None, dt.date(2024, 3, 6), dt.date(2024, 3, 10)], ids=str)
+def test_arrivals_likelihood_is_a_mixture_of_normals(start):
+    counts = np.array([900, 610, 530, 330, 310, 380, 350])
     weekends = [np.zeros(7), *(np.roll([1.0, 1, 0, 0, 0, 0, 0], first) for first in range(7))]
+    placings = [1 / 7] * 7
+    if start is not None:
+        placings = [0.2 / 7 + 0.8 * (f"{start + dt.timedelta(first):%w}" == "6") for first in range(7)]
 
     def log_likelihood(alpha, b):
         curve = [quad(lambda t: (1 + t / b) ** -alpha, day, day + 1)[0] for day in range(7)]
@@ -86,12 +103,12 @@ def test_arrivals_likelihood_is_a_mixture_of_normals():
                 ).logpdf(residual - residual.mean())
                 for launch_sd, launch_prior in ((0, 0.9), (0.7, 0.1))
                 for sd in (0.025, 0.05, 0.1, 0.2, 0.4, 0.8)
-                for weekend, prior in zip(weekends, [0.7, *[0.3 / 7] * 7], strict=True)
+                for weekend, prior in zip(weekends, [0.7, *0.3 * np.array(placings)], strict=True)
             ]
         )
 
     expected = [log_likelihood(alpha, b) for alpha, b in zip(ALPHA.ravel(), B.ravel(), strict=True)]
-    pilot = SteadyArrivals.of(arrivals_of(counts), Conditions(), Upsets())
+    pilot = SteadyArrivals.of(arrivals_of(counts, start=start), Conditions(), Upsets())
     found = arrivals_estimator(pilot, QUIET_SHARES)(ALPHA, B).log_likelihood
     assert np.diff(found) == pytest.approx(np.diff(expected), abs=1e-6)
 

@@ -37,7 +37,7 @@ _FURTHER_STEP_LOG_ODDS = 2.5
 _SMALLEST_JUMP = 0.1
 _HIDDEN_BY_WEEKEND = 0.4
 # A pilot is searched only if a day stands out by this much on the log scale, beyond sampling noise.
-_STANDS_OUT = (0.15, 0.3)
+_STANDS_OUT = (0.2, 0.4)
 _NOISE_ALLOWED = 1.5
 
 
@@ -109,11 +109,12 @@ def _peaks(evidence: Evidence, known: IntArray) -> dict[int, float]:
     if evidence.fall is None:
         # A spike on a quiet day may leave it no higher than the others.
         views.append(evidence.without_returns())
+    # The first arrivals are high by nature, unless there may be no regulars.
+    has_launch = evidence.fall is not None and evidence.edges[0] < 1 and not evidence.summary.may_be_one_off_users
     heights = dict.fromkeys(known.tolist(), -math.inf)
     for values, variance in views:
         logs, noise = values[known].tolist(), np.sqrt(2 * variance[known]).tolist()
-        # The first arrivals are high by nature.
-        for at, period in list(enumerate(heights))[int(evidence.fall is not None and evidence.edges[0] < 1) :]:
+        for at, period in list(enumerate(heights))[int(has_launch) :]:
             first = max(min(at - 3, len(logs) - WEEK), 0)
             around = sorted([*logs[first:at], *logs[at + 1 : first + WEEK]])
             heights[period] = max(heights[period], logs[at] - around[len(around) // 2] - _NOISE_ALLOWED * noise[at])

@@ -113,13 +113,14 @@ class Evidence:
     def _weekends(self) -> tuple[FloatArray, FloatArray]:
         """Each period's part that is weekend, and the prior: for no weekend, then for each likely placing of one."""
         placings, none = weekend_shares(self.edges), np.zeros(self.periods)
-        if self.summary.start is None:
-            return np.vstack([none, placings]), np.append(_NO_WEEKEND, np.full(WEEK, (1 - _NO_WEEKEND) / WEEK))
         # Returns show quiet days best, since a spike cannot hide them there.
         users, returns = np.split(self._centred(), [self.periods])
         lows = users + np.convolve(returns, [0.5, 0.5]) if len(returns) else users
-        shares = [none, self.saturday_and_sunday(), placings[(placings @ lows).argmin()]]
-        return np.array(shares), np.array([_NO_WEEKEND, _SATURDAY_SUNDAY, _OTHER_WEEKEND])
+        first, second = placings[np.argsort(placings @ lows)[:2]]
+        if self.summary.start is None:
+            return np.array([none, first, second]), np.array([_NO_WEEKEND, *[(1 - _NO_WEEKEND) / WEEK] * 2])
+        prior = np.array([_NO_WEEKEND, _SATURDAY_SUNDAY, _OTHER_WEEKEND])
+        return np.array([none, self.saturday_and_sunday(), first]), prior
 
     def _centred(self) -> FloatArray:
         """Each series less its mean, and 0 where it says nothing."""

@@ -15,9 +15,10 @@ from abforecast.models.auto.decay import fade
 
 _MOST_FREAKS, _TAIL = 10, 20
 # Each pair is where a freak begins to be suspected, and where it is certain.
-_SURPRISE = (3.0, 5.0)
+_SURPRISE = (4.75, 6.75)
 _RATIO = (2.0, 4.0)
 _SHARE = (0.05, 0.15)
+_SURPRISE_OF_A_SHARE = 7.0
 _TAIL_INDEX = (1.0, 3.0)
 
 
@@ -56,9 +57,9 @@ def _freaks_in(histogram: Histogram, triggers: float) -> Freaks:
         # Hill's estimate, from the counts below the gap.
         index = float(np.clip(1 / max(np.log(tail[:-1] / tail[-1]).mean(), 1e-9), *_TAIL_INDEX))
         ratio, excess = float(counts[k - 1] / counts[k]), float((counts[:k] - counts[k]).sum())
-        certainty = (
-            fade(k * index * np.log(ratio), *_SURPRISE) * fade(ratio, *_RATIO) * fade(excess / triggers, *_SHARE)
-        )
+        share = excess / triggers
+        surprise = k * index * np.log(ratio) + _SURPRISE_OF_A_SHARE * share
+        certainty = fade(surprise, *_SURPRISE) * fade(ratio, *_RATIO) * fade(share, *_SHARE)
         if certainty * excess > best.excess:
             best = Freaks(int(k), float(counts[:k].sum() / triggers), float(certainty), float(certainty * excess))
     return best
