@@ -22,6 +22,8 @@ from history_windows import (
 )
 
 from abforecast.core.history import DailyCounts
+from abforecast.ingest.history.counts import days_between
+from abforecast.models.auto import Auto
 from abforecast.models.history import AutoWithHistory
 from abforecast.models.history.replay import OneWeekLine, Replay
 
@@ -85,31 +87,36 @@ def unrelated_history(logs, _):
             briefly(f"{days} days, {label}", MODEL, joined)
 
 
-def poorer_history(logs, arguments):
-    def without_ids(case):
-        history = dataclasses.replace(case.pilot.history, counts=DailyCounts(case.pilot.history.counts.users))
-        return dataclasses.replace(case, pilot=dataclasses.replace(case.pilot, history=history))
+def poorer_history(logs, _):
+    def without_ids(history):
+        return dataclasses.replace(history, counts=DailyCounts(history.counts.users))
 
-    for days in (7, 3, 0):
-        briefly(f"{days} days, history without ids", MODEL, [map_all(without_ids, c, days) for c in logs.values()])
-    for length in (28, 14, 7):
-        shorter = {path: cases_of(path, arguments.cache, history_days=length) for path in logs}
-        for days in (7, 3, 0):
-            same = [[shorter[path][days, c.first_day] for c in scored(cases, days)] for path, cases in logs.items()]
-            briefly(f"{days} days, {length} days of history", MODEL, same)
+    def shortened(days, history):
+        cut = history.days_to_launch - days
+        counts = days_between(history.counts, cut, history.counts.days - cut)
+        return dataclasses.replace(history, start=None, counts=counts, days_to_launch=days)
+
+    changes = {f"{days} days of history": partial(shortened, days) for days in (56, 28, 14, 7)}
+    for days in (3, 0):
+        windows = [evenly(scored(cases, days), 15) for cases in logs.values()]
+        if days:
+            report(f"{days} days, pilot alone", Auto(), windows)
+        for label, change in (changes | {"history without ids": without_ids}).items():
+            changed = [[_changed(case, change) for case in cases] for cases in windows]
+            # Without ids the pilot's own model is run on other conditions, so nothing can be remembered.
+            report(f"{days} days, {label}", AutoWithHistory() if change is without_ids else MODEL, changed)
+
+
+def _changed(case, change):
+    return dataclasses.replace(case, pilot=dataclasses.replace(case.pilot, history=change(case.pilot.history)))
 
 
 def other_horizons(logs, arguments):
-    followed = [cases_of(path, arguments.cache, follow_up_days=84) for path in logs]
-    for horizon in (3, 7, 56, 84):
+    followed = [cases_of(path, arguments.cache, stride=20, follow_up_days=84) for path in logs]
+    for horizon in (7, 84):
         for days, name, model in ((7, "pilot alone", ALONE), (7, "with history", MODEL), (0, "before launch", MODEL)):
-            briefly(
-                f"{horizon} days ahead, {name}", model, [scored(c, days, horizon) for c in followed], horizon=horizon
-            )
-
-
-def map_all(change, cases, days):
-    return [change(case) for case in scored(cases, days)]
+            windows = [evenly(scored(cases, days, horizon), 15) for cases in followed]
+            report(f"{horizon} days ahead, {name}", model, windows, horizon=horizon)
 
 
 PARTS = {

@@ -47,16 +47,16 @@ def horizon_of(pilot_days):
     return 21 if pilot_days else 28
 
 
-def cases_of(path, cache, stride=10, thinning=None, history_days=HISTORY_DAYS, follow_up_days=28):
+def cases_of(path, cache, stride=10, thinning=None, follow_up_days=28):
     """A log's cases by pilot length and first day. `cache` is a folder that keeps them between runs, or None."""
-    key = hashlib.sha256(repr((Path(path).name, stride, thinning, history_days, follow_up_days)).encode()).hexdigest()
+    key = hashlib.sha256(repr((Path(path).name, stride, thinning, HISTORY_DAYS, follow_up_days)).encode()).hexdigest()
     stored = cache and Path(cache) / f"{key[:16]}.pickle"
     if stored and stored.exists():
         return pickle.loads(stored.read_bytes())
     log = path if thinning is None else thinned(parquet.read_table(path), *THINNINGS[thinning])
     options = ReadOptions(start=min(parquet.read_table(path, columns=["date"])["date"].to_pylist()))
     found = read_cases(
-        [log], options, pilot_days=[0, 3, 7], stride=stride, follow_up_days=follow_up_days, history_days=history_days
+        [log], options, pilot_days=[0, 3, 7], stride=stride, follow_up_days=follow_up_days, history_days=HISTORY_DAYS
     )
     cases = {(case.pilot_days, case.first_day): case for case in found}
     if stored:

@@ -38,13 +38,13 @@ def joined_counts(arms: Sequence[Summary]) -> DailyCounts:
 def history_of(arms: Sequence[Summary], counts: DailyCounts, first: int, days: int, days_to_launch: int) -> History:
     """`days` of the arms' days, from day `first` + 1. `counts` is `joined_counts(arms)`."""
     start = arms[0].start and arms[0].start + dt.timedelta(days=first)
-    kept = _between(counts, first, days)
+    kept = days_between(counts, first, days)
     metrics = [arm.metric for arm in arms if arm.metric is not None]
     if not metrics:
         kept = DailyCounts(kept.users, first_visits_only=True) if _is_first_exposures(kept) else kept
         return History(start, kept, days_to_launch)
     converters = [metric.converters for metric in metrics if metric.converters is not None]
-    converting = _between(joined_counts(converters), first, days) if converters else None
+    converting = days_between(joined_counts(converters), first, days) if converters else None
     metric = HistoryMetric(
         column=metrics[0].column,
         is_rate=all(metric.is_rate for metric in metrics),
@@ -56,7 +56,7 @@ def history_of(arms: Sequence[Summary], counts: DailyCounts, first: int, days: i
     return History(start, kept, days_to_launch, metric=metric)
 
 
-def _between(counts: DailyCounts, first: int, days: int) -> DailyCounts:
+def days_between(counts: DailyCounts, first: int, days: int) -> DailyCounts:
     returns, window = counts.returns, slice(first, first + days)
     if returns is not None:
         inside = (returns.day - returns.gap > first) & (returns.day <= first + days)
