@@ -95,14 +95,15 @@ def without_sum_arms(engine: Engine, rows: Rows, options: ReadOptions) -> Rows:
         "avg(pow(2 * users - whole, 2) / greatest(whole, 1)) "
         "FROM (SELECT *, sum(users) OVER at_once AS whole, count(*) FILTER (users > 0) OVER at_once AS arms FROM ("
         f"SELECT experiment, arm, moment, sum(triggers::DOUBLE) AS users FROM {pilot_rows(rows, options)} "
-        "GROUP BY ALL) WINDOW at_once AS (PARTITION BY experiment, moment)) GROUP BY ALL ORDER BY experiment, size DESC, arm"
+        "GROUP BY ALL) WINDOW at_once AS (PARTITION BY experiment, moment)) "
+        "GROUP BY ALL ORDER BY experiment, size DESC, arm"
     )
     sums, suspects = [], []
     for _, members in itertools.groupby(itertools.starmap(_Arm, found), key=lambda arm: arm.experiment):
         arms = list(members)
-        if (arm := _sum_among(arms)) is not None:
+        if (arm := _sum_among(arms)) is not None and arm.name not in options.arm:
             sums.append((arm.experiment, arm.name))
-        elif len(arms) > 2 and _is_suspect(arms[0]):
+        elif len(arms) > 2 and arms[0].name not in options.arm and _is_suspect(arms[0]):
             suspects.append(arms[0].name)
     if suspects:
         message = (
