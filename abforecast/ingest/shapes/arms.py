@@ -26,6 +26,7 @@ def intake_of(arms: Arms, reading: Reading, findings: Findings, options: ReadOpt
         skipped=tuple(sorted(skipped, key=lambda arm: (arm.experiment or "", arm.arm or ""))),
         reading=replace(reading, left_out=findings.left_out, notes=findings.notes),
         unshown=tuple(summary for summary in summaries if not options.shows(summary.arm)),
+        unshown_skipped=tuple(arm for arm in arms.skipped if not options.shows(arm.arm)),
     )
 
 
