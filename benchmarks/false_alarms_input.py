@@ -18,6 +18,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import parquet
 
+from abforecast.core.notices import Notice
 from abforecast.errors import InputError
 from abforecast.ingest import read_pilots
 from abforecast.options import ReadOptions
@@ -27,6 +28,8 @@ ABOUT_TRAFFIC = {
     *("arm-gap", "cumulative-dip", "empty-day", "first-exposures", "partial-first-day", "partial-last-day"),
     *("stopped", "traffic-drop", "traffic-jump", "users-in-two-arms"),
 }
+# Two of those codes also stand for a doubt: about the last day of totals, and about a log with a few repeats.
+AS_DOUBTS = {"partial-last-day": "as unfinished", "first-exposures": "too few to explain"}
 SAMPLES = Path(__file__).parents[1] / "sample_data"
 Input = tuple[str, object, ReadOptions]
 
@@ -81,6 +84,10 @@ def as_totals(week: pa.Table) -> pa.Table:
     return totals.rename_columns({"date_min": "date", "user_id_count": "new_users"})
 
 
+def is_doubt(note: Notice) -> bool:
+    return AS_DOUBTS[note.code] in note.message if note.code in AS_DOUBTS else note.code not in ABOUT_TRAFFIC
+
+
 def report(title: str, inputs: Iterable[Input]) -> None:
     read, refused, doubted, codes = 0, 0, 0, Counter[str]()
     for name, data, options in inputs:
@@ -89,9 +96,7 @@ def report(title: str, inputs: Iterable[Input]) -> None:
             reason = "" if summaries else "no arm has a pilot"
         except InputError as error:
             summaries, reason = (), str(error)
-        raised = {
-            note.code: note.message for arm in summaries for note in arm.warnings if note.code not in ABOUT_TRAFFIC
-        }
+        raised = {note.code: note.message for arm in summaries for note in arm.warnings if is_doubt(note)}
         read, refused, doubted = read + 1, refused + bool(reason), doubted + bool(raised)
         codes.update(raised.keys())
         for code, message in (raised | ({"refused": reason} if reason else {})).items():
