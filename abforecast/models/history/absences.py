@@ -76,7 +76,8 @@ def absences_of(counts: DailyCounts, factors: FloatArray, design: LevelDesign) -
     seen = np.minimum(np.arange(days)[:, None], np.arange(gap + 1))
     rows = np.take_along_axis(absent, seen, axis=1) * shares[: gap + 1] / shares[seen]
     fresh = level_of(rows[:, gap], factors, design)
-    exposure = factors * np.resize(weekday_pattern(absent[:, 0] - rows[:, gap], factors), days)
+    returning = np.maximum(absent[:, 0] - rows[:, gap], 0.0)
+    exposure = factors * np.resize(weekday_pattern(returning, factors), days)
     ahead = _project(absent[:, : gap + 1], exposure, factors, fresh)
     return Absences(np.vstack([rows, ahead]), shares, fresh, days), rows[:, gap]
 
