@@ -133,21 +133,21 @@ def weighed(
 ) -> Correction:
     """Share the weight between the history's forecast and the pilot's own, by their precisions.
 
-    `gap` is the log of the one over the other. Where the history is not the experiment's own users, a wide gap is a
-    sign that it misleads.
+    `gap` is the log of the one over the other. A wide gap means that one of them misleads: the pilot's if the history
+    has the experiment's own users, and otherwise the history's.
     """
-    misleading = faults.unrelated + (1 - match.same) * design.gap_error * gap**4
-    shortness, noise = (WEEK / pilot.days) ** 1.5, 2 * pilot.arm_share / pilot.users + upsets.variance
-    shortness *= 1 if pilot.activity is not None else _ARRIVALS_ALONE
+    shortness = (WEEK / pilot.days) ** 1.5 * (1 if pilot.activity is not None else _ARRIVALS_ALONE)
+    noise = 2 * pilot.arm_share / pilot.users + upsets.variance
 
     def shared(scaling: Scaling, pilot_error: float, misleading: float) -> Scaling:
-        of_pilot, of_history = pilot_error**2 * shortness + noise, design.history_error**2 + scaling.error**2
-        return replace(scaling, weight=of_pilot / (of_pilot + of_history + misleading))
+        of_pilot = pilot_error**2 * shortness + noise + match.same**2 * misleading
+        of_history = design.history_error**2 + scaling.error**2 + faults.unrelated + (1 - match.same) ** 2 * misleading
+        return replace(scaling, weight=of_pilot / (of_pilot + of_history))
 
     return replace(
         correction,
-        users=shared(correction.users, design.pilot_error, misleading),
-        triggers=correction.triggers and shared(correction.triggers, design.pilot_trigger_error, faults.unrelated),
+        users=shared(correction.users, design.pilot_error, design.gap_error * gap**4),
+        triggers=correction.triggers and shared(correction.triggers, design.pilot_trigger_error, 0.0),
     )
 
 

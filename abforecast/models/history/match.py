@@ -61,7 +61,7 @@ def pilot_lengths(precedent: Precedent, pilot: Summary, factors: FloatArray) -> 
     """Each pilot day's traffic in the history's days. One that the history observed has its factor already."""
     lengths = np.where(precedent.is_observed(len(factors)), 1.0, factors / precedent.usual_factor)
     lengths[:1] *= pilot.first_day_share
-    return np.where(precedent.is_hole(len(factors)), 0.0, lengths)
+    return lengths
 
 
 def match_users(
