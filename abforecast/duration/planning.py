@@ -58,10 +58,17 @@ def _by_experiment(fit: Fit) -> list[Fit]:
         return groups
 
     shown, unshown = (grouped(arms, lambda arm: arm.pilot.experiment) for arms in (fit.arms, fit.unshown))
-    skipped = grouped(fit.skipped, lambda arm: arm.experiment)
+    skipped, unseen = (grouped(arms, lambda arm: arm.experiment) for arms in (fit.skipped, fit.unshown_skipped))
     unfitted = grouped(fit.unfitted, lambda pilot: pilot.experiment)
     return [
-        dataclasses.replace(fit, arms=arms, skipped=skipped[name], unshown=unshown[name], unfitted=unfitted[name])
+        dataclasses.replace(
+            fit,
+            arms=arms,
+            skipped=skipped[name],
+            unshown=unshown[name],
+            unfitted=unfitted[name],
+            unshown_skipped=unseen[name],
+        )
         for name, arms in shown.items()
     ]
 

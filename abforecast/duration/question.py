@@ -82,12 +82,13 @@ class Scope:
 
 def scope_of(question: Question, fit: Fit) -> Scope:
     """For a fit of one experiment. A power calculation concerns all its arms, and a count those that are shown."""
-    target, shown, unshown, unfitted, complete = question.target, fit.arms, fit.unshown, fit.unfitted, not fit.skipped
+    target, shown, unshown, complete = question.target, fit.arms, fit.unshown, not fit.skipped
     arms = list(shown)
     if not complete and target.kind in (targets.POWER, targets.TOTAL_USERS):
         raise CannotForecastError(f"This target needs every arm, and another was skipped. {_EXCLUDE_IT}")
-    if target.power and unfitted:
-        raise CannotForecastError(f"This target needs every arm, and {unfitted[0].arm} has no forecast. {_EXCLUDE_IT}")
+    if target.power and fit.unshown_skipped:
+        arm = fit.unshown_skipped[0]
+        raise CannotForecastError(f"This target needs every arm, and {arm.arm} was skipped. {arm.reason} {_EXCLUDE_IT}")
     if target.power and unshown:
         arms = sorted([*shown, *unshown], key=lambda arm: arm.pilot.arm or "")
     pilots = [arm.pilot for arm in arms]

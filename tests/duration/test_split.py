@@ -103,6 +103,13 @@ def test_choosing_what_to_show_changes_neither_the_test_nor_the_gate(three_arms)
     assert [arm.target for arm in only(asked(exclude_arm="c")).arms] == [10_330, 10_330]
 
 
+def test_hiding_an_arm_without_users_does_not_pass_the_gate():
+    data = aggregate(control=[900] * 7, b=[890] * 7, c=[0] * 7)
+    with pytest.raises(InputError, match="c was skipped"):
+        forecast_duration(data, power=POWER, deadline=90, options=ReadOptions(arm=["control", "b"]))
+    assert forecast_duration(data, power=POWER, deadline=90, options=ReadOptions(exclude_arm="c")).passes
+
+
 def test_an_excluded_arm_loses_its_share(three_arms):
     split, options = {"control": 40, "b": 40, "c": 20}, ReadOptions(exclude_arm="c")
     result = forecast_duration(three_arms, power=POWER, split=split, options=options)

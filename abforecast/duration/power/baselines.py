@@ -26,6 +26,8 @@ from abforecast.models.protocol import Curve
 CONVERTERS, HISTORY, PILOT, HELD = "converters", "history", "pilot", "held"
 """How a baseline is carried forward."""
 
+_THINNED_ERROR = 0.8
+"""auto widens its sampling error for users, who come in crowds. Converters are a thin sample of them, and vary less."""
 _HALF_BELIEVED = 2.0
 """A difference between the arms' rates of this many standard errors is taken to be half real."""
 # On real logs, half of the trend so far was a safer guess than all of it or none.
@@ -73,6 +75,8 @@ class _Rate:
     """Every arm's further converters; None for an arm that has had none."""
     part: FloatArray
     """On each day ahead, the part of those that the measured arms gain."""
+    own_error: float
+    """Multiplies the error that the model gives the converters apart from the traffic's."""
     method: str = CONVERTERS
 
     def draw(self, drawn: DrawnUsers) -> Baseline:
@@ -82,7 +86,9 @@ class _Rate:
         for curve, noise in zip(self.ahead, drawn.noise, strict=True):
             if curve is not None:
                 own = np.sqrt(overlap) * noise + np.sqrt(1 - overlap) * drawn.draws.noise()
-                converters = converters + self.part[drawn.points] * drawn.draws.of(curve, own, drawn.points)
+                converters = converters + self.part[drawn.points] * drawn.draws.of(
+                    curve, self.own_error * own, drawn.points
+                )
         return Baseline(converters / np.maximum(drawn.users, 1.0))
 
 
@@ -148,7 +154,8 @@ def _growing_rate(fit: Fit, tracks: Sequence[Track], every_arm: Sequence[Track])
         so_far, part = 0.0, np.ones_like(gains)
         now = last_week(converters.history) / max(last_week(history), 1.0)
     rates = np.minimum(np.concatenate([seen, so_far + part * gains]) / np.maximum(users, 1.0), 1.0)
-    return _Rate(Baseline(now), Baseline(rates), so_far, ahead, part)
+    own_error = _THINNED_ERROR if fit.model == "auto" and tracks[0].pilot.history is None else 1.0
+    return _Rate(Baseline(now), Baseline(rates), so_far, ahead, part, own_error)
 
 
 def _within_reach(converters: float, rate: float, gains: FloatArray, users: FloatArray) -> FloatArray:
