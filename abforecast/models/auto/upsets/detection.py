@@ -70,7 +70,10 @@ def _ramp(found: Search, evidence: Evidence) -> Found:
     upsets = Upsets(shares(belief), variance=belief * (1 - belief) * at_stake**2 + belief * _STEP_SD**2)
     if found.any_step < _SURE:
         return upsets, []
-    flags = " ".join(f"--allocation {day}={share:.2g}" for day, share in upsets.steps.items())
+    # A slight rise is told as part of the step before it.
+    days = [day for day in upsets.steps if rises.get(day, math.inf) >= _SMALL_STEP[1]]
+    levels = [upsets.steps[max(on for on in upsets.steps if on < end)] for end in (*days[1:], math.inf)]
+    flags = " ".join(f"--allocation {day}={share:.2g}" for day, share in zip(days, levels, strict=True))
     message = (
         f"Traffic rose on {_name(max(rises, key=lambda day: rises[day]), evidence.summary)} as in a ramp-up, so the "
         f"forecast goes on from the last level, as with {flags}. State the real shares with --allocation, or give "
