@@ -7,6 +7,7 @@ that is off the curve, from a late start or from regulars who all come on day 1.
 
 import dataclasses
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -172,13 +173,15 @@ def _traffic_clock(pilot: SteadyArrivals, quiet_shares: Sequence[float]) -> Floa
     if not pilot.admission.is_even:
         known = np.flatnonzero(coverage)
         arrivals = np.interp(np.arange(len(arrivals)), known, arrivals[known] / coverage[known])
-    clocks = []
-    for share in sorted(quiet_shares, reverse=True):
-        clocks.append(_clock_at(pilot.summary, pilot.edges, arrivals, share))
-        if np.abs(clocks[-1] - pilot.edges).max() < 1e-9:
-            # No day is quiet by this measure, and so none is by a stricter one.
-            break
-    clock: FloatArray = (sum(clocks) + (len(quiet_shares) - len(clocks)) * pilot.edges) / len(quiet_shares)
+    clock_at = partial(_clock_at, pilot.summary, pilot.edges, arrivals)
+    loosest = clock_at(quiet_shares[-1])
+    # Most pilots have the same quiet days, or none, by every measure.
+    if len(quiet_shares) == 1 or np.abs(loosest - pilot.edges).max() < 1e-9:
+        return loosest
+    strictest = clock_at(quiet_shares[0])
+    if (strictest == loosest).all():
+        return loosest
+    clock: FloatArray = sum(map(clock_at, quiet_shares[1:-1]), strictest + loosest) / len(quiet_shares)
     return clock
 
 

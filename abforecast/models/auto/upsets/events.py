@@ -117,7 +117,11 @@ def _peaks(evidence: Evidence, known: IntArray) -> dict[int, float]:
         for at, period in list(enumerate(heights))[int(has_launch) :]:
             first = max(min(at - 3, len(logs) - WEEK), 0)
             around = sorted([*logs[first:at], *logs[at + 1 : first + WEEK]])
-            heights[period] = max(heights[period], logs[at] - around[len(around) // 2] - _NOISE_ALLOWED * noise[at])
+            usual = around[len(around) // 2]
+            if evidence.fall is not None and at:
+                # Arrivals that only fall faster than is typical have no peak.
+                usual = max(usual, min(logs[max(at - 2, 0) : at]))
+            heights[period] = max(heights[period], logs[at] - usual - _NOISE_ALLOWED * noise[at])
     highest = sorted(heights, key=lambda period: -heights[period])[:2]
     return {period: fade(heights[period], *_STANDS_OUT) for period in highest if heights[period] > _STANDS_OUT[0]}
 
