@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from abforecast.core.notices import Findings, Notice
-from abforecast.core.text import plural
 from abforecast.ingest.shapes.totals.scope import is_cumulative, pilot_rows
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
@@ -51,7 +50,7 @@ def without_closing_rows(engine: Engine, rows: Rows) -> Rows:
     unnamed = [count for count, cells in found if not any(map(is_called_total, cells))]
     if unnamed and not ("count" in parsed_columns(rows.layout) and set(unnamed) <= _sums(engine, rows)):
         return rows
-    note = f"Left out as a closing total: {plural(number, 'row')} without a time."
+    note = "The closing total, which has no time, is left out."
     return replace(rows, survey=survey.without(timeless, "total_rows").noting(Findings(notes=(note,))).renumbered())
 
 
