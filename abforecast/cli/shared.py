@@ -80,7 +80,14 @@ CountColumn = Annotated[str | None, _column("count", "trigger counts")]
 ArmColumn = Annotated[str | None, _column("arm", "arm names")]
 ExperimentColumn = Annotated[str | None, _column("experiment", "experiment names")]
 DateFormat = Annotated[
-    str | None, option("--date-format", "FORMAT", "A pattern such as %d/%m/%Y.", COLUMNS, "from the whole column")
+    str | None,
+    option(
+        "--date-format",
+        "FORMAT",
+        "A pattern such as %d/%m/%Y, or day, week or epoch-ms.",
+        COLUMNS,
+        "from the whole column",
+    ),
 ]
 Timezone = Annotated[str, option("--timezone", "ZONE", "Where days begin, such as Europe/London.", COLUMNS)]
 SkipBadRows = Annotated[bool, option("--skip-bad-rows", None, "Drop and count unreadable rows.", COLUMNS)]

@@ -1,5 +1,6 @@
 """The lines that close every summary: the model, what was read, and what was left out."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from abforecast.core import text
@@ -57,10 +58,15 @@ def reading_lines(reading: Reading) -> Iterator[str]:
     yield f"Read: {', '.join(facts)}."
     if reading.columns:
         yield f"Columns: {', '.join(f'{role} = {name}' for role, name in reading.columns.items())}."
-    left_out = [f"{number:,} {reason.replace('_', ' ')}" for reason, number in reading.left_out.items() if number]
+    left_out = [_counted(number, reason) for reason, number in reading.left_out.items() if number]
     if left_out:
         yield f"Left out: {', '.join(left_out)}."
     yield from reading.notes
+
+
+def _counted(number: int, reason: str) -> str:
+    words = reason.replace("_", " ")
+    return f"{number:,} {words}" if number != 1 else "1 " + re.sub(r"\b(row|user|assignment)s\b", r"\1", words, count=1)
 
 
 def warning_lines(warnings: Iterable[tuple[str, Sequence[Notice]]]) -> list[str]:
