@@ -20,7 +20,7 @@ _PROJECTED_DAYS = 12 * WEEK
 _RETURNS_FOR_A_WEEKDAY = 20.0
 """A weekday's own rate for a gap counts half when it rests on this many returns."""
 _LONGEST_AGE = 20_000
-_TYPICAL_POWER = 0.25
+_TYPICAL_POWER = 0.35
 """Without ids, the share of a day's users who were absent for k days is taken to be (1 + k) to minus this power."""
 _TINY = 1e-9
 

@@ -34,13 +34,13 @@ class MatchDesign:
     """What a forecast from a 7-day pilot alone errs by, apart from changes in traffic."""
     pilot_trigger_error: float = 0.07
     """The same for triggers."""
-    history_error: float = 0.04
+    history_error: float = 0.05
     """The same for a sound history."""
 
 
 @dataclass(frozen=True)
 class WidthDesign:
-    drift: float = 0.1
+    drift: float = 0.11
     """The error in the log of the level over 21 days, where the history has no windows of its own."""
     drift_windows: float = 2.0
     """The number of separate windows that this default counts as."""
