@@ -90,6 +90,7 @@ def test_a_file_with_bad_rows_still_shows_its_roles_and_days(cli, tmp_path):
     assert "'soon'" in found["refusal"]
     assert found["input"]["rows"] == len(DAILY) + 1
     assert len(found["days"]) == 7
+    assert found["flags"] == ""
 
 
 def test_a_file_that_cannot_be_opened_is_an_error(cli):

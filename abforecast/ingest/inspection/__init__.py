@@ -62,12 +62,12 @@ def inspect_input(sources: Sequence[object], options: ReadOptions, progress: Pro
         if not intake.summaries:
             refusal = intake.skipped[0].reason if intake.skipped else "No arm has any users. Check the export."
             warnings = _findings(stages).warnings
-    open_questions = [*(notice.message for notice in warnings), refusal or ""]
     found = []
-    if (layout := stages.layout) is not None and reading is not None:
+    # A refusal comes before the doubts, which a pinned column would then silence unseen.
+    if refusal is None and (layout := stages.layout) is not None and reading is not None:
         times = stages.values.get(layout.roles["time"].name, ())
         found = list(pins.found_without_flags(options, stages.opened, layout, reading, times))
-    settings = pins.settings_of(options, found, open_questions)
+    settings = pins.settings_of(options, found, [notice.message for notice in warnings])
     return Inspection(
         refusal=refusal,
         reading=reading,

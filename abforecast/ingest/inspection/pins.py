@@ -14,7 +14,7 @@ from abforecast.ingest.meaning.doubts.flags import flag
 from abforecast.ingest.values.times import DAY_FIRST, EPOCH_UNITS, MONTH_FIRST
 from abforecast.options import ReadOptions
 
-Setting = bool | str | tuple[str, ...]
+Setting = bool | int | str | tuple[str, ...]
 _NUMERIC_DATE = re.compile(r"\d\d?(?P<mark>[-/.])\d\d?(?P=mark)(?P<year>\d{4}|\d\d)\b")
 _ONE_PER_ARM = ("new_users", "cumulative_users")
 
@@ -24,7 +24,7 @@ def settings_of(
 ) -> dict[str, Setting]:
     """By flag, without its dashes: those that were given, and what was found without one.
 
-    A flag that a warning or a refusal names is left out, since pasting it would answer the question unasked.
+    A flag that a warning names is left out, since pasting it would answer the question unasked.
     """
     asked = " ".join(open_questions)
     return {name: value for name, value in found if f"--{name}" not in asked} | dict(_given(options))
@@ -42,7 +42,7 @@ def _given(options: ReadOptions) -> Iterator[tuple[str, Setting]]:
             written = value.isoformat() if isinstance(value, dt.date) else str(value)
             yield (
                 name,
-                value if isinstance(value, bool) else tuple(value) if isinstance(value, list | tuple) else written,
+                value if isinstance(value, int) else tuple(value) if isinstance(value, list | tuple) else written,
             )
 
 
@@ -84,7 +84,7 @@ def as_flags(settings: Mapping[str, Setting]) -> str:
         if isinstance(value, bool):
             words.append(f"--{name}" if value else f"--no-{name}")
         else:
-            words += [flag(name, one) for one in ((value,) if isinstance(value, str) else value)]
+            words += [flag(name, one) for one in (value if isinstance(value, tuple) else (str(value),))]
     return " ".join(words)
 
 
@@ -94,7 +94,7 @@ def as_config(settings: Mapping[str, Setting]) -> str:
 
 
 def _toml(value: Setting) -> str:
-    if isinstance(value, bool):
+    if isinstance(value, int):
         return str(value).lower()
     if isinstance(value, tuple):
         return f"[{', '.join(map(_toml, value))}]"

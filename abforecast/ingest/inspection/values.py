@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import Column
-from abforecast.ingest.meaning.doubts.samples import draw_glance
+from abforecast.ingest.meaning.doubts.sampling.samples import draw_glance
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.values.fields import as_text
 

@@ -12,11 +12,11 @@ from abforecast.ingest.meaning.columns import AGGREGATE, Layout
 from abforecast.ingest.meaning.doubts import arm_columns, arm_places, misreadings
 from abforecast.ingest.meaning.doubts.arm_values import arm_warnings
 from abforecast.ingest.meaning.doubts.event_kinds import mixed_events
-from abforecast.ingest.meaning.doubts.evidence import Evidence, Scope
 from abforecast.ingest.meaning.doubts.misreadings import placeholder_warnings
 from abforecast.ingest.meaning.doubts.pilots import PilotRows, pilots_of, scope_of, users_in
 from abforecast.ingest.meaning.doubts.rival_ids import rival_ids
 from abforecast.ingest.meaning.doubts.rival_times import review_time
+from abforecast.ingest.meaning.doubts.sampling.evidence import Evidence, Scope
 from abforecast.ingest.pilot.cuts import Cut
 from abforecast.ingest.sql.engine import Engine, UnreadableError
 from abforecast.ingest.values.parsing import parsed_columns

@@ -7,8 +7,8 @@ from abforecast.core.notices import Findings, Notice
 from abforecast.ingest.meaning.columns import AGGREGATE, Column, Layout
 from abforecast.ingest.meaning.doubts import words
 from abforecast.ingest.meaning.doubts.arm_values import is_no_arm
-from abforecast.ingest.meaning.doubts.evidence import Evidence, as_label
 from abforecast.ingest.meaning.doubts.flags import flag
+from abforecast.ingest.meaning.doubts.sampling.evidence import Evidence, as_label
 from abforecast.ingest.meaning.doubts.splits import MOST_ARMS, Split, split_of
 from abforecast.ingest.sql.quoting import listed, shown
 

@@ -7,9 +7,9 @@ from abforecast.core.notices import Notice
 from abforecast.ingest.meaning.columns import AGGREGATE, Layout
 from abforecast.ingest.meaning.doubts import words
 from abforecast.ingest.meaning.doubts.arm_columns import as_arm_column
-from abforecast.ingest.meaning.doubts.evidence import Evidence, as_label
 from abforecast.ingest.meaning.doubts.flags import flag
 from abforecast.ingest.meaning.doubts.pilots import PilotRows
+from abforecast.ingest.meaning.doubts.sampling.evidence import Evidence, as_label
 from abforecast.ingest.meaning.doubts.splits import MOST_ARMS, Split, split_of
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.quoting import shown

@@ -9,9 +9,9 @@ import numpy as np
 from abforecast.core.notices import Notice
 from abforecast.ingest.meaning.columns import Column
 from abforecast.ingest.meaning.doubts import words
-from abforecast.ingest.meaning.doubts.evidence import Evidence, Unused, as_label
 from abforecast.ingest.meaning.doubts.flags import flag, is_filtered
-from abforecast.ingest.meaning.doubts.samples import Sample
+from abforecast.ingest.meaning.doubts.sampling.evidence import Evidence, Unused, as_label
+from abforecast.ingest.meaning.doubts.sampling.samples import Sample
 from abforecast.ingest.sql.quoting import listed, shown
 from abforecast.options import ReadOptions
 

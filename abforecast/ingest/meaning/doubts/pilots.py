@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from abforecast.ingest.meaning.columns import AGGREGATE
-from abforecast.ingest.meaning.doubts.evidence import Scope, as_label
+from abforecast.ingest.meaning.doubts.sampling.evidence import Scope, as_label
 from abforecast.ingest.pilot.cuts import Cut
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.values import zones

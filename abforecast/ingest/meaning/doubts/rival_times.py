@@ -9,9 +9,9 @@ from abforecast.core.notices import Findings, Notice
 from abforecast.errors import InputError
 from abforecast.ingest.meaning.columns import Column, Layout
 from abforecast.ingest.meaning.doubts import words
-from abforecast.ingest.meaning.doubts.evidence import Evidence, Scope, Unused
 from abforecast.ingest.meaning.doubts.flags import flag
-from abforecast.ingest.meaning.doubts.samples import Sample
+from abforecast.ingest.meaning.doubts.sampling.evidence import Evidence, Scope, Unused
+from abforecast.ingest.meaning.doubts.sampling.samples import Sample
 from abforecast.ingest.sql.quoting import shown
 from abforecast.ingest.values import fields, times, zones
 from abforecast.options import ReadOptions

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from abforecast.ingest.meaning.columns import AGGREGATE
-from abforecast.ingest.meaning.doubts.evidence import Evidence
-from abforecast.ingest.meaning.doubts.samples import Sample
+from abforecast.ingest.meaning.doubts.sampling.evidence import Evidence
+from abforecast.ingest.meaning.doubts.sampling.samples import Sample
 from abforecast.ingest.sql.quoting import shown
 
 MOST_ARMS = 12

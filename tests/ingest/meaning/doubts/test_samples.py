@@ -2,7 +2,7 @@ import numpy as np
 import pyarrow.parquet
 import pytest
 
-from abforecast.ingest.meaning.doubts import samples, thinning
+from abforecast.ingest.meaning.doubts.sampling import samples, thinning
 from abforecast.ingest.sql.engine import Engine
 from tests.ingest.meaning.doubts.sites import ARM, DAY, USER, as_csv, by_row, by_user, doubts, log
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.ingest.files.relation import Source
-from abforecast.ingest.meaning.doubts.thinning import thin
+from abforecast.ingest.meaning.doubts.sampling.thinning import thin
 from abforecast.ingest.sql.engine import Engine, UnreadableError
 
 ENOUGH_ROWS = 300

@@ -9,7 +9,14 @@ from numpy.typing import NDArray
 
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import Column, Layout
-from abforecast.ingest.meaning.doubts.samples import ENOUGH_ROWS, Glance, Sample, Values, draw_close_look, draw_glance
+from abforecast.ingest.meaning.doubts.sampling.samples import (
+    ENOUGH_ROWS,
+    Glance,
+    Sample,
+    Values,
+    draw_close_look,
+    draw_glance,
+)
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.values import fields
 

@@ -1,0 +1,1 @@
+"""Bounded samples of an input, from which its unused columns are judged."""
