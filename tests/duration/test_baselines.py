@@ -104,7 +104,7 @@ def test_first_exposures_hold_their_rate():
     assert (baseline.method, baseline.on_day) == ("held", pytest.approx(control_by(7, first, values).mean()))
 
 
-@pytest.mark.parametrize(("method", "tolerance"), [("pilot", 0.15), ("history", 0.08)])
+@pytest.mark.parametrize(("method", "tolerance"), [("pilot", 0.2), ("history", 0.08)])
 def test_a_total_per_user_is_carried_forward(method, tolerance):
     counts = visits(5, days=56, population=30_000)
     values = np.random.default_rng(6).gamma(4 * np.random.default_rng(7).binomial(counts, 0.3), 10)
@@ -115,6 +115,7 @@ def test_a_total_per_user_is_carried_forward(method, tolerance):
     now, then = (control_by(day, counts, values) for day in (7, 28))
     assert (baseline.method, baseline.now, baseline.sd_now) == (method, *map(pytest.approx, (now.mean(), now.std())))
     assert (week.baseline, week.baseline_sd) == pytest.approx((then.mean(), then.std()), rel=tolerance)
+    assert abs(week.baseline_sd - then.std()) < abs(now.std() - then.std()) / 2
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.core.history import HistoryMetric
 from abforecast.core.summary import Metric, Summary
 from abforecast.duration.joint import Draws
-from abforecast.duration.power.ztest import Baseline
+from abforecast.duration.power.ztest import Baseline, Numbers
 from abforecast.duration.track import WEEK, Track, last_week, observed_by_day
 from abforecast.errors import CannotForecastError
 from abforecast.forecast.results import Fit
@@ -119,7 +119,7 @@ def baseline_path(fit: Fit, every_arm: Sequence[Track], measured: Sequence[int])
             "--metric-column, wait for more data, or state the baseline."
         )
     if not metrics[0].is_rate:
-        return _total_per_user(tracks, metrics)
+        return _total_per_user(fit, tracks, every_arm, metrics)
     if pilots[0].days and pilots[0].activity is None:
         return _held_rate(tracks)
     return _growing_rate(fit, tracks, every_arm)
@@ -206,7 +206,9 @@ def _held_rate(tracks: Sequence[Track]) -> _Carried:
     return _Carried(Baseline(rate), Baseline(by_day), error, HELD)
 
 
-def _total_per_user(tracks: Sequence[Track], metrics: Sequence[Metric]) -> _Carried:
+def _total_per_user(
+    fit: Fit, tracks: Sequence[Track], every_arm: Sequence[Track], metrics: Sequence[Metric]
+) -> _Carried:
     pilot, observed_days = tracks[0].pilot, len(tracks[0].observed)
     users = np.sum([track.users for track in tracks], axis=0)
     days = np.arange(1.0, len(users) + 1)
@@ -228,7 +230,9 @@ def _total_per_user(tracks: Sequence[Track], metrics: Sequence[Metric]) -> _Carr
         raise CannotForecastError(
             f"Every user has the same total in {metrics[0].column}, so there is nothing to test. Check --metric-column."
         )
-    growth = days[observed_days:] / observed_days
+    growth, converters = days[observed_days:] / observed_days, _converters_seen(tracks)
+    # The second term is the sampling error of so few totals.
+    error = np.sqrt((_VARIATION_ERROR * np.log(growth)) ** 2 + (1 - 1 / growth) / (2 * converters[-1]))
     if earlier is not None and earlier.totals[observed_days - 1]:
         method = HISTORY
         mean_factor, variation_factor = (
@@ -239,10 +243,16 @@ def _total_per_user(tracks: Sequence[Track], metrics: Sequence[Metric]) -> _Carr
     else:
         method = PILOT
         mean_factor = _traffic_growth(tracks, growth) * users[observed_days - 1] / users[observed_days:]
-        variation_factor = growth ** _trend(variation, totals > 0, _TREND_KEPT)
+        # The users without a total make most of the variation, and their share can be forecast.
+        among_converters = _moments(converters, totals, squares)[1]
+        later = among_converters[-1] * growth ** _trend(among_converters, among_converters > 1e-5, _TREND_KEPT)
+        rate: Numbers = 1.0
+        if converters[-1] < users[observed_days - 1]:
+            rate = _growing_rate(fit, tracks, every_arm).by_day.at(slice(observed_days, None)).mean
+        variation_factor = np.sqrt(np.maximum((1 + later**2) / rate - 1, 1e-12)) / variation[-1]
     now = Baseline(float(mean[-1]), float(mean[-1] * variation[-1]))
     mean, variation = np.append(mean, mean[-1] * mean_factor), np.append(variation, variation[-1] * variation_factor)
-    return _Carried(now, Baseline(mean, mean * variation), _VARIATION_ERROR * np.log(growth), method)
+    return _Carried(now, Baseline(mean, mean * variation), error, method)
 
 
 def _moments(users: FloatArray, totals: FloatArray, squares: FloatArray) -> tuple[FloatArray, FloatArray]:

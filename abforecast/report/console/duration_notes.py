@@ -17,7 +17,8 @@ _CARRIED_FORWARD = {
     (False, baselines.HELD): "Both are held, since the log has no repeat visits.",
     (False, baselines.HISTORY): "The mean and the coefficient of variation grow as they did in the history.",
     (False, baselines.PILOT): (
-        "The total grows with the triggers, and the coefficient of variation keeps half of its trend in the pilot."
+        "The total grows with the triggers. The users who have any are forecast, and the variation among them keeps "
+        "half of its trend in the pilot."
     ),
 }
 
