@@ -133,6 +133,8 @@ def test_one_scan_unless_each_experiment_is_cut_from_its_own_launch(dialect):
 @pytest.mark.parametrize("column", PARTITIONED)
 def test_duckdb_opens_only_the_partitions_near_the_pilot(column, tmp_path):
     write_partitions(messy_log(), column, tmp_path / "log")
+    # DuckDB 1.4 knows the partition of nulls only by this name.
+    (tmp_path / "log" / f"{column}=__HIVE_DEFAULT_PARTITION__").rename(tmp_path / "log" / f"{column}=NULL")
     options, *partition = PARTITIONED[column]
     types = {"date": "DATE", "compact": "VARCHAR", "number": "BIGINT"}
     with duckdb.connect() as connection:

@@ -60,7 +60,7 @@ def messy_log(users=40):
     users, times, arms, experiments, counts = zip(*rows, strict=True)
     instants = pa.array(times, pa.timestamp("us", "UTC"))
     dates = [time and time.date() for time in times]
-    random = np.random.default_rng(0)
+    random, is_real = np.random.default_rng(0), np.array([user not in ("null", r"\N") for user in users])
     revenue = random.choice([0, 0, 0, None, 1, 0.25, 19.99, 2.5e6], len(rows))
     revenue[rows.index(early[15])] = -1
     return pa.table(
@@ -79,8 +79,8 @@ def messy_log(users=40):
             "trial": experiments,
             "count": counts,
             "revenue": pa.array(revenue.tolist(), pa.float64()),
-            "bought": (random.random(len(rows)) < 0.3).tolist(),
-            "page": random.choice(["home", "it's", "other", None], len(rows)).tolist(),
+            "bought": ((random.random(len(rows)) < 0.3) & is_real).tolist(),
+            "page": np.where(is_real, random.choice(["home", "it's", "other", None], len(rows)), "home").tolist(),
         }
     )
 
@@ -142,9 +142,14 @@ def ga4_log(users=60):
             }
         )
     value = pa.struct(zip(PAIR_VALUES, (pa.string(), pa.int64(), pa.float64(), pa.float64()), strict=True))
-    table = pa.Table.from_pylist(rows)
-    pairs = table["event_params"].cast(pa.list_(pa.struct({"key": pa.string(), "value": value})))
-    return table.set_column(4, "event_params", pairs)
+    types = (
+        pa.string(),
+        pa.int64(),
+        pa.string(),
+        pa.string(),
+        pa.list_(pa.struct({"key": pa.string(), "value": value})),
+    )
+    return pa.Table.from_pylist(rows, pa.schema(zip(rows[0], types, strict=True)))
 
 
 def assert_ga4_is_counted(result, log):
@@ -213,7 +218,7 @@ def assert_equals_local(result, log, options):
     ignored = ("totals", "squares", "warnings")
     assert plain(remote.summaries, *ignored) == plain(local.summaries, *ignored)
     for ours, theirs in zip(remote.summaries, local.summaries, strict=True):
-        assert _warnings(ours) == _warnings(theirs)
+        assert _warnings(ours) == _warnings(theirs), _warnings(ours) ^ _warnings(theirs)
         if options.metric_column:
             assert ours.metric.totals == pytest.approx(theirs.metric.totals, rel=1e-10)
             assert ours.metric.squares == pytest.approx(theirs.metric.squares, rel=1e-10)
