@@ -68,6 +68,7 @@ class _Records:
 
 def load_summary_table(engine: Engine, source: Source, layout: Layout, options: ReadOptions) -> SummaryTable:
     options, findings = load_settings(engine, source, layout, options)
+    findings = source.findings + findings
     assert options.start is not None
     arms = engine.rows(f"SELECT DISTINCT experiment, arm FROM summary ORDER BY ALL LIMIT {MAX_ARMS + 1}")
     check_arms(len(arms))

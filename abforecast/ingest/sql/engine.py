@@ -24,6 +24,8 @@ Result = TypeVar("Result")
 _POLL_SECONDS = 0.1
 _M_ARENA_MAX = -8
 _BYTES_PER_THREAD = 500_000_000
+_FEWEST_THREADS = 3
+"""With fewer, DuckDB groups in one huge hash table per thread. Its partitioned way is quicker even on two cores."""
 _SIZE = re.compile(r"\d{1,6}(\.\d+)? ?[KMGT]i?B", re.IGNORECASE)
 # Anything else, such as a parser or binder error, is a fault in our SQL and must not be blamed on the input.
 _FAULTS_OF_THE_INPUT = (
@@ -160,6 +162,9 @@ def open_engine(memory_limit: str | None, progress: Progress | None = None) -> I
                 "SET TimeZone = 'UTC'; SET Calendar = 'gregorian'; "
                 f"SET enable_progress_bar = {progress is not None}; SET enable_progress_bar_print = false"
             )
+            if "threads" not in settings:
+                [(threads,)] = engine.rows("SELECT current_setting('threads')")
+                engine.run(f"SET threads = {max(threads, _FEWEST_THREADS)}")
             yield engine
             if progress is not None:
                 progress(1.0)

@@ -162,3 +162,10 @@ def test_options_that_come_too_late():
     assert "Give it to abforecast sql" in refusal(VERSION_1, where=["country=DE"])
     assert "in a view" in refusal(VERSION_1, assignments=daily_table())
     assert "--arm-column" in intake(VERSION_1, arm_column="variant").reading.notes[0]
+
+
+def test_a_file_that_is_not_read_beside_a_summary_is_warned_of(tmp_path):
+    summary = summary_query("duckdb", TABLE, WEEK).sql
+    result_of(summary, daily_table(), tmp_path / "summary.parquet")
+    saved(tmp_path, delimited(), "more.csv")
+    assert "unread-files" in warnings_of(intake(tmp_path).summaries[0])
