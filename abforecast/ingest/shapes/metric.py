@@ -82,8 +82,8 @@ def with_metric(summaries: Mapping[int, Summary], parts: MetricParts) -> dict[in
 
 def _accumulate(growth: Iterable[tuple[int, float, float]], days: int) -> tuple[FloatArray, FloatArray]:
     added = np.zeros((2, days))
-    for day, total, squares in growth:
-        added[:, day - 1] += total, squares
+    for day, *sums in growth:
+        added[:, day - 1] += sums
     totals, squares = (np.array([float(f"{value:.{_DIGITS}g}") for value in row]) for row in added.cumsum(axis=1))
     return totals, squares
 

@@ -118,7 +118,8 @@ def _place_of_day(day: int, extent: Extent) -> int:
 
 def _digit(words: Sequence[IntArray], place: int) -> IntArray:
     word, within = divmod(place, _DIGITS)
-    return (words[word] >> (_BITS * within)) & (LIMIT - 1)
+    digit: IntArray = (words[word] >> (_BITS * within)) & (LIMIT - 1)
+    return digit
 
 
 def _weight(word: int, extent: Extent) -> str:

@@ -167,5 +167,5 @@ def test_options_that_come_too_late():
 def test_a_file_that_is_not_read_beside_a_summary_is_warned_of(tmp_path):
     summary = summary_query("duckdb", TABLE, WEEK).sql
     result_of(summary, daily_table(), tmp_path / "summary.parquet")
-    saved(tmp_path, delimited(), "more.csv")
+    saved(tmp_path, "ORC", "more.orc")
     assert "unread-files" in warnings_of(intake(tmp_path).summaries[0])

@@ -55,6 +55,7 @@ def summary_query(
     request = request_of(dialect, table, options, partition_column, partition_format)
     given = given_sql(request)
     tree = sqlglot.parse_one(skeleton(request), read="duckdb")
+    assert isinstance(tree, exp.Select)
     _rename_steps(tree)
     for node in list(tree.find_all(exp.Column, exp.Table)):
         if node.name.startswith("given_"):
@@ -68,7 +69,7 @@ def summary_query(
     )
 
 
-def _rename_steps(tree: exp.Expression) -> None:
+def _rename_steps(tree: exp.Select) -> None:
     """The user's table may well be called source or parts."""
     steps = {step.alias for step in tree.find_all(exp.CTE)}
     for name in tree.find_all(exp.Identifier):
