@@ -27,13 +27,17 @@ def project(tmp_path, cli):
     return tmp_path
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/guide.md"])
+def commands(page):
+    lines = [line for block in blocks(page, "sh") for line in block.replace("\\\n", "").splitlines()]
+    # The others need data that is not in the project, or a warehouse.
+    return [line for line in lines if line.startswith("abforecast ") and not re.search(r" data/|configs/study|>", line)]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
 def test_commands_run(project, cli, page):
-    lines = [line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("abforecast ")]
-    assert lines
-    for line in lines:
+    for line in commands(page):
         ran = cli(*shlex.split(line, comments=True)[1:])
-        assert ran.code == (3 if line.endswith("# exits 3") else 0), line
+        assert ran.code == int(line.partition("# exits ")[2] or 0), line
 
 
 def test_the_readme_shows_real_output(project, cli):
@@ -54,13 +58,13 @@ def shell(command, **environment):
 
 
 def test_the_ci_job_writes_its_summary(project):
-    (job,) = blocks("docs/guide.md", "yaml")
+    (job,) = blocks("docs/duration.md", "yaml")
     assert shell(job.rpartition("- run: ")[2], GITHUB_STEP_SUMMARY="summary.md").returncode == 0
     assert "**On track" in (project / "summary.md").read_text()
 
 
 def test_the_cron_line_is_silent_when_all_is_well(project):
-    (line,) = blocks("docs/guide.md", "cron")
+    (line,) = blocks("docs/duration.md", "cron")
     (project / "abforecast").symlink_to(project)
     (project / ".venv").symlink_to(Path(sys.executable).parent.parent)
     ran = shell(line.split(maxsplit=5)[5], HOME=str(project))
@@ -76,8 +80,12 @@ def test_the_python_example_runs(project, capsys):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles], file
 
 
 def test_every_warning_code_is_documented():
