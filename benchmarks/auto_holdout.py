@@ -91,8 +91,13 @@ def trials(entrant: Entrant, cases: Sequence[Case], kinds: dict[str, str], plan:
 
 def held_out(cases: Sequence[Case]) -> Iterator[Trial]:
     kinds, lessons = kinds_of(cases), thinned(cases)
+
+    def judges(case: Case, kind: str) -> bool:
+        """Totals have too few pilots of other lengths to choose by."""
+        return kinds[case.dataset] == kind and (kind == PER_USER or case.pilot_days == 7)
+
     errors = {
-        kind: {design: errors_of(design, [case for case in lessons if kinds[case.dataset] == kind]) for design in grid}
+        kind: {design: errors_of(design, [case for case in lessons if judges(case, kind)]) for design in grid}
         for kind, grid in DESIGNS.items()
     }
 
@@ -147,12 +152,15 @@ def report(found: Sequence[Trial], cases: Sequence[Case], each_log: bool) -> Non
     print("\nAfter 7 days. group, multiple, model: cases, never reached, days off where reached, and shares")
     durations = [one for trial in found for one in trial.durations if one.origin.pilot_days == 7]
     for group, names in groups.items():
-        for d in scoring.score_durations([one for one in durations if one.origin.dataset in names], PLAN):
+        own = [one for one in durations if one.origin.dataset in names]
+        for d in scoring.score_durations(own, PLAN):
+            likely = (one.origin for one in own if one.multiple == d.multiple and one.likely_deadlines)
+            sources = {(origin.dataset, origin.experiment) for origin in likely}
             shares = {
                 "never foreseen": d.share_of_never_foreseen,
                 "wrongly never": d.share_wrongly_never,
                 "80% held": d.coverage.get(0.8),
-                f"of {d.likely_deadlines} likely deadlines met": d.share_of_likely_deadlines_met,
+                f"met of {d.likely_deadlines} likely deadlines in {len(sources)} experiments or logs": d.share_of_likely_deadlines_met,
             }
             if d.dataset is None and d.median_error_days_reached is not None:
                 listed = ", ".join(f"{share:.0%} {name}" for name, share in shares.items() if share is not None)
@@ -163,7 +171,7 @@ def report(found: Sequence[Trial], cases: Sequence[Case], each_log: bool) -> Non
 def main(cases: Sequence[Case], rivals: Sequence[str]) -> None:
     if not rivals:
         report(list(held_out(cases)), cases, each_log=True)
-    weeks, plan = [case for case in cases if case.pilot_days == 7], dataclasses.replace(PLAN, horizons=(21,))
+    weeks, plan = [case for case in cases if case.pilot_days == 7], dataclasses.replace(PLAN, horizons=(7, 21))
     for name in rivals:
         report(trials(Entrant(name, get_model(name), Settings()), weeks, kinds_of(cases), plan), cases, each_log=False)
 

@@ -24,6 +24,8 @@ from abforecast.models.protocol import Settings
 
 _HORIZONS = np.array([3, 7, 14, 21, 35, 50])
 _TAILS = np.array([0.1, 0.025])
+# Plans rest on the 80% interval, and a few wild misses would otherwise widen it for all.
+_TAIL_WEIGHTS = np.array([3.0, 1.0])
 _PRIOR_EXPERIMENTS = 5.0
 # Windows that start closer together than a week's pilot and three weeks after it share their errors.
 _DAYS_OF_AN_EXPERIMENT = 28
@@ -172,7 +174,7 @@ def _pinball_loss(expected: FloatArray, actual: FloatArray, variance: FloatArray
     """The 80% and 95% interval scores, each times its tail's probability."""
     half_width = stdtrit(DEGREES_OF_FREEDOM, 1 - _TAILS)[:, None] * np.sqrt(variance)
     miss = np.maximum(np.abs(np.log1p(actual) - np.log1p(expected)) - half_width, 0.0)
-    loss: FloatArray = (2 * _TAILS[:, None] * half_width + miss).sum(axis=0)
+    loss: FloatArray = _TAIL_WEIGHTS @ (2 * _TAILS[:, None] * half_width + miss)
     return loss
 
 

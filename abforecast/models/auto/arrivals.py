@@ -156,7 +156,8 @@ def expected_arrivals(
         starts, lengths = edges[:-1], np.diff(edges)
         rate = np.exp(np.minimum(alpha * np.log((b + ages[0, -1]) / (b + starts)), _LARGEST_LOG_RATE))
         by_band.append(part * rate * integral(lengths, alpha, b + starts))
-    return sum(by_band[1:], by_band[0])
+    expected: FloatArray = sum(by_band[1:], by_band[0])
+    return expected
 
 
 def coverage_of(pilot: SteadyArrivals) -> FloatArray:

@@ -28,7 +28,7 @@ class Design:
     returns_prior: Prior = Prior(1.5, 2.0, 1 / 7)
     arrivals_prior: Prior = Prior(1.0, 1.5, 0.2)
     """Tighter, because arrivals alone mistake a change in traffic for decay."""
-    stream_odds: float = 2.0
+    stream_odds: float = 1.0
     """The log odds against a steady stream of one-off users, before the pilot is seen."""
     turnover: float = 0.2
     """The most that is added to new users because real populations gain members, which a small pilot cannot show."""

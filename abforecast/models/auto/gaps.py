@@ -40,7 +40,7 @@ class LifeTable:
     @property
     def not_back(self) -> FloatArray:
         """The Kaplan-Meier estimate of a gap longer than 1, 2, ... days."""
-        return np.cumprod(1 - self.returned / np.maximum(self.at_risk, _TINY))
+        return np.cumprod(1 - self.returned / np.maximum(self.at_risk, _TINY), dtype=np.float64)
 
 
 def life_table(log: SteadyLog) -> LifeTable:

@@ -118,7 +118,8 @@ def _fresh_from_gaps(log: SteadyLog, decay: Decay, daily_users: float, ages: Flo
     days = np.arange(math.ceil(ages.max()) + 1.0)
     gaps = np.maximum.accumulate(np.append(0.0, table.start + table.step)) * log.mean_factor
     daily = np.maximum(daily_users * np.interp(days[:-1], gaps, np.append(1.0, table.not_back)), decay.rate)
-    return np.interp(ages, days, np.append(0.0, np.cumsum(daily)))
+    users: FloatArray = np.interp(ages, days, np.append(0.0, np.cumsum(daily)))
+    return users
 
 
 def _fresh_from_arrivals(pilot: SteadyArrivals, decay: Decay, ages: FloatArray) -> FloatArray:
@@ -129,7 +130,7 @@ def _fresh_from_arrivals(pilot: SteadyArrivals, decay: Decay, ages: FloatArray) 
     users = decay.rate * expected_arrivals(pilot.admission.parts, past, _FRESH_POWERS[:, None], offset).ravel()
     power = float(np.interp(np.log(pilot.arrivals.sum() + _TINY), np.log(users + _TINY), _FRESH_POWERS))
     curve = integral(ages, power, offset)
-    scale = decay.rate * (1 + oldest / offset) ** power
+    scale = decay.rate * math.pow(1 + oldest / offset, power)
     enrolled = scale * float(pilot.admission.parts @ integral(past[:, -1], power, offset))
     return curve * scale * max(float(pilot.arrivals.sum()) / max(enrolled, _TINY), 1.0)
 

@@ -136,7 +136,7 @@ class SteadyArrivals:
     @property
     def is_open(self) -> FloatArray:
         """0 for a period that was closed throughout, and 1 for the others."""
-        return np.sign(self.pace[0])
+        return (self.pace[0, :] > 0).astype(np.float64)
 
 
 def first_days(calendar_edges: FloatArray) -> list[int]:

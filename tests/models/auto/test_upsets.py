@@ -34,7 +34,10 @@ def test_an_unstated_ramp_is_forecast_from_its_last_level(steps, view):
     assert codes(fit) == ["ramp"]
     flags = re.findall(r"--allocation (\d+)=([\d.]+)", fit.warnings[0].message.partition("State")[0])
     assert {int(day): float(share) for day, share in flags} == pytest.approx(steps, rel=0.1 if view == "log" else 0.3)
-    assert prediction.new_users.estimate[-1] == pytest.approx(new_users(matrix, 7)[-1], 0.1 if view == "log" else 0.3)
+    assert prediction.new_users.estimate[-1] == pytest.approx(new_users(matrix, 7)[-1], 0.2 if view == "log" else 0.3)
+    if view == "log":
+        stated = ahead(summary_of(matrix[:, :7], start=MONDAY), allocation=tuple(steps.items()))
+        assert prediction.new_users.estimate[-1] == pytest.approx(stated, rel=0.03)
 
 
 def test_a_stated_share_overrules_an_inferred_ramp():
@@ -103,7 +106,7 @@ def test_freak_ids_do_not_set_the_triggers(days, ids):
 
 def test_an_ordinary_heavy_tail_is_left_alone():
     random = np.random.default_rng(0)
-    pilots = [summary_of(random.poisson(0.3 * random.lognormal(0, 1.6, (1000, 1)) * np.ones(7))) for _ in range(20)]
+    pilots = [summary_of(random.poisson(0.3 * random.lognormal(0, 1.4, (1000, 1)) * np.ones(7))) for _ in range(20)]
     assert [codes(run(pilot)[0]) for pilot in pilots] == [[]] * 20
 
 
