@@ -106,7 +106,7 @@ def main() -> None:
     parser.add_argument("--amounts", action="store_true")
     parser.add_argument("--two-arms", action="store_true")
     parser.add_argument("--rate", type=float, default=0.1, help="the share of users who convert in 28 days")
-    parser.add_argument("--most-windows", type=int, default=30, help="for each log, spread evenly")
+    parser.add_argument("--most-windows", type=int, default=20, help="for each log, spread evenly")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     print(f"{'log':24} windows  days off   bias  80% holds  first week held  true baseline")
