@@ -109,7 +109,7 @@ def _rebuilding(record: type, within: tuple[type, ...] = ()) -> Any:
     def finite(field: Field[Any]) -> Field[Any]:
         if not (part := _optional_dataclass(field.kind)) or not _leads_to(part, record):
             return field
-        kind = None if record in within else _rebuilding(part, (*within, record)) | None
+        kind = types.NoneType if record in within else _rebuilding(part, (*within, record)) | None
         return dataclasses.replace(field, kind=kind)
 
     title = f"Inner{record.__name__}" if record in within else record.__name__
