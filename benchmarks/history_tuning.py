@@ -43,7 +43,7 @@ CHANGES = {
         {"pilot_error": 0.22},
         {"gap_error": 1.0},
     ],
-    "width": [{"drift": 0.07}, {"drift": 0.14}, {"own_drift": 0.5}, {"own_drift": 0.95}],
+    "width": [{"drift": 0.08}, {"drift": 0.15}, {"own_drift": 0.5}, {"own_drift": 0.95}],
 }
 ALONE = Remembering()
 

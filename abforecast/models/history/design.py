@@ -32,7 +32,7 @@ class MatchDesign:
     """Multiplies the fourth power of the log of the ratio between the two forecasts, to give a variance."""
     pilot_error: float = 0.15
     """What a forecast from a 7-day pilot alone errs by, apart from changes in traffic."""
-    pilot_trigger_error: float = 0.07
+    pilot_trigger_error: float = 0.1
     """The same for triggers."""
     history_error: float = 0.05
     """The same for a sound history."""

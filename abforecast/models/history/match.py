@@ -25,6 +25,8 @@ _LEVEL_SD_TOGETHER, _LEVEL_SD_APART = 0.03, 0.12
 _RETURNS_SD_TOGETHER, _RETURNS_SD_APART = 0.05, 0.15
 _AS_STEADY = 0.2
 """The chance that unrelated traffic keeps step with the history, as two steady streams do."""
+_HALVING_DAYS = 21.0
+"""For each such span between the history and the pilot, half as much of a surprise is put down to chance."""
 _HALF_LIFE = 7.0
 
 
@@ -96,7 +98,9 @@ def match_users(
     posterior = softmax(log_posterior)
     accounts, over_odds = posterior.sum(axis=1), posterior.sum(axis=0)
     log_odds, log_size = float(over_odds @ _LOG_ODDS), float((over_odds * ratios.log_size).sum())
-    kept = 1 - accounts[_SAME] * (1 - _gain(precedent, pilot, overlap, design))
+    # A busy week among regulars leaves fewer of them to come, so only fresh users carry a surprise forward.
+    fresh_share = float(precedent.absences.shares[precedent.absences.followed_gap])
+    kept = 1 - accounts[_SAME] * (1 - _gain(precedent, pilot, overlap, design.level_gain * fresh_share))
     return Match(
         scale=float(np.exp(kept * log_size)),
         size=float(np.exp(log_size)),
@@ -139,7 +143,7 @@ def match_triggers(
     # The same users may be logged by another event, so the triggers must agree in their own right.
     variance = ratios.size_variance + _level_variance(precedent, overlap)
     same = users.same * float(softmax([_log_t(log_size, variance), _log_t(log_size, 1.0) - 1.0])[0])
-    kept = 1 - same * (1 - _gain(precedent, pilot, overlap, design))
+    kept = 1 - same * (1 - _gain(precedent, pilot, overlap, design.level_gain))
     return float(np.exp(kept * log_size)), (1 - same) * (ratios.size_variance + (1 - overlap) * _LEVEL_SD_APART**2)
 
 
@@ -208,10 +212,11 @@ def _level_variance(precedent: Precedent, overlap: float) -> float:
     return overlap * _LEVEL_SD_TOGETHER**2 + (1 - overlap) * apart
 
 
-def _gain(precedent: Precedent, pilot: Summary, overlap: float, design: MatchDesign) -> float:
+def _gain(precedent: Precedent, pilot: Summary, overlap: float, weekly_gain: float) -> float:
     """The part of the pilot's surprise that lasts. It grows with the pilot, and as the history ages."""
-    weeks = (pilot.days + precedent.history.days_missed / 2) / WEEK
-    return overlap + (1 - overlap) * (1 - math.pow(1 - design.level_gain, weeks))
+    days_apart = precedent.history.days_missed + max(pilot.days - WEEK, 0)
+    passing = math.pow(1 - weekly_gain, pilot.days / WEEK) * math.pow(0.5, days_apart / _HALVING_DAYS)
+    return overlap + (1 - overlap) * (1 - passing)
 
 
 def _weighted_median(values: FloatArray, weights: FloatArray) -> float:
