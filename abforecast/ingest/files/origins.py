@@ -13,6 +13,7 @@ _SUFFIXES = re.compile(
     r"(\.(csv|tsv|tab|txt|dat|json|jsonl|ndjson|parquet|parq|pq|xls[xmb]?|zip|gz|zst|zstd|bz2|xz|snappy|c\d{3}))+$",
     re.IGNORECASE,
 )
+_DATE_OR_PART = re.compile(r"20\d\d[-_.]?[01]\d[-_.]?[0-3]\d|(?<![a-z])(?:part|day)[-_ ]?\d[^/]*", re.IGNORECASE)
 
 
 def trail_of(path: PurePath) -> Trail:
@@ -47,3 +48,9 @@ def numbered(names: Sequence[str]) -> tuple[str, ...]:
             taken.add(name)
         distinct.append(name)
     return tuple(distinct)
+
+
+def arm_names(origins: Sequence[str]) -> Sequence[str]:
+    """Each origin's arm. An arm may have a file for each day or part, as in control/part-1 or control_2024-03-04."""
+    bare = [_DATE_OR_PART.sub("", origin).strip("/_-. ") for origin in origins]
+    return bare if all(bare) and 2 <= len(set(bare)) < len(origins) else origins

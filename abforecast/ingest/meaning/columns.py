@@ -71,7 +71,7 @@ _NAMES = {
         "anonymous_id amplitude_id",
         "person_id stable_id",
     ),
-    "time": (_TIMESTAMPS, DATE_NAMES, "day", "time created_at"),
+    "time": (_TIMESTAMPS, DATE_NAMES, "day", "time created_at", "submission_date"),
     "count": ("count triggers trigger_count", "counts cnt n events event_count n_events num_events"),
     "arm": (
         "arm variation_id experiment_group variation $feature_flag_response variant variant_id group treatment",
@@ -123,7 +123,9 @@ _PERIOD_RANKS = _ranks(
 _ROLE_OF = {name: role for role, ranks in _RANKS.items() for name in ranks}
 _ROLE_OF |= dict.fromkeys([*_ASSIGNMENT_RANKS, *_PERIOD_RANKS], "time")
 _ACTIVE_USERS = re.compile(
-    r"\b(actives?|[dwm]aus?)\b|active ?(\d+ ?day ?)?users|daily (unique )?(users|visitors)", re.IGNORECASE
+    r"\b(actives?|actifs|activos|ativos|attivi|actieve|akt[iy]+[vw][aein]+|активн\w+|[dwm]aus?)\b|アクティブ|活跃|"
+    r"active ?(\d+ ?day ?)?users|daily (unique )?(users|visitors)",
+    re.IGNORECASE,
 )
 _FIRST_SEEN = re.compile(r"\b(new|newly|first|cumulative|so far|to date)\b", re.IGNORECASE)
 _SOUNDS_LIKE_A_COUNT = re.compile(

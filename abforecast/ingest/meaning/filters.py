@@ -1,9 +1,11 @@
 """The options that choose rows and arms by hand: --where, --exclude-arm and --arm-per-file."""
 
+from dataclasses import replace
 from decimal import Decimal, InvalidOperation
 
 from abforecast.core.notices import Findings, Notice
 from abforecast.errors import InputError
+from abforecast.ingest.files.origins import arm_names
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import Column, Layout, find_column
 from abforecast.ingest.meaning.sieve import Rule, Sieve, commonest, occurs
@@ -72,7 +74,7 @@ def _whole_number(value: str) -> str:
 
 
 def name_arms_by_file(sieve: Sieve) -> Sieve:
-    source = sieve.source
+    source = replace(sieve.source, origins=tuple(arm_names(sieve.source.origins)))
     if len(source.origins) < 2:
         raise InputError(
             "--arm-per-file needs a file or a sheet for each arm, and the data has only one. Give them all, or leave "

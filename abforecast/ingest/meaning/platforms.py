@@ -8,9 +8,10 @@ from abforecast.core.notices import Findings, Notice
 from abforecast.errors import InputError
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import Column, Layout, find_column, flagged_columns, plainly_named, squash
+from abforecast.ingest.meaning.doubts import words
 from abforecast.ingest.meaning.nests import open_nest
 from abforecast.ingest.meaning.profiles import PROFILES, Profile, find_profile
-from abforecast.ingest.meaning.sieve import Rule, Sieve, occurs
+from abforecast.ingest.meaning.sieve import Rule, Sieve, commonest, occurs
 from abforecast.ingest.meaning.where import parse_where
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
@@ -88,8 +89,10 @@ def drop_non_arms(engine: Engine, sieve: Sieve, profile: Profile, layout: Layout
 def warn_of_no_arm(engine: Engine, sieve: Sieve, profile: Profile, layout: Layout, options: ReadOptions) -> Layout:
     """A whole export with exposures has their arms somewhere. A table of the exposures alone need not."""
     exposure = next((rule for rule in sieve.rules if rule.reason == _OTHER_EVENTS), None)
-    if exposure is None or "arm" in layout.roles or options.arm_column is not None:
+    if "arm" in layout.roles or options.arm_column is not None:
         return layout
+    if exposure is None:
+        return _warn_of_no_exposure(engine, sieve, profile, layout, options)
     columns = sieve.source.columns
     if not _at(columns, profile.nests) and not occurs(engine, sieve.source.relation, f"NOT ({exposure.keeps})"):
         return layout
@@ -99,6 +102,24 @@ def warn_of_no_arm(engine: Engine, sieve: Sieve, profile: Profile, layout: Layou
         f"All users are read as one arm, since the exposures have no arm where {profile.title} exports usually do. "
         f"The other fields are {quoting.listed(sorted(unused, key=lambda name: '.' not in name))}. Name the arm with "
         "--arm-column, or confirm with --arm-column ''.",
+    )
+    return replace(layout, findings=layout.findings + Findings(warnings=(warning,)))
+
+
+def _warn_of_no_exposure(
+    engine: Engine, sieve: Sieve, profile: Profile, layout: Layout, options: ReadOptions
+) -> Layout:
+    event = _at(sieve.source.columns, profile.places.get("event", ()))
+    if event is None or options.where or options.assignments is not None:
+        return layout
+    kinds = commonest(engine, sieve.kept.relation, fields.as_text(event))
+    if not kinds or all(map(words.EXPOSURE.occur_in, kinds)):
+        return layout
+    warning = Notice(
+        "no-exposures",
+        f"This {profile.title} export has no {quoting.shown(profile.exposures[0])} event and no arm, so every row is "
+        f"read as an exposure to one arm. Its events include {quoting.listed(kinds)}. Export the exposures, or choose "
+        f"them with --where {event.name}=NAME. To forecast all of this traffic, confirm with --arm-column ''.",
     )
     return replace(layout, findings=layout.findings + Findings(warnings=(warning,)))
 

@@ -58,6 +58,12 @@ def files_of(source: str) -> tuple[list[Path], Findings]:
     return files, findings
 
 
+def without_unfinished(paths: list[Path]) -> tuple[list[Path], Findings]:
+    """A shell expands a glob before we see it, so a writer's own files may be named beside the finished ones."""
+    is_mixed = len({_WORK_FOLDERS.isdisjoint(path.parts) for path in paths}) > 1
+    return _without_work_folders(paths, Path()) if is_mixed else (paths, Findings())
+
+
 def _without_work_folders(matches: list[Path], pattern: Path) -> tuple[list[Path], Findings]:
     unasked = _WORK_FOLDERS - set(pattern.parts)
     kept = [match for match in matches if unasked.isdisjoint(match.parts) and not table_formats.is_metadata(match)]

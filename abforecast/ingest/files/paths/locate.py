@@ -60,8 +60,9 @@ def locate(sources: Sequence[str], scratch: Path) -> tuple[list[File], Findings]
                 # A file that two arguments reach would double every count.
                 found.setdefault(os.path.realpath(path), (path, path == Path(current)))
         is_named = dict(found.values())
-        paths, more = table_formats.current_files(list(is_named))
-        findings += more
+        paths, unfinished = folders.without_unfinished(list(is_named))
+        paths, more = table_formats.current_files(paths)
+        findings += unfinished + more
         for index, path in enumerate(paths):
             current = str(path)
             # Spark writes an empty part for a task without rows.

@@ -108,17 +108,23 @@ def _strength(column: Column, split: Split) -> int:
         return 0
     if words.have(words.CONTROL, values):
         return 4
-    if split.is_planned and (words.are_letters(values) or words.have(words.TREATMENT, values)):
+    is_trait = words.is_trait(column.name, values)
+    has_shares = split.is_even if is_trait else split.is_round
+    if has_shares and (words.are_letters(values) or words.have(words.TREATMENT, values)):
         return 3
-    if words.is_trait(column.name, values):
+    # A page is a trait, but an old page and a new one that each keep their users are arms.
+    if split.is_planned and words.are_versions(values) and not words.SOFTWARE.occur_in(column.name):
+        return 2
+    if is_trait:
         return 0
-    if words.ARM_NAME.occur_in(column.name) and (split.is_even or (split.is_planned and split.is_telling)):
+    if words.ARM_NAME.occur_in(column.name) and (split.is_even or (split.is_round and split.is_telling)):
         return 2
     if not split.is_telling or (split.repeaters == 0 and len(values) > _MOST_WORDLESS_ARMS):
         return 0
     # A yes or no with a round share is most often an outcome.
     is_code = words.are_codes(values) and set(map(words.plain, values)) not in ({"0", "1"}, {"false", "true"})
-    return int(split.is_even or (split.is_planned and (is_code or words.have(words.BEFORE_AND_AFTER, values))))
+    has_hint = is_code or words.GROUP_NAME.occur_in(column.name) or words.LOOKS.describe(values)
+    return int(split.is_even or (split.is_planned and has_hint))
 
 
 def _repeats_totals(evidence: Evidence, split: Split) -> bool:

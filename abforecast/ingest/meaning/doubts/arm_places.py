@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from abforecast.core.notices import Notice
+from abforecast.ingest.files.origins import arm_names
 from abforecast.ingest.meaning.columns import AGGREGATE, Layout
 from abforecast.ingest.meaning.doubts import words
 from abforecast.ingest.meaning.doubts.arm_columns import as_arm_column
@@ -59,7 +60,7 @@ def arms_in_files(evidence: Evidence) -> Iterator[Notice]:
     split = split_of(evidence, evidence.look_at(group))
     if split.shares_days and _are_arms(split, evidence.layout):
         cure = "If each holds one arm, give --arm-per-file"
-        if len(set(groups)) < len(groups):
+        if len(set(groups)) < len(set(arm_names(source.origins))):
             cure = "If they hold the arms, put each arm's files in a folder called arm=NAME"
         yield Notice(
             "arms-in-files",
@@ -79,6 +80,7 @@ def _may_be_arms(names: Sequence[str]) -> bool:
     if not 2 <= len(names) <= MOST_ARMS:
         return False
     is_serial = all(_SERIAL.search(name) or _SHARD.occur_in(name) for name in names)
+    is_serial = is_serial and not all(map(words.ARM_NAME.occur_in, names))
     is_numbered = is_serial and all(re.search(r"\d", core) for core in words.cores(names))
     return _have_arm_words(names) or not (is_numbered or words.is_trait("", names))
 
@@ -98,7 +100,8 @@ def _are_arms(split: Split, layout: Layout) -> bool:
     # Totals cannot show that no user is in two of them, but equal sizes by chance are rare, and exactly equal rarer.
     is_copy = layout.shape == AGGREGATE and len(set(split.users.values())) == 1
     is_even = split.is_even and len(names) <= _MOST_WORDLESS_ARMS and not is_copy
-    return split.is_telling and (is_even or (split.is_planned and words.have(words.BEFORE_AND_AFTER, names)))
+    has_hint = words.are_versions(names) or words.are_codes(names) or words.LOOKS.describe(names)
+    return split.is_telling and (is_even or (split.is_planned and has_hint and not is_copy))
 
 
 def _evidence(split: Split, layout: Layout) -> str:

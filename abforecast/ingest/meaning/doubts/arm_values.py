@@ -1,5 +1,6 @@
 """Arms that are missing, and values in the arm column that are no arms. The survey shows both, without a query."""
 
+import functools
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -14,8 +15,10 @@ from abforecast.options import ReadOptions
 _MARKED_AS_MISSING = re.compile(r"\\+N|\(\D*\)|<\D*>|#N/?[AV]|[-\u2013\u2014?.]+")
 
 
+@functools.lru_cache(maxsize=4096)
 def is_no_arm(value: str) -> bool:
-    return _is_missing(value) or words.PERHAPS_NO_ARM.make_up(value) or words.EVERYONE.make_up(value)
+    is_outside = words.PERHAPS_NO_ARM.make_up(value) or words.HOLDOUT.occur_in(value) or value == "-1"
+    return _is_missing(value) or is_outside or words.EVERYONE.make_up(value)
 
 
 def _is_missing(value: str) -> bool:
@@ -29,10 +32,7 @@ def arm_warnings(pilots: Sequence[PilotRows], column: str, options: ReadOptions,
 
 
 def _not_arms(pilots: Sequence[PilotRows], column: str, options: ReadOptions, has_users: bool) -> Iterator[Notice]:
-    # A portfolio has the same few names thousands of times.
-    suspects = set(filter(is_no_arm, {arm for pilot in pilots for arm in pilot.rows_by_arm}))
-    doubted = [pilot.rows_by_arm for pilot in pilots if not suspects.isdisjoint(pilot.rows_by_arm)]
-    found = {arm for rows in doubted for arm in _false_arms(rows, has_users)}
+    found = {arm for pilot in pilots for arm in _false_arms(pilot.rows_by_arm, has_users)}
     # With --arm the user has said which arms count.
     if found and not options.arm:
         names = sorted(found)
@@ -47,6 +47,8 @@ def _not_arms(pilots: Sequence[PilotRows], column: str, options: ReadOptions, ha
 def _false_arms(rows: Mapping[str, int], has_users: bool) -> Iterator[str]:
     """A test can compare "none" or "holdout" with a treatment, so those are doubted only beside a whole test."""
     sure = [arm for arm in rows if not is_no_arm(arm)]
+    if len(sure) == len(rows):
+        return
     has_control = words.have(words.CONTROL, sure) or words.are_letters(sure) if sure else False
     for arm in rows:
         is_small = bool(sure) and rows[arm] < 0.7 * min(rows[other] for other in sure)

@@ -1,7 +1,7 @@
 """Rows that are not exposures: a column of kinds of event, one of which only some of the users have."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +17,7 @@ from abforecast.options import ReadOptions
 
 _MOST_KINDS = 200
 _NEARLY_ALL, _BY_CHANCE = 0.95, 0.05
-_YES = {"1", "true", "t", "yes", "y"}
+_YES, _NO = {"1", "true", "t", "yes", "y"}, {"0", "false", "f", "no", "n"}
 _FEWEST_EXPECTED = 20
 
 
@@ -82,7 +82,14 @@ def _is_harmless(unused: Unused) -> bool:
     if words.names_events(name) or (words.EXPOSURE.occur_in(name) and unused.distinct == 2):
         return False
     is_number = not any(map(str.isalpha, "".join(unused.examples)))
-    return is_number or words.TRAIT_NAME.occur_in(name) or words.METRIC_NAME.occur_in(name)
+    if is_number or words.TRAIT_NAME.occur_in(name) or words.METRIC_NAME.occur_in(name):
+        # A column called category or source may hold kinds of event all the same.
+        return not (words.EVENT_NAME.occur_in(name) or (not is_number and _sound_like_events(unused.examples)))
+    return False
+
+
+def _sound_like_events(values: Sequence[str]) -> bool:
+    return any(map(words.EXPOSURE.occur_in, values)) or words.EVENT_VALUE.describe(values)
 
 
 def _exposure(column: Column, kinds: list[Kind], is_glance: bool) -> Kind | None:
@@ -90,21 +97,30 @@ def _exposure(column: Column, kinds: list[Kind], is_glance: bool) -> Kind | None
     values = [kind.value for kind in kinds]
     if len(kinds) < 2:
         return None
-    if len(kinds) == 2 and (yes := [kind for kind in kinds if words.plain(kind.value) in _YES]):
+    if (
+        len(kinds) == 2
+        and _NO & set(map(words.plain, values))
+        and (yes := [kind for kind in kinds if words.plain(kind.value) in _YES])
+    ):
         return yes[0] if words.EXPOSURE.occur_in(column.name) and yes[0].from_the_start < _NEARLY_ALL else None
     # Where every user keeps one value, it is a trait or an arm.
     if not words.names_events(column.name) and all(kind.alone >= _NEARLY_ALL * kind.users for kind in kinds):
         return None
-    if not words.names_events(column.name) and words.is_trait("", values):
+    is_named = words.names_events(column.name)
+    if not is_named and words.is_trait("", values) and not _sound_like_events(values):
         return None
-    if named := [kind for kind in kinds if words.EXPOSURE.occur_in(kind.value)]:
-        return named[0] if is_glance or named[0].from_the_start < _NEARLY_ALL else None
     added = [kind for kind in kinds if kind.is_added]
-    if words.names_events(column.name) or words.EVENT_VALUE.describe(values):
-        return next((kind for kind in (*added, *kinds) if kind.reach < _NEARLY_ALL), None)
+    if named := [kind for kind in kinds if words.EXPOSURE.occur_in(kind.value)]:
+        # Light users lack some value by chance, whatever the column holds.
+        is_kind = is_named or named[0] in added or words.EVENT_VALUE.describe(values)
+        return named[0] if is_glance or (is_kind and named[0].from_the_start < _NEARLY_ALL) else None
     # A value that everyone has on their first day, and never again, tells new visitors from returning ones.
     marks_first_visit = any(kind.from_the_start >= _NEARLY_ALL and not kind.afterwards for kind in kinds)
-    return None if marks_first_visit else next(iter(added), None)
+    if marks_first_visit:
+        return None
+    if is_named:
+        return next((kind for kind in (*added, *kinds) if kind.reach < _NEARLY_ALL), None)
+    return next(iter(added), None)
 
 
 def _kinds(sample: Sample) -> list[Kind]:

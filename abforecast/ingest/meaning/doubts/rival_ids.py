@@ -63,9 +63,9 @@ def _may_be_id(unused: Unused) -> bool:
     name = unused.name
     if unused.distinct < _FEWEST_IDS or unused.column.type.startswith(("date", "time")):
         return False
-    is_other_thing = words.METRIC_NAME.occur_in(name) or (
-        words.TRAIT_NAME.occur_in(name) and "member" not in name.lower()
-    )
+    # A user's id is often named after an app or a store, but not that of a session or a product.
+    is_trait = words.TRAIT_NAME.occur_in(name) and not words.PERSON_NAME.occur_in(name)
+    is_other_thing = words.METRIC_NAME.occur_in(name) or is_trait
     return not is_other_thing and not all(map(_NO_ID.fullmatch, unused.examples))
 
 

@@ -48,7 +48,7 @@ class Comparison:
 def review_time(evidence: Evidence, options: ReadOptions) -> Layout:
     """The layout with the true time column, or with a warning where the data leaves it open."""
     layout, chosen = evidence.layout, evidence.layout.roles["time"]
-    rivals = [unused.column for unused in evidence.unused if _may_be_rival(unused)]
+    rivals = [unused.column for unused in evidence.unused if _may_be_rival(unused, chosen)]
     if not rivals or words.ASSIGNMENT_TIME.occur_in(chosen.name):
         return layout
     if (chosen_day := _rough_day(evidence, chosen, options.date_format)) is None:
@@ -69,6 +69,7 @@ def review_time(evidence: Evidence, options: ReadOptions) -> Layout:
         f"{comparison.later:.0%} of the users have an earlier day in {shown(chosen.name)} than in {shown(column.name)}"
     )
     agrees = named or words.SIGN_UP_TIME.occur_in(chosen.name) or comparison.other_varies > 0.05
+    agrees = agrees and (named or not words.LATER_TIME.occur_in(column.name))
     if comparison.is_sign_up and agrees and not others and _reads_whole(evidence, column, options):
         note = (
             f"The time is read from {shown(column.name)}, because {shown(chosen.name)} looks like a sign-up date: "
@@ -89,15 +90,19 @@ def review_time(evidence: Evidence, options: ReadOptions) -> Layout:
     return replace(layout, findings=layout.findings + Findings(warnings=(notice,)))
 
 
-def _may_be_rival(unused: Unused) -> bool:
+def _may_be_rival(unused: Unused, chosen: Column) -> bool:
+    """A time of loading or of a purchase is later by nature, and matters only beside what is called a sign-up."""
     name = unused.name
     is_time = all(map(_LOOKS_LIKE_A_TIME.fullmatch, unused.examples))
-    return is_time and (words.ASSIGNMENT_TIME.occur_in(name) or not words.LATER_TIME.occur_in(name))
+    is_later = words.LATER_TIME.occur_in(name) and not words.SIGN_UP_TIME.occur_in(chosen.name)
+    return is_time and (words.ASSIGNMENT_TIME.occur_in(name) or not is_later)
 
 
 def _is_doubtful(chosen: Column, other: Column, comparison: Comparison | None) -> bool:
     if comparison is None or comparison.later < 0.05:
         return False
+    if words.LATER_TIME.occur_in(other.name) and not words.ASSIGNMENT_TIME.occur_in(other.name):
+        return comparison.is_sign_up
     is_fixed_first = comparison.chosen_varies <= 0.01 and comparison.earlier <= 0.01 and comparison.other_varies > 0.05
     return (
         comparison.is_sign_up

@@ -63,6 +63,12 @@ class Split:
                 return True
         return self.is_even
 
+    @property
+    def is_round(self) -> bool:
+        """Planned, or with every share a multiple of a tenth, as in 50/30/20."""
+        tenths = [max(round(10 * users / self.total), 1) / 10 for users in self.users.values()]
+        return self.is_planned or all(map(self._is_near, self.users.values(), tenths))
+
     def _is_near(self, users: float, share: float) -> bool:
         chance = _STANDARD_ERRORS * math.sqrt(share * (1 - share) / self.total)
         # A glance counts busy users more than their due, and must not clear a column that a close look would not.

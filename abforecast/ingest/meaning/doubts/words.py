@@ -22,7 +22,7 @@ class Words:
     """A set of words, in which `*` stands for any ending and `_` for a space."""
 
     def __init__(self, words: str) -> None:
-        self._pattern = "|".join(_unaccented(words).replace("*", r"\w*").replace("_", " ").split())
+        self._pattern = "|".join(_unaccented(words).replace("*", r"\w*").split()).replace("_", " ")
 
     def occur_in(self, text: str) -> bool:
         return re.search(rf"\b(?:{self._pattern})\b", plain(text)) is not None
@@ -46,13 +46,20 @@ TREATMENT = Words(
     "traitement tratam* trattam* versuch* wariant* prueba teste тест* вариант* эксперимент* "
     "实验* 實驗* 実験* テスト* 실험*"
 )
-BEFORE_AND_AFTER = Words("original baseline champion holdout holdback old legacy alt ancien* off disabled")
+BEFORE_AND_AFTER = Words(
+    "original baseline champion holdout holdback old legacy alt ancien* off disabled current redesign"
+)
+LOOKS = Words("blue green red orange blau grün rot bleu vert rouge azul verde rojo grid list carousel banner modal")
+"""What the arms of a test are often called after."""
+GROUP_NAME = Words("cohort* kohorte* group* grup* groep* группа layout design ui flow treatment")
+SOFTWARE = Words("app os browser sdk client api schema")
+HOLDOUT = Words("holdout* holdback* hold_out")
 ARM_NAME = Words(
     "ab abtest* arm assign* branch bucket cell condition exp expid experiment* split test testgr* treat* variant* "
     "variation* versuch* bras rama wariant* вариант* тест* 实验* 実験*"
 )
 NO_VALUE = Words("null nil nan nat undefined not_set unset unassigned not_assigned missing multiple excluded")
-PERHAPS_NO_ARM = Words("none na n_a unknown other error holdout holdback hold_out global_holdout not_in_experiment")
+PERHAPS_NO_ARM = Words("none na n_a unknown other error off not_in_experiment not_enrolled not_eligible ineligible")
 EVERYONE = Words(
     "total totals totale grand_total all all_users everyone overall sum summe gesamt* insgesamt alle tous todos итого "
     "всего все 合計 合计 总计 전체"
@@ -77,7 +84,7 @@ TRAIT_VALUE = Words(
     "maschio femmina vrouw муж* жен* 男* 女* young adult* senior* mobil* móvil desktop tablet* phone iphone ipad "
     "pc ios android web app windows mac* linux chrome safari firefox edge organic direct paid social returning "
     "free premium north south east west nord süd ost germany france spain italy usa united canada japan "
-    "india brazil home cart checkout_page search product morning evening"
+    "existing dark light india brazil home cart checkout_page search product morning evening"
 )
 _SEXES = ({"m", "f"}, {"m", "w"}, {"h", "f"}, {"h", "m"}, {"m", "v"}, {"m", "k"}, {"м", "ж"})
 _TRAIT_FORM = re.compile(
@@ -112,6 +119,7 @@ LATER_TIME = Words(
 ID_NAME = Words(
     "id ids uid uuid guid key user* person* account* customer* member* login email* kunde* konto* cliente* usuario*"
 )
+PERSON_NAME = Words("user_id userid customer_id member* subscriber* logged_in* login* account_id person* device_id")
 
 
 def cores(values: Collection[str]) -> list[str]:
@@ -135,6 +143,12 @@ def are_letters(values: Collection[str]) -> bool:
     """A, B and so on, with none skipped."""
     letters = sorted(cores(values))
     return any(letters == list(alphabet[: len(letters)]) for alphabet in ("abcdefghijkl", "абвгде"))
+
+
+def are_versions(values: Collection[str]) -> bool:
+    """Whether the values tell an old thing from a new one, as old_page and new_page do, or are v1, v2 and so on."""
+    numbered = [f"v {number}" for number in range(1, len(values) + 1)]
+    return have(BEFORE_AND_AFTER, values) or sorted(map(plain, values)) == numbered
 
 
 def are_codes(values: Collection[str]) -> bool:

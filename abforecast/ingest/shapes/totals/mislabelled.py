@@ -19,13 +19,14 @@ _LONG = 6
 """Daily arrivals hardly ever rise for this many days in a row, whatever the size of the steps."""
 _LONG_GROWTH = 1.4
 _USERS = re.compile(
-    r"activ|actif|aktiv|attiv|ativ|актив|アクティブ|活跃|\bdau\b|user|visitor|people|uniques|nutzer|utilisateur|usu[aá]ri|"
-    r"utenti|gebruiker|пользовател|ユーザー|用户"
+    r"activ|actif|akt[iy]+[vw]|actief|attiv|ativ|актив|アクティブ|活跃|\bdau\b|user|visitor|people|uniques|nutzer|utilisateur|usu[aá]ri|"
+    r"utenti|gebruiker|besucher|visit[ae]|użytkown|användar|käyttäj|kävij|пользовател|ユーザー|用户"
 )
 _NOT_THE_DAYS_USERS = re.compile(
     r"\b(per|pro|par|por|rate|avg|average|mean|share|id|sessions?|events?|views?|time|seconds|minutes|engagement|"
     r"eligible|target|planned|required|site|all|[wm]au|weekly|monthly)\b|[%/]|\d"
 )
+_OF_ONE_DAY = re.compile(r"\b1 ?d(ay)?\b|^all(?= users$)")
 _LARGER = 1.1
 """On an experiment's first day all its active users are new, so an active count this much larger is of other users."""
 
@@ -72,7 +73,7 @@ def new_to_the_site(engine: Engine, rows: Rows, options: ReadOptions) -> Finding
     for column in unused_columns(rows):
         name = _words(column.name)
         is_alike = _USERS.search(name) or (len(own) > 1 and set(own) & set(name.split()))
-        if not is_alike or _NOT_THE_DAYS_USERS.search(name):
+        if not is_alike or _NOT_THE_DAYS_USERS.search(_OF_ONE_DAY.sub("", name)):
             continue
         active = r"TRY_CAST(regexp_replace(regexp_replace(other_0, '\.0$', ''), '\D(\d{3})', '\1', 'g') AS DOUBLE)"
         [(is_never_less, first_active, first_new)] = engine.rows(

@@ -134,7 +134,7 @@ def test_a_folder_of_daily_files_for_each_arm_is_doubted(tmp_path):
     for arm in USERS_BY_ARM:
         for day in range(7):
             as_csv(log((arm == ARM) & (day == DAY)), tmp_path / arm / f"day{day}.csv")
-    assert "arm=NAME" in doubts(tmp_path)["arms-in-files"]
+    assert "--arm-per-file" in doubts(tmp_path)["arms-in-files"]
     for arm in USERS_BY_ARM:
         (tmp_path / arm).rename(tmp_path / f"arm={arm}")
     assert users_by_arm(intake(tmp_path)) == USERS_BY_ARM
@@ -168,3 +168,31 @@ def test_a_value_that_is_no_arm_is_doubted_until_it_is_excluded(shape, value):
 @pytest.mark.parametrize("names", [["holdout", "email"], ["none", "5%", "10%"], ["all", "some"]])
 def test_an_arm_may_be_called_none_or_holdout_where_it_is_the_control(names):
     assert not doubts(log(arm=by_user(names)))
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "shares"),
+    [
+        ("cohort", ["eins", "zwei"], [0.8, 0.2]),
+        ("x", ["blue", "green"], [0.8, 0.2]),
+        ("x", ["A", "B", "C", "D"], [0.4, 0.4, 0.1, 0.1]),
+        ("landing_page", ["old_page", "new_page"], None),
+        ("checkout_page", ["v1", "v2"], None),
+    ],
+)
+def test_arms_in_round_shares_or_under_the_name_of_a_trait_are_doubted(name, values, shares):
+    assert f"--arm-column {name}" in doubts(log(**{name: by_user(values, shares)}))["unread-arm"]
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "shares"),
+    [("store", ["A", "B"], [0.7, 0.3]), ("app_version", ["v1", "v2"], None), ("promo_flag", [0, 1], [0.63, 0.37])],
+)
+def test_a_trait_with_letters_or_versions_is_not_doubted(name, values, shares):
+    assert not doubts(log(**{name: by_user(values, shares)}))
+
+
+@pytest.mark.parametrize("third", ["global-holdout", "holdout-abc", "-1", "not enrolled"])
+def test_a_group_outside_the_test_is_doubted_beside_arms_with_letters(third):
+    assert not doubts(log(arm=by_user(["control", "A", "B"])))
+    assert "--exclude-arm" in doubts(log(arm=by_user(["A", "B", third], [0.45, 0.45, 0.1])))["not-an-arm"]
