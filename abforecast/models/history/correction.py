@@ -138,10 +138,12 @@ def weighed(
     """
     shortness = (WEEK / pilot.days) ** 1.5 * (1 if pilot.activity is not None else _ARRIVALS_ALONE)
     noise = 2 * pilot.arm_share / pilot.users + upsets.variance
+    # A few days cannot tell a wider history from an unrelated one.
+    unrelated = faults.unrelated + (1 - match.same) * design.unproven_error**2 * max(WEEK / pilot.days - 1, 0)
 
     def shared(scaling: Scaling, pilot_error: float, misleading: float) -> Scaling:
         of_pilot = pilot_error**2 * shortness + noise + match.same**2 * misleading
-        of_history = design.history_error**2 + scaling.error**2 + faults.unrelated + (1 - match.same) ** 2 * misleading
+        of_history = design.history_error**2 + scaling.error**2 + unrelated + (1 - match.same) ** 2 * misleading
         return replace(scaling, weight=of_pilot / (of_pilot + of_history))
 
     return replace(

@@ -28,6 +28,8 @@ class MatchDesign:
     """The error of the correction to the shape, as a part of that correction."""
     scale_error: float = 0.04
     """The error that comes with a history of another size."""
+    unproven_error: float = 0.18
+    """The same while the pilot is half a week old. It is gone after a week."""
     gap_error: float = 0.3
     """Multiplies the fourth power of the log of the ratio between the two forecasts, to give a variance."""
     pilot_error: float = 0.15
