@@ -9,6 +9,7 @@ from abforecast import InputError, Power, ReadOptions, forecast_duration
 from tests.duration.test_planning import only
 
 OPTIONS = ReadOptions(metric_column="y")
+NOT_FIRST = ReadOptions(metric_column="y", first_exposures=False)
 
 
 def visits(seed, days=28, population=60_000):
@@ -84,6 +85,13 @@ def test_a_treatment_that_converts_more_does_not_raise_the_baseline(conversions)
     better[1::2] = np.minimum(np.random.default_rng(3).binomial(counts[1::2], 0.3), 1)
     weeks = only(forecast_duration(log_of(counts[:, :7], better), power=Power(mde=0.1), options=OPTIONS)).weeks
     assert weeks[3].baseline == pytest.approx(np.mean(control_by(28, counts, values) > 0), rel=0.15)
+
+
+def test_a_few_converters_among_one_off_users_do_not_thin_out():
+    counts = np.eye(7, dtype=int)[np.arange(2800) // 400]
+    values = counts * (np.arange(2800) % 200 < 2)[:, None]
+    weeks = only(forecast_duration(log_of(counts, values), power=Power(mde=0.3), options=NOT_FIRST)).weeks
+    assert weeks[7].baseline == pytest.approx(0.01, rel=0.03)
 
 
 def test_a_closed_panel_runs_out_of_users_to_convert():

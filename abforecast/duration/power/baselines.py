@@ -5,7 +5,7 @@ that grows with the traffic, and a coefficient of variation that is carried forw
 """
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -144,18 +144,38 @@ def _growing_rate(fit: Fit, tracks: Sequence[Track], every_arm: Sequence[Track])
         for pilot in map(_converters_of, every_arm)
     ]
     gains = np.sum([curve.estimate for curve in ahead if curve is not None], axis=0)
+    is_auto_alone = fit.model == "auto" and tracks[0].pilot.history is None
     if len(seen):
         so_far, share = float(seen[-1]), _share_of_converters(tracks, every_arm)
         now = so_far / users[len(seen) - 1]
-        part = share * _within_reach(so_far, now, share * gains, users[len(seen) :])
+        part = np.full_like(gains, share)
+        if is_auto_alone:
+            part *= np.maximum(_fewest_gains(every_arm) / np.maximum(gains, 1e-9), 1.0)
+        part *= _within_reach(so_far, now, part * gains, users[len(seen) :])
     else:
         history, converters = tracks[0].pilot.history, _converters_of(tracks[0])
         assert history is not None and converters is not None and converters.history is not None
         so_far, part = 0.0, np.ones_like(gains)
         now = last_week(converters.history) / max(last_week(history), 1.0)
     rates = np.minimum(np.concatenate([seen, so_far + part * gains]) / np.maximum(users, 1.0), 1.0)
-    own_error = _THINNED_ERROR if fit.model == "auto" and tracks[0].pilot.history is None else 1.0
-    return _Rate(Baseline(now), Baseline(rates), so_far, ahead, part, own_error)
+    return _Rate(Baseline(now), Baseline(rates), so_far, ahead, part, _THINNED_ERROR if is_auto_alone else 1.0)
+
+
+def _fewest_gains(tracks: Sequence[Track]) -> FloatArray:
+    """The converters ahead if each further user brings as many as at the pilot's end, and never at a faster pace.
+
+    With few converters auto follows its prior, by which they could thin out faster than the users that they are among.
+    Those seen on just one day show how fast new ones still come (Good and Turing).
+    """
+
+    def seen_once(pilots: Iterable[Summary | None]) -> float:
+        return sum(float(pilot.activity.spectrum[0]) for pilot in pilots if pilot and pilot.activity)
+
+    converters, users = seen_once(map(_converters_of, tracks)), seen_once(track.pilot for track in tracks)
+    new_users = np.sum([track.prediction.new_users.estimate for track in tracks], axis=0)
+    pilots_ahead = np.arange(1.0, len(new_users) + 1) / tracks[0].pilot.days
+    fewest: FloatArray = converters * np.minimum(new_users / max(users, 1.0), pilots_ahead)
+    return fewest
 
 
 def _within_reach(converters: float, rate: float, gains: FloatArray, users: FloatArray) -> FloatArray:
