@@ -1,0 +1,164 @@
+"""How a measured baseline is carried forward, on metrics whose path is known exactly."""
+
+import dataclasses
+import datetime as dt
+
+import numpy as np
+import pytest
+
+from abforecast import Power, forecast_duration
+from abforecast.core.history import DailyCounts, History, HistoryMetric
+from abforecast.core.summary import Metric
+from abforecast.duration.joint import Draws
+from abforecast.duration.power import baselines
+from abforecast.duration.power.baselines import DrawnUsers, baseline_path
+from abforecast.duration.power.ztest import Baseline
+from abforecast.models.protocol import Curve
+from tests.details.tracks import conversions, regulars, straight, tracks_of
+from tests.duration.test_joint import NormalSpread
+from tests.duration.test_planning import only
+from tests.pilots import arrivals_of, summary_of
+
+DAYS = np.arange(1.0, 29)
+
+
+def spending(users, mean, variation):
+    """The sums of the totals and of their squares, for users whose totals have this mean and variation."""
+    return users * mean, users * mean**2 * (1 + variation**2)
+
+
+def history_of(mean, variation):
+    users = 100 * np.arange(1, len(mean) + 1)
+    metric = HistoryMetric("spend", False, None, users, *spending(users, mean, variation))
+    return History(dt.date(2024, 1, 1), DailyCounts(np.full(len(mean), 100)), len(mean), metric=metric)
+
+
+def path_of(*pilots, measured=(0,), last_day=28):
+    fit = straight(*pilots)
+    return baseline_path(fit, tracks_of(fit, last_day), measured)
+
+
+def test_first_exposures_hold_the_rate_with_the_error_of_a_finite_sample():
+    """The first 400 users are a sample of the n that there will be, drawn without replacement."""
+    path = path_of(arrivals_of([100] * 4, metric=conversions([10, 30, 20, 20])), last_day=8)
+    assert path.by_day.mean == pytest.approx([0.1, *[0.2] * 7])
+    later = np.array([500, 600, 700, 800])
+    assert path.error == pytest.approx(np.sqrt(0.2 * 0.8 * (1 / 400 - 1 / later)) / 0.2)
+    drawn = path.draw(DrawnUsers(Draws(), np.arange(4), np.tile(later, (1000, 1)), []))
+    assert np.median(drawn.mean, axis=0) == pytest.approx(0.2, rel=1e-3)
+    assert np.log(drawn.mean).std(axis=0) == pytest.approx(path.error, rel=0.01)
+
+
+def test_steady_converters_among_steady_users_keep_their_rate():
+    path = path_of(summary_of(regulars(100, 4), metric=conversions([20] * 4)))
+    assert (path.now.mean, *path.by_day.mean) == pytest.approx([0.2] * 29)
+
+
+def test_each_week_and_the_day_reached_have_their_own_days_baseline():
+    """14 days have 280 converters, 210 of them in the first week. The straight line goes on at 20 a day."""
+    fit = straight(summary_of(regulars(100, 14), metric=conversions([30] * 7 + [10] * 7)))
+    experiment = only(forecast_duration(fit, power=Power(mde=0.15)))
+    assert [week.baseline for week in experiment.weeks[:3]] == pytest.approx([210 / 700, 0.2, 0.2])
+    users = np.ceil(Power(baseline_rate=0.2, mde=0.15).control_users())
+    assert (experiment.arms[0].target, experiment.baseline.day) == (users, np.ceil(users / 100))
+    assert experiment.arrival.day.estimate == experiment.arrival.linear_day == np.ceil(users / 100)
+
+
+def test_an_arm_without_converters_adds_none():
+    some, none = (summary_of(regulars(100, 4), arm=str(n), metric=conversions([n] * 4)) for n in (20, 0))
+    assert path_of(some, none, measured=(0, 1)).by_day.mean == pytest.approx([0.1] * 28)
+
+
+def share_of_first(first, second, users=(100, 300)):
+    arms = [arrivals_of([n] * 3, metric=conversions(each)) for n, each in zip(users, (first, second), strict=True)]
+    tracks = tracks_of(straight(*arms), 4)
+    return baselines._share_of_converters(tracks[:1], tracks)
+
+
+def test_later_converters_divide_as_the_users_do_until_the_arms_clearly_differ():
+    assert share_of_first([30, 0, 0], [10, 20, 60]) == pytest.approx(1 / 4)
+    assert 1 / 4 < share_of_first([10, 10, 11], [30, 30, 29]) < (1 / 4 + 31 / 120) / 2
+    assert share_of_first([9000] * 3, [1000] * 3, users=(10**5, 3 * 10**5)) == pytest.approx(0.9, abs=1e-3)
+
+
+def test_conversions_in_a_closed_panel_fall_on_those_who_have_converted_too():
+    """50 conversions a day fall at random on 1,000 users, of whom 800 have yet to convert."""
+    part = baselines._within_reach(200, 0.2, 50 * DAYS, np.full(28, 1000.0))
+    assert part * 50 * DAYS == pytest.approx(800 * -np.expm1(-50 * DAYS / 800))
+
+
+def test_converters_share_the_users_own_error_as_a_binomial_part_does():
+    """A part p of a Poisson count has the correlation sqrt(p) with it."""
+    gain = np.array([360.0])
+    curve = Curve(gain, NormalSpread(gain, 20.0))
+    rate = baselines._Rate(Baseline(0.36), Baseline(0.36), 40.0, [curve], np.array([0.5]), own_error=1.0)
+    noise = (draws := Draws()).noise()
+    converters = 1000 * rate.draw(DrawnUsers(draws, np.arange(1), np.full((1000, 1), 1000.0), [noise])).mean[:, 0]
+    assert (converters.mean(), converters.std()) == pytest.approx((220, 10), rel=0.04)
+    assert np.corrcoef(converters, noise[:, 0])[0, 1] == pytest.approx(0.6, abs=0.05)
+
+
+def test_a_trend_is_the_power_of_the_known_recent_days():
+    values, known = 5 * DAYS**0.1, DAYS != 20
+    values[0] = values[19] = 99
+    assert baselines._trend(values, known, 1.0) == pytest.approx(0.1)
+    assert baselines._trend(1 / values, known, 0.25) == pytest.approx(-0.025)
+    assert baselines._trend(values, DAYS > 25, 1.0) == pytest.approx(0.1)
+    assert baselines._trend(values, DAYS > 26, 1.0) == 0
+
+
+def test_past_the_history_the_mean_keeps_its_power_and_the_variation_some_of_its_own():
+    mean, variation = baselines._history_path(history_of(5 * DAYS[:14] ** 0.2, 3 * DAYS[:14] ** -0.1).metric, 28)
+    assert mean == pytest.approx(5 * DAYS**0.2)
+    assert variation[:14] == pytest.approx(3 * DAYS[:14] ** -0.1)
+    assert (np.diff(variation) < 0).all()
+    assert (variation >= 3 * DAYS**-0.1 - 1e-9).all()
+
+
+def test_a_mean_that_fell_in_the_history_is_held():
+    mean, _ = baselines._history_path(history_of(5 * DAYS[:14] ** -0.2, np.full(14, 3.0)).metric, 28)
+    assert mean[13:] == pytest.approx(5 * 14**-0.2)
+
+
+def test_days_before_the_first_total_make_no_trend():
+    history = history_of(5 * DAYS[:14] ** 0.2 * (DAYS[:14] > 9), np.full(14, 3.0))
+    assert baselines._history_path(history.metric, 28)[0] == pytest.approx(5 * np.maximum(DAYS, 10) ** 0.2)
+
+
+def spenders(pilot, mean, variation):
+    """The pilot, with a total for every one of its users."""
+    sums = spending(np.cumsum(pilot.arrivals), mean, variation)
+    return dataclasses.replace(pilot, metric=Metric("spend", False, pilot, *sums))
+
+
+def with_history(track, history, **changes):
+    return dataclasses.replace(track, pilot=dataclasses.replace(track.pilot, history=history, **changes))
+
+
+def test_a_total_grows_from_the_pilots_as_the_historys_did():
+    fit = straight(spenders(arrivals_of([100] * 4), 10 * DAYS[:4], 2.0))
+    track = with_history(tracks_of(fit, 28)[0], history_of(5 + DAYS, 3 + 1 / DAYS))
+    path = baseline_path(fit, [track], [0])
+    assert (path.method, path.now.mean, path.now.sd) == ("history", pytest.approx(40), pytest.approx(80))
+    assert path.by_day.mean[3:] == pytest.approx(40 * (5 + DAYS[3:]) / 9)
+    assert (path.by_day.sd / path.by_day.mean)[3:] == pytest.approx(2 * (3 + 1 / DAYS[3:]) / 3.25)
+
+
+def test_before_the_launch_a_total_is_the_historys_and_now_is_one_week():
+    fit = straight(spenders(arrivals_of([100] * 4), 10.0, 2.0))
+    empty = {"times": np.zeros(0), "arrivals": np.zeros(0, dtype=int)}
+    path = baseline_path(fit, [with_history(tracks_of(fit, 28)[0], history_of(5 + DAYS, 3 + 1 / DAYS), **empty)], [0])
+    assert (path.now.mean, path.now.sd) == pytest.approx((12, 12 * (3 + 1 / 7)))
+    assert path.by_day.mean == pytest.approx(5 + DAYS)
+    assert path.by_day.sd == pytest.approx((5 + DAYS) * (3 + 1 / DAYS))
+
+
+def test_a_total_of_first_exposures_is_held():
+    path = path_of(spenders(arrivals_of([100] * 4), 10.0, 2.0))
+    assert (path.method, path.by_day.mean, path.by_day.sd) == ("held", pytest.approx(10), pytest.approx(20))
+
+
+def test_a_total_stays_where_triggers_and_users_grow_alike_and_everyone_spends():
+    arms = [spenders(summary_of(regulars(users, 4), arm=str(users)), 10.0, 2.0) for users in (100, 300)]
+    path = path_of(*arms, measured=(0, 1))
+    assert (path.method, path.by_day.mean, path.by_day.sd) == ("pilot", pytest.approx(10), pytest.approx(20))

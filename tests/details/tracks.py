@@ -1,0 +1,29 @@
+"""Arms whose forecast is a straight line, so that whatever is built on it is plain arithmetic."""
+
+import numpy as np
+
+from abforecast.core.notices import Reading
+from abforecast.core.summary import Intake, Metric
+from abforecast.duration.track import track_of
+from abforecast.forecast.arms import fit_arms
+from abforecast.models.protocol import Settings
+from tests.pilots import arrivals_of
+
+
+def straight(*pilots):
+    return fit_arms(Intake(pilots, (), Reading("aggregate")), "linear", Settings())
+
+
+def tracks_of(fit, last_day, triggers=False):
+    return [track_of(fit, arm, int(arm.pilot.last_day), last_day, triggers=triggers) for arm in fit.arms]
+
+
+def conversions(converters):
+    """A metric of 0 or 1, with so many first conversions on each day."""
+    running = np.cumsum(converters, dtype=float)
+    return Metric("bought", True, arrivals_of(converters) if any(converters) else None, running, running)
+
+
+def regulars(users, days):
+    """A users-by-days matrix in which so many users arrive each day, and trigger once on every day from then on."""
+    return np.repeat(np.triu(np.ones((days, days), dtype=int)), users, axis=0)
