@@ -1,11 +1,17 @@
-"""Where auto puts the days of the week, against the calendar."""
+"""Where auto puts the days of the week, and the pattern that it finds in them."""
 
 import datetime as dt
+from unittest import mock
 
 import numpy as np
 import pytest
 
+from abforecast.core.conditions import Conditions
 from abforecast.models.auto.arrivals import _weekend_hypotheses
+from abforecast.models.auto.rhythm import filled_in, rhythm_of
+from abforecast.models.auto.steady import SteadyArrivals
+from abforecast.models.auto.upsets import Upsets
+from abforecast.models.auto.upsets.evidence import evidence_of_arrivals
 from tests.pilots import arrivals_of
 
 MONDAY = dt.date(2024, 3, 4)
@@ -25,3 +31,60 @@ def test_the_likeliest_weekend_is_saturday_and_sunday(start, launch_share):
     assert shares[1 + log_prior[1:].argmax()] == pytest.approx(np.array(is_weekend(start, 10), dtype=float))
     assert not shares[0].any()
     assert np.exp(log_prior).sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("start", EACH_WEEKDAY, ids="{:%a}".format)
+def test_the_search_for_upsets_knows_saturday_and_sunday(start):
+    pilot = SteadyArrivals.of(arrivals_of([100] * 10, start=start), Conditions(), Upsets())
+    assert evidence_of_arrivals(pilot).saturday_and_sunday().tolist() == is_weekend(start, 10)
+
+
+@pytest.mark.parametrize("start", [MONDAY + dt.timedelta(days) for days in (1, 6)], ids="{:%a}".format)
+def test_an_unseen_weekday_is_like_the_seen_ones_on_its_side_of_the_weekend(start):
+    """Five days from a Tuesday or a Sunday hold one day of a weekend."""
+    counts = np.where(is_weekend(start, 12), 30.0, 100.0)
+    rhythm = rhythm_of(counts[:5], np.zeros(5), arrivals_of([1] * 5, start=start))
+    assert rhythm.level * rhythm.ahead(7) == pytest.approx(counts[5:])
+    assert rhythm.level == pytest.approx(80)
+
+
+@pytest.mark.parametrize("days", [7, 10, 14, 23, 70])
+def test_an_exact_weekly_pattern_goes_on(days):
+    counts = np.resize([90.0, 120, 100, 130, 110, 40, 50], days + 9)
+    rhythm = rhythm_of(counts[:days], np.zeros(days), arrivals_of([1] * days))
+    assert rhythm.level * rhythm.ahead(9) == pytest.approx(counts[days:])
+
+
+def test_a_weeks_pattern_shrinks_by_the_share_of_its_variance_that_is_noise():
+    counts = np.array([90.0, 120, 100, 130, 110, 70, 80])
+    rhythm = rhythm_of(counts, np.full(7, counts.var(ddof=1) / 4), arrivals_of([1] * 7))
+    assert rhythm.pattern == pytest.approx(1 + 0.75 * (counts / 100 - 1))
+
+
+def test_two_weeks_measure_their_own_noise():
+    """Each weekday is 10 above its mean in one week and 10 below in the other: the mean's variance is 100."""
+    week = np.array([90.0, 120, 100, 130, 110, 70, 80])
+    swing = 10 * np.resize([1, -1], 14)
+    with mock.patch("abforecast.models.auto.rhythm._trend", lambda counts: np.full(14, 100.0)):
+        rhythm = rhythm_of(np.tile(week, 2) + swing, np.zeros(14), arrivals_of([1] * 14))
+    assert rhythm.pattern == pytest.approx(1 + (1 - 100 / week.var(ddof=1)) * (week / 100 - 1))
+
+
+@pytest.mark.parametrize("noise", [0, 50, 1000])
+def test_unsteadiness_is_the_deviation_of_the_weekdays_beyond_their_noise(noise):
+    weekdays = np.array([90.0, 110, 100, 115, 85])
+    rhythm = rhythm_of(np.insert(weekdays, 2, [20, 30]), np.full(7, float(noise)), arrivals_of([1] * 7))
+    assert rhythm.unsteadiness == pytest.approx(np.sqrt(max(weekdays.var(ddof=1) - noise, 0)) / 100)
+
+
+def test_a_day_with_a_part_of_the_users_is_scaled_up_and_a_closed_one_is_filled_in():
+    coverage = np.array([0.25, 0.5, 0.0, 1, 1, 2, 1])
+    assert filled_in(200 * coverage, coverage, 1.0, arrivals_of([1] * 7, start=MONDAY)) == pytest.approx(200)
+
+
+@pytest.mark.parametrize("closed", [8, 12], ids=["Tuesday", "Saturday"])
+def test_a_closed_day_is_most_like_its_side_of_the_weekend(closed):
+    counts, coverage = np.where(is_weekend(MONDAY, 14), 30.0, 100.0), 1.0 * (np.arange(14) != closed)
+    filled = filled_in(counts * coverage, coverage, 1.0, arrivals_of([1] * 14, start=MONDAY))
+    assert np.delete(filled, closed) == pytest.approx(np.delete(counts, closed))
+    assert abs(filled[closed] - counts[closed]) < (100 - 30) / 4

@@ -1,0 +1,187 @@
+"""Auto's building blocks, each against counting, quadrature or a closed form."""
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+from abforecast.core.calibration import Widths
+from abforecast.core.conditions import Conditions
+from abforecast.models.auto import decay as decays
+from abforecast.models.auto.active_days import pairs_by_lag
+from abforecast.models.auto.admission import Admission
+from abforecast.models.auto.arrivals import expected_arrivals
+from abforecast.models.auto.decay import Candidates, Decay, blend, fade, posterior_decay
+from abforecast.models.auto.design import Prior
+from abforecast.models.auto.gaps import life_table
+from abforecast.models.auto.paths import part_variances, paths_of
+from abforecast.models.auto.spread import DEGREES_OF_FREEDOM, ErrorTerms, LogSpread, count_noise
+from abforecast.models.auto.steady import SteadyArrivals, SteadyLog
+from abforecast.models.auto.triggers import _levelled, first_visit_triggers, frequency_shares, steady_triggers
+from abforecast.models.auto.upsets import Upsets
+from abforecast.models.auto.upsets.heavy_users import find_freaks
+from tests.pilots import arrivals_of, histogram_of, summary_of
+
+# Every way to be active in five days, ten times each: users who come with a chance of one half on each day.
+COIN_TOSSES = np.repeat((np.arange(32)[:, None] >> np.arange(5)) & 1, 10, axis=0)
+NO_CONDITIONS, NO_UPSETS = Conditions(), Upsets()
+
+
+def steady(matrix, conditions=NO_CONDITIONS, upsets=NO_UPSETS):
+    summary = summary_of(matrix)
+    return SteadyLog.of(summary, summary.activity, conditions, upsets)
+
+
+def test_a_decays_total_is_the_area_under_its_rate():
+    area = integrate.quad(lambda h: 40 * (0.25 + 0.75 * (1 + h / 6) ** -0.7), 0, 30)[0]
+    assert Decay(40, 0.25, 6, 0.7).total(np.array([0.0, 30.0])) == pytest.approx([0, area])
+
+
+def test_a_blend_is_the_geometric_mean():
+    first, second = Decay(16, 0.4, 81, 0.7), Decay(1, 0.0, 1, 0.2)
+    mixed = blend(first, second, 0.25, 7)
+    assert (mixed.rate, mixed.steady, mixed.scale) == pytest.approx((2, 0.1, 3))
+    assert blend(Decay(1, 0, 5, 0.8), Decay(1, 0, 5, 0.4), 0.25, 7).exponent == pytest.approx(0.5)
+    assert vars(blend(first, second, 1.0, 7)) == pytest.approx(vars(first))
+
+
+def test_a_fade_is_the_smooth_step():
+    assert [fade(value, 2, 6) for value in (0, 2, 3, 4, 6, 9)] == pytest.approx([0, 0, 5 / 32, 0.5, 1, 1])
+
+
+@pytest.mark.parametrize("sd", [0.3, 0.03])
+def test_the_grid_finds_the_evidence_and_the_mean_of_a_normal_posterior(sd):
+    """The likelihood is normal in the log slope and the log offset, as the prior is, so both are conjugate."""
+    prior, days, peak = Prior(1.2, 1.6, 0.3), 7, np.array([-0.4, 0.2])
+    prior_mean, prior_sd = np.array([decays._LOG_SLOPE_PRIOR, np.log(0.3 * days)]), np.array([1.2, 1.6])
+    sds = np.array([sd, 0.7])
+
+    def estimator(alpha, b):
+        logs = np.log(np.hstack([alpha / (1 + 2 * b / days), b]))
+        return Candidates(stats.norm.logpdf(peak, logs, sds).sum(axis=1), logs[:, 0], np.full(len(b), 0.3), b.ravel())
+
+    decay, log_evidence = posterior_decay(estimator, days, prior)
+    mean = (peak / sds**2 + prior_mean / prior_sd**2) / (1 / sds**2 + 1 / prior_sd**2)
+    assert log_evidence == pytest.approx(stats.norm.logpdf(peak, prior_mean, np.hypot(sds, prior_sd)).sum(), abs=0.03)
+    assert (*np.log([decay.rate, decay.scale]), decay.steady) == pytest.approx((*mean, 0.3), abs=0.02)
+
+
+def test_arrivals_are_the_area_under_each_bands_curve():
+    ages = np.array([[0.0, 1, 2, 4], [0, 0, 1, 3]])
+
+    def area(start, end):
+        return integrate.quad(lambda age: ((0.5 + 4) / (0.5 + age)) ** 0.6, start, end)[0]
+
+    expected = [0.25 * area(*ages[0, at : at + 2]) + 0.75 * area(*ages[1, at : at + 2]) for at in range(3)]
+    assert expected_arrivals(np.array([0.25, 0.75]), ages, 0.6, 0.5) == pytest.approx(expected)
+
+
+def test_time_passes_for_a_band_by_the_traffic_of_the_days_it_is_let_in():
+    conditions = Conditions(allocation=((1, 0.2), (3, 0.8)), traffic=((2, 3.0), (4, 0.5)))
+    admission = Admission.of(arrivals_of([9] * 4), conditions, Upsets(), days_ahead=1)
+    assert admission.shares == pytest.approx([0.25, 0.25, 1, 1, 1])
+    assert admission.pace(np.array([0.0, 2, 2.5, 5])) == pytest.approx(np.array([[2, 1, 0.8], [0, 1, 0.8]]))
+
+
+def test_users_who_toss_a_coin_have_geometric_gaps():
+    log = steady(COIN_TOSSES)
+    table = life_table(log)
+    assert table.not_back == pytest.approx(0.5 ** np.arange(1, 5))
+    assert (*table.start, *table.step) == pytest.approx([0, 1, 2, 3, 1, 1, 1, 1])
+    assert pairs_by_lag(log) == pytest.approx(np.array([4, 3, 2, 1]) / 10)
+    # Two days have 3/4 of the users, and one day has 1/2.
+    assert (2**log.elasticity, log.daily_users()) == pytest.approx((1.5, 160))
+
+
+@pytest.mark.parametrize("shares", [(0.5, 0.5, 1, 1, 1), (1, 1, 1, 0.5, 0.5)], ids=["rise", "fall"])
+def test_a_step_in_the_share_leaves_the_gaps_as_they_were(shares):
+    let_in = np.vstack([COIN_TOSSES, COIN_TOSSES * (np.array(shares) == 1)])
+    log = steady(let_in, Conditions(allocation=tuple(enumerate(shares, 1))))
+    assert life_table(log).not_back == pytest.approx(0.5 ** np.arange(1, 5))
+    assert log.usual == pytest.approx(320 * shares[-1])
+
+
+def test_a_spikes_users_and_triggers_are_taken_out():
+    crowd = np.tile([0, 0, 3, 0, 0], (400, 1))
+    calm, log = steady(2 * COIN_TOSSES), steady(np.vstack([2 * COIN_TOSSES, crowd]), upsets=Upsets(spikes={3: 400}))
+    assert log.visits == pytest.approx(calm.visits)
+    assert log.spectrum == pytest.approx(calm.spectrum)
+    assert log.trust_in_one_day_users == pytest.approx(50 / 450)
+    counts, clump = steady_triggers(log)
+    assert counts == pytest.approx(320)
+    assert clump == pytest.approx((1600 * 2 + 1200 * 3) / 2800)
+
+
+def test_a_spike_is_taken_from_its_calendar_day_after_a_partial_launch():
+    summary = arrivals_of([30, 100, 600, 100], np.arange(4) + 0.3, first_day_share=0.3)
+    pilot = SteadyArrivals.of(summary, Conditions(), Upsets(spikes={3: 500}))
+    assert (pilot.arrivals[-2:].tolist(), pilot.calendar_edges[-1]) == ([100, 100], pytest.approx(4))
+
+
+@pytest.mark.parametrize(("area", "expected"), [(6, [7, 4, 1]), (17, [3, 3, 1]), (99, [1, 1, 1])])
+def test_levelling_takes_an_area_off_the_top(area, expected):
+    assert _levelled(np.array([10.0, 4, 1]), np.array([2.0, 3, 5]), area) == pytest.approx(expected)
+
+
+def test_a_freaks_excess_is_what_it_has_over_the_next_heaviest():
+    matrix = np.vstack([COIN_TOSSES, [[1000] * 5]])
+    freaks = find_freaks(summary_of(matrix).activity)
+    assert (freaks.ids, freaks.certainty, freaks.excess, freaks.share) == pytest.approx((1, 1, 4995, 5000 / 5800))
+    counts, clump = steady_triggers(steady(matrix, upsets=Upsets(freak_triggers=4995)))
+    assert (*counts, clump) == pytest.approx([161] * 5 + [1])
+
+
+def test_a_newcomers_visit_is_that_of_the_one_day_users():
+    once = np.repeat([[1, 0, 0], [0, 3, 0]], [30, 10], axis=0)
+    activity = summary_of(np.vstack([once, np.full((20, 3), 5)])).activity
+    assert first_visit_triggers(activity) == pytest.approx(1.5, rel=1e-3)
+
+
+def test_newcomers_who_are_lighter_than_anyone_still_have_their_mean():
+    assert frequency_shares(histogram_of([4, 5, 9]), 2.25, 4) == pytest.approx([0, 0.75, 0.25, 0])
+
+
+def test_steady_triggers_go_on_by_the_share_and_the_traffic_of_each_day():
+    conditions = Conditions(allocation=((1, 0.5), (8, 1.0)), traffic=((7, 3.0),))
+    parameters = Decay(5, 0, 5, 1).parameters() | Upsets().parameters()
+    _, triggers = paths_of(summary_of(2 * COIN_TOSSES), parameters, conditions, 4)
+    assert np.diff(triggers.total.expected) == pytest.approx([320, 960, 640, 640])
+    # Everyone in the half that is let in on day 8 is new.
+    assert (np.diff(triggers.by_new_users)[2:] > 320).all()
+
+
+def test_good_and_turing_give_the_newcomers_triggers():
+    """On any one day, 10 of the 160 users come on no other."""
+    parameters = Decay(1, 1.0, 5, 1).parameters() | Upsets().parameters()
+    users, triggers = paths_of(summary_of(2 * COIN_TOSSES), parameters, Conditions(), 3)
+    assert users.expected == pytest.approx([0, 1, 2, 3])
+    assert triggers.by_new_users == pytest.approx([0, 20, 40, 60])
+    assert triggers.by_returning_users == pytest.approx([0, 300, 600, 900])
+
+
+@pytest.mark.parametrize("clump", [1, 5])
+def test_count_noise_is_the_variance_of_a_large_counts_log(clump):
+    events = np.arange(2000)
+    chances, logs = stats.poisson.pmf(events, 500), np.log1p(clump * events)
+    variance = chances @ logs**2 - (chances @ logs) ** 2
+    assert count_noise(np.array([0.0, 500 * clump]), clump) == pytest.approx([0, variance], rel=0.01)
+
+
+def test_the_sources_of_error_add_as_variances_and_sampling_is_each_arms_own():
+    terms, widths = ErrorTerms(*np.array([[1.0], [10], [100], [1000]])), Widths(3, 4, 5)
+    assert (terms.shared(widths), terms.variance(widths)) == (160 + 2500 + 1000, 9 + 160 + 2500 + 1000)
+
+
+def test_an_error_in_the_odds_moves_each_part_by_the_others_share():
+    """The derivative of log p in the log odds is 1 - p."""
+    returning, new = part_variances(*np.array([[1e9], [2e8], [0.03], [0.01]]), split=0.5)
+    assert (returning[0], new[0]) == pytest.approx((0.01 + 0.1**2, 0.03 + 0.4**2))
+
+
+def test_the_spread_is_students_t_on_the_log_of_one_more_than_the_count():
+    spread = LogSpread(np.zeros(1), np.array([20.0]), np.array([0.09]), np.zeros(1))
+    law = stats.t(DEGREES_OF_FREEDOM, np.log(21), 0.3)
+    lower, upper = np.expm1(law.ppf([0.1, 0.9]))
+    assert spread.quantiles(np.array([0.1, 0.9])).ravel().tolist() == [np.floor(lower), np.ceil(upper)]
+    # A count of 25 or more is one that rounds to it, from 24.5 on.
+    assert (*spread.at_least(25), *spread.at_least(1)) == pytest.approx(law.sf(np.log1p([24.5, 0.5])))
+    assert spread.at_least(0) == 1
