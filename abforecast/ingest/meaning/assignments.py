@@ -90,7 +90,7 @@ def join_assignments(
         findings += Findings(notes=(note,))
     if own := plainly_named(log.columns, "arm"):
         findings += Findings(notes=(f"The arms are those of --assignments, not the log's {quoting.shown(own.name)}.",))
-    placed = {
+    placed: dict[str, Column] = {
         role: Column(f"{roles[role].name} (assignments)", f"assigned_{role}", "varchar", is_derived=True)
         for role in ("arm", "experiment")
         if role in roles

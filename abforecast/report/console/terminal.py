@@ -37,7 +37,7 @@ def _render(stream: TextIO, renderables: tuple[RenderableType, ...]) -> str:
         console.width = int(columns) if columns.isdecimal() and int(columns) > 0 else 80
     with console.capture() as capture:
         for renderable in renderables:
-            console.print(renderable)
+            console.print(renderable, crop=False)
     return "".join(f"{line.rstrip()}\n" for line in capture.get().splitlines())
 
 
