@@ -58,7 +58,8 @@ def read_samples(name: str, source: object, options: ReadOptions, plan: Benchmar
         before = f"{plan.history_days} days before it and " if plan.history_days else ""
         raise InputError(
             f"{name} has no pilot of {min(plan.pilot_days)} days with {before}data after it. Give a longer log or "
-            f"fewer --{'history' if before else 'pilot'}-days; `abforecast predict` explains any other fault of the data."
+            f"fewer --{'history' if before else 'pilot'}-days; `abforecast predict` explains any other fault of the "
+            "data."
         )
     return [Sample(dataclasses.replace(case, dataset=name)) for case in cases]
 
