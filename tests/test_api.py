@@ -112,6 +112,6 @@ def test_a_public_docstring_explains_every_argument_and_its_example_runs(name, t
     assert inspect.isclass(public) or "Returns:" in text
     (tmp_path / "sample_data").symlink_to(SAMPLE.parent)
     monkeypatch.chdir(tmp_path)
-    example = doctest.DocTestParser().get_doctest(text, dict(vars(abforecast), abforecast=abforecast), name, None, 0)
+    example = doctest.DocTestParser().get_doctest(text, {"abforecast": abforecast}, name, None, 0)
     failed, attempted = doctest.DocTestRunner().run(example)
     assert (failed, attempted > 0) == (0, True)

@@ -39,9 +39,9 @@ class Power:
         InputError: A value has the wrong type or is out of range, or two values contradict each other.
 
     Example:
-        >>> round(Power(baseline_rate=0.1, mde=0.12).control_users())
+        >>> round(abforecast.Power(baseline_rate=0.1, mde=0.12).control_users())
         10329
-        >>> round(Power(baseline_rate=0.1, mde=0.12, sequential=True).control_users())
+        >>> round(abforecast.Power(baseline_rate=0.1, mde=0.12, sequential=True).control_users())
         21744
 
     References:
@@ -85,7 +85,7 @@ class Power:
             InputError: No baseline was given.
 
         Example:
-            >>> round(Power(baseline_rate=0.1, mde=0.12, one_sided=True).control_users())
+            >>> round(abforecast.Power(baseline_rate=0.1, mde=0.12, one_sided=True).control_users())
             8136
         """
         baseline = self.stated_baseline()
@@ -106,7 +106,7 @@ class Power:
             InputError: No baseline was given.
 
         Example:
-            >>> round(Power(baseline_rate=0.1, mde=0.05).detectable_effect(10_330, 10_330), 3)
+            >>> round(abforecast.Power(baseline_rate=0.1, mde=0.05).detectable_effect(10_330, 10_330), 3)
             0.12
         """
         baseline = self.stated_baseline()
