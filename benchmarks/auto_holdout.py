@@ -160,7 +160,7 @@ def report(found: Sequence[Trial], cases: Sequence[Case], each_log: bool) -> Non
                 "never foreseen": d.share_of_never_foreseen,
                 "wrongly never": d.share_wrongly_never,
                 "80% held": d.coverage.get(0.8),
-                f"met of {d.likely_deadlines} likely deadlines in {len(sources)} experiments or logs": d.share_of_likely_deadlines_met,
+                f"met of {d.likely_deadlines} likely deadlines from {len(sources)} sources": d.share_of_likely_deadlines_met,
             }
             if d.dataset is None and d.median_error_days_reached is not None:
                 listed = ", ".join(f"{share:.0%} {name}" for name, share in shares.items() if share is not None)

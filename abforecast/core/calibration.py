@@ -29,11 +29,11 @@ class Calibration:
 
 
 DEFAULT_CALIBRATION = Calibration(
-    users=Widths(sampling=1.8, unsteadiness=0.48, drift=0.13),
-    arrivals=Widths(sampling=4.1, unsteadiness=0.38, drift=0.15),
-    triggers=Widths(sampling=2.0, unsteadiness=0.68, drift=0.065),
-    split=0.32,
-    experiments=395,
+    users=Widths(sampling=1.5, unsteadiness=0.75, drift=0.14),
+    arrivals=Widths(sampling=3.3, unsteadiness=0.95, drift=0.14),
+    triggers=Widths(sampling=2.2, unsteadiness=0.66, drift=0.097),
+    split=0.6,
+    experiments=408,
 )
 
 CALIBRATION_1_0 = Calibration(
