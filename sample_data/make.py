@@ -44,6 +44,32 @@ def before_launch():
     )
 
 
+def ramp_test():
+    """The first three days of the two-arm test, had it let in 20% of the users at first and 50% from day 3."""
+    log = Experiment(TEST_TRAFFIC, days=7, seed=8, arms=ARMS, start=START).table().to_pylist()
+    places = np.random.default_rng(6).random(max(row["user_id"] for row in log) + 1)
+    shares = {START + dt.timedelta(days=day): share for day, share in enumerate([0.2, 0.2, 0.5])}
+    rows = [row.values() for row in log if places[row["user_id"]] < shares.get(row["date"], 0)]
+    write_csv("ramp_test.csv", list(log[0]), rows)
+
+
+def ga4_export():
+    """Events in the shape of Google Analytics' export to BigQuery. Only some visitors reach the test."""
+
+    def parameters(**values):
+        return [{"key": key, "value": {"string_value": value}} for key, value in values.items()]
+
+    random, rows = np.random.default_rng(7), []
+    for visit in simulate_zipf(tau=0.5, population=2000, days=7, seed=7, arms=ARMS, start=START).to_pylist():
+        second = (visit["date"] - dt.date(1970, 1, 1)).days * 86_400 + int(random.integers(86_400))
+        event = {"event_timestamp": second * 10**6, "user_pseudo_id": f"{visit['user_id']}.1700000000"}
+        rows.append(event | {"event_name": "page_view", "event_params": parameters(page_location="/")})
+        if visit["user_id"] % 3:
+            exposure = parameters(experiment_id="checkout", variation_id=visit["arm"])
+            rows.append(event | {"event_name": "experiment_viewed", "event_params": exposure})
+    parquet.write_table(pa.Table.from_pylist(rows), HERE / "ga4_export.parquet", compression="zstd")
+
+
 def events():
     """One row for each trigger, at a random time of its day."""
     random = np.random.default_rng(2)
@@ -88,6 +114,8 @@ def history():
 if __name__ == "__main__":
     two_arm_test()
     before_launch()
+    ramp_test()
+    ga4_export()
     events()
     arrivals()
     conversions()

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from abforecast.cli import benchmark, duration, fit, inspect, plan, predict, simulate, sql
-from abforecast.cli.help import Command, Group
+from abforecast.cli.flags.help import Command, Group
 from abforecast.errors import InputError
 
 _OBJECTS_PER_COLLECTION = 200_000

@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
-from abforecast.cli import shared
-from abforecast.cli.config import Config
-from abforecast.cli.output import Markdown, Output
-from abforecast.cli.shared import MODEL, OUTPUT, option
+from abforecast.cli.flags import shared
+from abforecast.cli.flags.config import Config
+from abforecast.cli.flags.output import Markdown, Output
+from abforecast.cli.flags.shared import MODEL, OUTPUT, option
 from abforecast.core.limits import MAX_SIMULATED_ROWS
 from abforecast.errors import InputError
 from abforecast.options import DEFAULT_LEVELS, ReadOptions

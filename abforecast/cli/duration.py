@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from abforecast.cli import shared
-from abforecast.cli.config import Config
-from abforecast.cli.fitting import Data, ModelChoice, files_read, fit_from, model_choice
-from abforecast.cli.output import Output, output_options
-from abforecast.cli.targets import question_options, report
+from abforecast.cli.flags import shared
+from abforecast.cli.flags.config import Config
+from abforecast.cli.flags.fitting import Data, ModelChoice, files_read, fit_from, model_choice
+from abforecast.cli.flags.output import Output, output_options
+from abforecast.cli.flags.targets import question_options, report
 from abforecast.options import ReadOptions
 
 if TYPE_CHECKING:

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Annotated
 
-from abforecast.cli import shared
-from abforecast.cli.config import Config
-from abforecast.cli.fitting import Data, ModelChoice, files_read, fit_from, model_choice
-from abforecast.cli.output import Output
+from abforecast.cli.flags import shared
+from abforecast.cli.flags.config import Config
+from abforecast.cli.flags.fitting import Data, ModelChoice, files_read, fit_from, model_choice
+from abforecast.cli.flags.output import Output
 from abforecast.options import ReadOptions
 
 EXAMPLE = "Example: abforecast fit sample_data/two_arm_test.csv --model nbp --out fit.json"

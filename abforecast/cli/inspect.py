@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from abforecast.cli import shared
-from abforecast.cli.config import Config
-from abforecast.cli.output import Output, first_skipped, output_options
+from abforecast.cli.flags import shared
+from abforecast.cli.flags.config import Config
+from abforecast.cli.flags.output import Output, first_skipped, output_options
 from abforecast.errors import InputError
 from abforecast.options import ReadOptions
 

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from abforecast.cli import shared
-from abforecast.cli.config import Config
-from abforecast.cli.fitting import KNOWN, Allocation, BusyDays, files_read
-from abforecast.cli.output import Output, output_options
-from abforecast.cli.targets import question_options, report
+from abforecast.cli.flags import shared
+from abforecast.cli.flags.config import Config
+from abforecast.cli.flags.fitting import KNOWN, Allocation, BusyDays, files_read
+from abforecast.cli.flags.output import Output, output_options
+from abforecast.cli.flags.targets import question_options, report
 from abforecast.options import ReadOptions
 
 if TYPE_CHECKING:

@@ -2,10 +2,10 @@
 
 from typing import Annotated
 
-from abforecast.cli import shared
-from abforecast.cli.config import Config
-from abforecast.cli.fitting import Data, ModelChoice, files_read, fit_from, model_choice
-from abforecast.cli.output import Output, output_options
+from abforecast.cli.flags import shared
+from abforecast.cli.flags.config import Config
+from abforecast.cli.flags.fitting import Data, ModelChoice, files_read, fit_from, model_choice
+from abforecast.cli.flags.output import Output, output_options
 from abforecast.options import DEFAULT_LEVELS, ReadOptions
 
 EXAMPLE = "Example: abforecast predict sample_data/two_arm_test.csv --horizon 28 --out forecast.csv"

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from abforecast.cli import shared
-from abforecast.cli.config import Config
-from abforecast.cli.help import Command, Group
+from abforecast.cli.flags import shared
+from abforecast.cli.flags.config import Config
+from abforecast.cli.flags.help import Command, Group
 from abforecast.core.limits import MAX_SIMULATED_ROWS
 
 if TYPE_CHECKING:

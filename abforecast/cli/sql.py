@@ -2,8 +2,8 @@
 
 from typing import Annotated
 
-from abforecast.cli import shared
-from abforecast.cli.config import Config
+from abforecast.cli.flags import shared
+from abforecast.cli.flags.config import Config
 from abforecast.options import ReadOptions
 
 EXAMPLE = (

@@ -10,7 +10,7 @@ import pytest
 from markdown_it import MarkdownIt
 from pyarrow import parquet
 
-from abforecast.cli.shared import MODEL_NAMES
+from abforecast.cli.flags.shared import MODEL_NAMES
 from abforecast.models import MODELS
 from tests.conftest import ARRIVALS, SAMPLE
 

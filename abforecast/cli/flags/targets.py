@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from abforecast.cli import shared
-from abforecast.cli.output import Output, first_skipped
+from abforecast.cli.flags import shared
+from abforecast.cli.flags.output import Output, first_skipped
 from abforecast.errors import InputError
 from abforecast.options import DEFAULT_LEVELS, DEFAULT_PROBABILITY
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from abforecast.cli import shared
+from abforecast.cli.flags import shared
 from abforecast.core.notices import Notice, Skipped
 from abforecast.core.versions import Result
 from abforecast.errors import InputError

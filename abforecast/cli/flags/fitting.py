@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from abforecast.cli import shared
+from abforecast.cli.flags import shared
 from abforecast.options import DEFAULT_MODEL, ReadOptions
 
 if TYPE_CHECKING:
