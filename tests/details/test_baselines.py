@@ -5,6 +5,7 @@ import datetime as dt
 
 import numpy as np
 import pytest
+from scipy.stats import hypergeom
 
 from abforecast import Power, forecast_duration
 from abforecast.core.history import DailyCounts, History, HistoryMetric
@@ -162,3 +163,50 @@ def test_a_total_stays_where_triggers_and_users_grow_alike_and_everyone_spends()
     arms = [spenders(summary_of(regulars(users, 4), arm=str(users)), 10.0, 2.0) for users in (100, 300)]
     path = path_of(*arms, measured=(0, 1))
     assert (path.method, path.by_day.mean, path.by_day.sd) == ("pilot", pytest.approx(10), pytest.approx(20))
+
+
+def test_a_total_per_user_grows_as_the_triggers_do_beyond_the_users():
+    """The pilot has 400 users, who spent 40 each. Triggers keep their pace, and 10 more users come each day."""
+    fit = straight(spenders(summary_of(regulars(100, 4)), 10 * DAYS[:4], np.array([2, 2, 0.1, 0.5])))
+    (track,) = tracks_of(fit, 28)
+    prediction = dataclasses.replace(track.prediction, new_users=Curve(10 * DAYS[:24]))
+    path = baseline_path(fit, [dataclasses.replace(track, prediction=prediction)], [0])
+    assert path.by_day.mean[3:] == pytest.approx(400 * 40 * DAYS[3:] / 4 / (400 + 10 * (DAYS[3:] - 4)))
+
+
+@pytest.mark.parametrize("has_returns", [False, True])
+def test_a_variation_without_a_trend_stays_at_its_last_value(has_returns):
+    """Two days are too few for a trend."""
+    pilot = summary_of(regulars(100, 2)) if has_returns else arrivals_of([100] * 2)
+    path = path_of(spenders(pilot, 10.0, np.array([3.0, 0.5])))
+    assert path.by_day.sd == pytest.approx([30, *[5] * 27])
+
+
+def test_a_deviation_has_the_sampling_error_of_its_totals(monkeypatch):
+    """The log of the deviation of n normal values has the variance 1 / 2n, less that of the sample they are part of."""
+    monkeypatch.setattr(baselines, "_VARIATION_ERROR", 0.3)
+    path = path_of(spenders(arrivals_of([100] * 4), 10.0, 2.0))
+    assert path.error**2 == pytest.approx((0.3 * np.log(DAYS[4:] / 4)) ** 2 + 1 / 800 - 1 / (200 * DAYS[4:]))
+
+
+def test_the_baseline_is_reported_now_and_on_the_day_reached():
+    fit = straight(spenders(arrivals_of([100] * 4), 10 * DAYS[:4], 2.0))
+    experiment = only(forecast_duration(fit, power=Power(mde=0.5)))
+    # 2 * (2.8 * 2 / 0.5)**2 is 251.2 users, whatever the mean.
+    baseline = experiment.baseline
+    assert (experiment.arms[0].target, experiment.arrival.status, baseline.day) == (252, "already-reached", 3)
+    assert (baseline.now, baseline.sd_now, baseline.on_day, baseline.sd_on_day) == pytest.approx((40, 80, 30, 60))
+
+
+@pytest.mark.parametrize(("name", "arm", "rate"), [("control", "control", 0.1), ("blue", None, 0.2)])
+def test_the_baseline_is_the_controls_or_else_that_of_all_arms(name, arm, rate):
+    arms = [arrivals_of([100] * 4, arm=one, metric=conversions([n] * 4)) for one, n in ((name, 10), ("red", 30))]
+    baseline = only(forecast_duration(straight(*arms), power=Power(mde=0.1))).baseline
+    assert (baseline.arm, baseline.now) == (arm, pytest.approx(rate))
+
+
+def test_a_difference_between_the_arms_is_half_believed_at_the_stated_number_of_standard_errors(monkeypatch):
+    """120 converters drawn from 1,200 users, of whom 300 are in the first arm: hypergeometric, but for N - 1."""
+    variance = hypergeom(1200, 300, 120).var() * 1199 / 1200
+    monkeypatch.setattr(baselines, "_HALF_BELIEVED", (48 - 30) / np.sqrt(variance))
+    assert share_of_first([10, 10, 28], [30, 30, 12]) == pytest.approx((1 / 4 + 48 / 120) / 2)

@@ -1,9 +1,9 @@
 """The days, weeks and shares of a duration, at their edges."""
 
+import dataclasses
 import datetime as dt
 
 import numpy as np
-import pyarrow as pa
 import pytest
 from scipy.stats import norm
 
@@ -12,13 +12,12 @@ from abforecast.core.conditions import Conditions
 from abforecast.core.history import DailyCounts, History
 from abforecast.duration import goals
 from abforecast.duration.allocation import NeededAllocation, needed_allocation
-from abforecast.duration.joint import chance_of, sum_reaches
-from abforecast.duration.power.sizing import sizing_of
+from abforecast.duration.joint import all_reach, chance_of, sum_reaches
 from abforecast.duration.reach import day_forecast, reach_probabilities
 from abforecast.duration.track import daily_rate, last_week, users_on
 from abforecast.duration.weeks import week_ends
 from abforecast.models.protocol import Curve
-from tests.details.tracks import regulars, straight, tracks_of
+from tests.details.tracks import fitted, regulars, straight, tracks_of
 from tests.duration.test_planning import only
 from tests.pilots import arrivals_of, summary_of
 
@@ -108,16 +107,17 @@ def test_weeks_run_until_one_after_the_target_or_to_the_deadline(target_day, dea
 
 
 @pytest.mark.parametrize("target_day", [2, None])
-def test_weeks_run_past_the_pilot_whatever_the_target(target_day):
-    assert week_ends(140, target_day, None, 500)[-1] > 140
+def test_weeks_run_well_past_the_pilot_whatever_the_target(target_day):
+    assert week_ends(140, target_day, None, 500)[-1] > 147
 
 
 def test_a_deadline_of_day_one_has_that_days_users_and_effect():
     power = Power(baseline_mean=20, baseline_sd=35, mde=0.1)
-    table = {"arm": ["a"] * 4 + ["b"] * 4, "day": [1, 2, 3, 4] * 2, "new_users": [100, 90, 80, 70] * 2}
-    experiment = only(forecast_duration(pa.table(table), power=power, deadline=1))
+    fit = fitted(*(arrivals_of([100, 90, 80, 70], arm=arm) for arm in "ab"), model="auto")
+    experiment = only(forecast_duration(fit, power=power, deadline=1))
     assert experiment.users_by_deadline == 200
     assert experiment.detectable_effect_by_deadline == pytest.approx(Z_SUM * 35 * np.sqrt(2 / 100) / 20)
+    assert experiment.detectable_absolute_effect_by_deadline == pytest.approx(Z_SUM * 35 * np.sqrt(2 / 100))
 
 
 @pytest.mark.parametrize("probability", [0, 1])
@@ -126,11 +126,31 @@ def test_a_probability_of_0_or_1_is_refused(probability):
         forecast_duration(straight(WEEK_OF_100), target_users=900, probability=probability)
 
 
-def test_one_user_in_each_arm_counts_as_one():
-    power = Power(baseline_mean=20, baseline_sd=35, mde=0.1)
-    users = np.array([[1.0, 0.0, 4.0], [1.0, 4.0, 0.0]])
-    found = sizing_of(power, [WEEK_OF_100, WEEK_OF_50]).detectable_difference(power.stated_baseline(), users)
-    assert found == pytest.approx([Z_SUM * 35 * np.sqrt(2), np.nan, np.nan], nan_ok=True)
+def test_the_first_day_and_the_first_user_can_be_asked_for():
+    assert only(forecast_duration(straight(WEEK_OF_100), target_users=1)).arrival.day.estimate == 1
+
+
+@pytest.mark.parametrize(("deadline", "wait", "chance"), [(1, 0, 1), (4, 3, 1), (3, 3, 0), (2, 3, 0)])
+def test_enrolment_closes_the_days_of_observation_before_the_deadline(deadline, wait, chance):
+    fit = fitted(arrivals_of([100, 90, 80, 70]), model="auto")
+    result = forecast_duration(fit, target_users=50, deadline=deadline, observation_days=wait, probability=0.9)
+    assert (only(result).arrival.probability_by_deadline, result.required_probability) == (chance, 0.9)
+
+
+def test_a_straight_line_has_no_intervals_and_needs_no_probability():
+    result = forecast_duration(straight(WEEK_OF_100), target_users=900)
+    assert (only(result).arrival.day.intervals, result.required_probability) == ({}, None)
+
+
+def test_an_arm_that_gains_nothing_has_no_straight_line_day():
+    moving, still = tracks_of(straight(WEEK_OF_100, WEEK_OF_50), 20)
+    prospects = goals.arm_by_arm([moving, dataclasses.replace(still, daily_rate=0.0)], [900, 900])
+    assert [one.linear_day for one in (*prospects.each, prospects.overall)] == [9, None, None]
+
+
+def test_arms_that_swing_as_one_wait_for_the_slowest_however_unlikely():
+    chances = [np.array([1e-4, 0.3]), np.array([0.5, 0.9])]
+    assert all_reach(chances, [np.ones(2)] * 2) == pytest.approx(chances[0], rel=1e-3)
 
 
 def needed(allocation, required, closing_day=11):

@@ -10,8 +10,12 @@ from abforecast.models.protocol import Settings
 from tests.pilots import arrivals_of
 
 
+def fitted(*pilots, model):
+    return fit_arms(Intake(pilots, (), Reading("aggregate")), model, Settings())
+
+
 def straight(*pilots):
-    return fit_arms(Intake(pilots, (), Reading("aggregate")), "linear", Settings())
+    return fitted(*pilots, model="linear")
 
 
 def tracks_of(fit, last_day, triggers=False):
