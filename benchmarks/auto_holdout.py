@@ -4,8 +4,8 @@
     python benchmarks/auto_holdout.py data/LOG.parquet ... data/asos.csv --rival linear --rival ibp
 
 Each per-user log, and each experiment of a file of totals, is left out in turn. The others choose a design from a grid,
-and calibrate it from a neutral prior. The design and the calibration that all of them choose are printed last: they
-are the defaults. With --rival, those models are scored instead, on the same windows after a 7-day pilot.
+and calibrate it from a neutral prior. The design and the calibration that all of them choose are printed before the
+scores. With --rival, those models are scored instead, on the same windows after a 7-day pilot.
 """
 
 import argparse
@@ -160,7 +160,7 @@ def report(found: Sequence[Trial], cases: Sequence[Case], each_log: bool) -> Non
                 "never foreseen": d.share_of_never_foreseen,
                 "wrongly never": d.share_wrongly_never,
                 "80% held": d.coverage.get(0.8),
-                f"met of {d.likely_deadlines} likely deadlines from {len(sources)} sources": d.share_of_likely_deadlines_met,
+                f"met of {d.likely_deadlines} likely, {len(sources)} sources": d.share_of_likely_deadlines_met,
             }
             if d.dataset is None and d.median_error_days_reached is not None:
                 listed = ", ".join(f"{share:.0%} {name}" for name, share in shares.items() if share is not None)

@@ -63,7 +63,8 @@ def test_the_same_days_weigh_the_same_at_any_stride():
 
     sparse, dense = calibrate(windows(24)), calibrate(windows(2))
     assert sparse.experiments == dense.experiments == 5
-    assert dense.arrivals.drift == pytest.approx(sparse.arrivals.drift, rel=0.04)
+    # Widths are rounded to two digits.
+    assert dense.arrivals.drift == pytest.approx(sparse.arrivals.drift, abs=0.011)
 
 
 def test_a_dataset_with_many_arms_weighs_no_more_than_another():

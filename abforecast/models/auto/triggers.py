@@ -9,6 +9,7 @@ from abforecast.models.auto.steady import SteadyLog
 
 _FASTEST_CHURN = 2.0
 _CUTS = np.geomspace(20, 1e-4, 60)
+_NEWTON_STEPS = 60
 _LARGEST_TILT = 30.0
 # A spike of half the day's other users answers for all of its excess triggers, and a smaller one for a part.
 _SURE_SPIKE = 2.0
@@ -75,20 +76,17 @@ def frequency_shares(totals: Histogram, mean: float, frequencies: int) -> FloatA
     if mean <= values[0]:
         # Newcomers are lighter than anyone in the pilot, who then have nothing to say of them.
         return np.interp(np.arange(1, frequencies + 1), [mean - 1, mean, mean + 1], [0, 1, 0])
-    # Imported here because it takes a third of a second, and only --frequencies needs it.
-    from scipy.optimize import brentq
-
-    def tilted(tilt: float) -> FloatArray:
+    # Newton's method, kept in a bracket. Importing SciPy's solvers would add a third of a second to every forecast.
+    low, high, tilt = -_LARGEST_TILT, _LARGEST_TILT, 0.0
+    for _ in range(_NEWTON_STEPS):
         log_shares = log_counts + tilt * values
-        weights: FloatArray = np.exp(log_shares - log_shares.max())
-        return weights / float(weights.sum())
-
-    def excess(tilt: float) -> float:
-        return float(tilted(tilt) @ values) - mean
-
-    if excess(_LARGEST_TILT) <= 0 or excess(-_LARGEST_TILT) >= 0:
-        shares = tilted(-np.sign(excess(0.0)) * _LARGEST_TILT)
-    else:
-        shares = tilted(brentq(excess, -_LARGEST_TILT, _LARGEST_TILT, xtol=1e-12 / values[-1], maxiter=500))
+        shares = np.exp(log_shares - log_shares.max())
+        shares /= shares.sum()
+        tilted_mean = float(shares @ values)
+        if abs(tilted_mean - mean) < 1e-9 * mean:
+            break
+        low, high = (tilt, high) if tilted_mean < mean else (low, tilt)
+        step = tilt + (mean - tilted_mean) / max(float(shares @ (values - tilted_mean) ** 2), 1e-12)
+        tilt = step if low < step < high else (low + high) / 2
     wanted = totals.values <= frequencies
     return np.bincount(totals.values[wanted] - 1, shares[wanted], frequencies).astype(np.float64)
