@@ -52,7 +52,7 @@ def test_dates_as_columns(tmp_path, header, rows):
 
 
 def test_level_numbers_under_dates_may_be_active_users(tmp_path):
-    rows = [("a", 900, 880, 910, 905, 890, 870, 915)]
+    rows = [("a", 900, 880, 910, 905, 890, 870, 915), ("b", 890, 905, 870, 915, 900, 880, 910)]
     assert codes(read(tmp_path, rows, ("arm", *DATES))) == ["unnamed-totals"]
     assert codes(read(tmp_path, rows, ("arm", *DATES), new_users_column=("cells",))) == []
 
