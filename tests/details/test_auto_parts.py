@@ -2,16 +2,17 @@
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 from abforecast.core.calibration import Widths
 from abforecast.core.conditions import Conditions
+from abforecast.models.auto import Auto
 from abforecast.models.auto import decay as decays
-from abforecast.models.auto.active_days import pairs_by_lag
+from abforecast.models.auto.active_days import active_days_candidates, pairs_by_lag
 from abforecast.models.auto.admission import Admission
 from abforecast.models.auto.arrivals import expected_arrivals
 from abforecast.models.auto.decay import Candidates, Decay, blend, fade, posterior_decay
-from abforecast.models.auto.design import Prior
+from abforecast.models.auto.design import Design, Prior
 from abforecast.models.auto.gaps import life_table
 from abforecast.models.auto.paths import part_variances, paths_of
 from abforecast.models.auto.spread import DEGREES_OF_FREEDOM, ErrorTerms, LogSpread, count_noise
@@ -19,6 +20,7 @@ from abforecast.models.auto.steady import SteadyArrivals, SteadyLog
 from abforecast.models.auto.triggers import _levelled, first_visit_triggers, frequency_shares, steady_triggers
 from abforecast.models.auto.upsets import Upsets
 from abforecast.models.auto.upsets.heavy_users import find_freaks
+from abforecast.models.protocol import Settings
 from tests.pilots import arrivals_of, histogram_of, summary_of
 
 # Every way to be active in five days, ten times each: users who come with a chance of one half on each day.
@@ -97,6 +99,7 @@ def test_a_step_in_the_share_leaves_the_gaps_as_they_were(shares):
     let_in = np.vstack([COIN_TOSSES, COIN_TOSSES * (np.array(shares) == 1)])
     log = steady(let_in, Conditions(allocation=tuple(enumerate(shares, 1))))
     assert life_table(log).not_back == pytest.approx(0.5 ** np.arange(1, 5))
+    assert life_table(log).start == pytest.approx([0, 1, 2, 3])
     assert log.usual == pytest.approx(320 * shares[-1])
 
 
@@ -182,6 +185,107 @@ def test_the_spread_is_students_t_on_the_log_of_one_more_than_the_count():
     law = stats.t(DEGREES_OF_FREEDOM, np.log(21), 0.3)
     lower, upper = np.expm1(law.ppf([0.1, 0.9]))
     assert spread.quantiles(np.array([0.1, 0.9])).ravel().tolist() == [np.floor(lower), np.ceil(upper)]
+    assert spread.quantiles(np.array([0.6])) == np.ceil(np.expm1(law.ppf(0.6)))
     # A count of 25 or more is one that rounds to it, from 24.5 on.
     assert (*spread.at_least(25), *spread.at_least(1)) == pytest.approx(law.sf(np.log1p([24.5, 0.5])))
     assert spread.at_least(0) == 1
+
+
+def test_counts_by_frequency_may_fall():
+    points = np.arange(3.0)
+    spread = LogSpread(points, np.array([99.5, 49.5, 9.5]), np.full(3, 1e-12), points, cumulative=False)
+    assert spread.quantiles(np.array([0.1, 0.9])).tolist() == [[99, 49, 9], [100, 50, 10]]
+
+
+@pytest.mark.parametrize("fields", [(-1, 0, 1, 1), (1, -0.1, 1, 1), (1, 1.1, 1, 1), (1, 0, 0, 1), (1, 0, 1, -0.1)])
+def test_an_impossible_decay_is_refused(fields):
+    with pytest.raises(ValueError, match="out of range"):
+        Decay(*fields)
+
+
+def test_users_who_are_let_in_later_repeat_the_curve_of_the_first():
+    """A rate of 1 / sqrt(1 + t) adds up to 2 (sqrt(1 + t) - 1). As many users again are let in on day 9."""
+
+    def reach(days):
+        return 2e6 * (np.sqrt(1 + days) - 1)
+
+    pilot = arrivals_of(np.diff(reach(np.arange(9.0))).round())
+    parameters = Decay(1e6 / 3, 0, 9, 0.5).parameters() | Upsets().parameters()
+    users, _ = paths_of(pilot, parameters, Conditions(allocation=((1, 0.5), (9, 1.0))), 12)
+    ahead = np.arange(13.0)
+    assert users.expected == pytest.approx(reach(8 + ahead) - reach(8) + reach(ahead), rel=2e-3)
+
+
+def test_where_users_come_in_bursts_the_pilots_users_make_ever_fewer_triggers():
+    bursts = np.repeat(np.eye(6, 7, dtype=int) + np.eye(6, 7, 1, dtype=int), 100, axis=0)
+    bursts = np.vstack([bursts, np.repeat(np.eye(7, dtype=int)[[0, 6]], 100, axis=0)])
+    _, triggers = paths_of(summary_of(bursts), Decay(1, 1.0, 5, 1).parameters(), Conditions(), 5)
+    assert np.diff(triggers.total.expected) == pytest.approx(200)
+    assert (np.diff(triggers.by_returning_users, 2) < 0).all()
+
+
+def test_a_spikes_users_say_nothing_of_the_error():
+    parameters = Decay(5, 0, 5, 1).parameters()
+    crowded = summary_of(np.vstack([COIN_TOSSES, np.tile([0, 0, 1, 0, 0], (400, 1))]))
+    calm, _ = paths_of(summary_of(COIN_TOSSES), parameters, Conditions(), 3)
+    spiked, _ = paths_of(crowded, parameters | Upsets(spikes={3: 400}).parameters(), Conditions(), 3)
+    assert spiked.errors.sampling == pytest.approx(calm.errors.sampling)
+
+
+def test_a_streams_share_is_the_mean_of_its_posterior():
+    """The share of returners has a flat prior, up to its value without a stream."""
+    spectrum, alpha, b = np.array([30.0, 4, 2]), 0.6, 1.5
+    k = np.arange(1, 4)
+    by_days = special.comb(3, k) * special.beta(k - 1 + alpha, 3 - k + b)
+    most = 1 - by_days[0] / by_days.sum()
+    regulars = stats.beta(6 + 1, 30 + 1).expect(ub=most, conditional=True) / most
+    found = active_days_candidates(
+        spectrum, [(1.0, 3)], 1.0, True, Design(most_returns=np.inf), np.array([[alpha]]), np.array([[b]])
+    )
+    assert found.steady * np.exp(found.log_rate) == pytest.approx(36 * (1 - regulars) / 3)
+
+
+def test_turnover_adds_users_and_less_after_a_longer_or_larger_pilot():
+    def lift(days=7, returns=0, steady_share=0.0):
+        return Design(turnover=0.3).lift(50.0, steady_share, days, returns)
+
+    assert (lift(), lift(steady_share=1.0)) == pytest.approx((1.3, 1))
+    assert 1 < lift(days=56) < lift()
+    assert 1 < lift(returns=10_000) < lift()
+
+
+def test_newcomers_who_are_heavier_than_anyone_are_like_the_heaviest():
+    assert frequency_shares(histogram_of([1, 1, 1, 2, 3]), 5.0, 3) == pytest.approx([0, 0, 1], abs=1e-9)
+
+
+def test_two_days_of_arrivals_are_enough():
+    assert Decay.of(Auto().fit(arrivals_of([100, 80]), Settings()).parameters).rate > 0
+
+
+@pytest.mark.parametrize(("days", "lacks"), [(6, True), (7, False)])
+def test_the_method_claims_only_what_the_pilot_had(days, lacks):
+    method = Auto().fit(arrivals_of([100, 80, 70, 64, 60, 57, 55][:days]), Settings()).method
+    assert ("lacks part of the week" in method, "stream" in method, "allowing" in method) == (lacks, False, False)
+
+
+def test_the_same_traffic_factor_on_every_day_changes_nothing():
+    random = np.random.default_rng(0)
+    pilot = summary_of(random.poisson(random.gamma(0.4, 0.5, (4000, 1)), (4000, 5)))
+
+    def new_users(traffic):
+        settings = Settings(conditions=Conditions(traffic=traffic))
+        return Auto().predict(pilot, Auto().fit(pilot, settings).parameters, settings, np.arange(1.0, 9), 0).new_users
+
+    doubled = new_users(tuple((day, 2.0) for day in range(1, 14)))
+    assert doubled.estimate == pytest.approx(new_users(()).estimate, rel=0.02)
+
+
+def test_spikes_have_no_more_users_than_came_on_one_day_only():
+    log = steady(COIN_TOSSES, upsets=Upsets(spikes={1: 150, 2: 50}))
+    assert (*log.spike_users, log.spectrum[0]) == pytest.approx([37.5, 12.5, 0, 0, 0, 0])
+
+
+def test_a_small_spike_takes_its_own_triggers_and_not_a_busy_days():
+    matrix = np.vstack([COIN_TOSSES * [2, 2, 6, 2, 2], [[0, 0, 1, 0, 0]]])
+    counts, _ = steady_triggers(steady(matrix, upsets=Upsets(spikes={3: 1})))
+    assert 0.95 * 960 < counts[2] <= 960

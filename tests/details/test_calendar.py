@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from abforecast.core.conditions import Conditions
-from abforecast.models.auto.arrivals import _weekend_hypotheses
-from abforecast.models.auto.rhythm import filled_in, rhythm_of
+from abforecast.models.auto.arrivals import _clock_at, _weekend_hypotheses
+from abforecast.models.auto.rhythm import _trend, filled_in, rhythm_of
 from abforecast.models.auto.steady import SteadyArrivals
 from abforecast.models.auto.upsets import Upsets
 from abforecast.models.auto.upsets.evidence import evidence_of_arrivals
@@ -88,3 +88,32 @@ def test_a_closed_day_is_most_like_its_side_of_the_weekend(closed):
     filled = filled_in(counts * coverage, coverage, 1.0, arrivals_of([1] * 14, start=MONDAY))
     assert np.delete(filled, closed) == pytest.approx(np.delete(counts, closed))
     assert abs(filled[closed] - counts[closed]) < (100 - 30) / 4
+
+
+def test_a_closed_day_is_more_like_the_nearer_weeks():
+    counts, coverage = np.repeat([100.0, 100, 200, 200], 7), 1.0 * (np.arange(28) != 27)
+    assert 150 < filled_in(counts * coverage, coverage, 1.0, arrivals_of([1] * 28))[27] < 200
+
+
+def test_a_thinly_covered_day_is_trusted_less():
+    def filled(share):
+        coverage = np.array([share, 1, 1, 1, 1])
+        return filled_in(coverage * [40, 20, 20, 20, 20], coverage, 1.0, arrivals_of([1] * 5))[0]
+
+    assert 20 < filled(1e-4) < 21 < filled(0.5) < 40
+
+
+def test_steady_growth_is_no_weekday_pattern():
+    """A week's moving mean follows a straight line exactly, but for three days at each end."""
+    counts = 100 + 5 * np.arange(21.0)
+    assert _trend(counts)[3:-3] == pytest.approx(counts[3:-3])
+
+
+@pytest.mark.parametrize(("power", "followed"), [(-0.5, -0.5), (0.3, 0.0)], ids=["falling", "rising"])
+def test_a_closing_weekend_is_as_short_as_it_is_below_the_days_before_it(power, followed):
+    """A fall is taken to go on through the weekend, and a rise is not."""
+    middles = np.arange(7) + 0.5
+    arrivals = 1e6 * np.where(middles < 5, middles / 4.5, 1) ** power
+    arrivals[5:] = 0.2 * arrivals[4] * (middles[5:] / 4.5) ** followed
+    lengths = np.diff(_clock_at(arrivals_of(arrivals, start=MONDAY), np.arange(8.0), arrivals, 0.4))
+    assert lengths == pytest.approx(np.array([1, 1, 1, 1, 1, 0.2, 0.2]) * 7 / 5.4, rel=1e-4)

@@ -1,0 +1,188 @@
+"""The evidence for a ramp-up or a spike, how it is weighed, and the size that comes of it."""
+
+import dataclasses
+from math import log
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from abforecast.core.conditions import Conditions
+from abforecast.models.auto.steady import SteadyArrivals
+from abforecast.models.auto.upsets import Upsets
+from abforecast.models.auto.upsets.detection import _one_off_users, _spikes
+from abforecast.models.auto.upsets.events import (
+    Event,
+    Kind,
+    Search,
+    _is_confounded,
+    _odd_days,
+    _peaks,
+    _step_suspicion,
+    _weighed,
+)
+from abforecast.models.auto.upsets.evidence import Evidence, _typical_fall, evidence_of_arrivals, evidence_of_log
+from abforecast.models.auto.upsets.heavy_users import find_freaks
+from tests.details.test_auto_parts import COIN_TOSSES, steady
+from tests.pilots import arrivals_of, summary_of
+
+
+def of_arrivals(arrivals):
+    return evidence_of_arrivals(SteadyArrivals.of(arrivals_of(arrivals), Conditions(), Upsets()))
+
+
+def of_log(users, returns=None, variance=1e-6):
+    """Returns are level unless they are given."""
+    logs = np.log(np.append(users, np.ones(len(users) - 1) if returns is None else returns))
+    return Evidence(
+        arrivals_of(users), np.arange(len(users) + 1.0), np.array(users), logs, np.full(len(logs), variance)
+    )
+
+
+def test_hypotheses_are_weighed_by_their_normal_evidence():
+    """By the covariance of the counts, where the code works with the precision of the events."""
+    evidence = of_log([100, 110, 260, 190, 200], [50, 55, 60, 90], variance=0.02)
+    step, spike = (Kind.STEP, 3), (Kind.SPIKE, 2)
+    effects = {step: [0, 0, 0, 1, 1, 0, 0, 0, 1], spike: [0, 0, 1, 0, 0, 0, 0, 0, 0]}
+    hypotheses = [([], 0.0), ([step], -0.3), ([spike], 0.2), ([step, spike], 0.7)]
+    total, weights, sizes = 0.0, dict.fromkeys(effects, 0.0), dict.fromkeys(effects, 0.0)
+    for centre, covariance, log_prior in zip(*evidence.backgrounds(), strict=True):
+        for events, odds in hypotheses:
+            log_odds, mean, sd, least = np.reshape([kind.value for kind, _ in events], (-1, 4)).T
+            design = np.reshape([effects[event] for event in events], (-1, 9)).T
+            joint, residual = covariance + design * sd**2 @ design.T, evidence.logs - centre - design @ mean
+            gain = np.linalg.solve(joint, design * sd**2).T
+            size, size_sd = mean + gain @ residual, np.sqrt(sd**2 - np.diag(gain @ design) * sd**2)
+            weight = np.exp(log_prior + odds + log_odds.sum()) * stats.multivariate_normal.pdf(residual, cov=joint)
+            weight *= stats.norm.sf(least, size, size_sd).prod()
+            total += weight
+            for event, own in zip(events, size, strict=True):
+                weights[event] += weight
+                sizes[event] += weight * own
+    found = _weighed(evidence, hypotheses)
+    assert [(event.kind, event.period) for event in found.events] == [step, spike]
+    for event, key in zip(found.events, effects, strict=True):
+        assert (event.probability, event.size) == pytest.approx((weights[key] / total, sizes[key] / weights[key]))
+    assert found.any_step == pytest.approx(weights[step] / total)
+
+
+def test_a_busy_day_lifts_the_returns_into_it_and_out_of_it_alike():
+    users, returns = np.split(of_log([9] * 5).of_traffic(np.array([0.0, 0, 1, 0, 0])), [5])
+    assert users.tolist() == [0, 0, 1, 0, 0]
+    assert returns / returns.max() == pytest.approx([0, 1, 1, 0])
+
+
+def test_stated_traffic_is_divided_out_of_the_evidence():
+    stated = steady(COIN_TOSSES, Conditions(traffic=((1, 0.5), (3, 3.0))))
+    plain = evidence_of_log(steady(COIN_TOSSES))
+    effect = plain.of_traffic(stated.elasticity * np.log([0.5, 1, 3, 1, 1]))
+    assert evidence_of_log(stated).logs == pytest.approx(plain.logs - effect)
+    assert plain.variance == pytest.approx([1 / 160] * 5 + [1 / 80] * 4, rel=0.01)
+
+
+def test_arrivals_have_poisson_noise_and_the_launch_has_more():
+    variance = of_arrivals([900, 400, 200]).variance
+    assert variance[1:] == pytest.approx([1 / 400, 1 / 200], rel=0.01)
+    assert variance[0] > 1 / 900
+
+
+def test_a_partial_launch_day_is_doubted_and_no_other():
+    whole = steady(COIN_TOSSES)
+    partial = dataclasses.replace(whole, summary=dataclasses.replace(whole.summary, first_day_share=0.5))
+    doubted = evidence_of_log(partial).variance > evidence_of_log(whole).variance
+    assert np.flatnonzero(doubted).tolist() == [0, 5]
+
+
+def test_an_empty_day_says_nothing_and_one_user_does():
+    matrix = np.vstack([COIN_TOSSES * [1, 0, 1, 0, 1], [[0, 0, 0, 1, 0]]])
+    assert evidence_of_log(steady(matrix)).is_known.tolist() == [1, 0, 1, 1, 1]
+    assert of_arrivals([90, 0, 70, 1, 60]).is_known.tolist() == [1, 0, 1, 1, 1]
+
+
+def test_each_series_is_centred_on_its_own_mean():
+    evidence = of_log([10, 40, 160], [3, 27])
+    assert evidence._centred() == pytest.approx([-log(4), 0, log(4), -log(3), log(3)])
+
+
+def test_a_day_is_set_against_the_larger_of_its_returns():
+    for returns, larger in [([2, 5, 10], [2, 5, 10, 10]), ([10, 5, 2], [10, 10, 5, 2])]:
+        logs, variance = of_log([100] * 4, returns, variance=0.1).without_returns()
+        assert (np.exp(logs), variance) == (pytest.approx(100 / np.array(larger)), pytest.approx(0.2))
+
+
+def test_a_long_period_falls_by_the_mean_of_its_days():
+    daily = np.exp(_typical_fall(np.arange(5.0)))
+    assert np.exp(_typical_fall(np.array([0.0, 1, 4]))) == pytest.approx([daily[0], daily[1:].mean()])
+
+
+@pytest.mark.parametrize(
+    ("users", "variance", "upwards", "both_ways"),
+    [
+        ([900, 900, 900, 900], 1e-6, 0, 0),
+        ([900, 900, 2700, 2700], 1e-6, 1, 1),
+        ([900, 900, 300, 300], 1e-6, 0, 1),
+        ([900, 900, 2700, 2700], 4.0, 0, 0),
+        ([2700, 900, 900, 2700], 1e-6, 0, 1),
+    ],
+    ids=["level", "rise", "fall", "rise within noise", "no record"],
+)
+def test_a_step_is_suspected_where_a_day_sets_a_record(users, variance, upwards, both_ways):
+    evidence = of_log(users, variance=variance)
+    assert [_step_suspicion(evidence, np.arange(4), flag) for flag in (False, True)] == [upwards, both_ways]
+
+
+def test_level_arrivals_set_no_record_and_a_crowded_launch_hides_none():
+    assert _step_suspicion(of_arrivals([9000] * 5), np.arange(5), both_ways=False) == 0
+    assert _step_suspicion(of_arrivals([90_000, 9000, 9000, 27_000, 27_000]), np.arange(5), both_ways=False) == 1
+
+
+def test_the_two_highest_peaks_are_suspected_alone_and_together():
+    evidence = of_log([100, 500, 100, 100, 300, 100, 100, 100, 100, 900])
+    peaks = _peaks(evidence, np.arange(10))
+    assert peaks == {9: 1, 1: 1}
+    assert ([(Kind.SPIKE, 9), (Kind.SPIKE, 1)], 0) in _odd_days(evidence, peaks, lowest=0)
+
+
+def test_a_step_cannot_be_told_from_a_spike_on_its_day():
+    step = [(Kind.STEP, 3)]
+    odd = [(Kind.SPIKE, 3), (Kind.SPIKE, 2), (Kind.QUIET_DAY, 3)]
+    assert [_is_confounded(step, [one], last=6) for one in odd] == [True, False, False]
+    assert _is_confounded(step, [], last=3)
+
+
+@pytest.mark.parametrize(("period", "may_be_a_ramp"), [(2, False), (3, True)])
+def test_a_certain_spike_is_the_days_users_beyond_the_usual(period, may_be_a_ramp):
+    evidence = of_arrivals(np.where(np.arange(4) == period, 400, 200))
+    upsets, (notice,) = _spikes(Search((Event(Kind.SPIKE, period, 1.0, log(2)),)), evidence, None)
+    assert (upsets.spikes, upsets.variance) == ({period + 1: pytest.approx(200)}, 0)
+    assert f"on day {period + 1}, with 400 users where about 200 are usual" in notice.message
+    assert ("--allocation" in notice.message) == may_be_a_ramp
+
+
+@pytest.mark.parametrize("day", [2, 3, 4, 5])
+def test_a_spike_among_steady_users_has_its_true_size(day):
+    """Nine days, so that the days around each are long enough to show its usual share of newcomers."""
+    tosses = (np.arange(512)[:, None] >> np.arange(9)) & 1
+    crowd = np.tile(np.arange(1, 10) == day, (400, 1))
+    # The day before, the launch cuts each absence short by a day, which adds a little to that share.
+    assert _one_off_users(656, 256, day, steady(np.vstack([tosses, crowd]))) == pytest.approx(400, abs=10)
+
+
+def test_several_freaks_are_found_together():
+    tail = np.repeat([[9, 0], [3, 3], [1, 1]], [15, 20, 200], axis=0)
+    freaks = find_freaks(summary_of(np.vstack([tail, [[900, 900], [1000, 1000], [1100, 1100]]])).activity)
+    assert (freaks.ids, freaks.excess) == (3, 6000 - 3 * 9)
+
+
+@pytest.mark.parametrize(
+    "fields", [{"spikes": {2: -1.0}}, {"variance": -0.1}, {"steps": {1: 0.0}}, {"busy_days": {0: 2.0}}]
+)
+def test_an_impossible_upset_is_refused(fields):
+    with pytest.raises(ValueError, match="out of range"):
+        Upsets(**fields)
+
+
+def test_an_inferred_step_holds_until_a_stated_one():
+    upsets = Upsets(steps={1: 0.25, 4: 1.0})
+    assert upsets.shares(Conditions(), None, 4).tolist() == [0.25, 0.25, 0.25, 1]
+    assert upsets.shares(Conditions(allocation=((3, 0.5),)), None, 4).tolist() == [0.25, 0.25, 0.5, 0.5]
