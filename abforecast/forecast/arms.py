@@ -142,8 +142,9 @@ def _forecast_arm(
 def series_of(curve: Curve, levels: Sequence[float]) -> Series:
     if curve.spread is None or not levels:
         return Series(curve.estimate, {}, {})
-    tails = (1 - np.array(levels)) / 2
-    lower, upper = np.split(curve.spread.quantiles(np.concatenate([tails, 1 - tails])), 2)
+    tails = [(1 - level) / 2 for level in levels]
+    bounds = curve.spread.quantiles(np.array([*tails, *(1 - tail for tail in tails)]))
+    lower, upper = bounds[: len(levels)], bounds[len(levels) :]
     return Series(curve.estimate, dict(zip(levels, lower, strict=True)), dict(zip(levels, upper, strict=True)))
 
 

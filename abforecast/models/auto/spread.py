@@ -5,7 +5,8 @@
 where growth = (1 + h/21) / 2 at h days ahead, and shortness = 7 / min(D, 10) after a pilot of D days.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
@@ -78,14 +79,21 @@ class LogSpread:
     floors: tuple["LogSpread", ...] = ()
     """Counts that this one contains, and so is never below."""
 
+    _bounds: dict[tuple[float, ...], FloatArray] = field(default_factory=dict, init=False, repr=False)
+    """Kept, because a count's bounds are asked for again by each count that contains it."""
+
     def quantiles(self, probabilities: FloatArray) -> FloatArray:
-        scores = stdtrit(DEGREES_OF_FREEDOM, probabilities)[:, None]
-        counts = np.expm1(np.clip(np.log1p(self.centre) + scores * np.sqrt(self.variance), 0, _LARGEST_LOG_COUNT))
-        at_points = np.array([self._at_points(row) for row in counts])
-        # Rounding outwards keeps even an estimate of a fraction of a user inside its interval.
-        whole = np.where(scores < 0, np.floor(at_points), np.ceil(at_points))
-        bounds: FloatArray = np.max([whole, *(floor.quantiles(probabilities) for floor in self.floors)], axis=0)
-        return bounds
+        key = tuple(probabilities.tolist())
+        if key not in self._bounds:
+            scores, sides = _scores(key)
+            logs = np.log1p(self.centre) + scores * np.sqrt(self.variance)
+            counts = self._at_points(np.expm1(np.minimum(np.maximum(logs, 0.0), _LARGEST_LOG_COUNT)))
+            # Rounding outwards keeps even an estimate of a fraction of a user inside its interval.
+            bounds = np.abs(np.ceil(sides * counts))
+            for floor in self.floors:
+                bounds = np.maximum(bounds, floor.quantiles(probabilities))
+            self._bounds[key] = bounds
+        return self._bounds[key]
 
     def at_least(self, count: float) -> FloatArray:
         scores = (np.log1p(self.centre) - np.log(max(count, 0.5) + 0.5)) / np.sqrt(self.variance)
@@ -94,4 +102,17 @@ class LogSpread:
         return chances
 
     def _at_points(self, values: FloatArray) -> FloatArray:
-        return np.interp(self.points, self.grid, np.maximum.accumulate(values) if self.cumulative else values)
+        """Of one row of values on the grid, or of several."""
+        if self.cumulative:
+            values = np.maximum.accumulate(values, axis=-1)
+        if len(self.points) == len(self.grid) - 1 and (self.points == self.grid[1:]).all():
+            return values[..., 1:]
+        rows = [np.interp(self.points, self.grid, row) for row in np.atleast_2d(values)]
+        return np.array(rows) if values.ndim > 1 else rows[0]
+
+
+@lru_cache(maxsize=16)
+def _scores(probabilities: tuple[float, ...]) -> tuple[FloatArray, FloatArray]:
+    """Columns of Student's quantiles, and of -1 for a lower bound and 1 for an upper."""
+    scores = stdtrit(DEGREES_OF_FREEDOM, np.array(probabilities))[:, None]
+    return scores, np.where(scores < 0, -1.0, 1.0)
