@@ -145,7 +145,7 @@ def test_fitted_parameters_widen_the_intervals_at_any_size():
 
 
 def test_intervals_cover_data_from_the_model():
-    """benchmarks/nbp_coverage.py runs more draws. The limits here are three binomial deviations from 80%."""
+    """benchmarks/paper/nbp_coverage.py runs more draws. The limits here are three binomial deviations from 80%."""
     covered = []
     for seed in range(48):
         matrix = nbp_matrix(2, 0.5, 50, 5, 28, seed)

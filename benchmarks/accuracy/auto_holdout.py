@@ -1,7 +1,7 @@
 """Score auto on data that took no part in choosing its design or its calibration.
 
-    python benchmarks/auto_holdout.py data/LOG.parquet ... data/asos.csv
-    python benchmarks/auto_holdout.py data/LOG.parquet ... data/asos.csv --rival linear --rival ibp
+    python benchmarks/accuracy/auto_holdout.py data/LOG.parquet ... data/asos.csv
+    python benchmarks/accuracy/auto_holdout.py data/LOG.parquet ... data/asos.csv --rival linear --rival ibp
 
 Each per-user log, and each experiment of a file of totals, is left out in turn. The others choose a design from a grid,
 and calibrate it from a neutral prior. The design and the calibration that all of them choose are printed before the

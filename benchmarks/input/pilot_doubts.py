@@ -1,6 +1,6 @@
 """How often the checks on the pilot and on totals fire on real traffic, and how often they catch a planted fault.
 
-    python benchmarks/pilot_doubts.py [--days 7] LOG...
+    python benchmarks/input/pilot_doubts.py [--days 7] LOG...
 
 Each LOG is a Parquet file with user_id, date and count. It is cut into pilots that start on each weekday in turn, and
 each pilot is read as an experiment of its own: as a log, as totals, and with one fault planted.

@@ -1,6 +1,6 @@
 """Counts the input warnings raised by steady traffic, which should raise none.
 
-    python benchmarks/false_alarms.py [LOG...]
+    python benchmarks/input/false_alarms.py [LOG...]
 
 It scores simulated pilots of 7 days, then a pilot from every day of each log given.
 """

@@ -1,4 +1,4 @@
-"""NBP's likelihood as each parameter moves from its true value: python benchmarks/nbp_profiles.py FILE.png"""
+"""NBP's likelihood as each parameter moves from its true value: python benchmarks/paper/nbp_profiles.py FILE.png"""
 
 import argparse
 from pathlib import Path

@@ -1,6 +1,6 @@
 """The accuracy that auto loses when a real pilot is damaged, and how often it warns.
 
-    python benchmarks/auto_upsets.py data/LOG.parquet ...
+    python benchmarks/accuracy/auto_upsets.py data/LOG.parquet ...
 
 Each log has the columns user_id, date and count. A window starts every 10 days, with a 7-day pilot of 200 users or
 more and 21 days after it. Each kind of damage is done to each window, and the result is read as any input is. "Varied"

@@ -1,6 +1,6 @@
 """How often auto warns of an upset in simulated traffic that has none, and the CPU time that one arm takes.
 
-    python benchmarks/auto_simulated.py
+    python benchmarks/accuracy/auto_simulated.py
 
 Users are Poisson with gamma rates. Pilots vary in size, length, first weekday and the depth of their weekend, and each
 day's traffic varies by a further 5%. To compare the time with another release, run this file with that one installed.

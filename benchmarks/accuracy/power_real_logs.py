@@ -1,6 +1,6 @@
 """Score --metric-column on real traffic, with simulated conversions.
 
-    python benchmarks/power_real_logs.py [--amounts] data/LOG.parquet ...
+    python benchmarks/accuracy/power_real_logs.py [--amounts] data/LOG.parquet ...
 
 Each log has the columns user_id, date and count. A window starts every 10 days, and its users are the control of an
 even test or, with --two-arms, are divided between its arms. Each trigger converts at random, with a chance that

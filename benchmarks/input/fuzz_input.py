@@ -1,12 +1,12 @@
 """Fuzzes the reading of files with atheris: any bytes must give a result or an InputError, and never hang.
 
     pip install atheris
-    python benchmarks/fuzz_input.py text -max_total_time=60     encodings, headers, printed tables and reports
-    python benchmarks/fuzz_input.py archive -max_total_time=60  zip archives and other compression
-    python benchmarks/fuzz_input.py book -max_total_time=60     the XML of a workbook's sheet, and its conversion
-    python benchmarks/fuzz_input.py delta -max_total_time=60    the log of a Delta table
-    python benchmarks/fuzz_input.py read -max_total_time=300    whole files, through DuckDB
-    python benchmarks/fuzz_input.py cells -max_total_time=300   well-formed tables of odd times, counts and options
+    python benchmarks/input/fuzz_input.py text -max_total_time=60     encodings, headers, printed tables and reports
+    python benchmarks/input/fuzz_input.py archive -max_total_time=60  zip archives and other compression
+    python benchmarks/input/fuzz_input.py book -max_total_time=60     the XML of a workbook's sheet, and its conversion
+    python benchmarks/input/fuzz_input.py delta -max_total_time=60    the log of a Delta table
+    python benchmarks/input/fuzz_input.py read -max_total_time=300    whole files, through DuckDB
+    python benchmarks/input/fuzz_input.py cells -max_total_time=300   well-formed tables of odd times, counts and options
 
 Further arguments go to libFuzzer. An input that fails is saved as crash-* or timeout-* in the current folder.
 """
@@ -45,7 +45,7 @@ SEEDS = [
     b'day,cumulative_users\n0.5,"1,200"\n1.5,1900.0\n3,2400\n',
     b"date|new_users|experiment\n4 Mar 2024|12|x\n20240306|9|x\n",
     b'{"distinct_id": 1, "timestamp": 1709510400000, "properties": {"$feature_flag": "x"}}\n' * 2,
-    (Path(__file__).parents[1] / "tests" / "fixtures" / "v1" / "summary.csv").read_bytes(),
+    (Path(__file__).parents[2] / "tests" / "fixtures" / "v1" / "summary.csv").read_bytes(),
     b"abforecast.summary,1,2024-03-04,2024-03-07,0,UTC,0,rows_by_hour,\\N,a,1,0,1,1\n",
     b'user_id,date,properties\n1,2024-03-04,"{\\"variant\\": \\"a\\\\\\"}"\n',
     DAILY.replace(",a", ",\u0442\u0435\u0441\u0442").encode("cp1251"),

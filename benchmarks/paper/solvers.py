@@ -1,6 +1,6 @@
 """The published models' own search against SciPy's solvers, on the same likelihoods and from the same start.
 
-python benchmarks/solvers.py LOG...      per-user logs, of which every 7-day window 30 days apart is fitted
+python benchmarks/paper/solvers.py LOG...      per-user logs, of which every 7-day window 30 days apart is fitted
 """
 
 import sys

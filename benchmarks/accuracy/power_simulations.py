@@ -1,6 +1,6 @@
 """Simulate each kind of test at the size that abforecast asks for, and count how often it rejects.
 
-    python benchmarks/power_simulations.py [--runs N]
+    python benchmarks/accuracy/power_simulations.py [--runs N]
 
 The tests are written out here, apart from the package. Users arrive over 28 days, fewer each day. A fixed-horizon test
 is read on the last day. A sequential one is read every day, and under no effect it runs on for a year.

@@ -1,8 +1,8 @@
 """Measures each speed target beside its yardstick, on data generated in a temporary folder.
 
-python benchmarks/speed.py                      everything; needs about 15 GB of temporary disk
-python benchmarks/speed.py read fit --scale 0.1
-python benchmarks/speed.py read --earlier FOLDER    also against the abforecast checked out there
+python benchmarks/speed/speed.py                      everything; needs about 15 GB of temporary disk
+python benchmarks/speed/speed.py read fit --scale 0.1
+python benchmarks/speed/speed.py read --earlier FOLDER    also against the abforecast checked out there
 """
 
 import argparse
@@ -29,7 +29,7 @@ from abforecast.models import get_model
 from abforecast.models.protocol import Settings
 from abforecast.options import ReadOptions
 
-SAMPLE = Path(__file__).parents[1] / "sample_data" / "two_arm_test.csv"
+SAMPLE = Path(__file__).parents[2] / "sample_data" / "two_arm_test.csv"
 COUNT_DISTINCT = """
 import sys, duckdb
 duckdb.sql("SET enable_progress_bar = false")

@@ -1,6 +1,6 @@
 """Counts the doubts about a file's meaning that clean input raises, which should be none.
 
-    python benchmarks/false_alarms_input.py [DATA...]
+    python benchmarks/input/false_alarms_input.py [DATA...]
 
 It reads sample_data, simulated logs with harmless extra columns, and each file given. A per-user log with user_id and
 date is also cut into exports of 7 days, each read as a log and as daily totals. Warnings about the traffic itself,
@@ -30,7 +30,7 @@ ABOUT_TRAFFIC = {
 }
 # Two of those codes also stand for a doubt: about the last day of totals, and about a log with a few repeats.
 AS_DOUBTS = {"partial-last-day": "as unfinished", "first-exposures": "too few to explain"}
-SAMPLES = Path(__file__).parents[1] / "sample_data"
+SAMPLES = Path(__file__).parents[2] / "sample_data"
 Input = tuple[str, object, ReadOptions]
 
 

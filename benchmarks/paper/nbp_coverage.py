@@ -1,4 +1,4 @@
-"""How often NBP's intervals hold the truth on data drawn from the model: python benchmarks/nbp_coverage.py"""
+"""How often NBP's intervals hold the truth on data drawn from the model: python benchmarks/paper/nbp_coverage.py"""
 
 import argparse
 
