@@ -210,3 +210,28 @@ def test_a_difference_between_the_arms_is_half_believed_at_the_stated_number_of_
     variance = hypergeom(1200, 300, 120).var() * 1199 / 1200
     monkeypatch.setattr(baselines, "_HALF_BELIEVED", (48 - 30) / np.sqrt(variance))
     assert share_of_first([10, 10, 28], [30, 30, 12]) == pytest.approx((1 / 4 + 48 / 120) / 2)
+
+
+def test_a_rate_slows_as_the_users_who_have_yet_to_convert_run_out():
+    """1,000 users all come on day 1, and 50 of them first convert on each of four days."""
+    fit = straight(summary_of(np.ones((1000, 4)), metric=conversions([50] * 4)))
+    (track,) = tracks_of(fit, 28)
+    closed = dataclasses.replace(track, prediction=dataclasses.replace(track.prediction, new_users=Curve(np.zeros(24))))
+    assert baseline_path(fit, [closed], [0]).by_day.mean[4:] == pytest.approx(1 - 0.8 * np.exp(-50 * DAYS[:24] / 800))
+
+
+def test_a_total_follows_the_forecast_triggers_and_not_the_days():
+    fit = straight(spenders(summary_of(regulars(100, 4)), 10.0, 2.0))
+    (track,) = tracks_of(fit, 28)
+    busier = dataclasses.replace(track.prediction, triggers=Curve(750 * DAYS[:24]))
+    path = baseline_path(fit, [dataclasses.replace(track, prediction=busier)], [0])
+    # The pilot's 1,000 triggers brought 4,000 in all.
+    assert path.by_day.mean[4:] == pytest.approx(4 * (1000 + 750 * DAYS[:24]) / (100 * DAYS[4:]))
+
+
+def test_what_the_first_days_lack_does_not_decide_the_method():
+    """In the pilot all totals are equal until its last day, and the history has no total until then."""
+    fit = straight(spenders(arrivals_of([100] * 4), 10.0, np.array([0, 0, 0, 2.0])))
+    track = with_history(tracks_of(fit, 28)[0], history_of(5.0 * (DAYS >= 4), np.full(28, 3.0)))
+    path = baseline_path(fit, [track], [0])
+    assert (path.method, path.by_day.sd[3:]) == ("history", pytest.approx(20))

@@ -176,3 +176,16 @@ def test_no_share_is_advised_when_none_can_be_raised():
     assert needed(((1, 0.25),), 0.5, closing_day=7) is None
     assert needed(((1, 0.25),), 0.5, closing_day=-3) is None
     assert needed(((1, 0.25),), 0.5, closing_day=8) is not None
+
+
+def test_a_chance_of_just_the_probability_asked_for_is_no_risk():
+    fit = fitted(arrivals_of([100, 90, 80, 70]), model="auto")
+    chance = only(forecast_duration(fit, target_users=700, deadline=10)).arrival.probability_by_deadline
+    assert not only(forecast_duration(fit, target_users=700, deadline=10, probability=chance)).at_risk
+
+
+def test_a_trigger_target_on_totals_asks_for_a_log_even_if_the_model_has_triggers():
+    fit = straight(WEEK_OF_100)
+    arm = dataclasses.replace(fit.arms[0], parameters={"users_per_day": 100.0, "triggers_per_day": 300.0})
+    with pytest.raises(InputError, match="per-user log"):
+        forecast_duration(dataclasses.replace(fit, arms=(arm,)), target_triggers=900)

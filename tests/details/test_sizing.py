@@ -1,13 +1,16 @@
 """What a power calculation asks of each arm, says about it, and refuses."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from scipy.stats import norm
 
-from abforecast import InputError, Power, forecast_duration
+from abforecast import InputError, Power, forecast_duration, plan
 from abforecast.duration.power.sizing import sizing_of
 from abforecast.duration.power.ztest import Baseline
 from abforecast.duration.split import _round_plans, _users_on_a_common_day, checked_split, split_warnings
+from tests.conftest import HISTORY
 from tests.details.tracks import straight
 from tests.duration.test_planning import only
 from tests.pilots import arrivals_of
@@ -98,14 +101,16 @@ def test_only_the_ratios_of_a_split_matter():
         assert checked_split({"a": 3 * unit, "b": unit}) == pytest.approx({"a": 0.75, "b": 0.25})
 
 
-@pytest.mark.parametrize("plan", [(7, 1), (50, 30, 20), (60, 39, 1), (48.5, 48.5, 3), (2, 2, 96), (35, 32.5, 32.5)])
-def test_a_round_plan_is_among_those_tried(plan):
-    shares = np.array(plan) / sum(plan)
+@pytest.mark.parametrize(
+    "weights", [(7, 1), (50, 30, 20), (60, 39, 1), (55, 45, 1), (48.5, 48.5, 3), (2, 2, 96), (35, 32.5, 32.5)]
+)
+def test_a_round_plan_is_among_those_tried(weights):
+    shares = np.array(weights) / sum(weights)
     assert any(tried / tried.sum() == pytest.approx(shares, abs=2e-3) for tried in _round_plans(shares))
 
 
 def test_a_plan_in_steps_of_five_percent_is_no_mismatch():
-    assert not split_warnings(arms(a=50_000, b=35_000, c=15_000), None)
+    assert not split_warnings(arms(a=45_000, b=35_000, c=20_000), None)
 
 
 def test_an_arm_without_users_is_not_called_a_mismatch():
@@ -114,3 +119,22 @@ def test_an_arm_without_users_is_not_called_a_mismatch():
 
 def test_a_total_that_ends_later_is_read_on_a_straight_line_from_the_launch():
     assert _users_on_a_common_day([arrivals_of([300], [3]), arrivals_of([1000], [10])]).tolist() == [300, 300]
+
+
+def test_a_mismatch_is_sought_over_the_whole_test_whichever_arms_are_shown():
+    fit = straight(*arms(a=1000, b=870, control=1000))
+    shown = dataclasses.replace(fit, arms=fit.arms[2:], unshown=fit.arms[:2])
+    assert codes(only(forecast_duration(shown, target_users=9000)).warnings) == ["sample-ratio-mismatch"]
+
+
+def test_the_first_arm_is_the_control_even_when_it_is_not_shown():
+    fit = straight(*arms(a=100, b=100))
+    shown = dataclasses.replace(fit, arms=fit.arms[1:], unshown=fit.arms[:1])
+    assert only(forecast_duration(shown, power=MEAN)).control == "a"
+
+
+def test_a_plan_is_sized_for_its_own_split():
+    (experiment,) = plan(HISTORY, power=MEAN, split={"control": 1, "new": 3}, horizon=7).experiments
+    control = (Z_SUM * 35 / 2) ** 2 * (1 + 1 / 3)
+    assert [arm.target for arm in experiment.arms] == [np.ceil(control), np.ceil(3 * control)]
+    assert len(experiment.total_users.estimate) == 7
