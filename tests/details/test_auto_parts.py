@@ -15,7 +15,7 @@ from abforecast.models.auto.decay import Candidates, Decay, blend, fade, posteri
 from abforecast.models.auto.design import Design, Prior
 from abforecast.models.auto.gaps import life_table
 from abforecast.models.auto.paths import part_variances, paths_of
-from abforecast.models.auto.spread import DEGREES_OF_FREEDOM, ErrorTerms, LogSpread, count_noise
+from abforecast.models.auto.spread import DEGREES_OF_FREEDOM, ErrorTerms, LogSpread, count_noise, error_terms
 from abforecast.models.auto.steady import SteadyArrivals, SteadyLog
 from abforecast.models.auto.triggers import _levelled, first_visit_triggers, frequency_shares, steady_triggers
 from abforecast.models.auto.upsets import Upsets
@@ -289,3 +289,29 @@ def test_a_small_spike_takes_its_own_triggers_and_not_a_busy_days():
     matrix = np.vstack([COIN_TOSSES * [2, 2, 6, 2, 2], [[0, 0, 1, 0, 0]]])
     counts, _ = steady_triggers(steady(matrix, upsets=Upsets(spikes={3: 1})))
     assert 0.95 * 960 < counts[2] <= 960
+
+
+def test_few_returning_triggers_have_the_noise_of_their_own_count():
+    returning, _ = part_variances(*np.array([[10_000.0], [9900], [0], [0]]), split=0)
+    assert returning == pytest.approx(1 / 100, rel=0.03)
+
+
+def test_a_shorter_pilot_always_drifts_more_and_a_wary_one_more_still():
+    def drift(days, wary):
+        return error_terms(np.ones(1), days, np.zeros(1), 0.0, 0.0, wary=wary).drift[0]
+
+    widening = [drift(days, True) / drift(days, False) for days in (2, 4, 6, 7)]
+    assert widening == sorted(set(widening), reverse=True)
+    assert widening[-1] == 1
+
+
+def test_counts_by_frequency_have_the_doubt_of_the_last_horizon():
+    pilot = summary_of(np.tile(COIN_TOSSES, (30, 1)))
+    parameters = Decay(500, 0, 5, 0.5).parameters() | Upsets().parameters()
+    alone, among_others = (
+        Auto().predict(pilot, parameters, Settings(), horizons, 2).new_users_by_frequency.spread.variance
+        for horizons in (np.array([60.0]), np.array([1.0, 60.0]))
+    )
+    assert alone == pytest.approx(among_others)
+    new_users = Auto().predict(pilot, parameters, Settings(), np.array([60.0]), 0).new_users
+    assert (alone > new_users.spread.variance[-1]).all()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from abforecast.core.conditions import Conditions
-from abforecast.models.auto.arrivals import _clock_at, _weekend_hypotheses
+from abforecast.models.auto.arrivals import _clock_at, _traffic_clock, _weekend_hypotheses
 from abforecast.models.auto.rhythm import _trend, filled_in, rhythm_of
 from abforecast.models.auto.steady import SteadyArrivals
 from abforecast.models.auto.upsets import Upsets
@@ -117,3 +117,22 @@ def test_a_closing_weekend_is_as_short_as_it_is_below_the_days_before_it(power, 
     arrivals[5:] = 0.2 * arrivals[4] * (middles[5:] / 4.5) ** followed
     lengths = np.diff(_clock_at(arrivals_of(arrivals, start=MONDAY), np.arange(8.0), arrivals, 0.4))
     assert lengths == pytest.approx(np.array([1, 1, 1, 1, 1, 0.2, 0.2]) * 7 / 5.4, rel=1e-4)
+
+
+def test_a_pilot_that_ends_on_a_quiet_saturday_knows_it_by_the_date():
+    arrivals = np.array([1e6] * 5 + [2e5])
+    lengths = np.diff(_clock_at(arrivals_of(arrivals, start=MONDAY), np.arange(7.0), arrivals, 0.4))
+    assert lengths[-1] / lengths[0] == pytest.approx(0.2, rel=1e-4)
+
+
+def test_the_clock_is_the_mean_over_the_measures_of_a_quiet_day():
+    """Day 3 has half the traffic, which is quiet by two of the three measures."""
+    pilot = SteadyArrivals.of(arrivals_of([10**6, 10**6, 5 * 10**5, 10**6]), Conditions(), Upsets())
+    quiet = np.array([0, 1, 2, 2.5, 3.5]) * 4 / 3.5
+    assert _traffic_clock(pilot, (0.3, 0.6, 0.7)) == pytest.approx((np.arange(5) + 2 * quiet) / 3, rel=1e-4)
+
+
+def test_a_closed_sunday_of_the_first_week_is_like_its_saturday():
+    counts, coverage = np.array([100.0] * 5 + [30, 0]), np.array([1.0] * 6 + [0])
+    dated, undated = (filled_in(counts, coverage, 1.0, arrivals_of([1] * 7, start=day))[6] for day in (MONDAY, None))
+    assert 30 <= dated < undated < 100

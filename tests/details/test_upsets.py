@@ -10,7 +10,7 @@ from scipy import stats
 from abforecast.core.conditions import Conditions
 from abforecast.models.auto.steady import SteadyArrivals
 from abforecast.models.auto.upsets import Upsets
-from abforecast.models.auto.upsets.detection import _one_off_users, _spikes
+from abforecast.models.auto.upsets.detection import _one_off_users, _spikes, detect
 from abforecast.models.auto.upsets.events import (
     Event,
     Kind,
@@ -20,6 +20,7 @@ from abforecast.models.auto.upsets.events import (
     _peaks,
     _step_suspicion,
     _weighed,
+    search,
 )
 from abforecast.models.auto.upsets.evidence import Evidence, _typical_fall, evidence_of_arrivals, evidence_of_log
 from abforecast.models.auto.upsets.heavy_users import find_freaks
@@ -186,3 +187,50 @@ def test_an_inferred_step_holds_until_a_stated_one():
     upsets = Upsets(steps={1: 0.25, 4: 1.0})
     assert upsets.shares(Conditions(), None, 4).tolist() == [0.25, 0.25, 0.25, 1]
     assert upsets.shares(Conditions(allocation=((3, 0.5),)), None, 4).tolist() == [0.25, 0.25, 0.5, 0.5]
+
+
+def test_a_day_that_is_no_spike_does_not_hide_a_later_one():
+    events = (Event(Kind.SPIKE, 1, 1e-6, 1.0), Event(Kind.SPIKE, 2, 1.0, log(2)))
+    assert _spikes(Search(events), of_arrivals([200, 200, 400, 200]), None)[0].spikes == {3: pytest.approx(200)}
+
+
+def test_the_excess_that_is_reported_is_the_mean_over_its_causes():
+    events = (Event(Kind.SPIKE, 2, 0.5, log(2)), Event(Kind.BUSY_DAY, 2, 0.5, log(4)))
+    _, (notice,) = _spikes(Search(events), of_arrivals([200, 200, 400, 200]), None)
+    assert "400 users where about 150 are usual" in notice.message
+
+
+def test_a_lone_rise_on_the_last_day_is_a_spike_and_on_day_two_a_step():
+    last = search(of_log([1000] * 5 + [4000], [500] * 5), Kind.STEP)
+    assert last.any_step == 0
+    assert search(of_log([1000] + [4000] * 5, [500] + [2000] * 4), Kind.STEP).any_step > 0.5
+
+
+def test_three_days_are_enough_to_search():
+    assert search(of_log([1000, 4000, 1000]), None).events
+
+
+def test_the_launch_is_no_peak_in_arrivals_and_a_logs_second_busy_day_is_one():
+    assert not _peaks(of_arrivals([90_000, 9000, 7000, 6000, 5500]), np.arange(5))
+    assert _peaks(of_log([900, 900, 100, 100, 100, 100, 100], [900, 900, 100, 100, 100, 100]), np.arange(7)) == {
+        0: 1,
+        1: 1,
+    }
+
+
+def test_the_same_weekday_varies_together():
+    _, covariance, _ = of_log([100] * 10).backgrounds()
+    assert covariance[0, 0, 7] > covariance[0, 0, 6] == pytest.approx(covariance[0, 0, 8])
+
+
+def test_too_few_users_show_no_freak():
+    assert find_freaks(summary_of([[900, 900], [1, 2], [1, 0], [0, 1]]).activity).ids == 0
+
+
+def test_a_share_stated_on_the_last_day_overrules_an_inferred_ramp():
+    conditions = Conditions(allocation=((7, 1.0),))
+    ramp = steady(
+        np.vstack([np.tile(COIN_TOSSES, 2)[:, :7], *[np.tile(COIN_TOSSES, 2)[:, :7] * (np.arange(7) > 2)] * 4])
+    )
+    assert detect(ramp, Conditions())[0].steps
+    assert not detect(ramp, conditions)[0].steps
