@@ -1,4 +1,6 @@
-"""Score forecasts from a history on long logs: python benchmarks/accuracy/history_accuracy.py LOG.parquet... [--cache FOLDER]
+"""Score forecasts from a history on long logs.
+
+python benchmarks/accuracy/history_accuracy.py LOG.parquet... [--cache FOLDER]
 
 Each log has user_id, date and count. docs/history.md reports the result.
 """

@@ -1,4 +1,6 @@
-"""Choose the history's design on all logs but one, and score that one: python benchmarks/accuracy/history_tuning.py LOG...
+"""Choose the history's design on all logs but one, and score that one.
+
+python benchmarks/accuracy/history_tuning.py LOG...
 
 Each group of choices is varied around the default. The held-out lines are free of the luck of choosing among those
 candidates, though not of the model's form, which was developed on the logs of docs/history.md.

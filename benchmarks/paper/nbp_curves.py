@@ -1,4 +1,7 @@
-"""Forecasts of one draw from NBP, with fitted and with true parameters: python benchmarks/paper/nbp_curves.py FILE.png"""
+"""Forecasts of one draw from NBP, with fitted and with true parameters.
+
+python benchmarks/paper/nbp_curves.py FILE.png
+"""
 
 import argparse
 from pathlib import Path

@@ -1,4 +1,7 @@
-"""The time to draw from NBP and to fit it, against days, sigma and beta: python benchmarks/paper/nbp_timing.py FILE.png"""
+"""The time to draw from NBP and to fit it, against days, sigma and beta.
+
+python benchmarks/paper/nbp_timing.py FILE.png
+"""
 
 import argparse
 import time

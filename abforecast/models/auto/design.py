@@ -1,4 +1,7 @@
-"""The choices that shape auto's estimate. benchmarks/accuracy/auto_holdout.py scores them on data left out of the choice."""
+"""The choices that shape auto's estimate.
+
+benchmarks/accuracy/auto_holdout.py scores them on data left out of the choice.
+"""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""The choices that shape a forecast from a history. benchmarks/accuracy/history_tuning.py scores them on logs left out."""
+"""The choices that shape a forecast from a history.
+
+benchmarks/accuracy/history_tuning.py scores them on logs left out.
+"""
 
 from dataclasses import dataclass
 
