@@ -6,7 +6,7 @@
     python benchmarks/input/fuzz_input.py book -max_total_time=60     the XML of a workbook's sheet, and its conversion
     python benchmarks/input/fuzz_input.py delta -max_total_time=60    the log of a Delta table
     python benchmarks/input/fuzz_input.py read -max_total_time=300    whole files, through DuckDB
-    python benchmarks/input/fuzz_input.py cells -max_total_time=300   well-formed tables of odd times, counts and options
+    python benchmarks/input/fuzz_input.py cells -max_total_time=300   tables of odd times, counts and options
 
 Further arguments go to libFuzzer. An input that fails is saved as crash-* or timeout-* in the current folder.
 """
