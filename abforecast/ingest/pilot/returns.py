@@ -25,7 +25,7 @@ _RISE, _RISE_Z = 1.1, 2.0
 
 
 @dataclass(frozen=True)
-class Returns:
+class Repeats:
     """One pilot's users, over all its arms."""
 
     arrivals: Sequence[float]
@@ -44,7 +44,7 @@ class FirstExposures:
     """Whether it could as well be a whole log of users who hardly ever come back."""
 
 
-def as_first_exposures(returns: Returns, window: Window) -> FirstExposures | None:
+def as_first_exposures(returns: Repeats, window: Window) -> FirstExposures | None:
     """None if the log has every visit."""
     arrivals, active, users = returns.arrivals, returns.active, round(sum(returns.arrivals))
     hardly_any = MAX_RETURNING_SHARE * users

@@ -9,7 +9,7 @@ import numpy as np
 from abforecast.core.notices import Notice
 from abforecast.core.summary import Activity, Histogram, Summary
 from abforecast.ingest.pilot import steadiness
-from abforecast.ingest.pilot.returns import Returns, as_first_exposures
+from abforecast.ingest.pilot.returns import Repeats, as_first_exposures
 from abforecast.ingest.pilot.windows import Window
 from abforecast.ingest.shapes.parts import Parts
 from abforecast.ingest.sql.quoting import shown
@@ -47,7 +47,7 @@ def assemble(cohort: Cohort, parts: Parts, dated: bool, first_exposures: bool | 
     if first_exposures is None:
         returning = users - sum(_ones(activity.users_by_active_days) for activity in activities.values())
         repeating = users - sum(_ones(activity.users_by_total) for activity in activities.values())
-        if judged := as_first_exposures(Returns(arrivals, everyone, returning, repeating), window):
+        if judged := as_first_exposures(Repeats(arrivals, everyone, returning, repeating), window):
             first_exposures, may_be_one_off_users = True, judged.may_be_one_off_users
             shared.append(judged.warning)
     if crossers:

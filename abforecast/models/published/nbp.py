@@ -28,7 +28,7 @@ from abforecast.models.published.scaled_process import (
     BETA,
     SIGMA,
     C,
-    Outlook,
+    Expectation,
     R,
     ScaledProcess,
     arrival_terms,
@@ -77,7 +77,7 @@ class Nbp:
     def predict(
         self, summary: Summary, parameters: Parameters, settings: Settings, horizons: FloatArray, frequencies: int
     ) -> Prediction:
-        outlook = Outlook(self._process(summary, settings), parameters)
+        outlook = Expectation(self._process(summary, settings), parameters)
         activity = self._activity(summary)
         if activity is None:
             return Prediction(outlook.new_users(horizons))

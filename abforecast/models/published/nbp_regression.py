@@ -24,7 +24,7 @@ from abforecast.models.published.scaled_process import (
     BETA,
     SIGMA,
     C,
-    Outlook,
+    Expectation,
     R,
     ScaledProcess,
     arrival_terms,
@@ -118,4 +118,4 @@ class NbpRegression:
             process = ScaledProcess(lambda at: early(at) + terms(at), summary.users, summary.days, settings.fixed)
         else:
             process = ScaledProcess(terms, float(arrivals.sum()), summary.days, settings.fixed, growth.anchor)
-        return Prediction(Outlook(process, parameters).new_users(horizons))
+        return Prediction(Expectation(process, parameters).new_users(horizons))

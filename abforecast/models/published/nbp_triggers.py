@@ -20,7 +20,7 @@ from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.core.summary import Histogram
 from abforecast.models.numerics.special import log_beta
 from abforecast.models.numerics.surface import Columns
-from abforecast.models.published.scaled_process import Outlook
+from abforecast.models.published.scaled_process import Expectation
 
 DRAWS = 4000
 _SINGLED_OUT = 32
@@ -61,7 +61,7 @@ class _PilotOdds:
 class TriggerDraws:
     """Triggers up to 2**power days after the pilot. Each draw has its own parameters, from the posterior."""
 
-    outlook: Outlook
+    outlook: Expectation
     users_by_total: Histogram
     _returning: dict[int, FloatArray] = field(default_factory=dict)
     _arriving: dict[int, FloatArray] = field(default_factory=dict)

@@ -86,7 +86,7 @@ class ScaledProcess:
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class Expectation:
     """What a fitted process expects after the pilot."""
 
     process: ScaledProcess

@@ -13,7 +13,7 @@ from abforecast.models.numerics.parameters import check_fixed
 from abforecast.models.numerics.special import log_beta
 from abforecast.models.numerics.surface import Columns
 from abforecast.models.protocol import Estimate, Parameters, Prediction, Settings
-from abforecast.models.published.scaled_process import BETA, SIGMA, C, Outlook, ScaledProcess, arrival_terms
+from abforecast.models.published.scaled_process import BETA, SIGMA, C, Expectation, ScaledProcess, arrival_terms
 
 
 class Ssp:
@@ -38,7 +38,9 @@ class Ssp:
         self, summary: Summary, parameters: Parameters, settings: Settings, horizons: FloatArray, frequencies: int
     ) -> Prediction:
         process = _process(summary, settings)
-        return Prediction(Outlook(process, {**parameters, "r": 1.0}).new_users(horizons * process.days / summary.days))
+        return Prediction(
+            Expectation(process, {**parameters, "r": 1.0}).new_users(horizons * process.days / summary.days)
+        )
 
 
 def _process(summary: Summary, settings: Settings) -> ScaledProcess:

@@ -16,7 +16,7 @@ from abforecast.ingest.meaning.doubts.misreadings import placeholder_warnings
 from abforecast.ingest.meaning.doubts.pilots import PilotRows, pilots_of, scope_of, users_in
 from abforecast.ingest.meaning.doubts.rival_ids import rival_ids
 from abforecast.ingest.meaning.doubts.rival_times import review_time
-from abforecast.ingest.meaning.doubts.sampling.evidence import Evidence, Scope
+from abforecast.ingest.meaning.doubts.sampling.evidence import ColumnEvidence, RowScope
 from abforecast.ingest.pilot.cuts import Cut
 from abforecast.ingest.sql.engine import Engine, UnreadableError
 from abforecast.ingest.values.parsing import parsed_columns
@@ -31,12 +31,14 @@ def review_layout(engine: Engine, source: Source, layout: Layout, options: ReadO
     # If the fault is in a column that is used, the scan will meet it too.
     with suppress(UnreadableError):
         if layout.shape != AGGREGATE and options.time_column is None:
-            layout = review_time(Evidence(engine, source, layout), options)
+            layout = review_time(ColumnEvidence(engine, source, layout), options)
         if _lacks_arms(layout, options):
             scope = (
-                Scope(weight=users_in(parsed_columns(layout)["count"].sql)) if layout.shape == AGGREGATE else Scope()
+                RowScope(weight=users_in(parsed_columns(layout)["count"].sql))
+                if layout.shape == AGGREGATE
+                else RowScope()
             )
-            layout = arm_columns.with_arms_by_contents(Evidence(engine, source, layout, scope))
+            layout = arm_columns.with_arms_by_contents(ColumnEvidence(engine, source, layout, scope))
     return layout
 
 
@@ -66,7 +68,7 @@ def doubts_about_rows(engine: Engine, rows: Rows, options: ReadOptions, cuts: Se
 def _from_contents(engine: Engine, rows: Rows, pilots: Sequence[PilotRows], options: ReadOptions) -> Iterator[Notice]:
     # What a column means is the same throughout a file, and shows best in its largest experiment.
     layout, largest = rows.layout, max(pilots, key=lambda pilot: pilot.rows)
-    evidence = Evidence(engine, rows.source, layout, scope_of(rows, [largest], options))
+    evidence = ColumnEvidence(engine, rows.source, layout, scope_of(rows, [largest], options))
     if _lacks_arms(layout, options):
         found = list(arm_columns.unread_arms(evidence))
         if not found:

@@ -8,7 +8,7 @@ from abforecast.ingest.meaning.columns import AGGREGATE, Column, Layout
 from abforecast.ingest.meaning.doubts import words
 from abforecast.ingest.meaning.doubts.arm_values import is_no_arm
 from abforecast.ingest.meaning.doubts.flags import flag
-from abforecast.ingest.meaning.doubts.sampling.evidence import Evidence, as_label
+from abforecast.ingest.meaning.doubts.sampling.evidence import ColumnEvidence, as_label
 from abforecast.ingest.meaning.doubts.splits import MOST_ARMS, Split, split_of
 from abforecast.ingest.sql.quoting import listed, shown
 
@@ -16,7 +16,7 @@ _MOST_WORDLESS_ARMS = 4
 """Where no user has two rows, any column is constant for each user, and many even values are more likely a trait."""
 
 
-def with_arms_by_contents(evidence: Evidence) -> Layout:
+def with_arms_by_contents(evidence: ColumnEvidence) -> Layout:
     """The layout with an arm column, if exactly one column plainly holds the arms."""
     layout = evidence.layout
     plain = [column for column, split in _glanced(evidence) if _names_arms(split)]
@@ -48,7 +48,7 @@ def as_arm_column(layout: Layout, column: Column, values: list[str], undo: str) 
     )
 
 
-def unread_arms(evidence: Evidence) -> Iterator[Notice]:
+def unread_arms(evidence: ColumnEvidence) -> Iterator[Notice]:
     """A warning about the likeliest unused column, if any looks like the arms."""
     suspects = [(strength, column) for column, split in _glanced(evidence) if (strength := _strength(column, split))]
     for _, column in sorted(suspects, key=lambda suspect: -suspect[0]):
@@ -67,7 +67,7 @@ def unread_arms(evidence: Evidence) -> Iterator[Notice]:
             return
 
 
-def rival_arms(evidence: Evidence, arms: list[str]) -> Iterator[Notice]:
+def rival_arms(evidence: ColumnEvidence, arms: list[str]) -> Iterator[Notice]:
     """A column such as `group` was taken for the arms by its name, while another has the values of arms."""
     if words.have(words.CONTROL, arms) or words.have(words.TREATMENT, arms) or words.are_letters(arms):
         return
@@ -87,7 +87,7 @@ def rival_arms(evidence: Evidence, arms: list[str]) -> Iterator[Notice]:
             return
 
 
-def _glanced(evidence: Evidence) -> Iterator[tuple[Column, Split]]:
+def _glanced(evidence: ColumnEvidence) -> Iterator[tuple[Column, Split]]:
     for unused in evidence.unused:
         if 2 <= unused.distinct <= MOST_ARMS:
             split = split_of(evidence, unused.sample)
@@ -127,7 +127,7 @@ def _strength(column: Column, split: Split) -> int:
     return int(split.is_even or (split.is_planned and has_hint))
 
 
-def _repeats_totals(evidence: Evidence, split: Split) -> bool:
+def _repeats_totals(evidence: ColumnEvidence, split: Split) -> bool:
     """The same totals under each value are a row for each metric, which has a warning of its own."""
     is_same = evidence.layout.shape == AGGREGATE and len(set(split.users.values())) == 1
     return is_same and not words.have(words.CONTROL, split.values) and not words.are_letters(split.values)

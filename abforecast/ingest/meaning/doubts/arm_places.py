@@ -10,7 +10,7 @@ from abforecast.ingest.meaning.doubts import words
 from abforecast.ingest.meaning.doubts.arm_columns import as_arm_column
 from abforecast.ingest.meaning.doubts.flags import flag
 from abforecast.ingest.meaning.doubts.pilots import PilotRows
-from abforecast.ingest.meaning.doubts.sampling.evidence import Evidence, as_label
+from abforecast.ingest.meaning.doubts.sampling.evidence import ColumnEvidence, as_label
 from abforecast.ingest.meaning.doubts.splits import MOST_ARMS, Split, split_of
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.quoting import shown
@@ -35,7 +35,7 @@ def run_together(pilots: Sequence[PilotRows]) -> bool:
     return 2 <= len(pilots) <= MOST_ARMS and max(firsts) - min(firsts) <= 1 and max(lasts) - min(lasts) <= 1
 
 
-def arms_as_experiments(evidence: Evidence) -> Iterator[Notice]:
+def arms_as_experiments(evidence: ColumnEvidence) -> Iterator[Notice]:
     column = evidence.layout.roles["experiment"]
     split = split_of(evidence, evidence.look_at(as_label(column)))
     if _are_arms(split, evidence.layout):
@@ -47,7 +47,7 @@ def arms_as_experiments(evidence: Evidence) -> Iterator[Notice]:
         )
 
 
-def arms_in_files(evidence: Evidence) -> Iterator[Notice]:
+def arms_in_files(evidence: ColumnEvidence) -> Iterator[Notice]:
     source = evidence.source
     groups = _groups_of(source.origins)
     if not _may_be_arms(sorted(set(groups))):

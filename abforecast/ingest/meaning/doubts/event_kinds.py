@@ -10,8 +10,8 @@ from abforecast.core.notices import Notice
 from abforecast.ingest.meaning.columns import Column
 from abforecast.ingest.meaning.doubts import words
 from abforecast.ingest.meaning.doubts.flags import flag, is_filtered
-from abforecast.ingest.meaning.doubts.sampling.evidence import Evidence, Unused, as_label
-from abforecast.ingest.meaning.doubts.sampling.samples import Sample
+from abforecast.ingest.meaning.doubts.sampling.evidence import ColumnEvidence, Unused, as_label
+from abforecast.ingest.meaning.doubts.sampling.samples import RowSample
 from abforecast.ingest.sql.quoting import listed, shown
 from abforecast.options import ReadOptions
 
@@ -22,7 +22,7 @@ _FEWEST_EXPECTED = 20
 
 
 @dataclass(frozen=True)
-class Kind:
+class EventKind:
     """One value, and the users who have it. What is expected is so if each row drew its value by chance."""
 
     value: str
@@ -49,7 +49,7 @@ class Kind:
         return 0.1 <= self.reach <= 0.9 and (never_alone or (is_withheld and self.alone <= 0.5 * self.users))
 
 
-def mixed_events(evidence: Evidence, options: ReadOptions) -> Iterator[Notice]:
+def mixed_events(evidence: ColumnEvidence, options: ReadOptions) -> Iterator[Notice]:
     # Every event counts after an assignment, and so does every event that carries a PostHog flag.
     all_count = options.assignments is not None or "$feature/" in evidence.layout.names.get("arm", "")
     for unused in evidence.unused:
@@ -71,7 +71,7 @@ def mixed_events(evidence: Evidence, options: ReadOptions) -> Iterator[Notice]:
             return
 
 
-def _shortfall(kind: Kind) -> str:
+def _shortfall(kind: EventKind) -> str:
     if kind.reach < _NEARLY_ALL:
         return f"only {kind.reach:.0%} of the users have {shown(kind.value)}"
     return f"only {kind.from_the_start:.0%} of the users have {shown(kind.value)} on their first day"
@@ -92,7 +92,7 @@ def _sound_like_events(values: Sequence[str]) -> bool:
     return any(map(words.EXPOSURE.occur_in, values)) or words.EVENT_VALUE.describe(values)
 
 
-def _exposure(column: Column, kinds: list[Kind], is_glance: bool) -> Kind | None:
+def _exposure(column: Column, kinds: list[EventKind], is_glance: bool) -> EventKind | None:
     """The kind that most likely marks an exposure, if reading only that would change who is counted, or when."""
     values = [kind.value for kind in kinds]
     if len(kinds) < 2:
@@ -123,7 +123,7 @@ def _exposure(column: Column, kinds: list[Kind], is_glance: bool) -> Kind | None
     return next(iter(added), None)
 
 
-def _kinds(sample: Sample) -> list[Kind]:
+def _kinds(sample: RowSample) -> list[EventKind]:
     """The values, from the one that most users have."""
     sample = sample.filled
     labels, codes = sample.values.labels, sample.values.codes
@@ -149,7 +149,7 @@ def _kinds(sample: Sample) -> list[Kind]:
     for at in sorted(range(len(labels)), key=lambda at: -users[at])[:_MOST_KINDS]:
         busy = int(people[(1 - shares[at]) ** sizes < _BY_CHANCE].sum())
         kinds.append(
-            Kind(
+            EventKind(
                 value=labels[at],
                 reach=users[at] / everyone,
                 from_the_start=at_once[at] / everyone,

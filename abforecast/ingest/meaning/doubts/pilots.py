@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from abforecast.ingest.meaning.columns import AGGREGATE
-from abforecast.ingest.meaning.doubts.sampling.evidence import Scope, as_label
+from abforecast.ingest.meaning.doubts.sampling.evidence import RowScope, as_label
 from abforecast.ingest.pilot.cuts import Cut
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.values import zones
@@ -42,7 +42,7 @@ def pilots_of(cuts: Sequence[Cut]) -> list[PilotRows]:
     return pilots
 
 
-def scope_of(rows: Rows, pilots: Sequence[PilotRows], options: ReadOptions) -> Scope:
+def scope_of(rows: Rows, pilots: Sequence[PilotRows], options: ReadOptions) -> RowScope:
     """The rows of these experiments, from the first day of any of their pilots to the last."""
     roles, first, last = rows.layout.roles, min(pilot.first for pilot in pilots), max(pilot.last for pilot in pilots)
     moment = f"({rows.form.sql})"
@@ -55,7 +55,7 @@ def scope_of(rows: Rows, pilots: Sequence[PilotRows], options: ReadOptions) -> S
     if "experiment" in roles:
         condition = f"list_contains({quoting.texts(pilot.name for pilot in pilots)}, {as_label(roles['experiment'])})"
     weight = users_in(parsed_columns(rows.layout)["count"].sql) if rows.layout.shape == AGGREGATE else "1"
-    return Scope(condition, day, weight, (first, last))
+    return RowScope(condition, day, weight, (first, last))
 
 
 def users_in(count: str) -> str:

@@ -9,8 +9,8 @@ import numpy as np
 from abforecast.core.notices import Notice
 from abforecast.ingest.meaning.doubts import words
 from abforecast.ingest.meaning.doubts.flags import flag
-from abforecast.ingest.meaning.doubts.sampling.evidence import Evidence, Unused, as_label
-from abforecast.ingest.meaning.doubts.sampling.samples import Sample
+from abforecast.ingest.meaning.doubts.sampling.evidence import ColumnEvidence, Unused, as_label
+from abforecast.ingest.meaning.doubts.sampling.samples import RowSample
 from abforecast.ingest.sql.quoting import shown
 
 _FEWEST_IDS, _FEWEST_MERGED = 30, 10
@@ -37,7 +37,7 @@ class Merges:
         return self.across_arms <= 0.05 * self.merging
 
 
-def rival_ids(evidence: Evidence) -> Iterator[Notice]:
+def rival_ids(evidence: ColumnEvidence) -> Iterator[Notice]:
     for unused in evidence.unused:
         if not _may_be_id(unused) or not _is_suspect(unused):
             continue
@@ -89,7 +89,7 @@ def _is_suspect(unused: Unused) -> bool:
     return words.ID_NAME.occur_in(unused.name) or (repeaters > 0 and _sounds_like_id(unused))
 
 
-def _merges(sample: Sample) -> Merges:
+def _merges(sample: RowSample) -> Merges:
     ids, arm = max(len(sample.values.labels), 1), np.unique(sample.arm, return_inverse=True)[1]
     users, arms = (np.bincount(np.unique(of * ids + sample.values.codes) % ids) for of in (sample.person, arm))
     merging = users > 1

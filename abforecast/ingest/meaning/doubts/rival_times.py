@@ -10,8 +10,8 @@ from abforecast.errors import InputError
 from abforecast.ingest.meaning.columns import Column, Layout
 from abforecast.ingest.meaning.doubts import words
 from abforecast.ingest.meaning.doubts.flags import flag
-from abforecast.ingest.meaning.doubts.sampling.evidence import Evidence, Scope, Unused
-from abforecast.ingest.meaning.doubts.sampling.samples import Sample
+from abforecast.ingest.meaning.doubts.sampling.evidence import ColumnEvidence, RowScope, Unused
+from abforecast.ingest.meaning.doubts.sampling.samples import RowSample
 from abforecast.ingest.sql.quoting import shown
 from abforecast.ingest.values import fields, times, zones
 from abforecast.options import ReadOptions
@@ -45,7 +45,7 @@ class Comparison:
         return comes_first and self.before_any >= 0.25 and self.chosen_days >= 1.5 * self.other_days >= 3
 
 
-def review_time(evidence: Evidence, options: ReadOptions) -> Layout:
+def review_time(evidence: ColumnEvidence, options: ReadOptions) -> Layout:
     """The layout with the true time column, or with a warning where the data leaves it open."""
     layout, chosen = evidence.layout, evidence.layout.roles["time"]
     rivals = [unused.column for unused in evidence.unused if _may_be_rival(unused, chosen)]
@@ -53,7 +53,7 @@ def review_time(evidence: Evidence, options: ReadOptions) -> Layout:
         return layout
     if (chosen_day := _rough_day(evidence, chosen, options.date_format)) is None:
         return layout
-    evidence, doubted = evidence.within(Scope(day=chosen_day)), []
+    evidence, doubted = evidence.within(RowScope(day=chosen_day)), []
     for column in rivals:
         day = _rough_day(evidence, column, None)
         if day is None or not _is_doubtful(chosen, column, _compare(evidence.glance_at(day))):
@@ -111,7 +111,7 @@ def _is_doubtful(chosen: Column, other: Column, comparison: Comparison | None) -
     )
 
 
-def _rough_day(evidence: Evidence, column: Column, date_format: str | None) -> str | None:
+def _rough_day(evidence: ColumnEvidence, column: Column, date_format: str | None) -> str | None:
     """The day as the glance shows it to be written. ISO text needs no study if its offset may be ignored."""
     if column.type == "varchar" and date_format is None:
         day = f"(TRY_CAST(left({column.sql}, 10) AS DATE) - DATE '1970-01-01')"
@@ -123,7 +123,7 @@ def _rough_day(evidence: Evidence, column: Column, date_format: str | None) -> s
     return _day(evidence, evidence.glance.table, column, date_format)
 
 
-def _day(evidence: Evidence, relation: str, column: Column, date_format: str | None) -> str | None:
+def _day(evidence: ColumnEvidence, relation: str, column: Column, date_format: str | None) -> str | None:
     """SQL for the column's day in UTC, or None if it holds no dates that can be read without asking."""
     try:
         form = times.typed_form(column) or times.decide_form(evidence.engine, relation, column, date_format)
@@ -132,7 +132,7 @@ def _day(evidence: Evidence, relation: str, column: Column, date_format: str | N
     return {"second": f"({form.sql}) // {zones.DAY_SECONDS}", "date": form.sql}.get(form.unit)
 
 
-def _compare(sample: Sample) -> Comparison | None:
+def _compare(sample: RowSample) -> Comparison | None:
     days = np.array([*map(float, sample.values.labels), np.nan])[sample.values.codes]
     ranges = np.array([*sample.range_per_user(sample.day), *sample.range_per_user(days)])
     chosen, chosen_last, other, other_last = ranges[:, ~np.isnan(ranges).any(axis=0)]
@@ -154,7 +154,7 @@ def _compare(sample: Sample) -> Comparison | None:
     )
 
 
-def _reads_whole(evidence: Evidence, column: Column, options: ReadOptions) -> bool:
+def _reads_whole(evidence: ColumnEvidence, column: Column, options: ReadOptions) -> bool:
     """Whether the input would still be accepted with this time column, under the options as they were given."""
     relation = evidence.source.relation
     if options.date_format is not None or (day := _day(evidence, relation, column, None)) is None:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from abforecast.ingest.meaning.columns import AGGREGATE
-from abforecast.ingest.meaning.doubts.sampling.evidence import Evidence
-from abforecast.ingest.meaning.doubts.sampling.samples import Sample
+from abforecast.ingest.meaning.doubts.sampling.evidence import ColumnEvidence
+from abforecast.ingest.meaning.doubts.sampling.samples import RowSample
 from abforecast.ingest.sql.quoting import shown
 
 MOST_ARMS = 12
@@ -80,7 +80,7 @@ class Split:
         return ", ".join(shares[:6]) + (f" and {len(shares) - 6} more" if len(shares) > 6 else "")
 
 
-def split_of(evidence: Evidence, sample: Sample) -> Split:
+def split_of(evidence: ColumnEvidence, sample: RowSample) -> Split:
     sample = sample.filled
     labels, codes = sample.values.labels, sample.values.codes
     if not 2 <= len(labels) <= MOST_ARMS:

@@ -12,7 +12,7 @@ from abforecast.ingest.meaning.columns import Column, Layout
 from abforecast.ingest.meaning.doubts.sampling.samples import (
     ENOUGH_ROWS,
     Glance,
-    Sample,
+    RowSample,
     Values,
     draw_close_look,
     draw_glance,
@@ -25,7 +25,7 @@ _UNJUDGED_TYPES = {"list", "array", "map", "union", "struct", "blob", "variant",
 
 
 @dataclass(frozen=True)
-class Scope:
+class RowScope:
     """The rows that are judged, and what they mean, in SQL over the source's relation."""
 
     condition: str = "true"
@@ -41,7 +41,7 @@ class Unused:
     """A column without a role, as a glance shows it."""
 
     column: Column
-    sample: Sample
+    sample: RowSample
 
     @property
     def name(self) -> str:
@@ -74,15 +74,15 @@ def as_label(column: Column) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class ColumnEvidence:
     """Nothing is read until it is asked for, so an input with nothing to doubt costs no query."""
 
     engine: Engine
     source: Source
     layout: Layout
-    scope: Scope = Scope()
+    scope: RowScope = RowScope()
 
-    def within(self, scope: Scope) -> "Evidence":
+    def within(self, scope: RowScope) -> "ColumnEvidence":
         return replace(self, scope=scope)
 
     @property
@@ -98,17 +98,17 @@ class Evidence:
         samples = self._glance_at([column.sql for column in columns]) if columns else []
         return [Unused(*pair) for pair in zip(columns, samples, strict=True) if pair[1].values.labels]
 
-    def glance_at(self, value: str) -> Sample:
+    def glance_at(self, value: str) -> RowSample:
         return self._glance_at([value])[0]
 
-    def look_at(self, value: str, key: str | None = None) -> Sample:
+    def look_at(self, value: str, key: str | None = None) -> RowSample:
         """A close look, which keeps whole users, or all the rows of each `key`."""
         rows = f"(FROM {self.source.relation} WHERE {self._in_scope})"
         table = draw_close_look(self.engine, f"{self._selected}, {_text(value)} AS value", rows, key or self._key)
         user, arm, day, weight, texts = self.engine.arrays(f"SELECT * EXCLUDE (drawn_as) FROM {table}")
-        return Sample(user, arm, day, weight, Values.of(texts))
+        return RowSample(user, arm, day, weight, Values.of(texts))
 
-    def _glance_at(self, values: list[str]) -> list[Sample]:
+    def _glance_at(self, values: list[str]) -> list[RowSample]:
         known = self._drawn.values
         if new := [value for value in dict.fromkeys(values) if value not in known]:
             fetched = self._fetch(", ".join(f"{_text(value)} AS value_{at}" for at, value in enumerate(new)))
@@ -117,14 +117,14 @@ class Evidence:
         return [replace(frame, values=known[value][rows]) for value in values]
 
     @cached_property
-    def _frame(self) -> tuple[Sample, NDArray[np.bool_]]:
+    def _frame(self) -> tuple[RowSample, NDArray[np.bool_]]:
         """The glance's rows within the scope, or all of them if that would leave too few to suspect anything."""
         user, arm, day, weight, rows = self._fetch(f"{self._selected}, ({self.scope.condition}) IS TRUE AS is_judged")
         if self.scope.days is not None:
             rows = rows & (day >= self.scope.days[0]) & (day <= self.scope.days[1])
         if rows.sum() < ENOUGH_ROWS:
             rows = np.ones(len(rows), bool)
-        return Sample(user, arm, day, weight, Values([], np.full(len(rows), -1)), self.glance.blur)[rows], rows
+        return RowSample(user, arm, day, weight, Values([], np.full(len(rows), -1)), self.glance.blur)[rows], rows
 
     def _fetch(self, selected: str) -> list[np.ndarray]:
         # The engine keeps no order of its own, and a sort in NumPy is cheaper than one that carries text along.

@@ -46,7 +46,7 @@ class Values:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class RowSample:
     """Some rows, and one column's values in them."""
 
     user: IntArray
@@ -60,12 +60,12 @@ class Sample:
     blur: float = 0.0
     """How far a share may be off for reasons other than chance. 0 where users were drawn whole and at random."""
 
-    def __getitem__(self, rows: NDArray[np.bool_]) -> "Sample":
+    def __getitem__(self, rows: NDArray[np.bool_]) -> "RowSample":
         parts = {name: getattr(self, name)[rows] for name in ("user", "arm", "day", "weight", "values")}
         return replace(self, **parts)
 
     @property
-    def filled(self) -> "Sample":
+    def filled(self) -> "RowSample":
         return self[self.values.codes >= 0]
 
     @cached_property
