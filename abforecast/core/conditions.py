@@ -52,7 +52,14 @@ class Conditions:
         return factors
 
     def warnings(self, start: dt.date | None) -> tuple[Notice, ...]:
-        """A warning if the allocation is stated, but not from day 1."""
+        """A warning if the allocation is not stated from day 1, or if one of its steps has no effect."""
+        early = [share for day, share in _by_day_number(self.allocation, start, "--allocation").items() if day <= 1]
+        if len(early) > 1:
+            message = (
+                f"--allocation has {len(early)} steps on or before the launch on {start}, and only the last of them, "
+                f"{early[-1]:g}, counts. Check their dates, or count the days from the launch, as in 1=0.2."
+            )
+            return (Notice("allocation-before-launch", message),)
         first = min(self.steps(start), default=1)
         if first == 1:
             return ()

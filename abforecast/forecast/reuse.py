@@ -1,19 +1,21 @@
 """Answering from an earlier fit: choosing among its arms, and fitting its summaries again where that is needed."""
 
 import dataclasses
+import datetime as dt
 from collections.abc import Iterable
 
 from abforecast.core.conditions import Conditions
 from abforecast.core.notices import Skipped
 from abforecast.core.summary import Intake, Summary
+from abforecast.core.text import arm_label
 from abforecast.errors import InputError
 from abforecast.forecast.arms import check_settings, sorted_skipped
 from abforecast.forecast.conditions import in_order
-from abforecast.forecast.results import Fit
+from abforecast.forecast.results import ArmFit, Fit
 from abforecast.models.protocol import Settings
 from abforecast.options import ReadOptions
 
-_OPTIONS_FOR_FITS = ("experiment", "arm", "exclude_arm", "metric_column", "memory_limit")
+_OPTIONS_FOR_FITS = ("end", "experiment", "arm", "exclude_arm", "metric_column", "memory_limit")
 
 
 def narrowed(fit: Fit, options: ReadOptions) -> Fit:
@@ -31,6 +33,7 @@ def narrowed(fit: Fit, options: ReadOptions) -> Fit:
     _check_names("arm", options.exclude_arm, [*fit.pilots, *fit.skipped, *fit.unshown_skipped])
     if not arms and not skipped:
         raise InputError("--exclude-arm leaves no arm. Exclude fewer.")
+    _check_end(arms, options.end)
     unshown = [arm for arm in kept if not options.shows(arm.pilot.arm)]
     return dataclasses.replace(
         fit,
@@ -58,6 +61,17 @@ def _check_options(fit: Fit, options: ReadOptions) -> None:
     if options.metric_column and options.metric_column.casefold() not in map(str.casefold, held):
         holds = f"the metric {held.pop()}" if held else "no metric"
         raise InputError(f"The fit holds {holds}. Give --metric-column {options.metric_column} to `fit` instead.")
+
+
+def _check_end(arms: Iterable[ArmFit], end: dt.date | None) -> None:
+    """A fit cannot be cut again, but --end can still show that it is stale."""
+    for pilot in (arm.pilot for arm in arms):
+        if end is not None and (last := pilot.date_of(pilot.last_day)) != end:
+            ends = "has no dates" if last is None else f"ends on {last}"
+            raise InputError(
+                f"--end is {end}, but the fit's pilot for {arm_label(pilot.experiment, pilot.arm)} {ends}. Run `fit` "
+                "again, on data that reaches that day and with that --end."
+            )
 
 
 def _check_names(role: str, wanted: Iterable[str], arms: Iterable[Summary | Skipped]) -> None:

@@ -32,6 +32,7 @@ class Outlook:
     daily_rate: float
     target: int | None = None
     deadline: int | None = None
+    deadline_label: str = "deadline"
     """The last day of enrolment that makes it."""
 
     def at(self, day: float, ahead: FloatArray) -> float:
@@ -72,8 +73,11 @@ def duration_outlooks(fit: Fit, duration: Duration, experiments: Sequence[Experi
         closing_day = experiment.deadline_day and max(experiment.deadline_day - duration.observation_days, 0)
         if duration.target.kind == targets.TOTAL_USERS:
             outlooks = [_summed(outlooks, arm_label(experiment.experiment, "all arms"))]
+        label = "last day to enrol" if duration.observation_days else "deadline"
         marked = [
-            dataclasses.replace(outlook, target=arm.target or duration.target.count, deadline=closing_day)
+            dataclasses.replace(
+                outlook, target=arm.target or duration.target.count, deadline=closing_day, deadline_label=label
+            )
             for outlook, arm in zip(outlooks, experiment.arms, strict=False)
         ]
         yield from sorted(marked, key=lambda outlook: outlook.series.estimate[-1] / (outlook.target or 1))

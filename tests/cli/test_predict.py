@@ -199,3 +199,8 @@ def test_allow_accepts_one_warning_and_keeps_strict_for_the_rest(cli):
     allowed = cli("predict", *short, "--allow", "short-pilot")
     assert (allowed.code, "short-pilot" in allowed.err) == (0, True)
     assert cli("fit", *short, "--allow", "short-pilot").code == 0
+
+
+def test_markdown_says_why_strict_gave_no_answer(cli):
+    ran = cli("predict", SAMPLE, "--pilot-days", 2, "--strict", "--markdown")
+    assert (ran.code, ran.out.startswith("- short-pilot"), "**No answer: " in ran.out) == (2, True, True)

@@ -6,7 +6,7 @@ import pytest
 
 from tests.conftest import ROOT
 
-SIMULATION = runpy.run_path(str(ROOT / "benchmarks" / "power_simulations.py"))
+SIMULATION = runpy.run_path(str(ROOT / "benchmarks" / "accuracy" / "power_simulations.py"))
 
 
 @pytest.mark.parametrize("rule", SIMULATION["RULES"])

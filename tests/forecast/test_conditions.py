@@ -71,3 +71,13 @@ def test_a_fit_file_keeps_its_steps_and_takes_later_ones(cli):
     flags = ["--allocation", "1=0.5", "--allocation", "11=1", "--traffic", "2024-03-20=2"]
     assert stored == cli("predict", SAMPLE, *flags, "--json").document
     assert stored != cli("predict", "fit.json", "--json").document
+
+
+def test_a_step_in_the_wrong_year_is_not_dropped_in_silence(cli):
+    assert (
+        "allocation-before-launch"
+        in cli("predict", SAMPLE, "--allocation", "1=0.5", "--allocation", "2023-03-14=1").err
+    )
+    assert (
+        cli("predict", SAMPLE, "--allocation", "2024-03-01=0.5", "--allocation", "2024-03-14=1", "--strict").code == 0
+    )

@@ -33,6 +33,12 @@ def test_a_fit_file_can_be_narrowed_or_given_another_model(cli):
     cli("predict", "fit.json", SAMPLE).refused("Give it alone")
 
 
+def test_end_shows_that_a_fit_file_is_stale(cli):
+    cli("fit", SAMPLE, "--out", "fit.json")
+    assert cli("predict", "fit.json", "--end", "2024-03-10").code == 0
+    cli("predict", "fit.json", "--end", "2024-03-12").refused("ends on 2024-03-10", "Run `fit` again")
+
+
 def test_a_calibration_goes_from_benchmark_through_a_fit_file(cli):
     assert cli("benchmark", HISTORY, "--model", "auto", "--jobs", 1, "--save-calibration", "own.json").code == 0
     cli("fit", SAMPLE, "--calibration", "own.json", "--out", "fit.json")

@@ -51,12 +51,21 @@ class Output:
         for line in lines:
             tell("Warning", line)
         if self.strict and skipped:
-            raise InputError(f"--strict allows no skipped arm, and {first_skipped(skipped)}")
+            self._fail(f"--strict allows no skipped arm, and {first_skipped(skipped)}", lines)
         codes = dict.fromkeys(notice.code for _, notices in warnings for notice in notices)
         if self.strict and (failing := [code for code in codes if code not in self.allow]):
             flags = " ".join(f"--allow {code}" for code in failing)
-            raise InputError(f"--strict allows no warning. Act on those above, or accept them with {flags}.")
+            self._fail(f"--strict allows no warning. Act on those above, or accept them with {flags}.", lines)
         return lines
+
+    def _fail(self, reason: str, warnings: Sequence[str]) -> None:
+        from abforecast.report.console import layout, terminal
+
+        # A job's summary would otherwise be blank just when the data is in doubt.
+        if self.markdown:
+            listed = [layout.Notes(warnings)] if warnings else []
+            terminal.write(layout.for_markdown([*listed, layout.Paragraph(f"No answer: {reason}", "bold")]))
+        raise InputError(reason)
 
     def print(self, result: Result, summary: Callable[[], Iterable["Block"]], warnings: Sequence[str]) -> None:
         from abforecast.formats.writing.json_text import json_text

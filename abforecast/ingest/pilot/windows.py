@@ -74,7 +74,8 @@ class Calendar:
         # A product that is closed at weekends must be able to give a whole week.
         if zones.day_of(end) - days[-1] > max(end.weekday() - _FRIDAY, 0):
             raise InputError(
-                f"--end {end} is beyond the data, which ends on {self.name_of(days[-1])}. Give an earlier date."
+                f"--end {end} is beyond the data, which ends on {self.name_of(days[-1])}. If the export is stale, "
+                "refresh it. If it is whole, give an earlier date."
             )
 
     def name_of(self, day: int | np.integer) -> str:

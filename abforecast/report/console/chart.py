@@ -38,7 +38,7 @@ def chart(outlook: Outlook, *, unicode: bool) -> Text:
         legend.append(f"{target_line} target")
     if outlook.deadline is not None and outlook.deadline <= last_day:
         grid[:, round(outlook.deadline / last_day * (_COLUMNS - 1))] = deadline_line
-        legend.append(f"{deadline_line} deadline")
+        legend.append(f"{deadline_line} {outlook.deadline_label}")
     for column, day in enumerate(np.linspace(0, last_day, _COLUMNS)):
         mark = ahead if day > outlook.observed_days[-1] or not has_pilot else seen
         grid[row_of(outlook.at(day, outlook.series.estimate)), column] = mark

@@ -58,7 +58,7 @@ def _draw(axes: "Axes", outlook: Outlook, model: str) -> None:
     if outlook.target is not None:
         axes.axhline(outlook.target, color=_TARGET, label="Target")
     if outlook.deadline is not None:
-        axes.axvline(outlook.deadline, color=_DEADLINE, linestyle=":", label="Deadline")
+        axes.axvline(outlook.deadline, color=_DEADLINE, linestyle=":", label=outlook.deadline_label.capitalize())
     # The linear line may leave the panel: the scale belongs to the forecast.
     highest = max(float(curve.max()) for curve in (series.estimate, outlook.observed, *series.upper.values()))
     top = max(highest, outlook.target or 0, min(float(outlook.linear[-1]), 1.4 * highest))
