@@ -73,7 +73,10 @@ def faults_of(precedent: Precedent, match: Match, has_pilot: bool) -> Faults:
         )
         warnings.append(Notice("history-without-ids", message))
     if sign := _unlikeness(precedent, match):
-        message = f"{sign}, so the history counts for little. Check that it is the traffic that this test draws on."
+        message = (
+            f"{sign}, so the history counts for little. Check that it is the traffic that this test draws on, and "
+            "check any --allocation."
+        )
         warnings.append(Notice("history-unlike-pilot", message))
     unrelated = 1.0 if sign else match.unrelated
     level = (
