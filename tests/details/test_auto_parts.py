@@ -8,16 +8,16 @@ from abforecast.core.calibration import Widths
 from abforecast.core.conditions import Conditions
 from abforecast.models.auto import Auto
 from abforecast.models.auto import decay as decays
-from abforecast.models.auto.active_days import active_days_candidates, pairs_by_lag
+from abforecast.models.auto.active_days import active_days_candidates, burstiness, pairs_by_lag
 from abforecast.models.auto.admission import Admission
-from abforecast.models.auto.arrivals import expected_arrivals
+from abforecast.models.auto.arrivals import coverage_of, expected_arrivals
 from abforecast.models.auto.decay import Candidates, Decay, blend, fade, posterior_decay
 from abforecast.models.auto.design import Design, Prior
 from abforecast.models.auto.gaps import life_table
 from abforecast.models.auto.paths import part_variances, paths_of
 from abforecast.models.auto.spread import DEGREES_OF_FREEDOM, ErrorTerms, LogSpread, count_noise, error_terms
 from abforecast.models.auto.steady import SteadyArrivals, SteadyLog
-from abforecast.models.auto.triggers import _levelled, first_visit_triggers, frequency_shares, steady_triggers
+from abforecast.models.auto.triggers import _levelled, churn, first_visit_triggers, frequency_shares, steady_triggers
 from abforecast.models.auto.upsets import Upsets
 from abforecast.models.auto.upsets.heavy_users import find_freaks
 from abforecast.models.protocol import Settings
@@ -315,3 +315,54 @@ def test_counts_by_frequency_have_the_doubt_of_the_last_horizon():
     assert alone == pytest.approx(among_others)
     new_users = Auto().predict(pilot, parameters, Settings(), np.array([60.0]), 0).new_users
     assert (alone > new_users.spread.variance[-1]).all()
+
+
+def test_shares_are_multiples_of_the_last_days_and_factors_multiply():
+    pilot = arrivals_of([9] * 3)
+    assert Admission.of(pilot, Conditions(), Upsets(steps={1: 0.25, 3: 1.0})).shares.tolist() == [0.25, 0.25, 1]
+    assert Admission.of(pilot, Conditions(traffic=((2, 3.0),)), Upsets(busy_days={2: 2.0})).factors.tolist() == [
+        1,
+        6,
+        1,
+    ]
+
+
+def test_one_share_throughout_covers_each_period_as_its_traffic_does():
+    pilot = SteadyArrivals.of(arrivals_of([9] * 4), Conditions(traffic=((4, 0.0),)), Upsets())
+    assert coverage_of(pilot) == pytest.approx([1, 1, 1, 0])
+
+
+def test_a_closed_day_is_filled_in_as_a_usual_one():
+    log = steady(COIN_TOSSES * [1, 1, 0, 1, 1], Conditions(traffic=((3, 0.0),)))
+    assert log.usual == pytest.approx(160)
+
+
+def test_pairs_of_days_count_the_users_let_in_on_both():
+    """Half of the users have five days, and half have the last three."""
+    log = steady(np.vstack([COIN_TOSSES, COIN_TOSSES * [0, 0, 1, 1, 1]]), Conditions(allocation=((1, 0.5), (3, 1.0))))
+    assert pairs_by_lag(log) == pytest.approx(np.array([4 + 2, 3 + 1, 2, 1]) / 13)
+
+
+def test_a_growing_counts_bounds_never_fall_and_it_is_as_likely_as_its_part():
+    days = np.arange(2.0)
+    part = LogSpread(days, np.array([90.0, 100]), np.array([0.01, 4.0]), days)
+    lower = part.quantiles(np.array([0.1]))[0]
+    assert lower[1] == lower[0]
+    whole = LogSpread(days, np.array([1.0, 2]), np.full(2, 0.01), days, floors=(part,))
+    assert whole.at_least(200) == pytest.approx(part.at_least(200))
+
+
+def test_each_new_user_makes_at_least_the_smallest_visit():
+    users, triggers = paths_of(summary_of(3 * COIN_TOSSES), Decay(900, 1.0, 5, 1).parameters(), Conditions(), 2)
+    assert triggers.by_new_users == pytest.approx(3 * users.expected)
+
+
+def test_churn_is_the_burstiness_for_each_unit_of_log_lag():
+    """Five days have 4, 3, 2 and 1 pairs that are 1, 2, 3 and 4 days apart."""
+    log = steady(np.vstack([COIN_TOSSES, np.repeat([[1, 1, 0, 0, 0], [0, 0, 1, 1, 0], [0, 0, 0, 0, 1]], 50, axis=0)]))
+    assert churn(log) == pytest.approx(burstiness(log) / (np.log(2**3 * 3**2 * 4) / 10))
+    assert (churn(log) > 0, churn(steady(COIN_TOSSES[:, :2]))) == (True, 0)
+
+
+def test_without_one_day_users_a_newcomer_makes_the_smallest_visit():
+    assert first_visit_triggers(summary_of([[2, 2], [4, 4], [2, 2]]).activity) == 2

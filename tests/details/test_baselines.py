@@ -15,7 +15,7 @@ from abforecast.duration.power import baselines
 from abforecast.duration.power.baselines import DrawnUsers, baseline_path
 from abforecast.duration.power.ztest import Baseline
 from abforecast.models.protocol import Curve
-from tests.details.tracks import conversions, regulars, straight, tracks_of
+from tests.details.tracks import conversions, fitted, regulars, straight, tracks_of
 from tests.duration.test_joint import NormalSpread
 from tests.duration.test_planning import only
 from tests.pilots import arrivals_of, summary_of
@@ -235,3 +235,18 @@ def test_what_the_first_days_lack_does_not_decide_the_method():
     track = with_history(tracks_of(fit, 28)[0], history_of(5.0 * (DAYS >= 4), np.full(28, 3.0)))
     path = baseline_path(fit, [track], [0])
     assert (path.method, path.by_day.sd[3:]) == ("history", pytest.approx(20))
+
+
+def test_a_model_without_intervals_draws_the_baseline_without_error():
+    path = path_of(spenders(arrivals_of([100] * 4), 10.0, 2.0))
+    assert path.draw(DrawnUsers(Draws(), np.arange(3), np.full((1, 3), 500.0), [])).sd == pytest.approx(20)
+
+
+def test_small_totals_count_from_their_first_day():
+    path = path_of(spenders(arrivals_of([100] * 4), 1e-4 * DAYS[:4] ** 2, 2.0))
+    assert path.by_day.mean[:4] == pytest.approx(1e-4 * DAYS[:4] ** 2)
+
+
+def test_without_a_forecast_of_triggers_a_total_grows_with_the_days():
+    fit = fitted(spenders(summary_of(regulars(100, 4)), 10.0, 2.0), model="linear-recent")
+    assert baseline_path(fit, tracks_of(fit, 28), [0]).by_day.mean == pytest.approx(10)

@@ -105,7 +105,7 @@ def test_a_thinly_covered_day_is_trusted_less():
 
 def test_steady_growth_is_no_weekday_pattern():
     """A week's moving mean follows a straight line exactly, but for three days at each end."""
-    counts = 100 + 5 * np.arange(21.0)
+    counts = 100 + 5 * np.arange(14.0)
     assert _trend(counts)[3:-3] == pytest.approx(counts[3:-3])
 
 
@@ -136,3 +136,18 @@ def test_a_closed_sunday_of_the_first_week_is_like_its_saturday():
     counts, coverage = np.array([100.0] * 5 + [30, 0]), np.array([1.0] * 6 + [0])
     dated, undated = (filled_in(counts, coverage, 1.0, arrivals_of([1] * 7, start=day))[6] for day in (MONDAY, None))
     assert 30 <= dated < undated < 100
+
+
+def test_an_unseen_weekend_is_like_an_average_day():
+    rhythm = rhythm_of(np.array([90.0, 100, 110, 100]), np.zeros(4), arrivals_of([1] * 4, start=MONDAY))
+    assert rhythm.level * rhythm.pattern == pytest.approx([100, 100, 100, 90, 100, 110, 100])
+
+
+def test_a_closed_day_is_most_like_its_own_weekday():
+    counts, coverage = np.resize([100.0, 100, 200, 100, 100, 100, 100], 14), 1.0 * (np.arange(14) != 9)
+    assert filled_in(counts * coverage, coverage, 1.0, arrivals_of([1] * 14))[9] > (200 + 12 * 100) / 13 + 10
+
+
+def test_a_fall_in_the_second_week_is_no_weekend():
+    arrivals = np.array([1e6] * 8 + [2e5] * 2)
+    assert _clock_at(arrivals_of(arrivals), np.arange(11.0), arrivals, 0.4) == pytest.approx(np.arange(11))

@@ -189,3 +189,30 @@ def test_a_trigger_target_on_totals_asks_for_a_log_even_if_the_model_has_trigger
     arm = dataclasses.replace(fit.arms[0], parameters={"users_per_day": 100.0, "triggers_per_day": 300.0})
     with pytest.raises(InputError, match="per-user log"):
         forecast_duration(dataclasses.replace(fit, arms=(arm,)), target_triggers=900)
+
+
+def test_the_last_user_of_a_sum_is_still_to_come():
+    tracks = tracks_of(straight(WEEK_OF_100, WEEK_OF_50), 10)
+    slow = [dataclasses.replace(track, ahead=Curve(np.array([0.1, 0.3, 0.6]))) for track in tracks]
+    assert goals.summed(slow, 1051).overall.chances[7:].tolist() == [0, 0, 1]
+
+
+def test_a_target_already_reached_has_its_real_day_on_the_straight_line_too():
+    pilot = arrivals_of([400, 100, 50, 50], start=dt.date(2024, 3, 4))
+    experiment = only(forecast_duration(straight(pilot), target_users=450))
+    assert (experiment.arrival.linear_day, experiment.date_of(2)) == (2, dt.date(2024, 3, 5))
+
+
+def test_nobody_is_counted_before_the_first_total():
+    assert tracks_of(straight(arrivals_of([300, 100], [3, 4])), 5)[0].observed.tolist() == [0, 0, 300, 400]
+
+
+def test_a_target_out_of_reach_has_no_fewer_weeks_than_one_just_ahead():
+    assert len(week_ends(140, None, None, 500)) > len(week_ends(140, 141, None, 500))
+
+
+@pytest.mark.parametrize(("target", "at_risk"), [(350, False), (1200, True)])
+def test_a_share_is_advised_only_for_a_deadline_at_risk(target, at_risk):
+    fit = fitted(arrivals_of([100, 90, 80, 70]), model="auto")
+    experiment = only(forecast_duration(fit, target_users=target, deadline=10, allocation={1: 0.1}))
+    assert (experiment.at_risk, experiment.needed_allocation is not None) == (at_risk, at_risk)

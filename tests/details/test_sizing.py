@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from abforecast import InputError, Power, forecast_duration, plan
+from abforecast import InputError, Power, ReadOptions, forecast_duration, plan
 from abforecast.duration.power.sizing import sizing_of
 from abforecast.duration.power.ztest import Baseline
 from abforecast.duration.split import _round_plans, _users_on_a_common_day, checked_split, split_warnings
@@ -67,6 +67,7 @@ def test_a_week_leaves_out_what_the_target_does_not_define():
 
     rate, mean = first_week(baseline_rate=0.1, mde=0.1), first_week(baseline_mean=1, baseline_sd=3, mde=0.1)
     assert (rate.baseline, rate.baseline_sd, mean.baseline, mean.baseline_sd) == (0.1, None, 1, 3)
+    assert mean.detectable_effect == pytest.approx(Z_SUM * 3 * np.sqrt(2 / 700))
     no_mean = first_week(baseline_sd=3, mde_absolute=0.1)
     assert no_mean.baseline is no_mean.detectable_effect is None
     assert no_mean.detectable_absolute_effect == pytest.approx(Z_SUM * 3 * np.sqrt(2 / 700))
@@ -138,3 +139,14 @@ def test_a_plan_is_sized_for_its_own_split():
     control = (Z_SUM * 35 / 2) ** 2 * (1 + 1 / 3)
     assert [arm.target for arm in experiment.arms] == [np.ceil(control), np.ceil(3 * control)]
     assert len(experiment.total_users.estimate) == 7
+
+
+def test_without_a_deadline_no_effect_is_given_for_one():
+    experiment = only(forecast_duration(straight(*arms(a=100, b=100)), power=MEAN))
+    assert experiment.detectable_effect_by_deadline is experiment.detectable_absolute_effect_by_deadline is None
+
+
+@pytest.mark.parametrize("options", [ReadOptions(arm="control"), ReadOptions(pilot_days=7)])
+def test_a_plan_refuses_each_option_of_a_pilot(options):
+    with pytest.raises(InputError, match="no pilot"):
+        plan(HISTORY, target_users=100, options=options)

@@ -18,6 +18,7 @@ from abforecast.models.auto.upsets.events import (
     _is_confounded,
     _odd_days,
     _peaks,
+    _same_weekday,
     _step_suspicion,
     _weighed,
     search,
@@ -234,3 +235,24 @@ def test_a_share_stated_on_the_last_day_overrules_an_inferred_ramp():
     )
     assert detect(ramp, Conditions())[0].steps
     assert not detect(ramp, conditions)[0].steps
+
+
+def test_level_days_and_days_within_noise_are_no_peaks():
+    assert not _peaks(of_log([900] * 7), np.arange(7))
+    assert not _peaks(of_log([900, 900, 1800, 900, 900], variance=4.0), np.arange(5))
+
+
+def test_a_weekday_recurs_every_seven_days():
+    assert np.flatnonzero(_same_weekday(of_log([9] * 16), 8)).tolist() == [1, 8, 15]
+
+
+def test_without_dates_the_first_weekend_tried_is_where_returns_are_low():
+    shares, prior = of_log([100] * 7, [50, 50, 10, 2, 10, 50])._weekends()
+    assert shares[1].tolist() == [0, 0, 0, 1, 1, 0, 0]
+    # The five placings that are not tried are each as likely as these.
+    assert prior[0] + 7 * prior[1] == pytest.approx(1)
+
+
+def test_returns_into_a_closed_day_and_out_of_it_say_nothing():
+    evidence = evidence_of_log(steady(COIN_TOSSES, Conditions(traffic=((1, 0.0), (4, 0.0)))))
+    assert (evidence.variance > 1).tolist() == [1, 0, 0, 1, 0, 1, 0, 1, 1]
