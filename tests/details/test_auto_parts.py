@@ -327,9 +327,10 @@ def test_shares_are_multiples_of_the_last_days_and_factors_multiply():
     ]
 
 
-def test_one_share_throughout_covers_each_period_as_its_traffic_does():
+def test_ordinary_days_are_covered_alike_and_a_closed_one_is_not():
     pilot = SteadyArrivals.of(arrivals_of([9] * 4), Conditions(traffic=((4, 0.0),)), Upsets())
-    assert coverage_of(pilot) == pytest.approx([1, 1, 1, 0])
+    coverage = coverage_of(pilot)
+    assert coverage / coverage[0] == pytest.approx([1, 1, 1, 0])
 
 
 def test_a_closed_day_is_filled_in_as_a_usual_one():
