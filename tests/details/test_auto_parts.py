@@ -10,7 +10,7 @@ from abforecast.models.auto import Auto
 from abforecast.models.auto import decay as decays
 from abforecast.models.auto.active_days import active_days_candidates, burstiness, pairs_by_lag
 from abforecast.models.auto.admission import Admission
-from abforecast.models.auto.arrivals import coverage_of, expected_arrivals
+from abforecast.models.auto.arrivals import arrivals_estimator, coverage_of, expected_arrivals
 from abforecast.models.auto.decay import Candidates, Decay, blend, fade, posterior_decay
 from abforecast.models.auto.design import Design, Prior
 from abforecast.models.auto.gaps import life_table
@@ -367,3 +367,20 @@ def test_churn_is_the_burstiness_for_each_unit_of_log_lag():
 
 def test_without_one_day_users_a_newcomer_makes_the_smallest_visit():
     assert first_visit_triggers(summary_of([[2, 2], [4, 4], [2, 2]]).activity) == 2
+
+
+def test_rarer_frequencies_have_lower_bounds_and_more_doubt():
+    pilot = summary_of(np.tile(COIN_TOSSES, (30, 1)))
+    curve = Auto().predict(pilot, Decay(220, 0, 5, 0.5).parameters(), Settings(), np.ones(1), 2).new_users_by_frequency
+    common, rare = np.argsort(-curve.estimate)
+    assert (common, curve.spread.variance[rare] > curve.spread.variance[common]) == (0, True)
+    lower = curve.spread.quantiles(np.array([0.1]))[0]
+    assert lower[rare] < lower[common]
+
+
+def test_exact_arrivals_give_their_own_curve_at_the_pilots_end():
+    """The launch day is doubled, which must not move the rate of 1 / sqrt(1 + t) at t = 8."""
+    arrivals = np.diff(2e6 * np.sqrt(1 + np.arange(9.0))) * [2, *[1] * 7]
+    pilot = SteadyArrivals.of(arrivals_of(arrivals.round()), Conditions(), Upsets())
+    found = arrivals_estimator(pilot, (0.4,))(np.array([[0.5]]), np.array([[1.0]]))
+    assert (*np.exp(found.log_rate), *found.scale) == pytest.approx((1e6 / 3, 9), rel=1e-4)

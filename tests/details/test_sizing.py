@@ -7,6 +7,7 @@ import pytest
 from scipy.stats import norm
 
 from abforecast import InputError, Power, ReadOptions, forecast_duration, plan
+from abforecast.core.notices import Skipped
 from abforecast.duration.power.sizing import sizing_of
 from abforecast.duration.power.ztest import Baseline
 from abforecast.duration.split import _round_plans, _users_on_a_common_day, checked_split, split_warnings
@@ -150,3 +151,9 @@ def test_without_a_deadline_no_effect_is_given_for_one():
 def test_a_plan_refuses_each_option_of_a_pilot(options):
     with pytest.raises(InputError, match="no pilot"):
         plan(HISTORY, target_users=100, options=options)
+
+
+def test_an_experiment_with_a_skipped_arm_has_an_empty_day_and_no_verdict_on_its_split():
+    fit = dataclasses.replace(straight(*arms(a=1000, b=870)), skipped=(Skipped(None, "c", "It has no users."),))
+    experiment = only(forecast_duration(fit, target_users=9000))
+    assert (experiment.arrival.day.estimate, experiment.warnings) == (None, ())
