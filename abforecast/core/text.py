@@ -11,7 +11,7 @@ _MARKDOWN_SYNTAX = re.compile(r"[\\`*_\[\]|~#$!]")
 _MARKDOWN_ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
 # GitHub finds mentions, references, addresses and emoji after it has undone escapes, but never inside code.
 _WORD = re.compile(r"([\w@#][\w@#:/.?=%+-]*[\w/]|:[\w+-]+:(?![\w@#:]))")
-_LINKED = re.compile(r"@\w|#\d|://|www\.|\bGH-\d|:[a-z_+-][\w+-]*:", re.IGNORECASE)
+_LINKED = re.compile(r"@\w|#\d|://|www\.|GH-\d|:[a-z_+-][\w+-]*:", re.IGNORECASE)
 _DIRECTION_OVERRIDES = frozenset({"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"})
 
 

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -109,14 +110,20 @@ def forecast_arms(fit: Fit, horizon: int, levels: tuple[float, ...], frequencies
     # Each task carries its own arm, so the others need not travel to the workers with it.
     bare = dataclasses.replace(fit, arms=(), skipped=(), unshown=(), unfitted=())
     found = map_arms(partial(_forecast_arm, bare, horizon, levels, frequencies), fit.arms, jobs)
-    arms = tuple(arm for arm in found if isinstance(arm, ArmForecast))
+    arms = tuple(
+        ArmForecast(arm.pilot, **fields)
+        for arm, fields in zip(fit.arms, found, strict=True)
+        if isinstance(fields, dict)
+    )
     skipped = [*fit.skipped, *(arm for arm in found if isinstance(arm, Skipped))]
     return Forecast(fit.model, levels, arms, sorted_skipped(skipped, others_left=bool(arms)), fit.reading)
 
 
 def _forecast_arm(
     fit: Fit, horizon: int, levels: tuple[float, ...], frequencies: int, arm: ArmFit
-) -> ArmForecast | Skipped:
+) -> dict[str, Any] | Skipped:
+    """The fields of an ArmForecast but for the pilot, which need not travel back from a worker."""
+
     def optional(curve: Curve | None) -> Series | None:
         return None if curve is None else series_of(curve, levels)
 
@@ -125,18 +132,17 @@ def _forecast_arm(
         prediction = predict_arm(fit, arm, horizons, frequencies)
     except CannotForecastError as error:
         return Skipped(arm.pilot.experiment, arm.pilot.arm, str(error))
-    return ArmForecast(
-        pilot=arm.pilot,
-        method=arm.method,
-        parameters=arm.parameters,
-        warnings=warnings_of(arm, prediction),
-        days=arm.pilot.last_day + horizons,
-        new_users=series_of(prediction.new_users, levels),
-        triggers=optional(prediction.triggers),
-        returning_triggers=optional(prediction.returning_triggers),
-        new_user_triggers=optional(prediction.new_user_triggers),
-        new_users_by_frequency=optional(prediction.new_users_by_frequency if frequencies else None),
-    )
+    return {
+        "method": arm.method,
+        "parameters": arm.parameters,
+        "warnings": warnings_of(arm, prediction),
+        "days": arm.pilot.last_day + horizons,
+        "new_users": series_of(prediction.new_users, levels),
+        "triggers": optional(prediction.triggers),
+        "returning_triggers": optional(prediction.returning_triggers),
+        "new_user_triggers": optional(prediction.new_user_triggers),
+        "new_users_by_frequency": optional(prediction.new_users_by_frequency if frequencies else None),
+    }
 
 
 def series_of(curve: Curve, levels: Sequence[float]) -> Series:

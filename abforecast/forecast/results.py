@@ -1,7 +1,9 @@
 """Fits and forecasts: the immutable results that every output format is drawn from."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+
+import numpy as np
 
 from abforecast.core.arrays import FloatArray
 from abforecast.core.notices import Notice, Reading, Skipped
@@ -59,6 +61,17 @@ class Series:
             {level: bound + known for level, bound in self.lower.items()},
             {level: bound + known for level, bound in self.upper.items()},
         )
+
+    def __reduce__(self) -> tuple[Callable[..., "Series"], tuple[object, ...]]:
+        # One array passes between processes several times faster than five.
+        rows = [self.estimate, *self.lower.values(), *(self.upper[level] for level in self.lower)]
+        return _series_from, (tuple(self.lower), len(self.estimate), np.array(rows, dtype=np.float64).tobytes())
+
+
+def _series_from(levels: tuple[float, ...], points: int, packed: bytes) -> Series:
+    estimate, *bounds = np.frombuffer(bytearray(packed)).reshape(1 + 2 * len(levels), points)
+    lower, upper = bounds[: len(levels)], bounds[len(levels) :]
+    return Series(estimate, dict(zip(levels, lower, strict=True)), dict(zip(levels, upper, strict=True)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,13 +4,15 @@ import math
 import multiprocessing
 import os
 import signal
+import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from abforecast.errors import InputError
 
@@ -20,7 +22,9 @@ Result = TypeVar("Result")
 _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _FEWEST_ARMS = 400
 """Fewer than these are done sooner than another process can start."""
-_BATCHES_PER_JOB = 8
+_BATCHES_PER_JOB = 16
+_inherited: list[Any] = []
+"""In a forked worker, the function and its arms."""
 
 
 def core_count() -> int:
@@ -41,12 +45,23 @@ def workers(jobs: int) -> Iterator[Workers]:
     if jobs == 1:
         yield Workers(None)
         return
-    # Workers start afresh, since DuckDB's threads make a fork unsafe, and read these limits as they import NumPy.
+    # Workers start afresh, since DuckDB may be at work when they do, and read these limits as they import NumPy.
     before = {name: os.environ[name] for name in _THREAD_LIMITS if name in os.environ}
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
     pool = ProcessPoolExecutor(min(jobs, 4 * core_count()), multiprocessing.get_context("spawn"), _start_worker)
     try:
-        yield Workers(pool)
+        with _stopping(pool):
+            yield Workers(pool)
+    finally:
+        for name in _THREAD_LIMITS:
+            del os.environ[name]
+        os.environ.update(before)
+
+
+@contextmanager
+def _stopping(pool: ProcessPoolExecutor) -> Iterator[None]:
+    try:
+        yield
     except BrokenProcessPool:
         raise InputError(
             "A worker process stopped, perhaps for lack of memory. Try --jobs 1. "
@@ -54,9 +69,6 @@ def workers(jobs: int) -> Iterator[Workers]:
         ) from None
     finally:
         pool.shutdown(cancel_futures=True)
-        for name in _THREAD_LIMITS:
-            del os.environ[name]
-        os.environ.update(before)
 
 
 def map_arms(function: Callable[[Task], Result], arms: Sequence[Task], jobs: int) -> list[Result]:
@@ -65,9 +77,35 @@ def map_arms(function: Callable[[Task], Result], arms: Sequence[Task], jobs: int
     jobs = min(jobs, len(arms) // (_FEWEST_ARMS // 2))
     if jobs < 2:
         return list(map(function, arms))
+    batch = math.ceil(len(arms) / jobs / _BATCHES_PER_JOB)
+    if sys.platform == "linux" and threading.active_count() == 1:
+        return _map_in_forks(function, arms, jobs, batch)
     with workers(jobs) as started:
         assert started.pool is not None
-        return list(started.pool.map(function, arms, chunksize=math.ceil(len(arms) / jobs / _BATCHES_PER_JOB)))
+        return list(started.pool.map(function, arms, chunksize=batch))
+
+
+def _map_in_forks(function: Callable[[Task], Result], arms: Sequence[Task], jobs: int, batch: int) -> list[Result]:
+    """A fork has the libraries and the arms already, which saves a fifth of a portfolio's time.
+
+    It is safe here because the reading is over, and the models use nothing that another thread could hold.
+    """
+    context = multiprocessing.get_context("fork")
+    pool = ProcessPoolExecutor(min(jobs, 4 * core_count()), context, _inherit, (function, arms))
+    with _stopping(pool), warnings.catch_warnings():
+        # Python warns of the libraries' idle threads.
+        warnings.filterwarnings("ignore", ".*multi-threaded.*", DeprecationWarning)
+        return list(pool.map(_run_inherited, range(len(arms)), chunksize=batch))
+
+
+def _inherit(function: Callable[[Any], Any], arms: Sequence[Any]) -> None:
+    _start_worker()
+    _inherited[:] = [function, arms]
+
+
+def _run_inherited(index: int) -> Any:
+    function, arms = _inherited
+    return function(arms[index])
 
 
 def check_jobs(jobs: int) -> None:

@@ -1,6 +1,8 @@
 import pyarrow as pa
+import pytest
 
 import abforecast
+from abforecast.forecast import workers
 from tests.conftest import SAMPLE
 
 
@@ -29,12 +31,14 @@ def test_an_arm_is_unshown_by_arm_and_removed_by_exclude_arm():
     assert [pilot.arm for pilot in removed.pilots] == ["control"]
 
 
-def test_several_processes_give_what_one_does():
+@pytest.mark.parametrize("threads", [1, 2], ids=["forked", "started afresh"])
+def test_several_processes_give_what_one_does(threads, monkeypatch):
+    monkeypatch.setattr(workers.threading, "active_count", lambda: threads)
     rows = [
         {"experiment": f"e{number:03}", "day": day, "new_users": 500 + number - 40 * day}
         for number in range(400)
         for day in range(1, 2 if number == 7 else 5)
     ]
-    one, two = (abforecast.predict(pa.Table.from_pylist(rows), model="linear", jobs=jobs).to_dict() for jobs in (1, 2))
+    one, two = (abforecast.predict(pa.Table.from_pylist(rows), horizon=2, jobs=jobs).to_dict() for jobs in (1, 2))
     assert (len(two["forecasts"]), two["skipped"][0]["experiment"]) == (399, "e007")
     assert one == two
