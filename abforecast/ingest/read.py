@@ -90,6 +90,10 @@ def read_cases(
             rows = load(engine, inputs, options)
             if isinstance(rows, SummaryTable):
                 raise InputError("A summary does not say what followed its pilot. Give the log itself for a backtest.")
+            if start := backtests.quiet_start(rows, options, schedule):
+                options = replace(options, start=start)
+                rows = load(engine, inputs, options)
+                assert isinstance(rows, Rows)
             return backtests.cases_in(engine, rows, options, schedule)
 
 

@@ -1,5 +1,6 @@
 """Pilots from the past with what followed each, all from one reading and one reduction."""
 
+import datetime as dt
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -17,6 +18,7 @@ from abforecast.ingest.meaning.doubts import doubts_about_rows
 from abforecast.ingest.pilot.audit import audit
 from abforecast.ingest.pilot.cuts import Cut
 from abforecast.ingest.pilot.selection import select_experiments
+from abforecast.ingest.pilot.strays import FAR_DAYS
 from abforecast.ingest.pilot.windows import Calendar, Window, calendar_of
 from abforecast.ingest.shapes.arms import with_warnings
 from abforecast.ingest.shapes.assembly import Cohort, assemble
@@ -24,6 +26,7 @@ from abforecast.ingest.shapes.totals import Totals, sound_until
 from abforecast.ingest.shapes.user_log import events_in, reduce_cohorts
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.values import zones
 from abforecast.ingest.values.examples import examples_in
 from abforecast.ingest.values.rows import Rows
 from abforecast.ingest.values.survey import ExperimentRows
@@ -57,6 +60,15 @@ class _Followed:
     cohort: Cohort
     first_day: int
     follow_up_days: int
+
+
+def quiet_start(rows: Rows, options: ReadOptions, schedule: Schedule) -> dt.date | None:
+    """The first day of a long log that began with a trickle. Rolling windows count from there, unlike a launch."""
+    rolls = schedule.stride != 0 and rows.layout.shape != AGGREGATE and "experiment" not in rows.layout.roles
+    stray, days = rows.first_stray_day, rows.survey.cells.traffic.days
+    if not rolls or options.start is not None or stray is None or not len(days):
+        return None
+    return zones.date_of(stray) if rows.dated and 0 < days[0] - stray <= FAR_DAYS else None
 
 
 def cases_in(engine: Engine, rows: Rows, options: ReadOptions, schedule: Schedule) -> tuple[Case, ...]:

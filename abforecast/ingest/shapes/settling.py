@@ -70,7 +70,8 @@ def _without_strays(rows: Rows, amounts: FloatArray | IntArray, options: ReadOpt
     survey = rows.survey
     if (real := strays.real_days(survey, amounts, options, rows.dated)) is None:
         return rows
-    arms = np.unique(survey.cells.arm[real.strays_in(survey)]).tolist()
+    stray_cells = survey.cells[real.strays_in(survey)]
+    arms = np.unique(stray_cells.arm).tolist()
     numbers = {survey.names[arm][0] or "": survey.experiment_numbers[arm] for arm in arms}
     bounds = quoting.table(
         {"name": "VARCHAR", "first": "BIGINT", "last": "BIGINT"},
@@ -81,4 +82,5 @@ def _without_strays(rows: Rows, amounts: FloatArray | IntArray, options: ReadOpt
         rows,
         survey=strays.without_strays(survey, real, rows.dated).renumbered(),
         usable=f"(FROM {rows.usable} ANTI JOIN ({bounds}) AS bounds ON {is_stray})",
+        first_stray_day=min(stray_cells.day.tolist(), default=None),
     )

@@ -57,6 +57,8 @@ class Rows:
     """How many rows the input has, if a profile or an option left some out before the survey."""
     may_have_odd_ids: bool = True
     """False once it is known that no id is short or ends in .0, which spares a search for such ids."""
+    first_stray_day: int | None = None
+    """The earliest day of the rows that were left out as stray."""
 
     @property
     def dated(self) -> bool:

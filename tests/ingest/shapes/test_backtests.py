@@ -78,3 +78,13 @@ def test_an_aggregate_is_followed_at_the_rows_observed_until_a_large_dip():
 def test_a_schedule_past_the_limits_is_refused(schedule):
     with pytest.raises(InputError):
         cases_of(daily_table(), **schedule)
+
+
+def test_windows_count_from_the_first_day_of_a_log_that_begins_with_a_trickle():
+    first = dt.date(2024, 1, 1)
+    rows = [{"user_id": 0, "date": first}]
+    rows += [
+        {"user_id": user + 9 * day, "date": first + dt.timedelta(day)} for day in range(4, 30) for user in range(99)
+    ]
+    cases = read_cases([pa.Table.from_pylist(rows)], ReadOptions(), pilot_days=[7], stride=10, follow_up_days=1)
+    assert [(case.first_day, case.pilot.start.day) for case in cases] == [(1, 1), (11, 11), (21, 21)]
