@@ -3,8 +3,8 @@
 import datetime as dt
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol
+from dataclasses import dataclass, fields, is_dataclass
+from typing import Any, ClassVar, Protocol, TypeVar, cast
 
 from abforecast.core.arguments import check_fields
 
@@ -105,6 +105,15 @@ class ReadOptions:
         """The columns chosen by hand, by role. An empty name says that no column has the role."""
         names = {role: getattr(self, f"{role}_column") for role in self.ROLES}
         return {role: name for role, name in names.items() if name is not None}
+
+
+Part = TypeVar("Part")
+
+
+def part_of(options: object, kind: type[Part]) -> Part:
+    """The options that one stage of reading takes. `kind` is a dataclass whose fields are named as the flags are."""
+    assert is_dataclass(kind)
+    return cast(Part, kind(**{field.name: getattr(options, field.name) for field in fields(kind)}))
 
 
 DEFAULT_MODEL = "auto"

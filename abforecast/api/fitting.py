@@ -6,7 +6,7 @@ from pathlib import Path
 
 from abforecast.core.arguments import checked
 from abforecast.core.calibration import Calibration
-from abforecast.core.summary import Intake
+from abforecast.core.experiment import Intake
 from abforecast.errors import InputError
 from abforecast.forecast import arms, reuse
 from abforecast.forecast.conditions import ByDay, conditions_from

@@ -8,7 +8,7 @@ import numpy as np
 
 from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.core.history import History
-from abforecast.core.notices import Notice, Reading, Skipped
+from abforecast.core.notices import Notice
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,16 +137,3 @@ class Summary:
             return None
         ordinal = self.start.toordinal() + math.ceil(day) - 1
         return dt.date.fromordinal(ordinal) if ordinal <= dt.date.max.toordinal() else None
-
-
-@dataclass(frozen=True, eq=False)
-class Intake:
-    """Everything read from one input, sorted by experiment and arm."""
-
-    summaries: tuple[Summary, ...]
-    skipped: tuple[Skipped, ...]
-    reading: Reading
-    unshown: tuple[Summary, ...] = ()
-    """The arms that --arm did not choose. They are still a part of the test."""
-    unshown_skipped: tuple[Skipped, ...] = ()
-    """The arms that --arm did not choose, and that have no result either."""

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from abforecast.core.arrays import FloatArray
+from abforecast.core.experiment import Intake
 from abforecast.core.limits import MAX_FREQUENCIES, MAX_HORIZON_DAYS
 from abforecast.core.notices import Notice, Skipped
-from abforecast.core.summary import Intake, Summary
+from abforecast.core.summary import Summary
 from abforecast.errors import CannotForecastError, InputError
 from abforecast.forecast.conditions import without_explained_warnings
 from abforecast.forecast.results import ArmFit, ArmForecast, Fit, Forecast, Series

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
+from abforecast.core.experiment import Experiment, Intake
 from abforecast.core.history import History
 from abforecast.core.notices import Notice, Skipped
-from abforecast.core.summary import Intake, Summary
 from abforecast.errors import InputError
 from abforecast.models.history.replay import replayed_users
 from abforecast.options import ReadOptions
@@ -45,13 +45,10 @@ def with_history(
         >>> with_history(pilots, ["sample_data/before_launch.parquet"], ReadOptions()).summaries[0].history.counts.days
         56
     """
-    from abforecast.ingest.history.arms import beside_pilots
     from abforecast.ingest.history.days import Launch
     from abforecast.ingest.history.read import read_histories
 
-    experiments: dict[str | None, list[Summary]] = {}
-    for arm in (*intake.summaries, *intake.unshown):
-        experiments.setdefault(arm.experiment, []).append(arm)
+    experiments = {one.name: one.arms for one in intake.experiments if one.arms}
     if not experiments:
         return intake
     launches = {
@@ -61,19 +58,23 @@ def with_history(
     with _blaming_the_history():
         found = read_histories(sources, replace(options, metric_column=metric), launches, progress)
     doubts = tuple(Notice(notice.code, f"In the history: {notice.message}") for notice in found.warnings)
-    attached: dict[Summary, Summary] = {}
-    for name, arms in experiments.items():
-        history = found.by_experiment.get(name)
+
+    def attach(experiment: Experiment) -> Experiment:
+        if not experiment.arms:
+            return experiment
+        history = found.by_experiment.get(experiment.name)
         if history is None:
-            message = f"{found.refusals[name]} The pilot is used alone. Give --history the weeks before this launch."
-            notices: tuple[Notice, ...] = (Notice("history-missing", message),)
+            cure = "The pilot is used alone. Give --history the weeks before this launch."
+            notices: tuple[Notice, ...] = (Notice("history-missing", f"{found.refusals[experiment.name]} {cure}"),)
         else:
-            notices = (*doubts, *([_UNDATED] if history.start is None or arms[0].start is None else []))
-        for arm, joined in zip(arms, beside_pilots(arms, history), strict=True):
-            kept = tuple(notice for notice in arm.warnings if not _is_about_a_history(notice))
-            attached[arm] = replace(joined, warnings=kept + notices)
-    summaries, unshown = (tuple(attached[arm] for arm in arms) for arms in (intake.summaries, intake.unshown))
-    return replace(intake, summaries=summaries, unshown=unshown)
+            notices = (*doubts, *([_UNDATED] if history.start is None or experiment.arms[0].start is None else []))
+        arms = (
+            replace(arm, warnings=(*(one for one in arm.warnings if not _is_about_a_history(one)), *notices))
+            for arm in experiment.arms
+        )
+        return replace(experiment, arms=tuple(arms)).with_history(history)
+
+    return replace(intake, experiments=tuple(map(attach, intake.experiments)))
 
 
 def before_launch(
@@ -120,7 +121,7 @@ def before_launch(
         for name, reason in found.refusals.items()
         for arm in shares
     ]
-    return Intake(tuple(arms), tuple(skipped), found.reading)
+    return Intake.of(arms, skipped, found.reading)
 
 
 def first_week_users(history: History) -> float:

@@ -5,8 +5,9 @@ import datetime as dt
 from collections.abc import Iterable
 
 from abforecast.core.conditions import Conditions
+from abforecast.core.experiment import Intake
 from abforecast.core.notices import Skipped
-from abforecast.core.summary import Intake, Summary
+from abforecast.core.summary import Summary
 from abforecast.core.text import arm_label
 from abforecast.errors import InputError
 from abforecast.forecast.arms import check_settings, sorted_skipped
@@ -110,13 +111,6 @@ def with_settings(fit: Fit, settings: Settings) -> Fit:
 def intake_of(fit: Fit) -> Intake:
     """What was read, including the arms that the fit's own model skipped."""
     unfitted = {(pilot.experiment, pilot.arm) for pilot in fit.unfitted}
-    shown = {(arm.pilot.experiment, arm.pilot.arm) for arm in fit.arms}
-    shown |= {(arm.experiment, arm.arm) for arm in fit.skipped}
-    pilots = sorted(fit.pilots, key=lambda pilot: (pilot.experiment or "", pilot.arm or ""))
-    return Intake(
-        summaries=tuple(pilot for pilot in pilots if (pilot.experiment, pilot.arm) in shown),
-        skipped=tuple(arm for arm in fit.skipped if (arm.experiment, arm.arm) not in unfitted),
-        reading=fit.reading,
-        unshown=tuple(pilot for pilot in pilots if (pilot.experiment, pilot.arm) not in shown),
-        unshown_skipped=tuple(arm for arm in fit.unshown_skipped if (arm.experiment, arm.arm) not in unfitted),
-    )
+    hidden = {arm.pilot.arm for arm in fit.unshown} | {arm.arm for arm in fit.unshown_skipped}
+    skipped = (arm for arm in (*fit.skipped, *fit.unshown_skipped) if (arm.experiment, arm.arm) not in unfitted)
+    return Intake.of(fit.pilots, skipped, fit.reading, lambda arm: arm not in hidden)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from abforecast.core.experiment import Intake
 from abforecast.core.notices import Reading
-from abforecast.core.summary import Intake, Metric
+from abforecast.core.summary import Metric
 from abforecast.duration.track import track_of
 from abforecast.forecast.arms import fit_arms
 from abforecast.models.protocol import Settings
@@ -11,7 +12,7 @@ from tests.pilots import arrivals_of
 
 
 def fitted(*pilots, model):
-    return fit_arms(Intake(pilots, (), Reading("aggregate")), model, Settings())
+    return fit_arms(Intake.of(pilots, (), Reading("aggregate")), model, Settings())
 
 
 def straight(*pilots):

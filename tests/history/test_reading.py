@@ -102,7 +102,7 @@ def test_each_experiment_takes_its_own_history_or_one_serves_all():
     assert (first.history.days_to_launch, first.history.counts.days) == (21, 26)
     assert plain(second.history) == plain(history_of(MATRIX[:, :33], 28))
     own = pa.concat_tables([log_of(BEFORE[:300], -28, experiment="late"), log_of(BEFORE, -28, experiment="other")])
-    lacking, served = with_history(replace(pilots, summaries=(first, second)), [own], PLAIN).summaries
+    lacking, served = with_history(pilots.of((first, second), (), pilots.reading), [own], PLAIN).summaries
     assert plain(served.history) == plain(history_of(BEFORE[:300]))
     assert lacking.history is None
     assert "history-missing" in codes(lacking)

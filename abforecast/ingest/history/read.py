@@ -18,6 +18,7 @@ from abforecast.ingest.history.daily_users import as_totals
 from abforecast.ingest.history.days import Days, Launch, choose_days, days_of_summary
 from abforecast.ingest.history.one_arm import summarise_as_one_arm
 from abforecast.ingest.history.options import format_options, names_columns, plain_options, with_columns
+from abforecast.ingest.loading import load
 from abforecast.ingest.meaning.columns import AGGREGATE
 from abforecast.ingest.meaning.doubts import doubts_about_rows
 from abforecast.ingest.option_checks import check_options
@@ -25,7 +26,6 @@ from abforecast.ingest.pilot.audit import audit
 from abforecast.ingest.pilot.cuts import Cut
 from abforecast.ingest.pilot.selection import select_experiments
 from abforecast.ingest.pilot.windows import Calendar, Window, calendar_of
-from abforecast.ingest.read import load
 from abforecast.ingest.shapes.summary_table import SummaryTable, read_summary
 from abforecast.ingest.shapes.totals import Totals
 from abforecast.ingest.sql.engine import Engine, Progress, open_engine

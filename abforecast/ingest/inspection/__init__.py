@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+from abforecast.core.experiment import Intake
 from abforecast.core.inspection import InspectedArm, InspectedColumn, InspectedDay, Inspection
 from abforecast.core.notices import Findings, Reading
-from abforecast.core.summary import Intake
 from abforecast.errors import InputError
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.inspection import pins

@@ -8,9 +8,10 @@ import numpy as np
 
 from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.core.consistency import is_consistent_activity
+from abforecast.core.experiment import Intake
 from abforecast.core.limits import MAX_ARMS
 from abforecast.core.notices import Findings, Reading
-from abforecast.core.summary import Activity, Intake
+from abforecast.core.summary import Activity
 from abforecast.errors import InputError
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import SUMMARY, Layout

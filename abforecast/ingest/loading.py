@@ -1,0 +1,88 @@
+"""The first half of reading: from the inputs to their parsed rows."""
+
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import replace
+
+from abforecast.ingest.files.inputs import Inputs, gather_inputs, naming_files
+from abforecast.ingest.files.relation import Source, open_source
+from abforecast.ingest.meaning import doubts
+from abforecast.ingest.meaning.assignments import join_assignments, options_for_log
+from abforecast.ingest.meaning.columns import Layout, is_summary, recognise
+from abforecast.ingest.meaning.filters import exclude_arms, filter_rows, name_arms_by_file
+from abforecast.ingest.meaning.layouts import lay_out
+from abforecast.ingest.meaning.nests import open_named
+from abforecast.ingest.meaning.platforms import apply_profile, choose_profile, drop_non_arms, warn_of_no_arm
+from abforecast.ingest.meaning.sieve import Sieve, with_source
+from abforecast.ingest.shapes.reshape import reshape
+from abforecast.ingest.shapes.settling import settle_rows
+from abforecast.ingest.shapes.summary_table import SummaryTable, load_summary_table
+from abforecast.ingest.sql.engine import Engine, UnreadableError
+from abforecast.ingest.values.rows import Rows, load_rows
+from abforecast.options import ReadOptions
+
+Observer = Callable[[Engine, Source | Layout | Rows], None]
+
+
+def ignore(_engine: Engine, _value: Source | Layout | Rows) -> None:
+    pass
+
+
+def load(engine: Engine, inputs: Inputs, options: ReadOptions, observe: Observer = ignore) -> Rows | SummaryTable:
+    """Scan the input. Text is scanned where it lies, and is rewritten first only if that fails."""
+    given = options.assignments
+    tables = None
+    if given is not None:
+        tables = gather_inputs(engine, given if isinstance(given, list | tuple) else [given])
+    with naming_files(replace(inputs, files=[*inputs.files, *tables.files])) if tables else nullcontext():
+        try:
+            return _scan(engine, inputs, tables, options, observe)
+        except UnreadableError:
+            if not (inputs.has_text or (tables and tables.has_text)):
+                raise
+        tables = tables and replace(tables, rewrite_text=True)
+        return _scan(engine, replace(inputs, rewrite_text=True), tables, options, observe)
+
+
+def _scan(
+    engine: Engine, inputs: Inputs, assignments: Inputs | None, options: ReadOptions, observe: Observer
+) -> Rows | SummaryTable:
+    source = open_source(engine, inputs, options)
+    observe(engine, source)
+    if is_summary(source.columns):
+        return load_summary_table(engine, source, recognise(source.columns, options), options)
+
+    source = open_named(engine, source, options)
+    sieve = filter_rows(engine, source, options)
+    long_form, options = reshape(engine, sieve.kept, options)
+    sieve = with_source(engine, sieve, long_form)
+    if options.arm_per_file:
+        sieve = name_arms_by_file(sieve)
+
+    of_log = options if assignments is None else options_for_log(sieve.source, options)
+    if profile := choose_profile(engine, sieve.source, options):
+        sieve = apply_profile(engine, sieve, profile, of_log, exposures_only=assignments is None)
+    observe(engine, sieve.kept)
+    layout = lay_out(engine, sieve, of_log)
+    if profile:
+        sieve, layout = drop_non_arms(engine, sieve, profile, layout), replace(layout, profile=profile.name)
+    if assignments is not None:
+        table = open_source(engine, assignments, replace(options, sheet=()))
+        sieve, layout = join_assignments(engine, sieve, layout, table, options)
+
+    layout = doubts.review_layout(engine, sieve.kept, layout, options)
+    if profile:
+        layout = warn_of_no_arm(engine, sieve, profile, layout, options)
+    rows = _rows_of(engine, sieve, layout, options, observe)
+    if (revised := doubts.review_names(rows, options)) is not None:
+        return _rows_of(engine, sieve, revised, options, observe)
+    return rows
+
+
+def _rows_of(engine: Engine, sieve: Sieve, layout: Layout, options: ReadOptions, observe: Observer) -> Rows:
+    sieve = exclude_arms(engine, sieve, layout, options)
+    observe(engine, sieve.kept)
+    observe(engine, layout)
+    rows = settle_rows(engine, load_rows(engine, sieve, layout, options), options)
+    observe(engine, rows)
+    return rows
