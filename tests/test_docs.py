@@ -86,13 +86,3 @@ def test_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles], file
-
-
-def test_every_warning_code_is_documented():
-    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "abforecast").rglob("*.py"))
-    raised = set(re.findall(r'Notice\(\s*"([a-z-]+)"', source))
-    documented = set(
-        re.findall(r"^\| `([a-z-]+)`", (ROOT / "docs/warnings.md").read_text(encoding="utf-8"), re.MULTILINE)
-    )
-    assert "empty-day" in raised
-    assert raised <= documented

@@ -44,6 +44,5 @@ def inspect(data: _Data, *, reading: ReadOptions, output: Output, config: Config
         raise InputError(found.refusal)
     if found.skipped:
         raise InputError(f"--strict allows no skipped arm, and {first_skipped(found.skipped)}")
-    if failing := dict.fromkeys(notice.code for notice in found.warnings if notice.code not in output.allow):
-        flags = " ".join(f"--allow {code}" for code in failing)
+    if flags := output.flags_to_allow(found.warnings):
         raise InputError(f"--strict allows no warning. Act on those in the report, or accept them with {flags}.")

@@ -3,9 +3,78 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 STOPPED = "stopped"
 """The code of the one warning that a deadline check cannot pass with."""
+
+Kind = Literal["data", "traffic", "setup", "model"]
+"""The input may be broken or misread; something happened, and the forecast allows for it; the test as described is
+doubtful; or the model has little to go on."""
+
+KIND_OF_CODE: Mapping[str, Kind] = {
+    "allocation-assumed": "setup",
+    "allocation-before-launch": "setup",
+    "allocation-contradicted": "setup",
+    "arm-gap": "data",
+    "arms-as-experiments": "data",
+    "arms-in-files": "data",
+    "bad-rows": "data",
+    "boundary-fit": "model",
+    "control-assumed": "setup",
+    "cumulative-dip": "data",
+    "doubtful-time": "data",
+    "empty-day": "traffic",
+    "falling-forecast": "model",
+    "few-users": "model",
+    "first-exposures": "data",
+    "heavy-tail": "model",
+    "heavy-user": "traffic",
+    "history-holes": "data",
+    "history-missing": "setup",
+    "history-short": "model",
+    "history-stale": "setup",
+    "history-undated": "data",
+    "history-unlike-pilot": "setup",
+    "history-without-ids": "model",
+    "large-mde": "setup",
+    "merged-ids": "data",
+    "missing-arm": "data",
+    "mixed-events": "data",
+    "negative-forecast": "model",
+    "new-to-site": "data",
+    "no-exposures": "data",
+    "no-returns": "model",
+    "not-an-arm": "data",
+    "partial-first-day": "traffic",
+    "partial-last-day": "traffic",
+    "partial-week": "data",
+    "placeholder-id": "data",
+    "ramp": "traffic",
+    "repeated-totals": "data",
+    "running-total": "data",
+    "sample-ratio-mismatch": "setup",
+    "short-pilot": "model",
+    "similar-arms": "data",
+    "similar-ids": "data",
+    "single-arm": "setup",
+    "spike": "traffic",
+    "stopped": "data",
+    "stray-rows": "data",
+    "table-folder": "data",
+    "total-arm": "data",
+    "traffic-drop": "traffic",
+    "traffic-jump": "traffic",
+    "unfinished-write": "data",
+    "unmatched-filter": "data",
+    "unnamed-totals": "data",
+    "unread-arm": "data",
+    "unread-assignment-time": "data",
+    "unread-count": "data",
+    "unread-files": "data",
+    "users-in-two-arms": "data",
+}
+"""Every warning's code, in order of name. docs/warnings.md explains each."""
 
 
 @dataclass(frozen=True)
@@ -16,6 +85,11 @@ class Notice:
     message: str
     days: tuple[int, ...] = field(default=(), compare=False)
     """The day numbers that it is about, where a stated allocation or a known busy day could explain it."""
+    kind: Kind = field(default="data", init=False)
+    """It follows from the code. One that this release does not know, from a later one's fit file, is about data."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "kind", KIND_OF_CODE.get(self.code, self.kind))
 
 
 @dataclass(frozen=True)

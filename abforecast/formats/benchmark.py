@@ -19,6 +19,7 @@ from abforecast.benchmark.results import (
     Tally,
 )
 from abforecast.core import versions
+from abforecast.core.notices import KIND_OF_CODE, Kind
 from abforecast.formats.common import DECIMALS
 from abforecast.formats.fields import Document, Field, Json, Many, PerLevel, attribute, attributes_of, level_names
 from abforecast.formats.writing.json_text import write_json
@@ -76,6 +77,10 @@ def _seconds(run: _Run) -> Json | None:
     return {model: _rounded(seconds) for model, seconds in run.result.seconds_per_case.items()} if run.timings else None
 
 
+def _warning_kinds(run: _Run) -> dict[str, Kind]:
+    return {code: KIND_OF_CODE[code] for code in sorted({code for one in run.result.outcomes for code in one.warnings})}
+
+
 _SCORE = _row_document("Score", attributes_of(Score))
 _DURATION_SCORE = _row_document(
     "DurationScore",
@@ -117,6 +122,7 @@ BENCHMARK = Document[_Run](
         Field("seconds_per_case", dict[str, float] | None, _seconds, "Null without --timings."),
         Field("cases", Many(_CASE), _rows("outcomes"), "Each forecast of a count beside what happened."),
         Field("duration_cases", Many(_DURATION_CASE), _rows("duration_outcomes")),
+        Field("warning_kinds", dict[str, Kind], _warning_kinds, "The kind of each code in the cases.", added=True),
     ],
     "Backtests: each model's forecasts from past pilots, and their scores. A null horizon is a case's last day.",
     versions.BENCHMARK,

@@ -114,7 +114,12 @@ def _rebuilding(record: type, within: tuple[type, ...] = ()) -> Any:
 
     title = f"Inner{record.__name__}" if record in within else record.__name__
     model = _model(Document(title, list(map(finite, attributes_of(record)))))
-    return Annotated[model, pydantic.AfterValidator(lambda read: record(**given(read)))]
+    derived = {field.name for field in dataclasses.fields(record) if not field.init}
+
+    def rebuilt(read: pydantic.BaseModel) -> object:
+        return record(**{name: value for name, value in given(read).items() if name not in derived})
+
+    return Annotated[model, pydantic.AfterValidator(rebuilt)]
 
 
 def _optional_dataclass(kind: Any) -> type | None:

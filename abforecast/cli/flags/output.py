@@ -1,12 +1,13 @@
 """Where a result goes: the last step of fit, predict and duration."""
 
+import difflib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, get_args
 
 from abforecast.cli.flags import shared
-from abforecast.core.notices import Notice, Skipped
+from abforecast.core.notices import KIND_OF_CODE, Kind, Notice, Skipped
 from abforecast.core.versions import Result
 from abforecast.errors import InputError
 
@@ -33,6 +34,7 @@ class Output:
         from abforecast.formats.writing.atomic import check_not_input, check_output
         from abforecast.report.plots.figures import check_plot
 
+        _point_out_unknown(self.allow)
         if self.json and self.markdown:
             raise InputError("--json and --markdown both take standard output. Choose one; --out writes JSON too.")
         if self.out is not None:
@@ -52,11 +54,14 @@ class Output:
             tell("Warning", line)
         if self.strict and skipped:
             self._fail(f"--strict allows no skipped arm, and {first_skipped(skipped)}", lines)
-        codes = dict.fromkeys(notice.code for _, notices in warnings for notice in notices)
-        if self.strict and (failing := [code for code in codes if code not in self.allow]):
-            flags = " ".join(f"--allow {code}" for code in failing)
+        if self.strict and (flags := self.flags_to_allow(notice for _, notices in warnings for notice in notices)):
             self._fail(f"--strict allows no warning. Act on those above, or accept them with {flags}.", lines)
         return lines
+
+    def flags_to_allow(self, warnings: Iterable[Notice]) -> str:
+        """The flags that would accept the warnings that --allow does not cover yet. Empty if it covers them all."""
+        codes = dict.fromkeys(notice.code for notice in warnings if {notice.code, notice.kind}.isdisjoint(self.allow))
+        return " ".join(f"--allow {code}" for code in codes)
 
     def _fail(self, reason: str, warnings: Sequence[str]) -> None:
         from abforecast.report.console import layout, terminal
@@ -79,6 +84,17 @@ class Output:
             terminal.write(layout.for_markdown([*summary(), *cautions]))
         else:
             terminal.show(*layout.for_console(summary(), unicode=terminal.has_unicode()))
+
+
+def _point_out_unknown(allowed: Iterable[str]) -> None:
+    """Only a note, since a script may name the code of a later release."""
+    from abforecast.report.console.terminal import tell
+
+    known = [*get_args(Kind), *KIND_OF_CODE]
+    for name in dict.fromkeys(name for name in allowed if name not in known):
+        close = difflib.get_close_matches(name.lower(), known, n=1)
+        cure = f"Did you mean {close[0]}?" if close else f"Give a code, or one of {', '.join(get_args(Kind))}."
+        tell("Note", f"--allow {name} is no warning's code or kind, so it allows nothing. {cure}")
 
 
 def first_skipped(skipped: Sequence[Skipped]) -> str:

@@ -149,7 +149,7 @@ Out = Annotated[Path | None, option("--out", "FILE", "Also write .json, .parquet
 Plot = Annotated[Path | None, option("--plot", "FILE", "Also draw a .png or .svg.", OUTPUT, False)]
 Strict = Annotated[bool, option("--strict/--no-strict", None, "Exit 2 on any warning or skipped arm.", OUTPUT)]
 Allow = Annotated[
-    list[str] | None, option("--allow", "CODE", "This warning does not fail --strict. Repeatable.", OUTPUT, False)
+    list[str] | None, option("--allow", "CODE|KIND", "Such warnings pass --strict. Repeatable.", OUTPUT, False)
 ]
 
 
