@@ -3,23 +3,28 @@
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 
+from abforecast.ingest.doubts.options import DoubtOptions
+from abforecast.ingest.doubts.review import review_layout, review_names
 from abforecast.ingest.files.inputs import Inputs, gather_inputs, naming_files
+from abforecast.ingest.files.options import FileOptions
 from abforecast.ingest.files.relation import Source, open_source
-from abforecast.ingest.meaning import doubts
-from abforecast.ingest.meaning.assignments import join_assignments, options_for_log
-from abforecast.ingest.meaning.columns import Layout, is_summary, recognise
+from abforecast.ingest.meaning.columns import Layout, count_roles, is_summary, recognise
 from abforecast.ingest.meaning.filters import exclude_arms, filter_rows, name_arms_by_file
 from abforecast.ingest.meaning.layouts import lay_out
 from abforecast.ingest.meaning.nests import open_named
+from abforecast.ingest.meaning.options import MeaningOptions
 from abforecast.ingest.meaning.platforms import apply_profile, choose_profile, drop_non_arms, warn_of_no_arm
 from abforecast.ingest.meaning.sieve import Sieve, with_source
 from abforecast.ingest.shapes.reshape import reshape
 from abforecast.ingest.shapes.settling import settle_rows
 from abforecast.ingest.shapes.summary_table import SummaryTable, load_summary_table
 from abforecast.ingest.sql.engine import Engine, UnreadableError
+from abforecast.ingest.values.assignments import join_assignments, options_for_log
+from abforecast.ingest.values.options import ValueOptions
 from abforecast.ingest.values.rows import Rows, load_rows
-from abforecast.options import ReadOptions
+from abforecast.options import ReadOptions, part_of
 
 Observer = Callable[[Engine, Source | Layout | Rows], None]
 
@@ -44,45 +49,51 @@ def load(engine: Engine, inputs: Inputs, options: ReadOptions, observe: Observer
         return _scan(engine, replace(inputs, rewrite_text=True), tables, options, observe)
 
 
+def open_table(engine: Engine, inputs: Inputs, options: ReadOptions) -> Source:
+    """The input as one relation, of which no row has been scanned."""
+    roles_in = partial(count_roles, options=part_of(options, MeaningOptions))
+    return open_source(engine, inputs, part_of(options, FileOptions), roles_in)
+
+
 def _scan(
     engine: Engine, inputs: Inputs, assignments: Inputs | None, options: ReadOptions, observe: Observer
 ) -> Rows | SummaryTable:
-    source = open_source(engine, inputs, options)
+    source, meaning = open_table(engine, inputs, options), part_of(options, MeaningOptions)
     observe(engine, source)
     if is_summary(source.columns):
-        return load_summary_table(engine, source, recognise(source.columns, options), options)
+        return load_summary_table(engine, source, recognise(source.columns, meaning), options)
 
-    source = open_named(engine, source, options)
-    sieve = filter_rows(engine, source, options)
-    long_form, options = reshape(engine, sieve.kept, options)
-    sieve = with_source(engine, sieve, long_form)
-    if options.arm_per_file:
+    sieve = filter_rows(engine, open_named(engine, source, meaning), meaning)
+    long_form, meaning = reshape(engine, sieve.kept, meaning)
+    sieve, options = with_source(engine, sieve, long_form), replace(options, **vars(meaning))
+    if meaning.arm_per_file:
         sieve = name_arms_by_file(sieve)
 
-    of_log = options if assignments is None else options_for_log(sieve.source, options)
-    if profile := choose_profile(engine, sieve.source, options):
+    of_log = meaning if assignments is None else options_for_log(sieve.source, meaning)
+    if profile := choose_profile(engine, sieve.source, meaning):
         sieve = apply_profile(engine, sieve, profile, of_log, exposures_only=assignments is None)
     observe(engine, sieve.kept)
     layout = lay_out(engine, sieve, of_log)
     if profile:
         sieve, layout = drop_non_arms(engine, sieve, profile, layout), replace(layout, profile=profile.name)
     if assignments is not None:
-        table = open_source(engine, assignments, replace(options, sheet=()))
-        sieve, layout = join_assignments(engine, sieve, layout, table, options)
+        table = open_table(engine, assignments, replace(options, sheet=()))
+        sieve, layout = join_assignments(engine, sieve, layout, table, meaning, part_of(options, ValueOptions))
 
-    layout = doubts.review_layout(engine, sieve.kept, layout, options)
+    doubts = part_of(options, DoubtOptions)
+    layout = review_layout(engine, sieve.kept, layout, doubts)
     if profile:
-        layout = warn_of_no_arm(engine, sieve, profile, layout, options)
+        layout = warn_of_no_arm(engine, sieve, profile, layout, meaning)
     rows = _rows_of(engine, sieve, layout, options, observe)
-    if (revised := doubts.review_names(rows, options)) is not None:
+    if (revised := review_names(rows, doubts)) is not None:
         return _rows_of(engine, sieve, revised, options, observe)
     return rows
 
 
 def _rows_of(engine: Engine, sieve: Sieve, layout: Layout, options: ReadOptions, observe: Observer) -> Rows:
-    sieve = exclude_arms(engine, sieve, layout, options)
+    sieve = exclude_arms(engine, sieve, layout, options.exclude_arm)
     observe(engine, sieve.kept)
     observe(engine, layout)
-    rows = settle_rows(engine, load_rows(engine, sieve, layout, options), options)
+    rows = settle_rows(engine, load_rows(engine, sieve, layout, part_of(options, ValueOptions)), options)
     observe(engine, rows)
     return rows

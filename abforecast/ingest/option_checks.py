@@ -4,12 +4,12 @@ import datetime as dt
 
 from abforecast.core.limits import MAX_PILOT_DAYS
 from abforecast.errors import InputError
-from abforecast.ingest.meaning.columns import flagged_columns
+from abforecast.ingest.meaning.options import MeaningOptions
 from abforecast.ingest.meaning.profiles import find_profile
 from abforecast.ingest.meaning.where import parse_where
 from abforecast.ingest.sql.quoting import shown
 from abforecast.ingest.values import zones
-from abforecast.options import ReadOptions
+from abforecast.options import ReadOptions, part_of
 
 
 def check_options(options: ReadOptions) -> None:
@@ -26,7 +26,12 @@ def check_options(options: ReadOptions) -> None:
     if options.decimal_mark not in (None, ".", ","):
         raise InputError(f"--decimal-mark {options.decimal_mark} is neither a point nor a comma. Give one of those.")
     _check_choice_of_rows(options)
-    for text in (*flagged_columns(options).values(), *options.where, *options.exclude_arm, options.date_format or ""):
+    for text in (
+        *part_of(options, MeaningOptions).flagged.values(),
+        *options.where,
+        *options.exclude_arm,
+        options.date_format or "",
+    ):
         if text != text.encode(errors="replace").decode():
             raise InputError(f"{text!a} is not valid text. Check the terminal's encoding.")
 

@@ -7,9 +7,10 @@ from abforecast.core.cases import Case
 from abforecast.core.experiment import Intake
 from abforecast.core.notices import Reading
 from abforecast.errors import InputError
+from abforecast.ingest.doubts.options import DoubtOptions
+from abforecast.ingest.doubts.review import doubts_about_rows
 from abforecast.ingest.files.inputs import gather_inputs, naming_files
 from abforecast.ingest.loading import Observer, ignore, load
-from abforecast.ingest.meaning import doubts
 from abforecast.ingest.meaning.columns import AGGREGATE, FIRST_EXPOSURES
 from abforecast.ingest.option_checks import check_options
 from abforecast.ingest.pilot.audit import audit
@@ -21,7 +22,7 @@ from abforecast.ingest.shapes.summary_table import SummaryTable, read_summary
 from abforecast.ingest.sql.engine import Progress, open_engine
 from abforecast.ingest.values.examples import examples_in
 from abforecast.ingest.values.rows import Rows
-from abforecast.options import ReadOptions
+from abforecast.options import ReadOptions, part_of
 
 
 def read_pilots(
@@ -48,7 +49,7 @@ def read_pilots(
                 cuts = [user_log.cut_pilot(experiment, calendar) for experiment in selection.experiments]
                 audited = audit(selection, cuts, calendar, examples_in(engine, rows), rows.source.ragged_rows)
                 arms = user_log.summarise(engine, rows, calendar, cuts)
-            findings = rows.findings + doubts.doubts_about_rows(engine, rows, options, cuts) + audited
+            findings = rows.findings + doubts_about_rows(engine, rows, part_of(options, DoubtOptions), cuts) + audited
             return intake_of(arms, _reading_of(rows, arms, options), findings, options)
 
 
@@ -85,4 +86,4 @@ def read_cases(
 def _reading_of(rows: Rows, arms: Arms, options: ReadOptions) -> Reading:
     shown = [summary for summary in arms.summaries if options.shows(summary.arm)]
     has_no_returns = rows.layout.shape != AGGREGATE and shown and all(summary.activity is None for summary in shown)
-    return replace(rows.reading(options), shape=FIRST_EXPOSURES) if has_no_returns else rows.reading(options)
+    return replace(rows.reading(), shape=FIRST_EXPOSURES) if has_no_returns else rows.reading()

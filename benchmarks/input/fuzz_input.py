@@ -22,6 +22,7 @@ import shutil
 import sys
 import tempfile
 import zipfile
+from functools import partial
 from pathlib import Path
 
 import atheris
@@ -31,9 +32,12 @@ with atheris.instrument_imports(include=["abforecast"]):
     from abforecast.errors import InputError
     from abforecast.ingest import read_cases, read_pilots
     from abforecast.ingest.files.inputs import Inputs
+    from abforecast.ingest.files.options import FileOptions
     from abforecast.ingest.files.paths import sheet_export, table_formats
     from abforecast.ingest.files.paths.locate import locate
     from abforecast.ingest.files.texts import open_texts
+    from abforecast.ingest.meaning.columns import count_roles
+    from abforecast.ingest.meaning.options import MeaningOptions
     from abforecast.options import ReadOptions
 
 DAILY = "user_id,date,count,arm\n1,2024-03-04,2,a\n1,2024-03-05,1,a\n2,2024-03-06,1,b\n"
@@ -114,7 +118,8 @@ def prepare(data: bytes, path: Path) -> None:
     folder = fresh_folder(path)
     files, findings = locate([str(path)], folder)
     inputs = Inputs(files, (), folder, findings, rewrite_text=len(data) % 3 > 0)
-    for text in open_texts(inputs, ReadOptions(skip_bad_rows=len(data) % 2 == 0))[0]:
+    options = FileOptions(encoding=None, sheet=(), arm_per_file=False, skip_bad_rows=len(data) % 2 == 0)
+    for text in open_texts(inputs, options, partial(count_roles, options=MeaningOptions()))[0]:
         assert text.path == path or folder in text.path.parents
         if text.style is not None and text.path != text.file.path:
             with text.path.open(encoding="utf-8", newline="") as file:

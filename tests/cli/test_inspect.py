@@ -11,7 +11,7 @@ import pytest
 
 import abforecast
 from abforecast.formats.schemas import FOLDER
-from abforecast.ingest.meaning.doubts.flags import flag
+from abforecast.ingest.meaning.flags import flag
 from tests.ingest.logs import DAILY, delimited, saved
 
 SCHEMA = json.loads((FOLDER / "inspection.schema.json").read_text())

@@ -1,5 +1,4 @@
 import datetime as dt
-from dataclasses import replace
 
 import duckdb
 import numpy as np

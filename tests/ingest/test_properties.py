@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 from abforecast.errors import InputError
 from abforecast.ingest.files import delimited as sniffing
 from abforecast.ingest.meaning.columns import count_roles
+from abforecast.ingest.meaning.options import MeaningOptions
 from abforecast.ingest.pilot import partial_days
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.values import zones
-from abforecast.options import ReadOptions
 from tests.ingest.logs import DAILY, QUIET_NIGHT, UserDay, daily_table, day, delimited, expected, intake, plain, saved
 
 HOSTILE = ["[red]x", "=1+1", "a'); drop table t;--", 'say "hi"', "\x1b[31m", "back\\slash", "{0} $1 ? %s", "two\nlines"]
@@ -105,7 +105,7 @@ def test_days_and_hours_agree_with_zoneinfo(connection, name):
 def test_any_text_is_sniffed_or_refused(pieces):
     lines = "".join(pieces).splitlines(keepends=True)
     with contextlib.suppress(InputError):
-        dialect = sniffing.sniff(lines, lambda cells: count_roles(cells, ReadOptions()), "text")
+        dialect = sniffing.sniff(lines, lambda cells: count_roles(cells, MeaningOptions()), "text")
         assert dialect.header and dialect.lines_above < len(lines)
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from abforecast.errors import InputError
+from abforecast.ingest.files.options import RolesIn
 
 Split = Callable[[str], list[str]]
 Lines = Callable[[], Iterable[str]]
@@ -47,7 +48,7 @@ def ruled_style(head: Sequence[str]) -> PrintedStyle | None:
     return None
 
 
-def spaced_style(head: Sequence[str], lines: Lines, roles_in: Callable[[Sequence[str]], int]) -> PrintedStyle | None:
+def spaced_style(head: Sequence[str], lines: Lines, roles_in: RolesIn) -> PrintedStyle | None:
     """The way to cut lines at spaces under which the header names the most roles and the rows fit it."""
     candidates = [
         (max(roles_in(_at_wide_gaps(line)), roles_in(words)), index)
@@ -62,9 +63,7 @@ def spaced_style(head: Sequence[str], lines: Lines, roles_in: Callable[[Sequence
     return None
 
 
-def _style_from(
-    index: int, head: Sequence[str], lines: Lines, roles_in: Callable[[Sequence[str]], int]
-) -> PrintedStyle | None:
+def _style_from(index: int, head: Sequence[str], lines: Lines, roles_in: RolesIn) -> PrintedStyle | None:
     def body(source: Iterable[str]) -> Iterator[str]:
         return (line for line in itertools.islice(source, index + 1, None) if _is_row(line))
 

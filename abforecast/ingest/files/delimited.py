@@ -12,6 +12,7 @@ from typing import TypeVar
 
 from abforecast.core.limits import MAX_LINE_BYTES
 from abforecast.errors import InputError
+from abforecast.ingest.files.options import RolesIn
 from abforecast.ingest.sql.summary_columns import summary_columns
 
 Value = TypeVar("Value")
@@ -68,7 +69,7 @@ def head_of(lines: Iterable[str]) -> list[str]:
     return head
 
 
-def sniff(head: Sequence[str], roles_in: Callable[[Sequence[str]], int], name: str) -> CsvStyle:
+def sniff(head: Sequence[str], roles_in: RolesIn, name: str) -> CsvStyle:
     """The header is the line that names the most roles, under the delimiter that makes it do so."""
     best: tuple[tuple[int, bool, int, int], int, str, list[str]] | None = None
     filled = [index for index, line in enumerate(head) if not is_blank(line)]
@@ -103,7 +104,7 @@ def _is_data(cells: Sequence[str], fullest_above: int) -> bool:
     return len(filled) <= fullest_above + 1 and 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in filled) >= len(filled)
 
 
-def sniff_sheet(head: Sequence[str], roles_in: Callable[[Sequence[str]], int], name: str) -> CsvStyle:
+def sniff_sheet(head: Sequence[str], roles_in: RolesIn, name: str) -> CsvStyle:
     """In a sheet saved as CSV a title is as wide as the table, so the header is known by how many cells it fills."""
     csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
     reader = csv.reader(head)

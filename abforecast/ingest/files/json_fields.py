@@ -5,15 +5,15 @@ from collections.abc import Iterator, Sequence
 
 from abforecast.errors import InputError
 from abforecast.ingest.files import delimited
-from abforecast.ingest.meaning.columns import Column, count_roles, squash
+from abforecast.ingest.files.columns import Column, squash
+from abforecast.ingest.files.options import RolesIn
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
-from abforecast.options import ReadOptions
 
 _PROPERTY_BAGS = {"properties", "eventproperties"}
 
 
-def json_fields(engine: Engine, relation: str, value: str, options: ReadOptions) -> list[tuple[str, str]]:
+def json_fields(engine: Engine, relation: str, value: str, roles_in: RolesIn) -> list[tuple[str, str]]:
     """The dotted name and SQL of each field of any record. All are read as text, so that long ids stay exact."""
     shapes = engine.rows(
         f"SELECT DISTINCT json_structure({value}) FROM {relation} WHERE json_valid({value}) "
@@ -25,9 +25,8 @@ def json_fields(engine: Engine, relation: str, value: str, options: ReadOptions)
         paths = sorted({path for (shape,) in shapes for path in _leaves(json.loads(shape), ())})
     except RecursionError:
         raise InputError("The JSON records are nested too deeply. Export only the fields needed.") from None
-    named = set(map(squash, options.named_columns.values()))
     if len(paths) > delimited.MAX_COLUMNS:
-        paths = [path for path in paths if squash(".".join(path)) in named or count_roles(path[-1:], options)]
+        paths = [path for path in paths if roles_in([".".join(path), path[-1]])]
     pointers = ["".join("/" + key.replace("~", "~0").replace("/", "~1") for key in path) for path in paths]
     return [
         (".".join(path), f"json_extract_string({value}, {quoting.text(pointer)})")
@@ -43,15 +42,12 @@ def _leaves(shape: object, path: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
         yield path
 
 
-def inside_json_text(engine: Engine, relation: str, columns: Sequence[Column], options: ReadOptions) -> list[Column]:
+def inside_json_text(engine: Engine, relation: str, columns: Sequence[Column], roles_in: RolesIn) -> list[Column]:
     """The fields of a column that holds JSON as text, or a map, as `properties` does in a flat export."""
-    named = [squash(name) for name in options.named_columns.values()]
     inside = []
     for column in columns:
-        key = squash(column.name)
-        wanted = key in _PROPERTY_BAGS or any(name.startswith(f"{key}.") for name in named)
-        if wanted and column.type in {"varchar", "map"}:
+        if squash(column.name) in _PROPERTY_BAGS and column.type in {"varchar", "map"}:
             value = f"to_json({column.sql})" if column.type == "map" else f"TRY_CAST({column.sql} AS JSON)"
-            fields = json_fields(engine, relation, value, options)
+            fields = json_fields(engine, relation, value, roles_in)
             inside += [Column(f"{column.name}.{name}", sql, "varchar") for name, sql in fields]
     return inside

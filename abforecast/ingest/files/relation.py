@@ -10,18 +10,18 @@ from duckdb.sqltypes import DuckDBPyType
 from abforecast.core.limits import MAX_LINE_BYTES
 from abforecast.core.notices import Findings
 from abforecast.errors import InputError
+from abforecast.ingest.files.columns import Column, squash
 from abforecast.ingest.files.decoding import UTF8
 from abforecast.ingest.files.delimited import CsvStyle, distinct_names
 from abforecast.ingest.files.frames import periods_in
 from abforecast.ingest.files.inputs import Inputs
 from abforecast.ingest.files.json_fields import inside_json_text, json_fields
+from abforecast.ingest.files.options import FileOptions, RolesIn
 from abforecast.ingest.files.origins import origin_names
 from abforecast.ingest.files.paths.locate import File
 from abforecast.ingest.files.texts import open_texts
-from abforecast.ingest.meaning.columns import Column, squash
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
-from abforecast.options import ReadOptions
 
 _LOCAL = "hive_partitioning = false"
 
@@ -82,8 +82,8 @@ class _Scan:
         return "CAST(file_index AS BIGINT)"
 
 
-def open_source(engine: Engine, inputs: Inputs, options: ReadOptions) -> Source:
-    texts, findings = open_texts(inputs, options)
+def open_source(engine: Engine, inputs: Inputs, options: FileOptions, roles_in: RolesIn) -> Source:
+    texts, findings = open_texts(inputs, options, roles_in)
     scans = [_Scan(table, _every_column(engine, table)) for table in inputs.tables]
     if parquet := [file for file in inputs.files if file.kind == "parquet"]:
         function = f"read_parquet({_paths([file.path for file in parquet])}, union_by_name = true, {_LOCAL})"
@@ -94,13 +94,13 @@ def open_source(engine: Engine, inputs: Inputs, options: ReadOptions) -> Source:
         alike[text.style].append(replace(text.file, path=text.path))
     for style, files in alike.items():
         paths = [file.path for file in files]
-        scans.append(_Scan(*(_json(engine, paths, options) if style is None else _csv(paths, style)), files))
+        scans.append(_Scan(*(_json(engine, paths, roles_in) if style is None else _csv(paths, style)), files))
     union = _union(scans)
     # From here on columns go by number, so that no name of the user's can shadow one of ours.
     found = {f"column_{index}": column for index, column in enumerate(engine.columns_of(union)[1:])}
     relation = f"{union} AS source(origin_index, {', '.join(found)})"
     columns = [column for sql, (name, kind) in found.items() for column in _flatten(name, sql, kind)]
-    columns += inside_json_text(engine, relation, columns, options)
+    columns += inside_json_text(engine, relation, columns, roles_in)
     files = [file for scan in scans for file in scan.files]
     table_trails = [(f"table {number}",) for number in range(1, len(inputs.tables) + 1)]
     return Source(
@@ -151,12 +151,12 @@ def _csv(paths: Sequence[Path], style: CsvStyle) -> tuple[str, dict[str, str]]:
     return function, distinct_names([(name, f"c{index}") for index, name in enumerate(style.header)])
 
 
-def _json(engine: Engine, paths: Sequence[Path], options: ReadOptions) -> tuple[str, dict[str, str]]:
+def _json(engine: Engine, paths: Sequence[Path], roles_in: RolesIn) -> tuple[str, dict[str, str]]:
     function = (
         f"read_json_objects({_paths(paths)}, format = 'auto', compression = 'uncompressed', "
         f"maximum_object_size = {MAX_LINE_BYTES}, {_LOCAL})"
     )
-    fields = json_fields(engine, function, "json", options)
+    fields = json_fields(engine, function, "json", roles_in)
     if not fields:
         raise InputError("The JSON records have no fields. Give one object per line, with a user and a time.")
     return function, distinct_names(fields)

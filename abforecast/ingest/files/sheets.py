@@ -8,22 +8,21 @@ from abforecast.core.notices import Findings
 from abforecast.errors import InputError
 from abforecast.ingest.files import delimited
 from abforecast.ingest.files.decoding import UTF8, read_lines
+from abforecast.ingest.files.options import FileOptions, RolesIn
 from abforecast.ingest.files.paths.locate import File
 from abforecast.ingest.files.paths.workbooks import Sheet
-from abforecast.ingest.meaning.columns import count_roles
 from abforecast.ingest.sql.quoting import listed, shown
-from abforecast.options import ReadOptions
 
 # A sheet of remarks or settings is seldom as long.
 _MANY_ROWS = 30
 
 
-def choose_sheets(book: File, options: ReadOptions, noun: str = "sheet") -> tuple[list[File], Findings]:
+def choose_sheets(book: File, options: FileOptions, roles_in: RolesIn, noun: str) -> tuple[list[File], Findings]:
     """Those that --sheet names, or the only one with data, or with --arm-per-file all that have data."""
     if options.sheet:
         chosen = [sheet for sheet in book.sheets if any(is_named(sheet, book, name) for name in options.sheet)]
     else:
-        chosen = _with_data([sheet for sheet in book.sheets if not sheet.hidden] or book.sheets, book, options)
+        chosen = _with_data([sheet for sheet in book.sheets if not sheet.hidden] or book.sheets, book, roles_in)
         if len(chosen) > 1 and not options.arm_per_file:
             raise InputError(
                 f"{book.name} has {len(chosen)} {noun}s that could be the data: {listed(_names(chosen))}. Choose with "
@@ -66,11 +65,11 @@ def _names(sheets: Sequence[Sheet]) -> list[str]:
     return list(dict.fromkeys(sheet.name for sheet in sheets))
 
 
-def _with_data(sheets: Sequence[Sheet], book: File, options: ReadOptions) -> list[Sheet]:
+def _with_data(sheets: Sequence[Sheet], book: File, roles_in: RolesIn) -> list[Sheet]:
     if len(sheets) == 1:
         return list(sheets)
-    headers = {sheet: _header_of(sheet, book, options) for sheet in sheets}
-    roles = {sheet: count_roles(header, options) for sheet, header in headers.items()}
+    headers = {sheet: _header_of(sheet, book, roles_in) for sheet in sheets}
+    roles = {sheet: roles_in(header) for sheet, header in headers.items()}
     tables = [sheet for sheet in sheets if sheet.rows > 1 and len(headers[sheet]) > 1]
     known = [sheet for sheet in tables if roles[sheet] > 1]
     if not known:
@@ -84,9 +83,9 @@ def _with_data(sheets: Sequence[Sheet], book: File, options: ReadOptions) -> lis
     ]
 
 
-def _header_of(sheet: Sheet, book: File, options: ReadOptions) -> list[str]:
+def _header_of(sheet: Sheet, book: File, roles_in: RolesIn) -> list[str]:
     with closing(read_lines(sheet.path, UTF8, book.name)) as lines:
         head = delimited.head_of(lines)
     if all(map(delimited.is_blank, head)):
         return []
-    return list(filter(None, delimited.sniff_sheet(head, lambda cells: count_roles(cells, options), book.name).header))
+    return list(filter(None, delimited.sniff_sheet(head, roles_in, book.name).header))

@@ -4,7 +4,6 @@ import csv
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
 from abforecast.core.notices import Findings
@@ -14,13 +13,12 @@ from abforecast.ingest.files.code_pages import WESTERN
 from abforecast.ingest.files.decoding import UTF8, Encoding, check_line_lengths, detect_encoding, read_lines
 from abforecast.ingest.files.delimited import CsvStyle
 from abforecast.ingest.files.inputs import Inputs
+from abforecast.ingest.files.options import FileOptions, RolesIn
 from abforecast.ingest.files.origins import numbered
 from abforecast.ingest.files.paths.locate import File
 from abforecast.ingest.files.paths.workbooks import Sheet
 from abforecast.ingest.files.sheets import choose_sheets, is_named, no_such_sheet
-from abforecast.ingest.meaning.columns import count_roles
 from abforecast.ingest.sql.quoting import listed, shown
-from abforecast.options import ReadOptions
 
 _SIDE_FILES = {"manifest", "metadata", "meta", "schema", "datapackage", "readme", "info"}
 
@@ -36,7 +34,7 @@ class Text:
     ragged_rows: int = 0
 
 
-def open_texts(inputs: Inputs, options: ReadOptions) -> tuple[list[Text], Findings]:
+def open_texts(inputs: Inputs, options: FileOptions, roles_in: RolesIn) -> tuple[list[Text], Findings]:
     """One Text for each text file, and for each chosen sheet of a workbook or table of a report."""
     texts: list[Text] = []
     books, findings = [], Findings()
@@ -46,22 +44,24 @@ def open_texts(inputs: Inputs, options: ReadOptions) -> tuple[list[Text], Findin
             if file.kind == "text":
                 encoding = detect_encoding(file.path, file.name, options.encoding, whole_file=inputs.rewrite_text)
                 if (report := _as_workbook(file, copy, encoding, options)) is None:
-                    texts.append(_regular(file, encoding, copy, options, inputs.rewrite_text))
+                    texts.append(_regular(file, encoding, copy, options, roles_in, inputs.rewrite_text))
                     continue
                 noun, (file, encoding, more) = "table", report
                 findings += more
             books.append(file)
-            sheets, more = choose_sheets(file, options, noun)
+            sheets, more = choose_sheets(file, options, roles_in, noun)
             findings += more
             for number, sheet in enumerate(sheets):
-                text = _regular(sheet, Encoding(UTF8), copy.with_suffix(f".{number}"), options, inputs.rewrite_text)
+                text = _regular(
+                    sheet, Encoding(UTF8), copy.with_suffix(f".{number}"), options, roles_in, inputs.rewrite_text
+                )
                 texts.append(replace(text, encoding=encoding))
     except OSError as error:
         raise InputError(f"Cannot write a temporary file: {error.strerror}. Point TMPDIR at a larger disk.") from None
     for name in options.sheet:
         if not any(is_named(sheet, book, name) for book in books for sheet in book.sheets):
             raise no_such_sheet(name, [sheet for book in books for sheet in book.sheets])
-    texts, more = _without_side_files(texts, inputs, options)
+    texts, more = _without_side_files(texts, inputs, roles_in)
     return texts, findings + more + _guesses(texts)
 
 
@@ -71,7 +71,7 @@ def _head(file: File, encoding: Encoding) -> list[str]:
 
 
 def _as_workbook(
-    file: File, copy: Path, encoding: Encoding, options: ReadOptions
+    file: File, copy: Path, encoding: Encoding, options: FileOptions
 ) -> tuple[File, Encoding, Findings] | None:
     """A report's tables are chosen among as sheets are."""
     if file.path.stat().st_size > reports.MAX_REPORT_BYTES or not reports.may_be_report(_head(file, encoding)):
@@ -95,8 +95,10 @@ def _as_workbook(
     return replace(file, kind="workbook", sheets=sheets), encoding, Findings(notes=tuple(dict.fromkeys(notes)))
 
 
-def _regular(file: File, encoding: Encoding, copy: Path, options: ReadOptions, rewrite: bool) -> Text:
-    head, roles_in = _head(file, encoding), partial(count_roles, options=options)
+def _regular(
+    file: File, encoding: Encoding, copy: Path, options: FileOptions, roles_in: RolesIn, rewrite: bool
+) -> Text:
+    head = _head(file, encoding)
     check_line_lengths(file.path, file.name)
     printed = style = None
     if file.kind == "sheet":
@@ -137,12 +139,12 @@ def _regular(file: File, encoding: Encoding, copy: Path, options: ReadOptions, r
     return Text(file, copy, CsvStyle(style.delimiter, style.header, 0, plain=True), encoding, dropped)
 
 
-def _without_side_files(texts: Sequence[Text], inputs: Inputs, options: ReadOptions) -> tuple[list[Text], Findings]:
+def _without_side_files(texts: Sequence[Text], inputs: Inputs, roles_in: RolesIn) -> tuple[list[Text], Findings]:
     """An archive may hold a manifest or a table of codes beside the data, and its owner cannot name only the rest."""
 
     def is_data(text: Text) -> bool:
         if text.style is not None:
-            return count_roles(text.style.header, options) > 1
+            return roles_in(text.style.header) > 1
         return text.file.trail[-1].lower() not in _SIDE_FILES
 
     members = [text for text in texts if text.file.archive is not None]

@@ -3,9 +3,10 @@
 import re
 from dataclasses import replace
 
+from abforecast.ingest.files.columns import Column, squash
 from abforecast.ingest.files.inputs import Inputs
-from abforecast.ingest.files.relation import open_source
-from abforecast.ingest.meaning.columns import Column, role_by_name, squash
+from abforecast.ingest.loading import open_table
+from abforecast.ingest.meaning.columns import role_by_name
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
 from abforecast.options import ReadOptions
@@ -16,7 +17,7 @@ _DAILY_VISITS = re.compile(r"(daily|total)?(sessions|visits|(page)?views|events|
 
 def as_totals(engine: Engine, inputs: Inputs, options: ReadOptions, has_pilot: bool) -> tuple[Inputs, str] | None:
     """The table with that column under the name of a daily total, and the column's own name. None if it has none."""
-    source = open_source(engine, inputs, options)
+    source = open_table(engine, inputs, options)
     found = [column for column in source.columns if _DAILY_USERS.fullmatch(squash(column.name))]
     visits = [column for column in source.columns if _DAILY_VISITS.fullmatch(squash(column.name))]
     # Visits can stand for users only where a pilot sets the scale, and no other column might be a user's id.

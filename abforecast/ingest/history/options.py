@@ -4,8 +4,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from abforecast.ingest.meaning.columns import Column, flagged_columns, squash
-from abforecast.options import ReadOptions
+from abforecast.ingest.files.columns import Column, squash
+from abforecast.ingest.meaning.options import MeaningOptions
+from abforecast.options import ReadOptions, part_of
 
 
 def plain_options(options: ReadOptions) -> ReadOptions:
@@ -22,7 +23,7 @@ def format_options(options: ReadOptions) -> ReadOptions:
 
 
 def names_columns(options: ReadOptions) -> bool:
-    return bool(flagged_columns(options) or options.where)
+    return bool(part_of(options, MeaningOptions).flagged or options.where)
 
 
 def with_columns(base: ReadOptions, options: ReadOptions, columns: Sequence[Column]) -> ReadOptions:

@@ -11,16 +11,16 @@ from abforecast.core.history import History
 from abforecast.core.notices import Notice, Reading
 from abforecast.core.summary import Summary
 from abforecast.errors import CannotForecastError, InputError
+from abforecast.ingest.doubts.options import DoubtOptions
+from abforecast.ingest.doubts.review import doubts_about_rows
 from abforecast.ingest.files.inputs import Inputs, gather_inputs, naming_files
-from abforecast.ingest.files.relation import open_source
 from abforecast.ingest.history.counts import history_of, joined_counts
 from abforecast.ingest.history.daily_users import as_totals
 from abforecast.ingest.history.days import Days, Launch, choose_days, days_of_summary
 from abforecast.ingest.history.one_arm import summarise_as_one_arm
 from abforecast.ingest.history.options import format_options, names_columns, plain_options, with_columns
-from abforecast.ingest.loading import load
+from abforecast.ingest.loading import load, open_table
 from abforecast.ingest.meaning.columns import AGGREGATE
-from abforecast.ingest.meaning.doubts import doubts_about_rows
 from abforecast.ingest.option_checks import check_options
 from abforecast.ingest.pilot.audit import audit
 from abforecast.ingest.pilot.cuts import Cut
@@ -34,7 +34,7 @@ from abforecast.ingest.values import zones
 from abforecast.ingest.values.examples import examples_in
 from abforecast.ingest.values.rows import Rows
 from abforecast.ingest.values.survey import NO_DAY, ExperimentRows
-from abforecast.options import ReadOptions
+from abforecast.options import ReadOptions, part_of
 
 Name = str | None
 Launches = Mapping[Name, Launch] | Launch
@@ -73,7 +73,7 @@ def read_histories(
 
         def read_with(base: ReadOptions) -> Histories:
             if names_columns(options):
-                base = with_columns(base, options, open_source(engine, inputs, base).columns)
+                base = with_columns(base, options, open_table(engine, inputs, base).columns)
             return _read(engine, inputs, base, launches)
 
         with naming_files(inputs):
@@ -132,12 +132,12 @@ def _from_rows(engine: Engine, rows: Rows, options: ReadOptions, launches: Launc
     ]
     # Bad rows may be why no day is left, and are refused first.
     unusable = [Cut(experiment, None) for experiment in own.values() if not len(experiment.cells.traffic.days)]
-    findings = rows.findings + doubts_about_rows(engine, rows, options)
+    findings = rows.findings + doubts_about_rows(engine, rows, part_of(options, DoubtOptions))
     if cuts or unusable or not own:
         findings += audit(selection, cuts or unusable, calendar, examples_in(engine, rows), rows.source.ragged_rows)
     arms = _summarise(engine, rows, calendar, cuts)
     firsts = {cut.experiment.name: cut.window.first for cut in cuts if cut.window is not None}
-    reading = replace(rows.reading(options), left_out=findings.left_out, notes=findings.notes)
+    reading = replace(rows.reading(), left_out=findings.left_out, notes=findings.notes)
     return Histories(_histories(arms, firsts, wanted), refusals, reading, findings.warnings)
 
 

@@ -9,15 +9,17 @@ from abforecast.core.experiment import Intake
 from abforecast.core.inspection import InspectedArm, InspectedColumn, InspectedDay, Inspection
 from abforecast.core.notices import Findings, Reading
 from abforecast.errors import InputError
+from abforecast.ingest.files.columns import squash
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.inspection import pins
 from abforecast.ingest.inspection.values import commonest_values
-from abforecast.ingest.meaning.columns import Layout, flagged_columns, is_summary, role_by_name, squash
+from abforecast.ingest.meaning.columns import Layout, is_summary, role_by_name
+from abforecast.ingest.meaning.options import MeaningOptions
 from abforecast.ingest.read import read_pilots
 from abforecast.ingest.sql.engine import Engine, Progress, UnreadableError
 from abforecast.ingest.values import zones
 from abforecast.ingest.values.rows import Rows
-from abforecast.options import ReadOptions
+from abforecast.options import ReadOptions, part_of
 
 
 class _Stages:
@@ -90,7 +92,7 @@ def _findings(stages: _Stages) -> Findings:
 def _partial_reading(stages: _Stages, findings: Findings, options: ReadOptions) -> Reading | None:
     if (layout := stages.layout) is None:
         return None
-    known = stages.rows.reading(options) if stages.rows else Reading(layout.shape, layout.names, profile=layout.profile)
+    known = stages.rows.reading() if stages.rows else Reading(layout.shape, layout.names, profile=layout.profile)
     return replace(known, left_out=findings.left_out, notes=findings.notes)
 
 
@@ -103,7 +105,9 @@ def _columns(stages: _Stages, options: ReadOptions) -> Iterator[InspectedColumn]
     elif is_summary(stages.opened.columns):
         uses = [(name, "summary", "written by the query of abforecast sql") for name in names]
     else:
-        flagged = {squash(name): (role, "named by a flag") for role, name in flagged_columns(options).items()}
+        flagged = {
+            squash(name): (role, "named by a flag") for role, name in part_of(options, MeaningOptions).flagged.items()
+        }
         guesses = [
             (name, *flagged.get(squash(name), (role_by_name(name), "a candidate, by its name"))) for name in names
         ]

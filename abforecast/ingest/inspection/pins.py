@@ -10,7 +10,7 @@ from abforecast.core.notices import Reading
 from abforecast.core.versions import CONFIG
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import AGGREGATE, Layout
-from abforecast.ingest.meaning.doubts.flags import flag
+from abforecast.ingest.meaning.flags import flag
 from abforecast.ingest.values.times import DAY_FIRST, EPOCH_UNITS, MONTH_FIRST
 from abforecast.options import ReadOptions
 

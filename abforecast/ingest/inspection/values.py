@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 
+from abforecast.ingest.doubts.sampling.samples import draw_glance
+from abforecast.ingest.files.columns import Column
 from abforecast.ingest.files.relation import Source
-from abforecast.ingest.meaning.columns import Column
-from abforecast.ingest.meaning.doubts.sampling.samples import draw_glance
 from abforecast.ingest.sql.engine import Engine
-from abforecast.ingest.values.fields import as_text
 
 _VALUES, _LONGEST = 5, 80
 _MOST_COLUMNS = 500
@@ -18,7 +17,7 @@ def commonest_values(engine: Engine, source: Source, columns: Sequence[Column]) 
         return found
     whole_row = f"hash({', '.join(column.sql for column in source.columns[:_MOST_COLUMNS])})"
     sample = draw_glance(engine, source, whole_row, "inspected")
-    texts = ", ".join(f"left({as_text(column)}, {_LONGEST})" for column in columns)
+    texts = ", ".join(f"left({column.text()}, {_LONGEST})" for column in columns)
     for number, values in engine.rows(
         f"SELECT number, list(value ORDER BY times DESC, value)[:{_VALUES}] FROM (SELECT number, value, count(*) AS "
         f"times FROM (SELECT unnest(range({len(columns)})) AS number, unnest([{texts}]) AS value FROM {sample.table}) "

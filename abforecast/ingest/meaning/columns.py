@@ -6,22 +6,12 @@ from dataclasses import dataclass, field
 
 from abforecast.core.notices import Findings
 from abforecast.errors import InputError
+from abforecast.ingest.files.columns import Column, squash
+from abforecast.ingest.meaning.options import MeaningOptions
 from abforecast.ingest.sql.quoting import listed, shown
-from abforecast.options import ReadOptions
 
 DAILY_COUNTS, EVENT_LOG, FIRST_EXPOSURES = "daily-counts", "event-log", "first-exposures"
 AGGREGATE, SUMMARY = "aggregate", "summary"
-
-
-@dataclass(frozen=True)
-class Column:
-    name: str
-    """Dotted, for a nested field."""
-    sql: str
-    type: str
-    """DuckDB's name for the kind of type, such as varchar, bigint or decimal."""
-    is_derived: bool = False
-    """Whether it is no column of the data itself, but is made from several, or from a file's name."""
 
 
 @dataclass(frozen=True)
@@ -54,10 +44,6 @@ class NoTimeError(InputError):
         names = listed([column.name for column in columns])
         super().__init__(f"No column holds dates or times. The columns are {names}. Name one with --time-column.")
         self.shape = shape
-
-
-def squash(name: str) -> str:
-    return re.sub(r"[\s_-]+", "", name.casefold())
 
 
 _TIMESTAMPS = "timestamp first_exposure_utc event_time event_timestamp derived_tstamp date_time ts"
@@ -141,20 +127,13 @@ _NESTS = {"properties", "eventproperties"}
 SUMMARY_COLUMNS = ("format", "version", "part", "amount")
 
 
-def flagged_columns(options: ReadOptions) -> dict[str, str]:
-    """The column that a flag names for each role. An empty name says that no column has the role."""
-    totals = {"new_users": options.new_users_column, "cumulative_users": options.cumulative_users_column}
-    metric = {"metric": options.metric_column} if options.metric_column else {}
-    return options.named_columns | {role: names[0] for role, names in totals.items() if names} | metric
-
-
 def flag_of(role: str) -> str:
     return f"--{role.replace('_', '-')}-column"
 
 
-def count_roles(names: Sequence[str], options: ReadOptions) -> int:
+def count_roles(names: Sequence[str], options: MeaningOptions) -> int:
     """How much a line of text looks like the header."""
-    known = _ROLE_OF | {squash(name): role for role, name in flagged_columns(options).items() if name}
+    known = _ROLE_OF | {squash(name): role for role, name in options.flagged.items() if name}
     known |= {squash(name): name for name in (*options.new_users_column[1:], *options.cumulative_users_column[1:])}
     known |= {name: name for name in SUMMARY_COLUMNS}
     return len({known.get(squash(name)) or ("active" if _are_active_users(name) else None) for name in names} - {None})
@@ -169,13 +148,13 @@ def is_summary(columns: Sequence[Column]) -> bool:
 
 
 def recognise(
-    columns: Sequence[Column], options: ReadOptions, given: Mapping[str, tuple[Column, str]] | None = None
+    columns: Sequence[Column], options: MeaningOptions, given: Mapping[str, tuple[Column, str]] | None = None
 ) -> Layout:
     """The roles by the columns' names. `given` has those that are settled already, each with its reason."""
     by_name = {squash(column.name): column for column in columns}
     if is_summary(columns):
         return Layout(SUMMARY, by_name, {})
-    flagged = flagged_columns(options)
+    flagged = options.flagged
     roles = {role: find_column(columns, name, flag_of(role)) for role, name in flagged.items() if name}
     # The metric may well be the count.
     named = {role: column for role, column in roles.items() if role != "metric"}

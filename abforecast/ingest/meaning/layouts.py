@@ -4,28 +4,19 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from abforecast.core.notices import Findings
+from abforecast.ingest.files.columns import CONTAINERS, Column, squash
 from abforecast.ingest.files.relation import Source
-from abforecast.ingest.meaning.columns import (
-    AGGREGATE,
-    Column,
-    Layout,
-    NoTimeError,
-    TieError,
-    is_assignment_time,
-    recognise,
-    squash,
-)
+from abforecast.ingest.meaning.columns import AGGREGATE, Layout, NoTimeError, TieError, is_assignment_time, recognise
+from abforecast.ingest.meaning.options import MeaningOptions
 from abforecast.ingest.meaning.sieve import Sieve, occurs
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.sql.quoting import shown
-from abforecast.ingest.values import fields
-from abforecast.options import ReadOptions
 
 _SAMPLE_ROWS = 100_000
 _DATE = r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?)([T ].*)?|20\d\d[01]\d[0-3]\d(\d\d)?"
 
 
-def lay_out(engine: Engine, sieve: Sieve, options: ReadOptions) -> Layout:
+def lay_out(engine: Engine, sieve: Sieve, options: MeaningOptions) -> Layout:
     source, given = sieve.kept, dict(sieve.given)
     columns = list(source.columns)
     while True:
@@ -47,16 +38,16 @@ def lay_out(engine: Engine, sieve: Sieve, options: ReadOptions) -> Layout:
 
 def _are_copies(engine: Engine, source: Source, columns: Sequence[Column]) -> bool:
     """A partition's folder often repeats a column of the files in it."""
-    if any(column.type in fields.CONTAINERS for column in columns):
+    if any(column.type in CONTAINERS for column in columns):
         return False
-    first, *others = (fields.label(column, "arm", trim=True) for column in columns)
+    first, *others = (column.label() for column in columns)
     return not occurs(engine, source.relation, " OR ".join(f"({first}) IS DISTINCT FROM ({sql})" for sql in others))
 
 
 def holds_dates(engine: Engine, source: Source, column: Column) -> bool:
     [(filled, dates)] = engine.rows(
         f"SELECT count(value), count(*) FILTER (regexp_full_match(value, '{_DATE}')) "
-        f"FROM (SELECT {fields.as_text(column)} AS value FROM {source.relation} LIMIT {_SAMPLE_ROWS})"
+        f"FROM (SELECT {column.text()} AS value FROM {source.relation} LIMIT {_SAMPLE_ROWS})"
     )
     return bool(2 * dates > filled)
 

@@ -6,14 +6,13 @@ from dataclasses import replace
 
 from duckdb.sqltypes import DuckDBPyType
 
+from abforecast.ingest.files.columns import CONTAINERS, Column, squash
 from abforecast.ingest.files.relation import Source
-from abforecast.ingest.meaning.columns import Column, flagged_columns, squash
+from abforecast.ingest.meaning.options import MeaningOptions
 from abforecast.ingest.meaning.profiles import PAIR_VALUES
 from abforecast.ingest.meaning.where import parse_where
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
-from abforecast.ingest.values import fields
-from abforecast.options import ReadOptions
 
 _SAMPLE_ROWS = 2_000
 _MOST_FIELDS = 10_000
@@ -21,12 +20,12 @@ _DEEPEST = 8
 _JSON_PAIRS = quoting.text(json.dumps([{"key": "VARCHAR", "value": "JSON"}]))
 
 
-def open_named(engine: Engine, source: Source, options: ReadOptions) -> Source:
+def open_named(engine: Engine, source: Source, options: MeaningOptions) -> Source:
     """The source, with the fields of each column that a dotted name in the options reaches into."""
     # JSON in which some records have an empty object yields that object's fields twice.
     firsts = {column.name: column for column in reversed(source.columns)}
     source = replace(source, columns=tuple(column for column in source.columns if firsts[column.name] is column))
-    names = [*flagged_columns(options).values(), *(wanted.column for wanted in parse_where(options.where))]
+    names = [*options.flagged.values(), *(wanted.column for wanted in parse_where(options.where))]
     for name in map(squash, names):
 
         def is_found(columns: Sequence[Column], name: str = name) -> bool:
@@ -103,9 +102,9 @@ def _value_of_typed_pair(kind: DuckDBPyType) -> str | None:
     inner = _members(members["value"]) if members["value"].id == "struct" else {}
     choices = [Column(name, f"pair.value.{name}", inner[name].id) for name in PAIR_VALUES if name in inner]
     choices = choices or [Column("value", "pair.value", members["value"].id)]
-    if any(choice.type in fields.CONTAINERS for choice in choices):
+    if any(choice.type in CONTAINERS for choice in choices):
         return None
-    return f"coalesce({', '.join(fields.label(choice, 'arm', trim=False) for choice in choices)})"
+    return f"coalesce({', '.join(choice.label('arm', trim=False) for choice in choices)})"
 
 
 def _members(kind: DuckDBPyType) -> dict[str, DuckDBPyType]:

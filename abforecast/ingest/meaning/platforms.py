@@ -6,24 +6,24 @@ from dataclasses import replace
 
 from abforecast.core.notices import Findings, Notice
 from abforecast.errors import InputError
+from abforecast.ingest.files.columns import Column, squash
 from abforecast.ingest.files.relation import Source
-from abforecast.ingest.meaning.columns import Column, Layout, find_column, flagged_columns, plainly_named, squash
-from abforecast.ingest.meaning.doubts import words
+from abforecast.ingest.meaning import words
+from abforecast.ingest.meaning.columns import Layout, find_column, plainly_named
 from abforecast.ingest.meaning.nests import open_nest
+from abforecast.ingest.meaning.options import MeaningOptions
 from abforecast.ingest.meaning.profiles import PROFILES, Profile, find_profile
 from abforecast.ingest.meaning.sieve import Rule, Sieve, commonest, occurs
 from abforecast.ingest.meaning.where import parse_where
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
-from abforecast.ingest.values import fields
-from abforecast.options import ReadOptions
 
 _SAMPLE_ROWS = 20_000
 _NEARLY_ALL = 0.95
 _OTHER_EVENTS, _WITHOUT_AN_ARM = "rows_of_other_events", "rows_without_an_arm"
 
 
-def choose_profile(engine: Engine, source: Source, options: ReadOptions) -> Profile | None:
+def choose_profile(engine: Engine, source: Source, options: MeaningOptions) -> Profile | None:
     if options.profile is not None:
         profile = find_profile(options.profile)
         if profile and not any(_at(source.columns, profile.places[role]) for role in ("user", "arm")):
@@ -42,12 +42,14 @@ def choose_profile(engine: Engine, source: Source, options: ReadOptions) -> Prof
     return marked or next((one for one in PROFILES if has(one.weak_marks) and _is_borne_out(engine, source, one)), None)
 
 
-def apply_profile(engine: Engine, sieve: Sieve, profile: Profile, options: ReadOptions, exposures_only: bool) -> Sieve:
+def apply_profile(
+    engine: Engine, sieve: Sieve, profile: Profile, options: MeaningOptions, exposures_only: bool
+) -> Sieve:
     """Keep the exposures and place the roles, wherever no flag says otherwise.
 
     Without `exposures_only` every event counts, and only the user and the time are placed.
     """
-    settled = flagged_columns(options).keys() | sieve.given.keys()
+    settled = options.flagged.keys() | sieve.given.keys()
     if exposures_only:
         sieve = _with_exposures(engine, sieve, profile, options, wants_arm="arm" not in settled)
     columns, placed = sieve.source.columns, {}
@@ -67,8 +69,8 @@ def drop_non_arms(engine: Engine, sieve: Sieve, profile: Profile, layout: Layout
     places = (*profile.places["arm"], *([f"*{profile.flag_prefix}*"] if profile.flag_prefix else []))
     if profile.not_arms is None or column is None or not _at([column], places):
         return sieve
-    arm = f"lower({fields.label(column, 'arm', trim=True)})"
-    experiment = fields.label(layout.roles["experiment"], "experiment", True) if "experiment" in layout.roles else "''"
+    arm = f"lower({column.label()})"
+    experiment = layout.roles["experiment"].label("experiment", True) if "experiment" in layout.roles else "''"
     is_arm = f"NOT regexp_full_match({arm}, {quoting.text(profile.not_arms)})"
     if profile.off_and_on is not None:
         off, on = map(quoting.text, profile.off_and_on)
@@ -86,7 +88,7 @@ def drop_non_arms(engine: Engine, sieve: Sieve, profile: Profile, layout: Layout
     return sieve.keeping(Rule(_WITHOUT_AN_ARM, f"({is_arm}) OR {unplaced}"))
 
 
-def warn_of_no_arm(engine: Engine, sieve: Sieve, profile: Profile, layout: Layout, options: ReadOptions) -> Layout:
+def warn_of_no_arm(engine: Engine, sieve: Sieve, profile: Profile, layout: Layout, options: MeaningOptions) -> Layout:
     """A whole export with exposures has their arms somewhere. A table of the exposures alone need not."""
     exposure = next((rule for rule in sieve.rules if rule.reason == _OTHER_EVENTS), None)
     if "arm" in layout.roles or options.arm_column is not None:
@@ -107,12 +109,12 @@ def warn_of_no_arm(engine: Engine, sieve: Sieve, profile: Profile, layout: Layou
 
 
 def _warn_of_no_exposure(
-    engine: Engine, sieve: Sieve, profile: Profile, layout: Layout, options: ReadOptions
+    engine: Engine, sieve: Sieve, profile: Profile, layout: Layout, options: MeaningOptions
 ) -> Layout:
     event = _at(sieve.source.columns, profile.places.get("event", ()))
-    if event is None or options.where or options.assignments is not None:
+    if event is None or options.where:
         return layout
-    kinds = commonest(engine, sieve.kept.relation, fields.as_text(event))
+    kinds = commonest(engine, sieve.kept.relation, event.text())
     if not kinds or all(map(words.EXPOSURE.occur_in, kinds)):
         return layout
     warning = Notice(
@@ -149,12 +151,12 @@ def _at(columns: Sequence[Column], places: Sequence[str]) -> Column | None:
 
 
 def _first_filled(columns: Sequence[Column]) -> Column:
-    values = ", ".join(fields.label(column, "user", trim=True) for column in columns)
+    values = ", ".join(column.label("user") for column in columns)
     return Column(" or ".join(column.name for column in columns), f"coalesce({values})", "varchar", is_derived=True)
 
 
 def _is(event: Column, name: str) -> str:
-    return f"{event.sql if event.type == 'varchar' else fields.as_text(event)} = {quoting.text(name)}"
+    return f"{event.sql if event.type == 'varchar' else event.text()} = {quoting.text(name)}"
 
 
 def _exposure_event(engine: Engine, source: Source, profile: Profile) -> str | None:
@@ -167,11 +169,11 @@ def _exposure_event(engine: Engine, source: Source, profile: Profile) -> str | N
 def _is_borne_out(engine: Engine, source: Source, profile: Profile) -> bool:
     if profile.usual_arms is None or (arm := _at(source.columns, profile.places["arm"])) is None:
         return _exposure_event(engine, source, profile) is not None
-    usual = f"regexp_full_match(lower({fields.as_text(arm)}), {quoting.text(profile.usual_arms)})"
+    usual = f"regexp_full_match(lower({arm.text()}), {quoting.text(profile.usual_arms)})"
     return occurs(engine, source.relation, usual)
 
 
-def _with_exposures(engine: Engine, sieve: Sieve, profile: Profile, options: ReadOptions, wants_arm: bool) -> Sieve:
+def _with_exposures(engine: Engine, sieve: Sieve, profile: Profile, options: MeaningOptions, wants_arm: bool) -> Sieve:
     source = sieve.source
     event = _at(source.columns, profile.places.get("event", ()))
     chosen = [
@@ -208,14 +210,12 @@ def _has_arm(columns: Sequence[Column], profile: Profile) -> bool:
 
 
 def _is_filled(engine: Engine, sieve: Sieve, column: Column) -> bool:
-    return occurs(engine, sieve.kept.relation, f"{fields.as_text(column)} IS NOT NULL")
+    return occurs(engine, sieve.kept.relation, f"{column.text()} IS NOT NULL")
 
 
 def _only_event_with(engine: Engine, source: Source, event: Column, arm: Column) -> str | None:
     """An exposure event under another name: the one kind, among several, that carries an arm."""
-    kinds = engine.rows(
-        f"SELECT {fields.as_text(event, trim=False)}, count({fields.as_text(arm)}) FROM {source.relation} GROUP BY ALL"
-    )
+    kinds = engine.rows(f"SELECT {event.text(trim=False)}, count({arm.text()}) FROM {source.relation} GROUP BY ALL")
     with_arms = [name for name, rows in kinds if rows]
     return with_arms[0] if len(with_arms) == 1 and len(kinds) > 1 else None
 
@@ -227,13 +227,12 @@ def _flag_of(column: Column, profile: Profile) -> str | None:
     return column.name.partition(profile.flag_prefix)[2]
 
 
-def _with_flags(sieve: Sieve, profile: Profile, flags: Sequence[Column], options: ReadOptions) -> Sieve:
+def _with_flags(sieve: Sieve, profile: Profile, flags: Sequence[Column], options: MeaningOptions) -> Sieve:
     """Every event that carries a flag's value is an exposure to that flag, so a row may belong to several."""
     arm, experiment = flags[0], quoting.text(_flag_of(flags[0], profile))
     if len(flags) > 1:
         pairs = ", ".join(
-            f"{{'name': {quoting.text(_flag_of(flag, profile))}, 'arm': {fields.label(flag, 'arm', trim=True)}}}"
-            for flag in flags
+            f"{{'name': {quoting.text(_flag_of(flag, profile))}, 'arm': {flag.label()}}}" for flag in flags
         )
         filled = f"list_filter([{pairs}], lambda flag: flag.arm IS NOT NULL)"
         relation = (
@@ -258,7 +257,7 @@ def _user(engine: Engine, source: Source, profile: Profile) -> Column | None:
         return ids[0] if ids else None
     if profile.fills_ids:
         return _first_filled(ids)
-    values = ", ".join(f"{fields.as_text(column)} AS id_{index}" for index, column in enumerate(ids))
+    values = ", ".join(f"{column.text()} AS id_{index}" for index, column in enumerate(ids))
     [(rows, *filled)] = engine.rows(
         f"SELECT count(*), count(COLUMNS(*)) FROM (SELECT {values} FROM {source.relation} LIMIT {_SAMPLE_ROWS})"
     )

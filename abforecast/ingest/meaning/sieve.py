@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from abforecast.core.notices import Findings
+from abforecast.ingest.files.columns import Column
 from abforecast.ingest.files.relation import Source
-from abforecast.ingest.meaning.columns import Column
 from abforecast.ingest.sql.engine import Engine
 
 

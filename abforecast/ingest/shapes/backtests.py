@@ -10,11 +10,12 @@ import numpy as np
 from abforecast.core.cases import Case, FollowUp
 from abforecast.core.limits import MAX_ARMS, MAX_HORIZON_DAYS, MAX_PILOT_DAYS
 from abforecast.errors import CannotForecastError, InputError
+from abforecast.ingest.doubts.options import DoubtOptions
+from abforecast.ingest.doubts.review import doubts_about_rows
 from abforecast.ingest.history.arms import empty_pilot
 from abforecast.ingest.history.one_arm import without_arms
 from abforecast.ingest.history.whole_logs import WholeLogs
 from abforecast.ingest.meaning.columns import AGGREGATE
-from abforecast.ingest.meaning.doubts import doubts_about_rows
 from abforecast.ingest.pilot.audit import audit
 from abforecast.ingest.pilot.cuts import Cut
 from abforecast.ingest.pilot.selection import select_experiments
@@ -30,7 +31,7 @@ from abforecast.ingest.values import zones
 from abforecast.ingest.values.examples import examples_in
 from abforecast.ingest.values.rows import Rows
 from abforecast.ingest.values.survey import ExperimentRows
-from abforecast.options import ReadOptions
+from abforecast.options import ReadOptions, part_of
 
 DEFAULT_STRIDE = 10
 
@@ -76,7 +77,7 @@ def cases_in(engine: Engine, rows: Rows, options: ReadOptions, schedule: Schedul
     selection = select_experiments(rows.survey, options)
     totals = Totals(engine, rows, calendar) if rows.layout.shape == AGGREGATE else None
     cuts = [_cut_whole_days(experiment, calendar, totals) for experiment in selection.experiments]
-    findings = rows.findings + doubts_about_rows(engine, rows, options)
+    findings = rows.findings + doubts_about_rows(engine, rows, part_of(options, DoubtOptions))
     findings += audit(selection, cuts, calendar, examples_in(engine, rows), rows.source.ragged_rows)
     usable = [cut for cut in cuts if cut.refusal is None]
     if totals is not None:

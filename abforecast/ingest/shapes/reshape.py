@@ -7,14 +7,14 @@ from dataclasses import replace
 
 from abforecast.core.notices import Findings, Notice
 from abforecast.errors import InputError
+from abforecast.ingest.files.columns import Column, squash
 from abforecast.ingest.files.relation import Source
-from abforecast.ingest.meaning.columns import Column, find_column, flag_of, plainly_named, squash
+from abforecast.ingest.meaning.columns import find_column, flag_of, plainly_named
+from abforecast.ingest.meaning.options import MeaningOptions
 from abforecast.ingest.shapes.totals.mislabelled import is_running_total
 from abforecast.ingest.shapes.totals.repeats import SEGMENT_NAME
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
-from abforecast.ingest.values import fields
-from abforecast.options import ReadOptions
 
 CELLS = "cells"
 """What --new-users-column and --cumulative-users-column call the numbers under columns of dates."""
@@ -30,7 +30,7 @@ _FALLING = 0.8
 """New users fall after the first day, to this share of it or less. Active users do not."""
 
 
-def reshape(engine: Engine, source: Source, options: ReadOptions) -> tuple[Source, ReadOptions]:
+def reshape(engine: Engine, source: Source, options: MeaningOptions) -> tuple[Source, MeaningOptions]:
     """The source in long form, and the options that name its columns."""
     if options.new_users_column and options.cumulative_users_column:
         raise InputError("--new-users-column and --cumulative-users-column describe different tables. Give only one.")
@@ -50,8 +50,8 @@ def reshape(engine: Engine, source: Source, options: ReadOptions) -> tuple[Sourc
 
 
 def _column_per_arm(
-    source: Source, options: ReadOptions, role: str, names: Sequence[str]
-) -> tuple[Source, ReadOptions]:
+    source: Source, options: MeaningOptions, role: str, names: Sequence[str]
+) -> tuple[Source, MeaningOptions]:
     if options.arm_column or options.arm_per_file:
         other = "--arm-column" if options.arm_column else "--arm-per-file"
         raise InputError(f"{flag_of(role)} is repeated, so each of its columns is an arm. Leave out {other}.")
@@ -65,8 +65,8 @@ def _column_per_arm(
 
 
 def _column_per_period(
-    engine: Engine, source: Source, options: ReadOptions, periods: Sequence[Column], role: str | None
-) -> tuple[Source, ReadOptions]:
+    engine: Engine, source: Source, options: MeaningOptions, periods: Sequence[Column], role: str | None
+) -> tuple[Source, MeaningOptions]:
     others = [column for column in source.columns if column not in periods]
     labels = _labels(engine, source, others)
     findings = Findings()
@@ -74,7 +74,7 @@ def _column_per_period(
         wanted = [squash(name) for name in options.cumulative_users_column or options.new_users_column]
         # A report may have a row for each of its measures, such as Sessions and New users.
         if measure := next((one for one in values if squash(one) in (wanted or ["newusers", "cumulativeusers"])), None):
-            kept = f"{fields.as_text(column)} = {quoting.text(measure)}"
+            kept = f"{column.text()} = {quoting.text(measure)}"
             source = replace(source, relation=f"(SELECT * FROM {source.relation} WHERE {kept}) AS source")
             role = role or (_NEW if squash(measure) == "newusers" else _CUMULATIVE)
             findings = Findings(notes=(f"Only the rows of {quoting.shown(measure)} are read.",))
@@ -97,7 +97,7 @@ def _labels(engine: Engine, source: Source, columns: Sequence[Column]) -> dict[C
     found = {}
     for column in columns:
         [(values,)] = engine.rows(
-            f"SELECT list(value ORDER BY value) FROM (SELECT DISTINCT {fields.as_text(column)} AS value "
+            f"SELECT list(value ORDER BY value) FROM (SELECT DISTINCT {column.text()} AS value "
             f"FROM {source.relation} WHERE value IS NOT NULL ORDER BY ALL LIMIT 100)"
         )
         if values and (column == source.columns[0] or not all(re.fullmatch(r"[\d.,%\s-]+", one) for one in values)):
@@ -109,7 +109,7 @@ def _meaning_of_cells(
     engine: Engine, source: Source, periods: Sequence[Column], labels: Sequence[str], others: Sequence[Column]
 ) -> tuple[str, Findings]:
     """Whether the numbers are new or cumulative users, from their course, since no header says."""
-    digits = (rf"regexp_replace(regexp_replace({fields.as_text(one)}, '[.,]0$', ''), '\D', '', 'g')" for one in periods)
+    digits = (rf"regexp_replace(regexp_replace({one.text()}, '[.,]0$', ''), '\D', '', 'g')" for one in periods)
     sums = ", ".join(f"coalesce(sum(TRY_CAST({number} AS DOUBLE)), 0)" for number in digits)
     [users] = engine.rows(f"SELECT {sums} FROM {source.relation}")
     names = [re.sub(r"\d+", lambda number: number[0].zfill(4), column.name) for column in periods]
@@ -131,7 +131,7 @@ def _meaning_of_cells(
 def _stacked(source: Source, columns: Sequence[Column], header: str, value: str) -> Source:
     """A row for each filled cell of `columns`, with the column's name under `header` and the cell under `value`."""
     names = quoting.texts(column.name.strip() for column in columns)
-    cells = ", ".join(fields.as_text(column) for column in columns)
+    cells = ", ".join(column.text() for column in columns)
     relation = (
         f"(SELECT * FROM (SELECT *, unnest({names}) AS stacked_header, unnest([{cells}]) AS stacked_value "
         f"FROM {source.relation}) WHERE stacked_value IS NOT NULL) AS source"
@@ -148,7 +148,7 @@ def _free_names(columns: Sequence[Column], *names: str) -> list[str]:
     ]
 
 
-def _naming(options: ReadOptions, role: str, name: str) -> ReadOptions:
+def _naming(options: MeaningOptions, role: str, name: str) -> MeaningOptions:
     if role == _NEW:
         return replace(options, new_users_column=(name,))
     return replace(options, cumulative_users_column=(name,))

@@ -6,7 +6,8 @@ import numpy as np
 
 from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.errors import InputError
-from abforecast.ingest.meaning.columns import AGGREGATE, squash
+from abforecast.ingest.files.columns import squash
+from abforecast.ingest.meaning.columns import AGGREGATE
 from abforecast.ingest.pilot import strays
 from abforecast.ingest.shapes.sums import without_closing_rows, without_sum_arms
 from abforecast.ingest.shapes.totals.mislabelled import new_to_the_site

@@ -13,9 +13,12 @@ from abforecast.core.limits import MAX_ARMS
 from abforecast.core.notices import Findings, Reading
 from abforecast.core.summary import Activity
 from abforecast.errors import InputError
+from abforecast.ingest.doubts.arm_values import arm_warnings
+from abforecast.ingest.doubts.misreadings import placeholder_warnings
+from abforecast.ingest.doubts.options import DoubtOptions
+from abforecast.ingest.doubts.pilots import pilots_of
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import SUMMARY, Layout
-from abforecast.ingest.meaning.doubts import arm_warnings, pilots_of, placeholder_warnings
 from abforecast.ingest.pilot import strays
 from abforecast.ingest.pilot.audit import audit
 from abforecast.ingest.pilot.cuts import Cut
@@ -34,7 +37,7 @@ from abforecast.ingest.sql.reduction import PARTS
 from abforecast.ingest.values import zones
 from abforecast.ingest.values.faults import Fault
 from abforecast.ingest.values.survey import NO_DAY, Cells, Survey, check_arms
-from abforecast.options import ReadOptions
+from abforecast.options import ReadOptions, part_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +107,9 @@ def read_summary(table: SummaryTable) -> Intake:
     cuts, excluded = _exclude_arms(cuts, survey, options.exclude_arm)
     findings = table.findings + excluded + audit(selection, cuts, calendar, lambda *_: " in the warehouse's table")
     if survey.names[0][1] is not None:
-        findings += Findings(warnings=tuple(arm_warnings(pilots_of(cuts), "arm", options, has_users=True)))
+        findings += Findings(
+            warnings=tuple(arm_warnings(pilots_of(cuts), "arm", part_of(options, DoubtOptions), has_users=True))
+        )
     for cohort in user_log.cohorts_of(cuts):
         _check_cohort(cohort, table.parts, table.metric)
     reading = Reading(

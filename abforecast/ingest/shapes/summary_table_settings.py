@@ -7,12 +7,12 @@ from abforecast.core.notices import Findings
 from abforecast.core.versions import SUMMARY as FORMAT
 from abforecast.core.versions import check_format
 from abforecast.errors import InputError
+from abforecast.ingest.files.columns import squash
 from abforecast.ingest.files.relation import Source
-from abforecast.ingest.meaning.columns import Layout, squash
+from abforecast.ingest.meaning.columns import Layout
 from abforecast.ingest.option_checks import check_options
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
-from abforecast.ingest.values import fields
 from abforecast.options import ReadOptions
 
 _SETTINGS = ("start_date", "end_date", "pilot_days", "timezone", "skip_bad_rows", "summary_rows")
@@ -46,16 +46,14 @@ def load_settings(engine: Engine, source: Source, layout: Layout, options: ReadO
         raise damaged(f"it lacks the column {missing[0]}")
 
     def text_of(name: str) -> str:
-        return fields.as_text(layout.roles[squash(name)])
+        return layout.roles[squash(name)].text()
 
     columns = {name: text_of(name) for name in (*_SETTINGS, "part")}
     columns |= {name: _whole_number(text_of(name)) for name in _NUMBERS}
     columns["metric_column"] = text_of("metric_column") if has_metric else "CAST(NULL AS VARCHAR)"
     sums = f"replace({text_of('metric_sum')}, ',', '.')" if has_metric else "NULL"
     columns["metric_sum"] = f"TRY_CAST({sums} AS DOUBLE)"
-    columns |= {
-        role: f"coalesce({fields.label(layout.roles[role], role, False)}, '')" for role in ("experiment", "arm")
-    }
+    columns |= {role: f"coalesce({layout.roles[role].label(role, False)}, '')" for role in ("experiment", "arm")}
     selected = ", ".join(f"{sql} AS {name}" for name, sql in columns.items())
     engine.run(f"CREATE OR REPLACE TEMP TABLE summary AS SELECT {selected} FROM {source.relation}")
     in_vain = [_flag(field) for field in _WITHOUT_EFFECT if getattr(options, field) is not None]
@@ -73,7 +71,7 @@ def _whole_number(text: str) -> str:
 
 
 def _check_version(engine: Engine, source: Source, layout: Layout) -> None:
-    name, version = (fields.as_text(layout.roles[column]) for column in ("format", "version"))
+    name, version = (layout.roles[column].text() for column in ("format", "version"))
     found = engine.rows(f"SELECT DISTINCT {name}, {_whole_number(version)} FROM {source.relation} ORDER BY ALL LIMIT 2")
     if not found:
         raise InputError("The summary has no rows, so the query found none. Check its --start, --end and --table.")

@@ -1,15 +1,10 @@
 """SQL that reads ids, names and counts exactly, and gives null for whatever it cannot."""
 
 from abforecast.errors import InputError
-from abforecast.ingest.meaning.columns import Column
+from abforecast.ingest.files.columns import CONTAINERS, NUMBERS, SMALL_INTEGERS, TEXT, Column
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.sql.quoting import shown
 
-SMALL_INTEGERS = {"tinyint", "smallint", "integer", "bigint", "utinyint", "usmallint", "uinteger"}
-INTEGERS = SMALL_INTEGERS | {"ubigint", "hugeint", "uhugeint"}
-NUMBERS = INTEGERS | {"float", "double", "decimal"}
-TEXT = {"varchar", "enum", "null"}
-CONTAINERS = {"list", "array", "map", "union"}
 # Past these a float no longer tells neighbouring integers apart.
 _EXACT_UP_TO = {"float": 2**24, "double": 2**53}
 # Numbers that only the one decimal mark explains.
@@ -17,31 +12,6 @@ DECIMAL_COMMA = r".*,(\d{1,2}|\d{4,})|\d{4,},\d+|0,\d+|.*\.\d{3}[.,].*"
 DECIMAL_POINT = r".*\.(\d{1,2}|\d{4,})|\d{4,}\.\d+|0\.\d+|.*,\d{3}[.,].*"
 # No program writes a float with more digits before its exponent.
 _LONGEST_EXPONENT = 31
-_PADDING = "' ' || chr(9) || chr(10) || chr(13) || chr(160)"
-
-
-def refuse_type(column: Column, role: str) -> InputError:
-    return InputError(
-        f"The column {shown(column.name)} has the type {column.type}, so it cannot be the {role} column. Convert it, "
-        f"or choose another with --{role}-column."
-    )
-
-
-def as_text(column: Column, trim: bool = True) -> str:
-    """The column as text, null where blank."""
-    value = column.sql if column.type == "varchar" else f"CAST({column.sql} AS VARCHAR)"
-    if not trim:
-        return f"NULLIF({value}, '')"
-    if "json" in value or "lambda" in value:
-        # Within a CASE each mention would take the field from its nest again.
-        return f"list_transform([{value}], lambda cell: {_trimmed('cell')})[1]"
-    return _trimmed(value)
-
-
-def _trimmed(value: str) -> str:
-    # trim() is slow, and hardly any cell needs it.
-    padded = f"{value} < '!' OR suffix({value}, ' ') OR suffix({value}, chr(9)) OR contains({value}, chr(160))"
-    return f"CASE WHEN {padded} THEN NULLIF(trim({value}, {_PADDING}), '') ELSE {value} END"
 
 
 def is_padded(name: str) -> bool:
@@ -51,10 +21,10 @@ def is_padded(name: str) -> bool:
 def identifier(column: Column, trim: bool) -> str:
     """A user id in its own type, since integers group faster than text."""
     if column.type in CONTAINERS:
-        raise refuse_type(column, "user")
+        raise column.unfit_for("user")
     if column.type in _EXACT_UP_TO:
         return f"CASE WHEN isfinite({column.sql}) THEN {column.sql} END"
-    return as_text(column, trim) if column.type in TEXT else column.sql
+    return column.text(trim) if column.type in TEXT else column.sql
 
 
 def is_rounded_id(column: Column, value: str) -> str:
@@ -67,19 +37,8 @@ def is_rounded_id(column: Column, value: str) -> str:
     return "false"
 
 
-def label(column: Column, role: str, trim: bool) -> str:
-    """The name of an arm or experiment, as text."""
-    if column.type in CONTAINERS:
-        raise refuse_type(column, role)
-    if column.type in _EXACT_UP_TO:
-        # pandas turns integers into floats when one is missing.
-        written = rf"regexp_replace(CAST({column.sql} AS VARCHAR), '\.0$', '')"
-        return f"CASE WHEN isfinite({column.sql}) THEN {written} END"
-    return as_text(column, trim and column.type in TEXT)
-
-
 def is_true(column: Column) -> str:
-    return f"lower({as_text(column)}) IN ('true', 't', 'yes', '1', '1.0')"
+    return f"lower({column.text()}) IN ('true', 't', 'yes', '1', '1.0')"
 
 
 def typed_count(column: Column) -> str:
@@ -88,7 +47,7 @@ def typed_count(column: Column) -> str:
     if column.type in NUMBERS:
         # The cast alone would round.
         return f"CASE WHEN {column.sql} = trunc({column.sql}) THEN TRY_CAST({column.sql} AS BIGINT) END"
-    raise refuse_type(column, "count")
+    raise column.unfit_for("count")
 
 
 def plain_count(value: str) -> str:
@@ -103,7 +62,7 @@ def thousands_separators(decimal_mark: str) -> str:
 
 def written_count(engine: Engine, relation: str, column: Column, decimal_mark: str | None) -> str:
     """Counts such as 3.0, 3,0, 1,234 and 1 234, with the decimal mark that the whole column shows."""
-    value = as_text(column)
+    value = column.text()
     mark = decimal_mark or _decimal_mark(engine, relation, column, value)
     separators = thousands_separators(mark)
     whole = rf"\+?(\d+|[1-9]\d{{0,2}}([{separators}]\d{{3}})+)([{mark}]0*)?"

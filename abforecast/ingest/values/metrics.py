@@ -1,7 +1,7 @@
 """SQL that reads a metric as a double. An empty cell is 0, and what cannot be read is null."""
 
 from abforecast.errors import InputError
-from abforecast.ingest.meaning.columns import Column
+from abforecast.ingest.files.columns import NUMBERS, Column
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.sql.quoting import shown
 from abforecast.ingest.values import fields
@@ -10,8 +10,8 @@ _EXPONENT = r"([eE][-+]?\d+)?"
 
 
 def typed_metric(column: Column) -> str:
-    if column.type not in fields.NUMBERS | {"boolean"}:
-        raise fields.refuse_type(column, "metric")
+    if column.type not in NUMBERS | {"boolean"}:
+        raise column.unfit_for("metric")
     return f"coalesce(CAST({column.sql} AS DOUBLE), 0)"
 
 
@@ -22,7 +22,7 @@ def plain_metric(value: str) -> str:
 
 def written_metric(engine: Engine, relation: str, column: Column, decimal_mark: str | None) -> str:
     """Numbers such as 3,5, 1,234.50 and 1 234, with the decimal mark that the whole column shows."""
-    value = fields.as_text(column)
+    value = column.text()
     mark = decimal_mark or _decimal_mark(engine, relation, column, value)
     separators = fields.thousands_separators(mark)
     pattern = rf"\+?((\d+|[1-9]\d{{0,2}}([{separators}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+){_EXPONENT}"

@@ -6,13 +6,14 @@ Clean text is read quickly, as ISO times and plain digits. One value that is not
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from abforecast.ingest.files.columns import SMALL_INTEGERS, TEXT, Column
 from abforecast.ingest.files.relation import Source
-from abforecast.ingest.meaning.columns import AGGREGATE, Column, Layout
+from abforecast.ingest.meaning.columns import AGGREGATE, Layout
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.values import fields, metrics, times, zones
 from abforecast.ingest.values.faults import Fault, first_fault
-from abforecast.options import ReadOptions
+from abforecast.ingest.values.options import ValueOptions
 
 LARGE_BYTES = 2_000_000
 """From here on a look at the first rows costs less than a scan that they would show to be in vain."""
@@ -38,18 +39,18 @@ def parsed_columns(layout: Layout) -> Mapping[str, Column]:
     return layout.roles if counted is None else {**layout.roles, "count": counted}
 
 
-def quick_parsers(engine: Engine, source: Source, layout: Layout, options: ReadOptions) -> Parsers:
+def quick_parsers(engine: Engine, source: Source, layout: Layout, options: ValueOptions) -> Parsers:
     time, count = layout.roles["time"], parsed_columns(layout).get("count")
     form, triggers, hasty = times.typed_form(time), "1", set()
     if form is None and options.date_format is None and (form := _quick_form(engine, source, time)):
         hasty.add(Fault.TIME)
-    if count is not None and count.type in fields.TEXT:
+    if count is not None and count.type in TEXT:
         triggers = fields.plain_count("count_text")
         hasty.add(Fault.COUNT)
     elif count is not None:
         triggers = fields.typed_count(count)
     metric, measured = None, layout.roles.get("metric")
-    if measured is not None and measured.type not in fields.TEXT:
+    if measured is not None and measured.type not in TEXT:
         metric = metrics.typed_metric(measured)
     elif measured is not None and options.decimal_mark is not None:
         metric = metrics.written_metric(engine, source.relation, measured, options.decimal_mark)
@@ -61,7 +62,7 @@ def quick_parsers(engine: Engine, source: Source, layout: Layout, options: ReadO
 
 
 def study(
-    engine: Engine, source: Source, layout: Layout, options: ReadOptions, parsers: Parsers, fault: Fault
+    engine: Engine, source: Source, layout: Layout, options: ValueOptions, parsers: Parsers, fault: Fault
 ) -> Parsers:
     """The parsers, with the one for times, counts or the metric decided from its whole column."""
     parsers = replace(parsers, hasty=parsers.hasty - {fault})
@@ -81,7 +82,7 @@ def parsed_relation(source: Source, layout: Layout, parsers: Parsers) -> str:
     A blank id or name is null or empty. A row of text that holds no data has the fault NOT_DATA.
     """
     form, roles = parsers.form, parsed_columns(layout)
-    originals = ", ".join(f"{fields.as_text(column)} AS {role}_text" for role, column in roles.items())
+    originals = ", ".join(f"{column.text()} AS {role}_text" for role, column in roles.items())
     known = {"experiment": "''", "arm": "''", "user_id": "0", "moment": form.sql, "triggers": parsers.triggers}
     scale = zones.DAY_SECONDS if form.unit == "second" else 1
     tests = {
@@ -101,7 +102,7 @@ def parsed_relation(source: Source, layout: Layout, parsers: Parsers) -> str:
     for role, fault in (("experiment", Fault.EXPERIMENT), ("arm", Fault.ARM)):
         if role in roles:
             is_bare = roles[role].type == "varchar" and not parsers.trims_names
-            known[role] = roles[role].sql if is_bare else fields.label(roles[role], role, source.is_text)
+            known[role] = roles[role].sql if is_bare else roles[role].label(role, source.is_text)
             tests[fault] = _is_blank(role)
     if parsers.metric is not None:
         known["metric"] = parsers.metric
@@ -128,16 +129,16 @@ def _is_blank(value: str) -> str:
 def _is_not_data(roles: Mapping[str, Column]) -> str:
     """Whether the row is blank, or is the header again, where files were joined."""
     own = [column for column in roles.values() if not column.is_derived]
-    blank = " AND ".join(f"{fields.as_text(column)} IS NULL" for column in own)
-    header = " AND ".join(f"suffix({fields.as_text(column)}, {quoting.text(column.name)})" for column in own)
+    blank = " AND ".join(f"{column.text()} IS NULL" for column in own)
+    header = " AND ".join(f"suffix({column.text()}, {quoting.text(column.name)})" for column in own)
     return f"({blank}) OR ({header})"
 
 
 def _quick_form(engine: Engine, source: Source, time: Column) -> times.TimeForm | None:
     """A form that reads a clean column, and leaves null whatever would call for a look at all of it."""
-    is_text = time.type in fields.TEXT
-    value = time.sql if time.type == "varchar" else fields.as_text(time, trim=False)
-    if source.size >= LARGE_BYTES and (is_text or time.type in fields.SMALL_INTEGERS):
+    is_text = time.type in TEXT
+    value = time.sql if time.type == "varchar" else time.text(trim=False)
+    if source.size >= LARGE_BYTES and (is_text or time.type in SMALL_INTEGERS):
         number = fields.plain_count(value) if is_text else f"CAST({time.sql} AS BIGINT)"
         first = engine.rows(f"SELECT {number} FROM {source.relation} LIMIT 1")
         for name, per_second in times.EPOCH_UNITS.items():
@@ -150,7 +151,7 @@ def _quick_form(engine: Engine, source: Source, time: Column) -> times.TimeForm 
 def _epoch(time: Column, earliest: int, latest: int, per_second: int) -> str:
     number = f"TRY_CAST({time.sql} AS BIGINT)"
     within = f"{number} BETWEEN {earliest} AND {latest}"
-    if time.type in fields.TEXT:
+    if time.type in TEXT:
         # The cast alone would take 1.7e9 and 0x65000000 too.
         within = f"regexp_full_match(CAST({time.sql} AS VARCHAR), '1[0-8]\\d{{{len(str(earliest)) - 2}}}')"
     return f"CASE WHEN {within} THEN {number} // {per_second} END"

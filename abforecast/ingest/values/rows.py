@@ -11,12 +11,14 @@ import numpy as np
 from abforecast.core.limits import MAX_ARMS
 from abforecast.core.notices import Findings, Reading
 from abforecast.errors import InputError
+from abforecast.ingest.files.columns import TEXT, Column
 from abforecast.ingest.files.relation import Source
-from abforecast.ingest.meaning.columns import Column, Layout
+from abforecast.ingest.meaning.columns import Layout
 from abforecast.ingest.meaning.sieve import Sieve, occurs
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.values import fields, times, zones
 from abforecast.ingest.values.faults import ROLES, Fault
+from abforecast.ingest.values.options import ValueOptions
 from abforecast.ingest.values.parsing import (
     LARGE_BYTES,
     NOT_DATA,
@@ -28,7 +30,6 @@ from abforecast.ingest.values.parsing import (
 )
 from abforecast.ingest.values.sifting import sift
 from abforecast.ingest.values.survey import NO_DAY, Cells, Survey, check_arms
-from abforecast.options import ReadOptions
 
 # DuckDB trusts a Parquet file's own statistics, and skips the test of a range that they say is met.
 FALSE_STATISTICS = "The data contradicts its own statistics, so it is damaged. Export it again."
@@ -43,6 +44,7 @@ class Rows:
     """The rows that a profile and the options leave in, with all their columns."""
     layout: Layout
     form: times.TimeForm
+    timezone: str
     survey: Survey
     usable: str
     """A relation of the faultless rows, with experiment, arm, user_id, moment, day_index and triggers.
@@ -81,13 +83,13 @@ class Rows:
         """Those of the arms and the experiments."""
         return frozenset(name for names in self.survey.names for name in names if name)
 
-    def reading(self, options: ReadOptions) -> Reading:
+    def reading(self) -> Reading:
         """What was understood, before anything is left out of a pilot."""
         return Reading(
             shape=self.layout.shape,
             columns=self.layout.names,
             time_format=self.form.name,
-            timezone=options.timezone if self.has_clock else None,
+            timezone=self.timezone if self.has_clock else None,
             rows=(self.input_rows or self.survey.rows) + self.source.ragged_rows,
             encoding=self.source.other_encodings,
             profile=self.layout.profile,
@@ -109,7 +111,7 @@ class _Head:
 _Scanned = TypeVar("_Scanned", _Head, Rows)
 
 
-def load_rows(engine: Engine, sieve: Sieve, layout: Layout, options: ReadOptions) -> Rows:
+def load_rows(engine: Engine, sieve: Sieve, layout: Layout, options: ValueOptions) -> Rows:
     """Parse and survey the rows that the sieve keeps."""
     if not sieve.rules:
         return _parse_rows(engine, sieve.source, layout, options)
@@ -120,7 +122,7 @@ def load_rows(engine: Engine, sieve: Sieve, layout: Layout, options: ReadOptions
     return replace(rows, source=source, layout=layout, form=form, input_rows=sifted.rows)
 
 
-def _parse_rows(engine: Engine, source: Source, layout: Layout, options: ReadOptions) -> Rows:
+def _parse_rows(engine: Engine, source: Source, layout: Layout, options: ValueOptions) -> Rows:
     def settle(parsers: Parsers, scan: Callable[[Parsers], _Scanned]) -> tuple[Parsers, _Scanned]:
         scanned = scan(parsers)
         # A row shows only its first fault, so counts are judged once the times are read.
@@ -135,7 +137,7 @@ def _parse_rows(engine: Engine, source: Source, layout: Layout, options: ReadOpt
     parsers, head = quick_parsers(engine, source, layout, options), _Head()
     if source.size >= LARGE_BYTES:
         parsers, head = settle(parsers, partial(_scan_head, engine, source, layout))
-    _, rows = settle(parsers, partial(_scan_all, engine, source, layout, zones.find_zone(options.timezone)))
+    _, rows = settle(parsers, partial(_scan_all, engine, source, layout, options.timezone))
     return replace(rows, may_be_user_days=False) if head.repeats_user_days else rows
 
 
@@ -155,7 +157,7 @@ def _scan_head(engine: Engine, source: Source, layout: Layout, parsers: Parsers)
     return _Head(frozenset(faults or ()), repeats, frozenset(filter(None, (name, other))))
 
 
-def _scan_all(engine: Engine, source: Source, layout: Layout, zone: dt.tzinfo, parsers: Parsers) -> Rows:
+def _scan_all(engine: Engine, source: Source, layout: Layout, timezone: str, parsers: Parsers) -> Rows:
     form, parsed = parsers.form, parsed_relation(source, layout, parsers)
     labels = [role for role in ("experiment", "arm") if role in layout.roles]
     has_count = "count" in parsed_columns(layout)
@@ -163,18 +165,18 @@ def _scan_all(engine: Engine, source: Source, layout: Layout, zone: dt.tzinfo, p
     stored = ", ".join([*labels, "user_id", "moment", *amounts, "fault"])
     relation = parsed
     # Parquet is scanned again faster than it is copied, unless its times must be parsed.
-    if source.is_text or layout.roles["time"].type in fields.TEXT or form.name.startswith("YYYY"):
+    if source.is_text or layout.roles["time"].type in TEXT or form.name.startswith("YYYY"):
         engine.aim_for(0.35)
         engine.run(f"CREATE OR REPLACE TEMP TABLE parsed AS SELECT {stored} FROM {parsed}")
         engine.run(f"DELETE FROM parsed WHERE fault = {NOT_DATA}")
         relation = "parsed"
-    day, hour = _calendar(engine, relation, form, zone)
+    day, hour = _calendar(engine, relation, form, zones.find_zone(timezone))
     guarded = [f"CASE WHEN fault > {Fault.TIME} OR fault = 0 THEN {sql} END" for sql in (day, hour)]
     stored = "".join(f"'' AS {role}, " for role in ("experiment", "arm") if role not in labels) + stored
     stored += "" if has_count else ", 1 AS triggers"
     is_odd = "true"
     # It spares a file one more scan, and a stored table is as quick to search later.
-    if relation == parsed and "user" in layout.roles and layout.roles["user"].type in fields.TEXT:
+    if relation == parsed and "user" in layout.roles and layout.roles["user"].type in TEXT:
         is_odd = f"CASE WHEN strlen(user_id) <= {_SHORT_ID} THEN true ELSE suffix(user_id, '.0') END"
     every_row = f"(SELECT {stored}, {guarded[0]} AS day_index, {guarded[1]} AS hour_index FROM {relation})"
     engine.aim_for(0.4 if relation == "parsed" else 0.1)
@@ -206,6 +208,7 @@ def _scan_all(engine: Engine, source: Source, layout: Layout, zone: dt.tzinfo, p
         source=source,
         layout=layout,
         form=form,
+        timezone=timezone,
         survey=Survey(named, cells),
         usable=f"(FROM {every_row} WHERE fault = 0)" if cells.fault.any() else usable,
         may_be_user_days=has_count,

@@ -9,10 +9,9 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from abforecast.errors import InputError
-from abforecast.ingest.meaning.columns import Column
+from abforecast.ingest.files.columns import NUMBERS, TEXT, Column
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine, UnreadableError
-from abforecast.ingest.values.fields import NUMBERS, TEXT, as_text, refuse_type
 
 EPOCH_UNITS = {"epoch-s": 1, "epoch-ms": 10**3, "epoch-us": 10**6, "epoch-ns": 10**9}
 ISO = "ISO 8601"
@@ -64,7 +63,7 @@ def typed_form(column: Column) -> TimeForm | None:
     if column.type.startswith("timestamp"):
         return TimeForm("timestamp", _seconds(column.sql), "second")
     if column.type not in NUMBERS | TEXT:
-        raise refuse_type(column, "time")
+        raise column.unfit_for("time")
     return None
 
 
@@ -88,7 +87,7 @@ def plain_iso_form(value: str) -> TimeForm:
 
 def decide_form(engine: Engine, relation: str, column: Column, date_format: str | None) -> TimeForm:
     """The form that reads the most values of a column of numbers or text. The rest are then bad rows."""
-    text = as_text(column)
+    text = column.text()
     number = f"CAST({column.sql} AS DOUBLE)" if column.type == "decimal" else column.sql
     if column.type in TEXT:
         # A large exponent would be an epoch that a spreadsheet has rounded.

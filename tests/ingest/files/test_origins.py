@@ -8,14 +8,14 @@ import pytest
 
 from abforecast.ingest.files.inputs import gather_inputs
 from abforecast.ingest.files.origins import origin_names, trail_of
-from abforecast.ingest.files.relation import open_source
+from abforecast.ingest.loading import open_table
 from abforecast.ingest.sql.engine import open_engine
 from abforecast.options import ReadOptions
 from tests.ingest.logs import saved
 
 
 def opened(engine, *sources, **options):
-    return open_source(engine, gather_inputs(engine, sources), ReadOptions(**options))
+    return open_table(engine, gather_inputs(engine, sources), ReadOptions(**options))
 
 
 def origin_of_each_user(engine, source):

@@ -11,11 +11,11 @@ import pyarrow.parquet as pq
 import pytest
 
 from abforecast.ingest import read_pilots
-from abforecast.ingest.meaning.columns import flagged_columns
+from abforecast.ingest.meaning.options import MeaningOptions
 from abforecast.ingest.meaning.profiles import PAIR_VALUES
 from abforecast.ingest.meaning.where import parse_where
 from abforecast.ingest.sql.warehouse import summary_query
-from abforecast.options import ReadOptions
+from abforecast.options import ReadOptions, part_of
 from tests.ingest.logs import day, events, plain
 
 TABLE = "source"
@@ -210,7 +210,7 @@ def query_for(dialect, scenario):
 
 def assert_equals_local(result, log, options):
     """`result` is a path or a table. Warnings are compared too, so the local side sees no more columns than it must."""
-    used = {"user_id" if options.user_column is None else "", *flagged_columns(options).values()}
+    used = {"user_id" if options.user_column is None else "", *part_of(options, MeaningOptions).flagged.values()}
     used |= {one.column for one in parse_where(options.where)}
     log = log.select([name for name in log.column_names if name in used])
     local, remote = read_pilots([log], options), read_pilots([result], ReadOptions())

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from abforecast.core.notices import Findings, Notice
-from abforecast.ingest.meaning.doubts.flags import flag
+from abforecast.ingest.meaning.flags import flag
 from abforecast.ingest.shapes.totals.scope import is_cumulative, pilot_rows, unused_columns, with_columns
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.sql.quoting import shown

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 from abforecast.core.notices import Findings, Notice
 from abforecast.core.text import plural
-from abforecast.ingest.meaning.columns import Column
-from abforecast.ingest.meaning.doubts.flags import flag
+from abforecast.ingest.files.columns import Column
+from abforecast.ingest.meaning.flags import flag
 from abforecast.ingest.shapes.totals.scope import is_cumulative, pilot_rows, unused_columns, with_columns
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine

@@ -1,7 +1,7 @@
 """What the steps that judge totals share: the rows that they may look at, and the columns that have no role."""
 
-from abforecast.ingest.meaning.columns import Column
-from abforecast.ingest.values import fields, zones
+from abforecast.ingest.files.columns import NUMBERS, TEXT, Column
+from abforecast.ingest.values import zones
 from abforecast.ingest.values.rows import Rows
 from abforecast.options import ReadOptions
 
@@ -31,7 +31,7 @@ def pilot_rows(rows: Rows, options: ReadOptions, relation: str | None = None) ->
 
 def unused_columns(rows: Rows) -> list[Column]:
     used = set(rows.layout.roles.values())
-    plain = fields.TEXT | fields.NUMBERS | {"boolean", "date"}
+    plain = TEXT | NUMBERS | {"boolean", "date"}
     return [column for column in rows.source.columns if column not in used and column.type in plain][:_MAX_COLUMNS]
 
 
@@ -41,8 +41,8 @@ def with_columns(rows: Rows, columns: list[Column]) -> str:
     keys = {role: roles[role] for role in ("experiment", "arm", "time") if role in roles}
     keys["count"] = roles.get("cumulative_users") or roles["new_users"]
     texts = ", ".join(f"{role}_text" for role in keys)
-    selected = [f"{fields.as_text(column)} AS {role}_text" for role, column in keys.items()]
-    selected += [f"{fields.as_text(column)} AS other_{index}" for index, column in enumerate(columns)]
+    selected = [f"{column.text()} AS {role}_text" for role, column in keys.items()]
+    selected += [f"{column.text()} AS other_{index}" for index, column in enumerate(columns)]
     return (
         f"(SELECT * EXCLUDE ({texts}) FROM (SELECT DISTINCT experiment, arm, moment, day_index, triggers, {texts} "
         f"FROM {rows.originals} WHERE fault = 0) JOIN (SELECT {', '.join(selected)} FROM {rows.source.relation}) "

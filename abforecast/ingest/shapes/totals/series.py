@@ -13,7 +13,7 @@ from abforecast.core.limits import MAX_PILOT_DAYS
 from abforecast.core.notices import Notice
 from abforecast.core.summary import Summary
 from abforecast.errors import CannotForecastError, InputError
-from abforecast.ingest.meaning.doubts.flags import flag
+from abforecast.ingest.meaning.flags import flag
 from abforecast.ingest.pilot import steadiness
 from abforecast.ingest.pilot.windows import Calendar, Window
 from abforecast.ingest.shapes.assembly import similar_arms

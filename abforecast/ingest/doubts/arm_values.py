@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 
 from abforecast.core.notices import Notice
-from abforecast.ingest.meaning.doubts import words
-from abforecast.ingest.meaning.doubts.flags import flag, is_filtered
-from abforecast.ingest.meaning.doubts.pilots import PilotRows
+from abforecast.ingest.doubts.options import DoubtOptions
+from abforecast.ingest.doubts.pilots import PilotRows
+from abforecast.ingest.meaning import words
+from abforecast.ingest.meaning.flags import flag, is_filtered
 from abforecast.ingest.sql.quoting import listed, shown
-from abforecast.options import ReadOptions
 
 # Databases and reports mark a missing value with punctuation in any language: \N, (nicht festgelegt), <NA>, #N/A, -.
 _MARKED_AS_MISSING = re.compile(r"\\+N|\(\D*\)|<\D*>|#N/?[AV]|[-\u2013\u2014?.]+")
@@ -26,12 +26,12 @@ def _is_missing(value: str) -> bool:
     return is_marked or words.NO_VALUE.make_up(value)
 
 
-def arm_warnings(pilots: Sequence[PilotRows], column: str, options: ReadOptions, *, has_users: bool) -> list[Notice]:
+def arm_warnings(pilots: Sequence[PilotRows], column: str, options: DoubtOptions, *, has_users: bool) -> list[Notice]:
     """`column` is the arm column's name, and `has_users` is false for totals."""
     return [*_not_arms(pilots, column, options, has_users), *_missing_arms(pilots, column, options)]
 
 
-def _not_arms(pilots: Sequence[PilotRows], column: str, options: ReadOptions, has_users: bool) -> Iterator[Notice]:
+def _not_arms(pilots: Sequence[PilotRows], column: str, options: DoubtOptions, has_users: bool) -> Iterator[Notice]:
     found = {arm for pilot in pilots for arm in _false_arms(pilot.rows_by_arm, has_users)}
     # With --arm the user has said which arms count.
     if found and not options.arm:
@@ -62,8 +62,8 @@ def _false_arms(rows: Mapping[str, int], has_users: bool) -> Iterator[str]:
             yield arm
 
 
-def _missing_arms(pilots: Sequence[PilotRows], column: str, options: ReadOptions) -> Iterator[Notice]:
-    if options.arm or options.exclude_arm or is_filtered(column, options):
+def _missing_arms(pilots: Sequence[PilotRows], column: str, options: DoubtOptions) -> Iterator[Notice]:
+    if options.arm or options.exclude_arm or is_filtered(column, options.where):
         return
     alone = [(pilot.name, min(pilot.rows_by_arm)) for pilot in pilots if len(pilot.rows_by_arm) == 1]
     # Among many experiments, one with a single arm is most often a finished roll-out, unless that arm is the control.

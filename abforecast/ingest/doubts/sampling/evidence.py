@@ -7,9 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from abforecast.ingest.files.relation import Source
-from abforecast.ingest.meaning.columns import Column, Layout
-from abforecast.ingest.meaning.doubts.sampling.samples import (
+from abforecast.ingest.doubts.sampling.samples import (
     ENOUGH_ROWS,
     Glance,
     RowSample,
@@ -17,8 +15,10 @@ from abforecast.ingest.meaning.doubts.sampling.samples import (
     draw_close_look,
     draw_glance,
 )
+from abforecast.ingest.files.columns import Column
+from abforecast.ingest.files.relation import Source
+from abforecast.ingest.meaning.columns import Layout
 from abforecast.ingest.sql.engine import Engine
-from abforecast.ingest.values import fields
 
 _MOST_COLUMNS = 200
 _UNJUDGED_TYPES = {"list", "array", "map", "union", "struct", "blob", "variant", "geometry"}
@@ -66,11 +66,6 @@ class _Drawn:
 
 # The checks before the scan and those after it share one glance.
 _DRAWN: WeakKeyDictionary[Engine, dict[str, _Drawn]] = WeakKeyDictionary()
-
-
-def as_label(column: Column) -> str:
-    """SQL for the column as the text that it would have as an arm."""
-    return fields.label(column, "arm", trim=True)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence
+from abforecast.ingest.doubts.sampling.samples import RowSample
 from abforecast.ingest.meaning.columns import AGGREGATE
-from abforecast.ingest.meaning.doubts.sampling.evidence import ColumnEvidence
-from abforecast.ingest.meaning.doubts.sampling.samples import RowSample
 from abforecast.ingest.sql.quoting import shown
 
 MOST_ARMS = 12

@@ -2,9 +2,9 @@ import numpy as np
 import pyarrow.parquet
 import pytest
 
-from abforecast.ingest.meaning.doubts.sampling import samples, thinning
+from abforecast.ingest.doubts.sampling import samples, thinning
 from abforecast.ingest.sql.engine import Engine
-from tests.ingest.meaning.doubts.sites import ARM, DAY, USER, as_csv, by_row, by_user, doubts, log
+from tests.ingest.doubts.sites import ARM, DAY, USER, as_csv, by_row, by_user, doubts, log
 
 CODE = by_user([811, 812])
 SHARES = ", ".join(f"'{code}' {len(set(USER[code == CODE])) / len(set(USER)):.0%}" for code in (811, 812))

@@ -7,14 +7,15 @@ import numpy as np
 
 from abforecast.core.notices import Findings, Notice
 from abforecast.errors import InputError
-from abforecast.ingest.meaning.columns import Column, Layout
-from abforecast.ingest.meaning.doubts import words
-from abforecast.ingest.meaning.doubts.flags import flag
-from abforecast.ingest.meaning.doubts.sampling.evidence import ColumnEvidence, RowScope, Unused
-from abforecast.ingest.meaning.doubts.sampling.samples import RowSample
+from abforecast.ingest.doubts.options import DoubtOptions
+from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence, RowScope, Unused
+from abforecast.ingest.doubts.sampling.samples import RowSample
+from abforecast.ingest.files.columns import Column
+from abforecast.ingest.meaning import words
+from abforecast.ingest.meaning.columns import Layout
+from abforecast.ingest.meaning.flags import flag
 from abforecast.ingest.sql.quoting import shown
-from abforecast.ingest.values import fields, times, zones
-from abforecast.options import ReadOptions
+from abforecast.ingest.values import times, zones
 
 _LOOKS_LIKE_A_TIME = re.compile(
     r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}\b.*|\d{4}-\d\d-\d\dT.*|20\d\d[01]\d[0-3]\d|1\d{9}(\d{3}){0,3}(\.\d+)?"
@@ -45,7 +46,7 @@ class Comparison:
         return comes_first and self.before_any >= 0.25 and self.chosen_days >= 1.5 * self.other_days >= 3
 
 
-def review_time(evidence: ColumnEvidence, options: ReadOptions) -> Layout:
+def review_time(evidence: ColumnEvidence, options: DoubtOptions) -> Layout:
     """The layout with the true time column, or with a warning where the data leaves it open."""
     layout, chosen = evidence.layout, evidence.layout.roles["time"]
     rivals = [unused.column for unused in evidence.unused if _may_be_rival(unused, chosen)]
@@ -154,12 +155,12 @@ def _compare(sample: RowSample) -> Comparison | None:
     )
 
 
-def _reads_whole(evidence: ColumnEvidence, column: Column, options: ReadOptions) -> bool:
+def _reads_whole(evidence: ColumnEvidence, column: Column, options: DoubtOptions) -> bool:
     """Whether the input would still be accepted with this time column, under the options as they were given."""
     relation = evidence.source.relation
     if options.date_format is not None or (day := _day(evidence, relation, column, None)) is None:
         return False
-    has_row = f"{fields.as_text(evidence.layout.roles['time'])} IS NOT NULL"
+    has_row = f"{evidence.layout.roles['time'].text()} IS NOT NULL"
     days = [day for (day,) in evidence.engine.rows(f"SELECT DISTINCT {day} FROM {relation} WHERE {has_row} ORDER BY 1")]
     if None in days or days[-1] - days[0] > 30 + 2 * len(days):
         return False

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping
 
 from abforecast.core.notices import Notice
+from abforecast.ingest.files.columns import TEXT
 from abforecast.ingest.meaning.columns import EVENT_LOG, Layout
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.sql.summary_parts import PLACEHOLDER_IDS
-from abforecast.ingest.values import fields
 from abforecast.ingest.values.rows import Rows
 
 _LONGEST = max(map(len, PLACEHOLDER_IDS))
@@ -36,7 +36,7 @@ def arm_by_name(layout: Layout) -> Iterator[Notice]:
 
 def doubtful_ids(engine: Engine, rows: Rows) -> Iterator[Notice]:
     column = rows.layout.roles.get("user")
-    if column is None or column.type not in fields.TEXT or not rows.may_have_odd_ids:
+    if column is None or column.type not in TEXT or not rows.may_have_odd_ids:
         return
     is_placeholder = f"strlen(user_id) <= {_LONGEST} AND list_contains({quoting.texts(PLACEHOLDER_IDS)}, user_id)"
     found = dict(

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from abforecast.core.notices import Findings, Notice
-from abforecast.ingest.meaning.columns import AGGREGATE, Column, Layout
-from abforecast.ingest.meaning.doubts import words
-from abforecast.ingest.meaning.doubts.arm_values import is_no_arm
-from abforecast.ingest.meaning.doubts.flags import flag
-from abforecast.ingest.meaning.doubts.sampling.evidence import ColumnEvidence, as_label
-from abforecast.ingest.meaning.doubts.splits import MOST_ARMS, Split, split_of
+from abforecast.ingest.doubts.arm_values import is_no_arm
+from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence
+from abforecast.ingest.doubts.splits import MOST_ARMS, Split, split_of
+from abforecast.ingest.files.columns import Column
+from abforecast.ingest.meaning import words
+from abforecast.ingest.meaning.columns import AGGREGATE, Layout
+from abforecast.ingest.meaning.flags import flag
 from abforecast.ingest.sql.quoting import listed, shown
 
 _MOST_WORDLESS_ARMS = 4
@@ -23,7 +24,7 @@ def with_arms_by_contents(evidence: ColumnEvidence) -> Layout:
     if len(plain) != 1:
         return layout
     [column] = plain
-    value = as_label(column)
+    value = column.label()
     # A row without a value would be refused once the column is the arm's.
     every_value = (
         f"SELECT DISTINCT {value} FROM {evidence.source.relation} WHERE {layout.roles['time'].sql} IS NOT NULL"
@@ -52,7 +53,7 @@ def unread_arms(evidence: ColumnEvidence) -> Iterator[Notice]:
     """A warning about the likeliest unused column, if any looks like the arms."""
     suspects = [(strength, column) for column, split in _glanced(evidence) if (strength := _strength(column, split))]
     for _, column in sorted(suspects, key=lambda suspect: -suspect[0]):
-        split = split_of(evidence, evidence.look_at(as_label(column)))
+        split = split_of(evidence, evidence.look_at(column.label()))
         if _strength(column, split) and not _repeats_totals(evidence, split):
             how = (
                 "divides the totals"
@@ -74,7 +75,7 @@ def rival_arms(evidence: ColumnEvidence, arms: list[str]) -> Iterator[Notice]:
     for column, glanced in _glanced(evidence):
         if not _names_arms(glanced):
             continue
-        look = evidence.look_at(as_label(column)).filled
+        look = evidence.look_at(column.label()).filled
         is_other_name = len(set(zip(look.arm.tolist(), look.values.codes.tolist(), strict=True))) == len(set(look.arm))
         if not is_other_name and _names_arms(split := split_of(evidence, look)):
             chosen = evidence.layout.roles["arm"].name

@@ -1,32 +1,26 @@
-"""What the contents say against the way that a file is about to be read.
-
-Where they decide, the layout is revised and a note says so. Where they do not, a warning names the flag that does.
-"""
+"""Which doubts are raised, and when: before the scan, after it, and once the days are chosen."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from abforecast.core.notices import Findings, Notice
+from abforecast.ingest.doubts import arm_columns, arm_places, misreadings
+from abforecast.ingest.doubts.arm_values import arm_warnings
+from abforecast.ingest.doubts.event_kinds import mixed_events
+from abforecast.ingest.doubts.options import DoubtOptions
+from abforecast.ingest.doubts.pilots import PilotRows, pilots_of, scope_of, users_in
+from abforecast.ingest.doubts.rival_ids import rival_ids
+from abforecast.ingest.doubts.rival_times import review_time
+from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence, RowScope
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import AGGREGATE, Layout
-from abforecast.ingest.meaning.doubts import arm_columns, arm_places, misreadings
-from abforecast.ingest.meaning.doubts.arm_values import arm_warnings
-from abforecast.ingest.meaning.doubts.event_kinds import mixed_events
-from abforecast.ingest.meaning.doubts.misreadings import placeholder_warnings
-from abforecast.ingest.meaning.doubts.pilots import PilotRows, pilots_of, scope_of, users_in
-from abforecast.ingest.meaning.doubts.rival_ids import rival_ids
-from abforecast.ingest.meaning.doubts.rival_times import review_time
-from abforecast.ingest.meaning.doubts.sampling.evidence import ColumnEvidence, RowScope
 from abforecast.ingest.pilot.cuts import Cut
 from abforecast.ingest.sql.engine import Engine, UnreadableError
 from abforecast.ingest.values.parsing import parsed_columns
 from abforecast.ingest.values.rows import Rows
-from abforecast.options import ReadOptions
-
-__all__ = ["arm_warnings", "doubts_about_rows", "pilots_of", "placeholder_warnings", "review_layout", "review_names"]
 
 
-def review_layout(engine: Engine, source: Source, layout: Layout, options: ReadOptions) -> Layout:
+def review_layout(engine: Engine, source: Source, layout: Layout, options: DoubtOptions) -> Layout:
     """The layout to read by, once the unused columns have had their say."""
     # If the fault is in a column that is used, the scan will meet it too.
     with suppress(UnreadableError):
@@ -42,7 +36,7 @@ def review_layout(engine: Engine, source: Source, layout: Layout, options: ReadO
     return layout
 
 
-def review_names(rows: Rows, options: ReadOptions) -> Layout | None:
+def review_names(rows: Rows, options: DoubtOptions) -> Layout | None:
     """A layout to scan by again, if the names that the scan found show the experiments to be arms."""
     if not _may_have_arms_as_experiments(rows.layout, options):
         return None
@@ -50,7 +44,7 @@ def review_names(rows: Rows, options: ReadOptions) -> Layout | None:
     return None if "" in names else arm_places.with_experiments_as_arms(rows.layout, names)
 
 
-def doubts_about_rows(engine: Engine, rows: Rows, options: ReadOptions, cuts: Sequence[Cut] = ()) -> Findings:
+def doubts_about_rows(engine: Engine, rows: Rows, options: DoubtOptions, cuts: Sequence[Cut] = ()) -> Findings:
     """The warnings that the pilots' rows give cause for."""
     layout, pilots = rows.layout, pilots_of(cuts)
     warnings, notes = [*misreadings.unread_count(rows), *misreadings.doubtful_ids(engine, rows)], []
@@ -65,16 +59,16 @@ def doubts_about_rows(engine: Engine, rows: Rows, options: ReadOptions, cuts: Se
     return Findings(warnings=tuple(warnings), notes=tuple(notes))
 
 
-def _from_contents(engine: Engine, rows: Rows, pilots: Sequence[PilotRows], options: ReadOptions) -> Iterator[Notice]:
+def _from_contents(engine: Engine, rows: Rows, pilots: Sequence[PilotRows], options: DoubtOptions) -> Iterator[Notice]:
     # What a column means is the same throughout a file, and shows best in its largest experiment.
     layout, largest = rows.layout, max(pilots, key=lambda pilot: pilot.rows)
-    evidence = ColumnEvidence(engine, rows.source, layout, scope_of(rows, [largest], options))
+    evidence = ColumnEvidence(engine, rows.source, layout, scope_of(rows, [largest]))
     if _lacks_arms(layout, options):
         found = list(arm_columns.unread_arms(evidence))
         if not found:
             found += arm_places.arms_in_files(evidence)
         if not found and _may_have_arms_as_experiments(layout, options) and arm_places.run_together(pilots):
-            found += arm_places.arms_as_experiments(evidence.within(scope_of(rows, pilots, options)))
+            found += arm_places.arms_as_experiments(evidence.within(scope_of(rows, pilots)))
         yield from found
     elif "arm" in layout.roles and options.arm_column is None and not layout.roles["arm"].is_derived:
         yield from arm_columns.rival_arms(evidence, list(largest.rows_by_arm))
@@ -84,10 +78,10 @@ def _from_contents(engine: Engine, rows: Rows, pilots: Sequence[PilotRows], opti
             yield from rival_ids(evidence)
 
 
-def _lacks_arms(layout: Layout, options: ReadOptions) -> bool:
+def _lacks_arms(layout: Layout, options: DoubtOptions) -> bool:
     return "arm" not in layout.roles and options.arm_column is None
 
 
-def _may_have_arms_as_experiments(layout: Layout, options: ReadOptions) -> bool:
+def _may_have_arms_as_experiments(layout: Layout, options: DoubtOptions) -> bool:
     is_confirmed = options.experiment_column is not None or bool(options.experiment)
     return "experiment" in layout.roles and _lacks_arms(layout, options) and not is_confirmed

@@ -2,8 +2,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from tests.ingest.logs import intake
-from tests.ingest.meaning.doubts.sites import (
+from tests.ingest.doubts.sites import (
     ARM,
     DAY,
     IS_FIRST,
@@ -18,6 +17,7 @@ from tests.ingest.meaning.doubts.sites import (
     totals,
     users_by_arm,
 )
+from tests.ingest.logs import intake
 
 IS_CONTROL = ARM == "control"
 

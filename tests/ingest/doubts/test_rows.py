@@ -2,8 +2,8 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
+from tests.ingest.doubts.sites import ARM, DAY, IS_FIRST, TIME, USER, as_csv, by_row, by_user, doubts, log
 from tests.ingest.logs import intake, plain
-from tests.ingest.meaning.doubts.sites import ARM, DAY, IS_FIRST, TIME, USER, as_csv, by_row, by_user, doubts, log
 
 IS_EXPOSED = by_user([True, False], [0.6, 0.4], seed=11)
 

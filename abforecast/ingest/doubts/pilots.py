@@ -6,15 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from abforecast.ingest.doubts.sampling.evidence import RowScope
 from abforecast.ingest.meaning.columns import AGGREGATE
-from abforecast.ingest.meaning.doubts.sampling.evidence import RowScope, as_label
 from abforecast.ingest.pilot.cuts import Cut
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.values import zones
 from abforecast.ingest.values.faults import Fault
 from abforecast.ingest.values.parsing import parsed_columns
 from abforecast.ingest.values.rows import Rows
-from abforecast.options import ReadOptions
 
 
 @dataclass(frozen=True)
@@ -42,18 +41,18 @@ def pilots_of(cuts: Sequence[Cut]) -> list[PilotRows]:
     return pilots
 
 
-def scope_of(rows: Rows, pilots: Sequence[PilotRows], options: ReadOptions) -> RowScope:
+def scope_of(rows: Rows, pilots: Sequence[PilotRows]) -> RowScope:
     """The rows of these experiments, from the first day of any of their pilots to the last."""
     roles, first, last = rows.layout.roles, min(pilot.first for pilot in pilots), max(pilot.last for pilot in pilots)
     moment = f"({rows.form.sql})"
     day = f"ceil({moment})"
     if rows.form.unit == "second":
-        zone = zones.find_zone(options.timezone) if rows.has_clock else dt.UTC
+        zone = zones.find_zone(rows.timezone) if rows.has_clock else dt.UTC
         midnight = int(dt.datetime.combine(zones.date_of(first), dt.time(), zone).timestamp())
         day = f"{first} + floor(({moment} - {midnight}) / {zones.DAY_SECONDS})"
     condition = "true"
     if "experiment" in roles:
-        condition = f"list_contains({quoting.texts(pilot.name for pilot in pilots)}, {as_label(roles['experiment'])})"
+        condition = f"list_contains({quoting.texts(pilot.name for pilot in pilots)}, {roles['experiment'].label()})"
     weight = users_in(parsed_columns(rows.layout)["count"].sql) if rows.layout.shape == AGGREGATE else "1"
     return RowScope(condition, day, weight, (first, last))
 

@@ -6,27 +6,26 @@ from dataclasses import dataclass, replace
 from abforecast.core import text
 from abforecast.core.notices import Findings, Notice
 from abforecast.errors import InputError
+from abforecast.ingest.files.columns import INTEGERS, NUMBERS, TEXT, Column, squash
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import (
     AGGREGATE,
     EVENT_LOG,
-    Column,
     Layout,
     assignment_roles,
     find_column,
-    flagged_columns,
     is_assignment_time,
     plainly_named,
-    squash,
 )
 from abforecast.ingest.meaning.layouts import holds_dates
 from abforecast.ingest.meaning.nests import open_named
+from abforecast.ingest.meaning.options import MeaningOptions
 from abforecast.ingest.meaning.platforms import apply_profile, choose_profile, drop_non_arms
 from abforecast.ingest.meaning.sieve import Rule, Sieve, commonest, occurs
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.values import fields, times, zones
-from abforecast.options import ReadOptions
+from abforecast.ingest.values.options import ValueOptions
 
 _REASON = "given by --assignments"
 
@@ -41,14 +40,14 @@ class _Clock:
     has_hours: bool
 
 
-def options_for_log(log: Source, options: ReadOptions) -> ReadOptions:
+def options_for_log(log: Source, options: MeaningOptions) -> MeaningOptions:
     """The log has no arm of its own, and has an experiment only if it has the column that the flag names."""
     lacks = options.experiment_column and not _named(log, options.experiment_column)
     return replace(options, arm_column="", experiment_column="" if lacks else options.experiment_column)
 
 
 def join_assignments(
-    engine: Engine, sieve: Sieve, layout: Layout, table: Source, options: ReadOptions
+    engine: Engine, sieve: Sieve, layout: Layout, table: Source, options: MeaningOptions, values: ValueOptions
 ) -> tuple[Sieve, Layout]:
     """The log with each user's arm. A user with two arms has their rows in both, and is left out as any such user."""
     if layout.shape == AGGREGATE:
@@ -57,15 +56,15 @@ def join_assignments(
     user, log = layout.roles["user"], sieve.source
     if options.user_column is None and (same := _named(log, roles["user"].name)):
         user = same
-    as_number = bool({user.type, roles["user"].type} & fields.NUMBERS)
+    as_number = bool({user.type, roles["user"].type} & NUMBERS)
     as_uuid = "uuid" in {user.type, roles["user"].type}
-    clock = _clock(engine, table, roles["time"], options) if "time" in roles else None
-    findings = _store(engine, table, roles, _key(roles["user"], as_number, as_uuid), clock, options)
+    clock = _clock(engine, table, roles["time"], values) if "time" in roles else None
+    findings = _store(engine, table, roles, _key(roles["user"], as_number, as_uuid), clock, values)
 
     on = f"{_key(user, as_number, as_uuid)} = assigned_user"
     by_experiment = "experiment" in roles and "experiment" in layout.roles
     if by_experiment:
-        on += f" AND {fields.label(layout.roles['experiment'], 'experiment', trim=True)} = assigned_experiment"
+        on += f" AND {layout.roles['experiment'].label('experiment', trim=True)} = assigned_experiment"
     copy = f"row_number() OVER (PARTITION BY assigned_user{', assigned_experiment' if by_experiment else ''})"
     relation = (
         f"(SELECT * FROM {log.relation} LEFT JOIN (SELECT *, {copy} AS assigned_copy FROM assignments) ON {on}) "
@@ -73,7 +72,7 @@ def join_assignments(
     )
     if not occurs(engine, relation, "assigned_arm IS NOT NULL"):
         ours, theirs = (
-            quoting.listed(commonest(engine, source.relation, fields.as_text(column))[:3])
+            quoting.listed(commonest(engine, source.relation, column.text())[:3])
             for source, column in ((log, user), (table, roles["user"]))
         )
         raise InputError(
@@ -82,10 +81,10 @@ def join_assignments(
             f"{quoting.shown(roles['user'].name)} such as {theirs}. Name the id that they share with --user-column."
         )
     # A row without an id stays, to be reported as a bad row.
-    assigned = f"assigned_arm IS NOT NULL OR {fields.as_text(user)} IS NULL"
+    assigned = f"assigned_arm IS NOT NULL OR {user.text()} IS NULL"
     rules = [Rule("rows_of_unassigned_users", assigned, "unassigned_users")]
     if clock is not None:
-        rules.append(_from_assignment_on(_clock(engine, log, layout.roles["time"], options), clock))
+        rules.append(_from_assignment_on(_clock(engine, log, layout.roles["time"], values), clock))
         note = f"Each user's activity counts from their time in the assignments' {quoting.shown(roles['time'].name)}."
         findings += Findings(notes=(note,))
     if own := plainly_named(log.columns, "arm"):
@@ -103,13 +102,15 @@ def join_assignments(
     return sieve, replace(layout, roles={**layout.roles, "user": user, **placed}, reasons={**layout.reasons, **reasons})
 
 
-def _understand(engine: Engine, table: Source, user: Column, options: ReadOptions) -> tuple[Source, dict[str, Column]]:
+def _understand(
+    engine: Engine, table: Source, user: Column, options: MeaningOptions
+) -> tuple[Source, dict[str, Column]]:
     """The rows and the roles of the assignments, which may themselves be a platform's export."""
-    own = ReadOptions(arm_column=options.arm_column or None)
+    own = MeaningOptions(arm_column=options.arm_column or None)
     sieve = Sieve(open_named(engine, table, own))
     if profile := choose_profile(engine, sieve.source, own):
         sieve = apply_profile(engine, sieve, profile, own, exposures_only=True)
-    names = {role: column.name for role, (column, _) in sieve.given.items()} | flagged_columns(options)
+    names = {role: column.name for role, (column, _) in sieve.given.items()} | options.flagged
     if _named(sieve.source, user.name):
         names["user"] = user.name
     if options.arm_column:
@@ -153,18 +154,18 @@ def _named(source: Source, name: str) -> Column | None:
 
 def _key(column: Column, as_number: bool, as_uuid: bool) -> str:
     """An id as text, spelled alike whatever the type that holds it."""
-    value = fields.label(column, "user", trim=True)
+    value = column.label("user", trim=True)
     if as_uuid:
         return f"lower({value})"
-    if as_number and column.type not in fields.INTEGERS:
+    if as_number and column.type not in INTEGERS:
         return rf"regexp_replace({value}, '^0*(\d+?)(\.0+)?$', '\1')"
-    if column.type in fields.TEXT:
+    if column.type in TEXT:
         # pandas writes integers so when one is missing.
         return rf"CASE WHEN suffix({value}, '.0') THEN regexp_replace({value}, '^(\d+)\.0$', '\1') ELSE {value} END"
     return value
 
 
-def _clock(engine: Engine, source: Source, column: Column, options: ReadOptions) -> _Clock:
+def _clock(engine: Engine, source: Source, column: Column, options: ValueOptions) -> _Clock:
     form = times.typed_form(column)
     if form is None and options.date_format is not None:
         # The flag describes the log, and the assignments may be written otherwise.
@@ -194,16 +195,16 @@ def _from_assignment_on(log: _Clock, table: _Clock) -> Rule:
 
 
 def _store(
-    engine: Engine, table: Source, roles: Mapping[str, Column], key: str, clock: _Clock | None, options: ReadOptions
+    engine: Engine, table: Source, roles: Mapping[str, Column], key: str, clock: _Clock | None, options: ValueOptions
 ) -> Findings:
     """Make the table `assignments`, with one row for each user, experiment and arm, at its earliest time."""
-    values = {role: fields.label(column, role, trim=True) for role, column in roles.items() if role != "time"}
+    values = {role: column.label(role, trim=True) for role, column in roles.items() if role != "time"}
     faults = {role: f"{value} IS NULL" for role, value in values.items()}
     blank = " AND ".join(faults.values())
     rounded = fields.is_rounded_id(roles["user"], fields.identifier(roles["user"], trim=True))
     moment, day = ("NULL", "NULL") if clock is None else (clock.form.sql, clock.day)
     if clock is not None:
-        faults["time"] = f"{fields.as_text(roles['time'])} IS NOT NULL AND ({moment}) IS NULL"
+        faults["time"] = f"{roles['time'].text()} IS NOT NULL AND ({moment}) IS NULL"
     fault = " ".join(f"WHEN {test} THEN '{role}'" for role, test in faults.items())
     engine.run(
         f"CREATE OR REPLACE TEMP TABLE assignments AS SELECT {key} AS assigned_user, {values['arm']} AS assigned_arm, "

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from abforecast.core.notices import Notice
-from abforecast.ingest.meaning.doubts import words
-from abforecast.ingest.meaning.doubts.flags import flag
-from abforecast.ingest.meaning.doubts.sampling.evidence import ColumnEvidence, Unused, as_label
-from abforecast.ingest.meaning.doubts.sampling.samples import RowSample
+from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence, Unused
+from abforecast.ingest.doubts.sampling.samples import RowSample
+from abforecast.ingest.meaning import words
+from abforecast.ingest.meaning.flags import flag
 from abforecast.ingest.sql.quoting import shown
 
 _FEWEST_IDS, _FEWEST_MERGED = 30, 10
@@ -41,7 +41,7 @@ def rival_ids(evidence: ColumnEvidence) -> Iterator[Notice]:
     for unused in evidence.unused:
         if not _may_be_id(unused) or not _is_suspect(unused):
             continue
-        value = as_label(unused.column)
+        value = unused.column.label()
         merges = _merges(evidence.look_at(value, key=value))
         if merges.merging < _FEWEST_MERGED or merges.users > _MOST_PER_ID * merges.ids:
             continue

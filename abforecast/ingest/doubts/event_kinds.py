@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from abforecast.core.notices import Notice
-from abforecast.ingest.meaning.columns import Column
-from abforecast.ingest.meaning.doubts import words
-from abforecast.ingest.meaning.doubts.flags import flag, is_filtered
-from abforecast.ingest.meaning.doubts.sampling.evidence import ColumnEvidence, Unused, as_label
-from abforecast.ingest.meaning.doubts.sampling.samples import RowSample
+from abforecast.ingest.doubts.options import DoubtOptions
+from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence, Unused
+from abforecast.ingest.doubts.sampling.samples import RowSample
+from abforecast.ingest.files.columns import Column
+from abforecast.ingest.meaning import words
+from abforecast.ingest.meaning.flags import flag, is_filtered
 from abforecast.ingest.sql.quoting import listed, shown
-from abforecast.options import ReadOptions
 
 _MOST_KINDS = 200
 _NEARLY_ALL, _BY_CHANCE = 0.95, 0.05
@@ -49,16 +49,16 @@ class EventKind:
         return 0.1 <= self.reach <= 0.9 and (never_alone or (is_withheld and self.alone <= 0.5 * self.users))
 
 
-def mixed_events(evidence: ColumnEvidence, options: ReadOptions) -> Iterator[Notice]:
+def mixed_events(evidence: ColumnEvidence, options: DoubtOptions) -> Iterator[Notice]:
     # Every event counts after an assignment, and so does every event that carries a PostHog flag.
     all_count = options.assignments is not None or "$feature/" in evidence.layout.names.get("arm", "")
     for unused in evidence.unused:
         column = unused.column
-        if not 2 <= unused.distinct <= _MOST_KINDS or is_filtered(column.name, options) or _is_harmless(unused):
+        if not 2 <= unused.distinct <= _MOST_KINDS or is_filtered(column.name, options.where) or _is_harmless(unused):
             continue
         if _exposure(column, _kinds(unused.sample), is_glance=True) is None:
             continue
-        kinds = _kinds(evidence.look_at(as_label(column)))
+        kinds = _kinds(evidence.look_at(column.label()))
         likely = _exposure(column, kinds, is_glance=False)
         if likely is not None and (not all_count or words.EXPOSURE.occur_in(likely.value)):
             yield Notice(

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abforecast.core.arrays import FloatArray, IntArray
+from abforecast.ingest.doubts.sampling.thinning import thin
 from abforecast.ingest.files.relation import Source
-from abforecast.ingest.meaning.doubts.sampling.thinning import thin
 from abforecast.ingest.sql.engine import Engine, UnreadableError
 
 ENOUGH_ROWS = 300

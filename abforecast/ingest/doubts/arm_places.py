@@ -4,14 +4,14 @@ import re
 from collections.abc import Iterator, Sequence
 
 from abforecast.core.notices import Notice
+from abforecast.ingest.doubts.arm_columns import as_arm_column
+from abforecast.ingest.doubts.pilots import PilotRows
+from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence
+from abforecast.ingest.doubts.splits import MOST_ARMS, Split, split_of
 from abforecast.ingest.files.origins import arm_names
+from abforecast.ingest.meaning import words
 from abforecast.ingest.meaning.columns import AGGREGATE, Layout
-from abforecast.ingest.meaning.doubts import words
-from abforecast.ingest.meaning.doubts.arm_columns import as_arm_column
-from abforecast.ingest.meaning.doubts.flags import flag
-from abforecast.ingest.meaning.doubts.pilots import PilotRows
-from abforecast.ingest.meaning.doubts.sampling.evidence import ColumnEvidence, as_label
-from abforecast.ingest.meaning.doubts.splits import MOST_ARMS, Split, split_of
+from abforecast.ingest.meaning.flags import flag
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.quoting import shown
 
@@ -37,7 +37,7 @@ def run_together(pilots: Sequence[PilotRows]) -> bool:
 
 def arms_as_experiments(evidence: ColumnEvidence) -> Iterator[Notice]:
     column = evidence.layout.roles["experiment"]
-    split = split_of(evidence, evidence.look_at(as_label(column)))
+    split = split_of(evidence, evidence.look_at(column.label()))
     if _are_arms(split, evidence.layout):
         yield Notice(
             "arms-as-experiments",
