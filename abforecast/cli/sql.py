@@ -65,7 +65,7 @@ def sql(
     config: Config = None,
 ) -> None:
     """Print a query that summarises a log where it lies. Its result is input to predict, duration and fit."""
-    from abforecast.ingest.sql.warehouse import summary_query
+    from abforecast.ingest.warehouse.query import summary_query
     from abforecast.report.console.terminal import tell, write
 
     options = ReadOptions(

@@ -17,10 +17,11 @@ from abforecast.ingest.meaning.nests import open_named
 from abforecast.ingest.meaning.options import MeaningOptions
 from abforecast.ingest.meaning.platforms import apply_profile, choose_profile, drop_non_arms, warn_of_no_arm
 from abforecast.ingest.meaning.sieve import Sieve, with_source
-from abforecast.ingest.shapes.reshape import reshape
-from abforecast.ingest.shapes.settling import settle_rows
 from abforecast.ingest.shapes.summary_table import SummaryTable, load_summary_table
 from abforecast.ingest.sql.engine import Engine, UnreadableError
+from abforecast.ingest.tidy.options import TidyOptions
+from abforecast.ingest.tidy.reshape import reshape
+from abforecast.ingest.tidy.settling import settle_rows
 from abforecast.ingest.values.assignments import join_assignments, options_for_log
 from abforecast.ingest.values.options import ValueOptions
 from abforecast.ingest.values.rows import Rows, load_rows
@@ -94,6 +95,7 @@ def _rows_of(engine: Engine, sieve: Sieve, layout: Layout, options: ReadOptions,
     sieve = exclude_arms(engine, sieve, layout, options.exclude_arm)
     observe(engine, sieve.kept)
     observe(engine, layout)
-    rows = settle_rows(engine, load_rows(engine, sieve, layout, part_of(options, ValueOptions)), options)
+    rows = load_rows(engine, sieve, layout, part_of(options, ValueOptions))
+    rows = settle_rows(engine, rows, part_of(options, TidyOptions))
     observe(engine, rows)
     return rows

@@ -9,7 +9,7 @@ from dataclasses import replace
 import pyarrow as pa
 import pytest
 
-from abforecast.ingest.sql.warehouse import summary_query
+from abforecast.ingest.warehouse.query import summary_query
 from tests.ingest.sql.warehouses import (
     GA4,
     HOSTILE_COLUMN,

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from abforecast.ingest.sql.warehouse import summary_query
+from abforecast.ingest.warehouse.query import summary_query
 from tests.ingest.logs import day
 from tests.ingest.sql.warehouses import (
     DAYS_READ,

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from abforecast.ingest.sql.warehouse import summary_query
+from abforecast.ingest.warehouse.query import summary_query
 from tests.ingest.sql.warehouses import (
     GA4,
     PARTITIONED,

@@ -19,7 +19,6 @@ from abforecast.ingest.meaning.columns import AGGREGATE
 from abforecast.ingest.pilot.audit import audit
 from abforecast.ingest.pilot.cuts import Cut
 from abforecast.ingest.pilot.selection import select_experiments
-from abforecast.ingest.pilot.strays import FAR_DAYS
 from abforecast.ingest.pilot.windows import Calendar, Window, calendar_of
 from abforecast.ingest.shapes.arms import with_warnings
 from abforecast.ingest.shapes.assembly import Cohort, assemble
@@ -27,6 +26,7 @@ from abforecast.ingest.shapes.totals import Totals, sound_until
 from abforecast.ingest.shapes.user_log import events_in, reduce_cohorts
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.tidy.strays import FAR_DAYS
 from abforecast.ingest.values import zones
 from abforecast.ingest.values.examples import examples_in
 from abforecast.ingest.values.rows import Rows

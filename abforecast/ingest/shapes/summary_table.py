@@ -19,7 +19,6 @@ from abforecast.ingest.doubts.options import DoubtOptions
 from abforecast.ingest.doubts.pilots import pilots_of
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import SUMMARY, Layout
-from abforecast.ingest.pilot import strays
 from abforecast.ingest.pilot.audit import audit
 from abforecast.ingest.pilot.cuts import Cut
 from abforecast.ingest.pilot.selection import select_experiments
@@ -29,14 +28,16 @@ from abforecast.ingest.shapes.arms import intake_of
 from abforecast.ingest.shapes.assembly import Cohort
 from abforecast.ingest.shapes.metric import MetricParts
 from abforecast.ingest.shapes.parts import Parts
-from abforecast.ingest.shapes.summary_table_settings import damaged, load_settings
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql import summary_parts as names
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.sql.reduction import PARTS
+from abforecast.ingest.tidy import strays
+from abforecast.ingest.tidy.options import TidyOptions
 from abforecast.ingest.values import zones
 from abforecast.ingest.values.faults import Fault
 from abforecast.ingest.values.survey import NO_DAY, Cells, Survey, check_arms
+from abforecast.ingest.warehouse.settings import damaged, load_settings
 from abforecast.options import ReadOptions, part_of
 
 
@@ -100,7 +101,7 @@ def load_summary_table(engine: Engine, source: Source, layout: Layout, options: 
 
 def read_summary(table: SummaryTable) -> Intake:
     options = table.options
-    survey = strays.in_summary(table.survey, options)
+    survey = strays.in_summary(table.survey, part_of(options, TidyOptions))
     calendar = Calendar(options, True, survey.names[0][0] is not None, survey.cells.traffic, today=NO_DAY)
     selection = select_experiments(survey, options)
     cuts = [user_log.cut_pilot(experiment, calendar) for experiment in selection.experiments]

@@ -5,8 +5,8 @@ import itertools
 import pytest
 
 from abforecast.errors import InputError
-from abforecast.ingest.shapes.totals.mislabelled import is_running_total
 from abforecast.ingest.shapes.totals.unfinished import short_day
+from abforecast.ingest.tidy.mislabelled import is_running_total
 from tests.ingest.logs import DAILY, day, expected, plain
 from tests.ingest.shapes.tables import HEADER, NEW, ROWS, arrivals, codes, read, said
 

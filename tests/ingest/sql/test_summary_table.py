@@ -11,7 +11,7 @@ import pytest
 from abforecast.errors import InputError
 from abforecast.ingest import read_cases
 from abforecast.ingest.sql.summary_columns import METRIC_COLUMNS, PLAIN_COLUMNS
-from abforecast.ingest.sql.warehouse import summary_query
+from abforecast.ingest.warehouse.query import summary_query
 from abforecast.options import ReadOptions
 from tests.ingest.logs import (
     DAILY,

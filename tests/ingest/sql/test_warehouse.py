@@ -11,8 +11,8 @@ from sqlglot import exp
 
 from abforecast.cli import run
 from abforecast.errors import InputError
-from abforecast.ingest.sql.warehouse import summary_query
-from abforecast.ingest.sql.warehouse.dialects import DIALECTS
+from abforecast.ingest.warehouse.dialects import DIALECTS
+from abforecast.ingest.warehouse.query import summary_query
 from abforecast.options import ReadOptions
 from tests.ingest.logs import (
     DAILY,

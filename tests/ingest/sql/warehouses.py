@@ -14,7 +14,7 @@ from abforecast.ingest import read_pilots
 from abforecast.ingest.meaning.options import MeaningOptions
 from abforecast.ingest.meaning.profiles import PAIR_VALUES
 from abforecast.ingest.meaning.where import parse_where
-from abforecast.ingest.sql.warehouse import summary_query
+from abforecast.ingest.warehouse.query import summary_query
 from abforecast.options import ReadOptions, part_of
 from tests.ingest.logs import day, events, plain
 

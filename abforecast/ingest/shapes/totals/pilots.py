@@ -11,10 +11,11 @@ from abforecast.ingest.pilot.cuts import Cut, rows_outside
 from abforecast.ingest.pilot.selection import Selection
 from abforecast.ingest.pilot.windows import Calendar, Window
 from abforecast.ingest.shapes.arms import Arms
-from abforecast.ingest.shapes.totals import mislabelled, unfinished
+from abforecast.ingest.shapes.totals import unfinished
 from abforecast.ingest.shapes.totals.series import Totals
-from abforecast.ingest.shapes.totals.weeks import WEEK
 from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.tidy import mislabelled
+from abforecast.ingest.tidy.weeks import WEEK
 from abforecast.ingest.values.rows import Rows
 from abforecast.ingest.values.survey import ExperimentRows
 

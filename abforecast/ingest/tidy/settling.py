@@ -8,20 +8,20 @@ from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.errors import InputError
 from abforecast.ingest.files.columns import squash
 from abforecast.ingest.meaning.columns import AGGREGATE
-from abforecast.ingest.pilot import strays
-from abforecast.ingest.shapes.sums import without_closing_rows, without_sum_arms
-from abforecast.ingest.shapes.totals.mislabelled import new_to_the_site
-from abforecast.ingest.shapes.totals.repeats import one_row_each
-from abforecast.ingest.shapes.totals.scope import is_cumulative
-from abforecast.ingest.shapes.totals.weeks import as_periods
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.tidy import strays
+from abforecast.ingest.tidy.mislabelled import new_to_the_site
+from abforecast.ingest.tidy.options import TidyOptions
+from abforecast.ingest.tidy.repeats import one_row_each
+from abforecast.ingest.tidy.scope import is_cumulative
+from abforecast.ingest.tidy.sums import without_closing_rows, without_sum_arms
+from abforecast.ingest.tidy.weeks import as_periods
 from abforecast.ingest.values.faults import Fault
 from abforecast.ingest.values.rows import Rows
-from abforecast.options import ReadOptions
 
 
-def settle_rows(engine: Engine, rows: Rows, options: ReadOptions) -> Rows:
+def settle_rows(engine: Engine, rows: Rows, options: TidyOptions) -> Rows:
     """The rows as if the file had held only the experiment's traffic. The survey's findings say what was done."""
     rows = without_closing_rows(engine, rows)
     if rows.layout.shape != AGGREGATE:
@@ -67,7 +67,7 @@ def _new_users_by_cell(engine: Engine, rows: Rows) -> FloatArray | None:
     return np.array([0.0 if fault else users.pop((*survey.names[arm], day), 0.0) for arm, day, fault in places])
 
 
-def _without_strays(rows: Rows, amounts: FloatArray | IntArray, options: ReadOptions) -> Rows:
+def _without_strays(rows: Rows, amounts: FloatArray | IntArray, options: TidyOptions) -> Rows:
     survey = rows.survey
     if (real := strays.real_days(survey, amounts, options, rows.dated)) is None:
         return rows

@@ -1,9 +1,9 @@
 """What the steps that judge totals share: the rows that they may look at, and the columns that have no role."""
 
 from abforecast.ingest.files.columns import NUMBERS, TEXT, Column
+from abforecast.ingest.tidy.options import TidyOptions
 from abforecast.ingest.values import zones
 from abforecast.ingest.values.rows import Rows
-from abforecast.options import ReadOptions
 
 _MAX_COLUMNS = 40
 
@@ -12,7 +12,7 @@ def is_cumulative(rows: Rows) -> bool:
     return "cumulative_users" in rows.layout.roles
 
 
-def pilot_rows(rows: Rows, options: ReadOptions, relation: str | None = None) -> str:
+def pilot_rows(rows: Rows, options: TidyOptions, relation: str | None = None) -> str:
     """`relation`, or else the usable rows, up to the pilot's end: later rows must not change how it is read."""
     tests, from_start = ["true"], ""
     if rows.dated and options.start is not None:

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 
 from abforecast.core.notices import Findings, Notice
 from abforecast.ingest.meaning.flags import flag
-from abforecast.ingest.shapes.totals.scope import is_cumulative, pilot_rows, unused_columns, with_columns
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.sql.quoting import shown
+from abforecast.ingest.tidy.options import TidyOptions
+from abforecast.ingest.tidy.scope import is_cumulative, pilot_rows, unused_columns, with_columns
 from abforecast.ingest.values.rows import Rows
-from abforecast.options import ReadOptions
 
 _GROWTH = 0.35
 """A running total grows at least as fast as the day number to this power."""
@@ -64,7 +64,7 @@ def running_total(column: str, first: float, last: float) -> Notice:
     )
 
 
-def new_to_the_site(engine: Engine, rows: Rows, options: ReadOptions) -> Findings:
+def new_to_the_site(engine: Engine, rows: Rows, options: TidyOptions) -> Findings:
     """A warning if a column of active users is larger than the new users even on the first day."""
     if is_cumulative(rows):
         return Findings()

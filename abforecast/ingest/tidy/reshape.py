@@ -11,10 +11,10 @@ from abforecast.ingest.files.columns import Column, squash
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import find_column, flag_of, plainly_named
 from abforecast.ingest.meaning.options import MeaningOptions
-from abforecast.ingest.shapes.totals.mislabelled import is_running_total
-from abforecast.ingest.shapes.totals.repeats import SEGMENT_NAME
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.tidy.mislabelled import is_running_total
+from abforecast.ingest.tidy.repeats import SEGMENT_NAME
 
 CELLS = "cells"
 """What --new-users-column and --cumulative-users-column call the numbers under columns of dates."""

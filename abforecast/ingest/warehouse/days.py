@@ -8,9 +8,9 @@ import re
 
 from abforecast.errors import InputError
 from abforecast.ingest.sql.quoting import shown
-from abforecast.ingest.sql.warehouse.dialects import Dialect
 from abforecast.ingest.values import zones
 from abforecast.ingest.values.times import EPOCH_UNITS
+from abforecast.ingest.warehouse.dialects import Dialect
 
 TABLE_SUFFIX = "_TABLE_SUFFIX"
 """In BigQuery, what the * stands for in the name of each table."""

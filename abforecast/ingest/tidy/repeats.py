@@ -10,11 +10,11 @@ from abforecast.core.notices import Findings, Notice
 from abforecast.core.text import plural
 from abforecast.ingest.files.columns import Column
 from abforecast.ingest.meaning.flags import flag
-from abforecast.ingest.shapes.totals.scope import is_cumulative, pilot_rows, unused_columns, with_columns
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.tidy.options import TidyOptions
+from abforecast.ingest.tidy.scope import is_cumulative, pilot_rows, unused_columns, with_columns
 from abforecast.ingest.values.rows import Rows
-from abforecast.options import ReadOptions
 
 SEGMENT_NAME = re.compile(
     r"(^|[\s_.-])(country|region|city|market|locale|language|device|platform|os|browser|channel|hour|"
@@ -69,7 +69,7 @@ class _Ties:
         return self.keys >= 6 and self.variance < 0.05 and self.widest > 1
 
 
-def one_row_each(engine: Engine, rows: Rows, options: ReadOptions) -> Rows:
+def one_row_each(engine: Engine, rows: Rows, options: TidyOptions) -> Rows:
     """The totals with copies counted once, and with cumulative parts added up."""
     [(has_repeats,)] = engine.rows(f"SELECT count(*) > count(DISTINCT (experiment, arm, moment)) FROM {rows.usable}")
     if not has_repeats:

@@ -4,8 +4,8 @@ import re
 
 from abforecast.ingest.meaning.profiles import PAIR_VALUES
 from abforecast.ingest.meaning.where import RowFilter
-from abforecast.ingest.sql.warehouse import days
-from abforecast.ingest.sql.warehouse.request import Request
+from abforecast.ingest.warehouse import days
+from abforecast.ingest.warehouse.request import Request
 
 _TRUTHS = ({"true", "1"}, {"false", "0"})
 

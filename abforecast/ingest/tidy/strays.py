@@ -11,10 +11,10 @@ from abforecast.core.notices import Findings, Notice
 from abforecast.core.text import plural
 from abforecast.ingest.pilot.trickles import REFERENCE_DAYS, trickle_at_end
 from abforecast.ingest.sql.quoting import shown
+from abforecast.ingest.tidy.options import TidyOptions
 from abforecast.ingest.values import zones
 from abforecast.ingest.values.faults import Fault
 from abforecast.ingest.values.survey import NO_DAY, Survey
-from abforecast.options import ReadOptions
 
 FAR_DAYS = 30
 """A row further off than this is more likely a fault of the export than a tester's, so it gets a warning."""
@@ -49,7 +49,7 @@ class _Days:
     amounts: list[float]
 
 
-def real_days(survey: Survey, amounts: FloatArray | IntArray, options: ReadOptions, dated: bool) -> RealDays | None:
+def real_days(survey: Survey, amounts: FloatArray | IntArray, options: TidyOptions, dated: bool) -> RealDays | None:
     """Where each experiment's traffic begins and ends, or None if no row is stray.
 
     Args:
@@ -172,7 +172,7 @@ def without_strays(survey: Survey, real: RealDays, dated: bool) -> Survey:
     return survey.without(strays, "stray_rows").noting(Findings(warnings=tuple(warnings), notes=tuple(notes)))
 
 
-def in_summary(survey: Survey, options: ReadOptions) -> Survey:
+def in_summary(survey: Survey, options: TidyOptions) -> Survey:
     """A warehouse's survey less the arms and experiments that have only stray rows.
 
     The warehouse has already numbered the days and counted the users, so other stray rows cannot be taken out. Late

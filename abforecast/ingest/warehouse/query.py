@@ -1,4 +1,4 @@
-"""The reduction as one query for a warehouse, whose small result `read` takes in place of the log.
+"""The reduction as one query for a warehouse, whose small result is read in place of the log.
 
 The steps are written in DuckDB's dialect with placeholders for whatever the user names, and sqlglot translates them.
 """
@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import sqlglot
 from sqlglot import exp
 
-from abforecast.ingest.sql.warehouse.request import notes_on, request_of
-from abforecast.ingest.sql.warehouse.source import given_sql
-from abforecast.ingest.sql.warehouse.steps import skeleton
+from abforecast.ingest.warehouse.request import notes_on, request_of
+from abforecast.ingest.warehouse.source import given_sql
+from abforecast.ingest.warehouse.steps import skeleton
 from abforecast.options import ReadOptions
 
 

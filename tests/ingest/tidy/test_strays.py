@@ -7,8 +7,8 @@ import pyarrow as pa
 import pytest
 
 from abforecast.ingest.pilot.trickles import trickle_at_end
-from abforecast.ingest.sql.warehouse import summary_query
 from abforecast.ingest.values import zones
+from abforecast.ingest.warehouse.query import summary_query
 from abforecast.options import ReadOptions
 from tests.ingest.logs import UserDay, daily_table, day, events, expected, intake, plain, refusal, user_days
 from tests.ingest.shapes.tables import NEW, ROWS, arrivals, codes, read, said

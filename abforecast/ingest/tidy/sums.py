@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from abforecast.core.notices import Findings, Notice
-from abforecast.ingest.shapes.totals.scope import is_cumulative, pilot_rows
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.tidy.options import TidyOptions
+from abforecast.ingest.tidy.scope import is_cumulative, pilot_rows
 from abforecast.ingest.values.faults import Fault
 from abforecast.ingest.values.parsing import parsed_columns
 from abforecast.ingest.values.rows import Rows
-from abforecast.options import ReadOptions
 
 _TOTAL = re.compile(
     r"(grand |sub ?)?total(s|e|es|i|t)?( (users|general|général|geral|result))?|totaal|all( (users|visitors|arms|"
@@ -82,7 +82,7 @@ class _Arm:
     """Of its distance from their sum, as a share of what chance gives."""
 
 
-def without_sum_arms(engine: Engine, rows: Rows, options: ReadOptions) -> Rows:
+def without_sum_arms(engine: Engine, rows: Rows, options: TidyOptions) -> Rows:
     """Set aside each experiment's largest arm, if it is the sum of the others."""
     survey = rows.survey
     if np.bincount(survey.experiment_numbers).max() < 3 and not any(is_called_total(arm) for _, arm in survey.names):

@@ -11,10 +11,10 @@ from typing import NamedTuple
 from abforecast.core.versions import SUMMARY
 from abforecast.ingest.sql import quoting, summary_parts
 from abforecast.ingest.sql.summary_columns import METRIC_COLUMNS, PLAIN_COLUMNS
-from abforecast.ingest.sql.warehouse.days import is_pattern
-from abforecast.ingest.sql.warehouse.request import Request
 from abforecast.ingest.values import zones
 from abforecast.ingest.values.faults import Fault, first_fault
+from abforecast.ingest.warehouse.days import is_pattern
+from abforecast.ingest.warehouse.request import Request
 
 _LARGEST_METRIC = "1e140"
 """Its square, summed over any number of users, is still finite."""

@@ -11,8 +11,8 @@ from abforecast.ingest.meaning.profiles import NO_PROFILE, find_profile
 from abforecast.ingest.meaning.where import RowFilter, parse_where
 from abforecast.ingest.option_checks import check_options
 from abforecast.ingest.sql.quoting import shown
-from abforecast.ingest.sql.warehouse.days import TABLE_SUFFIX, is_pattern, sorts_by_date
-from abforecast.ingest.sql.warehouse.dialects import DIALECTS, Dialect
+from abforecast.ingest.warehouse.days import TABLE_SUFFIX, is_pattern, sorts_by_date
+from abforecast.ingest.warehouse.dialects import DIALECTS, Dialect
 from abforecast.options import ReadOptions
 
 _GA4 = "ga4"

@@ -9,14 +9,14 @@ import numpy as np
 
 from abforecast.core.notices import Findings, Notice
 from abforecast.errors import InputError
-from abforecast.ingest.shapes.totals.scope import is_cumulative, unused_columns, with_columns
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.tidy.options import TidyOptions
+from abforecast.ingest.tidy.scope import is_cumulative, unused_columns, with_columns
 from abforecast.ingest.values import times, zones
 from abforecast.ingest.values.faults import Fault
 from abforecast.ingest.values.rows import Rows
 from abforecast.ingest.values.survey import Cells, Survey
-from abforecast.options import ReadOptions
 
 WEEK = 7
 _SAYS_END = re.compile(
@@ -38,7 +38,7 @@ _Weeks = Mapping[int, float]
 """The users in each of one experiment's rows, over all its arms, by ascending day or number."""
 
 
-def as_periods(engine: Engine, rows: Rows, options: ReadOptions) -> Rows:
+def as_periods(engine: Engine, rows: Rows, options: TidyOptions) -> Rows:
     """The rows unchanged, unless they are weekly."""
     name = rows.layout.roles["time"].name
     is_named = rows.form.is_weekly or (times.says_week(name) and options.date_format != "day")
@@ -93,7 +93,7 @@ def _numbered(weeks: _Weeks) -> _Periods:
     return _Periods(1, {number: WEEK * (place - first + 1) for number, place in order.items() if place >= first})
 
 
-def _dated(engine: Engine, rows: Rows, experiments: Mapping[str, _Weeks], options: ReadOptions, is_named: bool) -> Rows:
+def _dated(engine: Engine, rows: Rows, experiments: Mapping[str, _Weeks], options: TidyOptions, is_named: bool) -> Rows:
     earliest = min(min(weeks) for weeks in experiments.values())
     start = None if options.start is None else zones.day_of(options.start)
     steps = [np.diff(list(weeks)) for weeks in experiments.values() if len(weeks) > 2]
@@ -175,7 +175,7 @@ def _from_start(periods: _Periods, start: int | None) -> _Periods:
 
 
 def _to_end(
-    periods: _Periods, weeks: _Weeks, cumulative: bool, options: ReadOptions, today: int
+    periods: _Periods, weeks: _Weeks, cumulative: bool, options: TidyOptions, today: int
 ) -> tuple[_Periods, tuple[Notice, ...]]:
     """--end within the last week is the day of the export, if that week's users are few enough for it."""
     *earlier, (label, end) = periods.ends.items()

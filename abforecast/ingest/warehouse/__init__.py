@@ -1,0 +1,1 @@
+"""The query that summarises a log where it lies, and the table that it returns."""
