@@ -1,27 +1,18 @@
 """How long a test must run."""
 
 import datetime as dt
-import math
-import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
-from abforecast.api.fitting import calibration_from, fit
+from abforecast.api.answers import duration_for, plan_for
+from abforecast.api.request import Request
 from abforecast.core.arguments import checked
 from abforecast.core.calibration import Calibration
-from abforecast.duration.planning import plan_durations
 from abforecast.duration.power import Power
-from abforecast.duration.prelaunch import fit_before_launch, plan_before_launch
-from abforecast.duration.question import Question
 from abforecast.duration.results import Duration, Plan
-from abforecast.duration.targets import choose_target
-from abforecast.errors import InputError
-from abforecast.forecast.arms import check_request
-from abforecast.forecast.conditions import ByDay, conditions_from
+from abforecast.forecast.conditions import ByDay
 from abforecast.forecast.results import Fit
-from abforecast.formats.stored import is_stored_result
-from abforecast.models.protocol import Settings
-from abforecast.options import DEFAULT_LEVELS, DEFAULT_PROBABILITY, Data, PathLike, ReadOptions, sources_of
+from abforecast.options import DEFAULT_LEVELS, DEFAULT_PROBABILITY, Data, PathLike, ReadOptions
+from abforecast.options.defaults import DEFAULT_DAYS_SEARCHED
 
 
 @checked
@@ -34,7 +25,7 @@ def forecast_duration(
     power: Power | None = None,
     deadline: int | dt.date | None = None,
     probability: float = DEFAULT_PROBABILITY,
-    horizon: int = 365,
+    horizon: int = DEFAULT_DAYS_SEARCHED,
     levels: Sequence[float] = DEFAULT_LEVELS,
     model: str | None = None,
     options: ReadOptions | None = None,
@@ -77,11 +68,7 @@ def forecast_duration(
         >>> duration.passes
         False
     """
-    target = choose_target(_whole(target_users), _whole(target_total_users), _whole(target_triggers), power)
-    question = Question(target, deadline, probability, check_request(horizon, levels), horizon, observation_days, split)
-    question = question.for_data(options or ReadOptions())
-    fitted = fit(data, model=model, options=options, history=history, allocation=allocation, traffic=traffic, jobs=jobs)
-    return plan_durations(fitted, question, jobs)
+    return duration_for(Request(**locals()))[0]
 
 
 @checked
@@ -95,7 +82,7 @@ def plan(
     launch: dt.date | None = None,
     deadline: int | dt.date | None = None,
     probability: float = DEFAULT_PROBABILITY,
-    horizon: int = 365,
+    horizon: int = DEFAULT_DAYS_SEARCHED,
     levels: Sequence[float] = DEFAULT_LEVELS,
     options: ReadOptions | None = None,
     allocation: ByDay | None = None,
@@ -136,24 +123,4 @@ def plan(
         >>> plan.experiments[0].arms[0].target, plan.passes
         (10330, True)
     """
-    target = choose_target(_whole(target_users), _whole(target_total_users), _whole(target_triggers), power)
-    question = Question(target, deadline, probability, check_request(horizon, levels), horizon, observation_days, split)
-    settings = Settings(calibration=calibration_from(calibration), conditions=conditions_from(allocation, traffic))
-    options = options or ReadOptions()
-    question = question.for_data(options)
-    return plan_before_launch(
-        fit_before_launch(history_sources(history), options, launch, question, settings), question
-    )
-
-
-def history_sources(history: Data) -> list[object]:
-    sources = list(sources_of(history))
-    for source in sources:
-        if isinstance(source, str | os.PathLike) and is_stored_result(Path(source)):
-            raise InputError(f"{source} is a stored result, and a plan needs a log. Give a fit file to `duration`.")
-    return sources
-
-
-def _whole(count: float | None) -> int | None:
-    """A sample size from another tool is often fractional. One that is not finite is out of range, like 0."""
-    return None if count is None else math.ceil(count) if math.isfinite(count) else 0
+    return plan_for(Request(**locals()))[0]

@@ -1,22 +1,17 @@
 """Fitting a model, and forecasting from it."""
 
-import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
+from abforecast.api.answers import fit_for, forecast_for
+from abforecast.api.request import Request
 from abforecast.core.arguments import checked
 from abforecast.core.calibration import Calibration
-from abforecast.core.experiment import Intake
-from abforecast.errors import InputError
-from abforecast.forecast import arms, reuse
-from abforecast.forecast.conditions import ByDay, conditions_from
+from abforecast.forecast.conditions import ByDay
 from abforecast.forecast.results import Fit, Forecast
-from abforecast.forecast.workers import check_jobs
-from abforecast.formats.calibration import read_calibration
 from abforecast.formats.fit import read_fit
-from abforecast.formats.stored import is_stored_result
-from abforecast.models.protocol import Settings
-from abforecast.options import DEFAULT_LEVELS, DEFAULT_MODEL, Data, PathLike, ReadOptions, sources_of
+from abforecast.options import DEFAULT_LEVELS, Data, PathLike, ReadOptions
+from abforecast.options.defaults import DEFAULT_DAYS_FORECAST, DEFAULT_FREQUENCIES
 
 
 @checked
@@ -67,49 +62,7 @@ def fit(
         >>> [(arm.pilot.arm, arm.pilot.days) for arm in fit.arms]
         [('control', 5.0), ('treatment', 5.0)]
     """
-    settings = Settings(
-        {name: float(value) for name, value in sorted((parameters or {}).items())},
-        anchor_day,
-        calibration_from(calibration),
-        conditions_from(allocation, traffic, keep_spikes=keep_spikes, keep_heavy_users=keep_heavy_users),
-    )
-    options = options or ReadOptions()
-    check_jobs(jobs)
-    earlier = _earlier_fit(data)
-    name = model if model is not None else DEFAULT_MODEL if earlier is None else earlier.model
-    if earlier is not None:
-        earlier = reuse.narrowed(earlier, options)
-        settings = reuse.merged(earlier.settings, settings) if name == earlier.model else settings
-        if history is None and reuse.still_fits(earlier, name, settings):
-            return reuse.with_settings(earlier, settings)
-    arms.check_settings(name, settings, has_history=history is not None)
-    intake = _read(data, options, progress) if earlier is None else reuse.intake_of(earlier)
-    if history is not None:
-        from abforecast.forecast.history import with_history
-
-        intake = with_history(intake, sources_of(history), options, progress)
-    return arms.fit_arms(intake, name, settings, jobs)
-
-
-def calibration_from(given: Calibration | PathLike | None) -> Calibration | None:
-    return read_calibration(Path(given)) if isinstance(given, str | os.PathLike) else given
-
-
-def _read(data: object, options: ReadOptions, progress: Callable[[float], None] | None) -> Intake:
-    from abforecast import ingest
-
-    return ingest.read_pilots(sources_of(data), options, progress)
-
-
-def _earlier_fit(data: Fit | Data) -> Fit | None:
-    if isinstance(data, Fit):
-        return data
-    sources = sources_of(data)
-    paths = [Path(source) for source in sources if isinstance(source, str | os.PathLike)]
-    found = next(filter(is_stored_result, paths), None)
-    if found is not None and len(sources) > 1:
-        raise InputError(f"{found} is a stored result, which cannot be joined with other input. Give it alone.")
-    return None if found is None else read_fit(found)
+    return fit_for(Request(**locals()))
 
 
 @checked
@@ -137,9 +90,9 @@ def load_fit(path: PathLike) -> Fit:
 def predict(
     data: Fit | Data,
     *,
-    horizon: int = 21,
+    horizon: int = DEFAULT_DAYS_FORECAST,
     levels: Sequence[float] = DEFAULT_LEVELS,
-    frequencies: int = 5,
+    frequencies: int = DEFAULT_FREQUENCIES,
     model: str | None = None,
     options: ReadOptions | None = None,
     history: Data | None = None,
@@ -173,6 +126,4 @@ def predict(
         >>> bool(users.lower[0.9][-1] < users.estimate[-1] < users.upper[0.9][-1])
         True
     """
-    checked_levels = arms.check_request(horizon, levels, frequencies)
-    fitted = fit(data, model=model, options=options, history=history, allocation=allocation, traffic=traffic, jobs=jobs)
-    return arms.forecast_arms(fitted, horizon, checked_levels, frequencies, jobs)
+    return forecast_for(Request(**locals()))

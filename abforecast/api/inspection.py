@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from abforecast.api.request import Request
 from abforecast.core.arguments import checked
 from abforecast.core.inspection import Inspection
 from abforecast.options import Data, ReadOptions, sources_of
@@ -30,6 +31,10 @@ def inspect(
         >>> [(column.name, column.role) for column in found.columns]
         [('user_id', 'user'), ('date', 'time'), ('count', 'count'), ('arm', 'arm')]
     """
+    return inspection_for(Request(**locals()))
+
+
+def inspection_for(request: Request) -> Inspection:
     from abforecast.ingest.inspection import inspect_input
 
-    return inspect_input(sources_of(data), options or ReadOptions(), progress)
+    return inspect_input(sources_of(request.data), request.read_options, request.progress)

@@ -1,19 +1,17 @@
 """What a benchmark is asked to do."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from abforecast.core.arguments import check_fields
-from abforecast.core.calibration import Calibration
 from abforecast.core.history import MAX_HISTORY_DAYS, MIN_HISTORY_DAYS
-from abforecast.core.limits import MAX_HORIZON_DAYS, MAX_PILOT_DAYS, MAX_SIMULATED_ROWS
+from abforecast.core.limits import MAX_HORIZON_DAYS, MAX_PILOT_DAYS
 from abforecast.errors import InputError
 from abforecast.forecast.arms import check_horizon, check_request
 from abforecast.models import MODELS, get_model
 from abforecast.models.auto import Auto
 from abforecast.models.history.replay import OneWeekLine, Replay
 from abforecast.models.protocol import Model, Settings
-from abforecast.options import DEFAULT_LEVELS
+from abforecast.options.benchmark import BenchmarkOptions
 
 REPLAY = "replay"
 _FOLLOW_UP_DAYS = 90
@@ -36,7 +34,7 @@ class Entrant:
 
 
 @dataclass(frozen=True)
-class BenchmarkPlan:
+class BenchmarkPlan(BenchmarkOptions):
     """What to backtest. Each field is the option of `abforecast benchmark` with the same meaning.
 
     One value may stand for a list of one.
@@ -71,27 +69,6 @@ class BenchmarkPlan:
         >>> BenchmarkPlan(models="auto", pilot_days=[0, 7], history_days=56).models
         ('auto',)
     """
-
-    models: Sequence[str] = ()
-    pilot_days: Sequence[int] = (7,)
-    horizons: Sequence[int] = (21,)
-    longest: bool = False
-    stride: int | None = None
-    follow_up_days: int | None = None
-    min_users: int = 50
-    levels: Sequence[float] = DEFAULT_LEVELS
-    threshold: float = 0.8
-    durations: bool = True
-    parameters: Mapping[str, float] = field(default_factory=dict)
-    anchor_day: float | None = None
-    calibration: Calibration | None = None
-    simulations: Sequence[str] = ()
-    replicates: int = 100
-    seed: int = 0
-    max_rows: int = MAX_SIMULATED_ROWS
-    frequencies: int = 0
-    true_parameters: bool = False
-    history_days: int | None = None
 
     def __post_init__(self) -> None:
         check_fields(self)

@@ -2,33 +2,45 @@
 
 from typing import TYPE_CHECKING
 
-from abforecast.cli.flags import shared
-from abforecast.cli.flags.config import Config
-from abforecast.cli.flags.fitting import Data, ModelChoice, files_read, fit_from, model_choice
-from abforecast.cli.flags.output import Output, output_options
-from abforecast.cli.flags.targets import question_options, report
-from abforecast.options import ReadOptions
+import typer
+
+from abforecast.api.config import Values
+from abforecast.api.request import DURATION, Request
+from abforecast.cli.flags.command import taking
+from abforecast.cli.flags.output import OUTPUTS, Output, first_skipped
+from abforecast.errors import InputError
 
 if TYPE_CHECKING:
-    from abforecast.duration.question import Question
+    from abforecast.duration.results import Duration
+    from abforecast.forecast.results import Fit
 
 EXAMPLE = "Example: abforecast duration sample_data/two_arm_test.csv --baseline-rate 0.1 --mde 0.12 --deadline 42"
+_AT_RISK = 3
 
 
-@shared.expand(question=question_options, choice=model_choice, reading=shared.read_options, output=output_options)
-def duration(
-    data: Data,
-    *,
-    question: "Question",
-    choice: ModelChoice,
-    reading: ReadOptions,
-    output: Output,
-    config: Config = None,
-) -> None:
+@taking(DURATION + OUTPUTS)
+def duration(values: Values) -> None:
     """Forecast the day on which an experiment reaches its target, and check a deadline."""
-    from abforecast.duration.planning import plan_durations
+    from abforecast.api.answers import duration_for
 
-    question = question.for_data(reading)
-    output.check(files_read(data, choice, reading))
-    fit = fit_from(data, choice, reading)
-    report(plan_durations(fit, question, choice["jobs"]), fit, output)
+    output = Output(**values[Output])
+    report(*output.await_answer(duration_for, Request.of(values)), output)
+
+
+def report(result: "Duration", fit: "Fit", output: Output) -> None:
+    """Warn, draw, save and print, and end with the deadline's exit code."""
+    from abforecast.report.console import duration as summary
+    from abforecast.report.outlook import count_outlooks, duration_outlooks
+    from abforecast.report.plots.outlooks import plot_outlooks
+
+    has_deadline = result.required_probability is not None
+    warned = output.warn(summary.labelled_warnings(result), result.skipped)
+    if has_deadline and result.skipped:
+        output.print(result.to_dict, lambda: summary.duration_blocks(result, fit), warned)
+        raise InputError(f"A deadline check needs every arm, and {first_skipped(result.skipped)}")
+    if output.plot is not None:
+        outlooks = duration_outlooks(fit, result, summary.by_urgency(result))
+        plot_outlooks(outlooks, count_outlooks(result), result.model, output.plot)
+    output.deliver(result, lambda: summary.duration_blocks(result, fit), warned)
+    if has_deadline and not result.passes:
+        raise typer.Exit(_AT_RISK)

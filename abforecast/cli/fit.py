@@ -1,42 +1,24 @@
 """abforecast fit"""
 
-from pathlib import Path
-from typing import Annotated
-
-from abforecast.cli.flags import shared
-from abforecast.cli.flags.config import Config
-from abforecast.cli.flags.fitting import Data, ModelChoice, files_read, fit_from, model_choice
-from abforecast.cli.flags.output import Output
-from abforecast.options import ReadOptions
+from abforecast.api.config import Values
+from abforecast.api.request import FIT, Request
+from abforecast.cli.flags.command import taking
+from abforecast.cli.flags.output import OUTPUTS, Output
 
 EXAMPLE = "Example: abforecast fit sample_data/two_arm_test.csv --model nbp --out fit.json"
 
 
-@shared.expand(choice=model_choice, reading=shared.read_options)
-def fit(
-    data: Data,
-    *,
-    choice: ModelChoice,
-    reading: ReadOptions,
-    out: Annotated[Path | None, shared.option("--out", "FIT.json", "Write the fit file.", shared.OUTPUT, False)] = None,
-    json: shared.Json = False,
-    strict: shared.Strict = False,
-    allow: shared.Allow = None,
-    config: Config = None,
-) -> None:
+@taking(FIT + OUTPUTS.without("markdown", "plot").reworded("out", metavar="FIT.json", help="Write the fit file."))
+def fit(values: Values) -> None:
     """Fit a model, and save it for predict and duration. The file holds no user id."""
-    from abforecast.api.results import save
+    from abforecast.api.answers import fit_for
     from abforecast.core.text import arm_label
     from abforecast.formats.writing.atomic import check_output
     from abforecast.report.console.forecast import fit_blocks
 
-    if out is not None:
-        check_output(out, (".json",))
-    output = Output(json=json, markdown=False, out=out, plot=None, strict=strict, allow=tuple(allow or ()))
-    output.check(files_read(data, choice, reading))
-    fitted = fit_from(data, choice, reading)
+    output = Output(**values[Output])
+    if output.out is not None:
+        check_output(output.out, (".json",))
+    fitted = output.await_answer(fit_for, Request.of(values))
     warnings = [(arm_label(a.pilot.experiment, a.pilot.arm), a.pilot.warnings + a.warnings) for a in fitted.arms]
-    warned = output.warn(warnings, fitted.skipped)
-    if out is not None:
-        save(fitted, out)
-    output.print(fitted, lambda: fit_blocks(fitted), warned)
+    output.deliver(fitted, lambda: fit_blocks(fitted), output.warn(warnings, fitted.skipped))

@@ -1,40 +1,36 @@
 """abforecast inspect"""
 
-from typing import Annotated
-
 import typer
 
-from abforecast.cli.flags import shared
-from abforecast.cli.flags.config import Config
-from abforecast.cli.flags.output import Output, first_skipped, output_options
+from abforecast.api.config import Values
+from abforecast.api.request import INSPECTION, Request
+from abforecast.cli.flags.command import Table, taking
+from abforecast.cli.flags.output import OUTPUTS, Output, first_skipped
 from abforecast.errors import InputError
-from abforecast.options import ReadOptions
 
 EXAMPLE = "Example: abforecast inspect sample_data/events.csv"
-_Data = Annotated[
-    list[str],
-    typer.Argument(
-        metavar="DATA",
-        help="CSV, Parquet, JSON, Excel or zip files, folders or globs; - for standard input.",
-        show_default=False,
-    ),
-]
+_OPTIONS = INSPECTION + OUTPUTS.without("plot", "markdown")
 
 
-@shared.expand(reading=shared.read_options, output=shared.without(output_options, "plot", "markdown"))
-def inspect(data: _Data, *, reading: ReadOptions, output: Output, config: Config = None) -> None:
+def _reading_part(config: Table, context: typer.Context) -> Table:
+    """Another command's config says how to read the data too. Its output is left to that command."""
+    siblings = getattr(context.find_root().command, "commands", {}).values()
+    foreign = {parameter.name for command in siblings for parameter in command.params}
+    foreign -= {parameter.name for parameter in context.command.params}
+    kept = {key: value for key, value in config.items() if key.replace("-", "_") not in foreign}
+    return config if kept == config else {key: value for key, value in kept.items() if key not in ("out", "json")}
+
+
+@taking(_OPTIONS, _reading_part)
+def inspect(values: Values) -> None:
     """Show how data is read, even if a forecast would refuse it."""
-    from abforecast.api import inspection
-    from abforecast.api.results import save
+    from abforecast.api.inspection import inspection_for
     from abforecast.report.console import terminal
     from abforecast.report.console.inspection import inspection_blocks, pin_text
 
-    output.check([*data, *([reading.assignments] if isinstance(reading.assignments, str) else [])])
-    with terminal.progress_bar("Reading") as progress:
-        found = inspection.inspect(data, options=reading, progress=progress)
-    if output.out is not None:
-        save(found, output.out)
-    output.print(found, lambda: inspection_blocks(found), ())
+    output = Output(**values[Output])
+    found = output.await_answer(inspection_for, Request.of(values))
+    output.deliver(found, lambda: inspection_blocks(found))
     if not output.json:
         terminal.write(pin_text(found))
     # The report is the point, so --strict fails only once it is printed.

@@ -1,15 +1,18 @@
 """abforecast simulate"""
 
+import datetime as dt
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 import typer
 
-from abforecast.cli.flags import shared
-from abforecast.cli.flags.config import Config
+from abforecast.api.config import Values
+from abforecast.cli.flags.command import taking
 from abforecast.cli.flags.help import Command, Group
 from abforecast.core.limits import MAX_SIMULATED_ROWS
+from abforecast.options.flags import OUTPUT, REQUIRED, Options, flag
 
 if TYPE_CHECKING:
     from abforecast.simulate.experiment import Population
@@ -24,15 +27,27 @@ app = typer.Typer(
 
 
 @dataclass(frozen=True)
-class Run:
-    days: Annotated[int, shared.option("--days", "N", "Days to simulate.", _EXPERIMENT, False)]
-    out: Annotated[Path, shared.option("--out", "FILE", "A .parquet, .csv, .json or .jsonl.", shared.OUTPUT, False)]
-    seed: Annotated[int, shared.option("--seed", "N", "The same seed gives the same rows.", _EXPERIMENT)] = 0
-    arm: Annotated[list[str] | None, shared.option("--arm", "NAME", "Add an arm. Repeatable.", _EXPERIMENT, "none")] = (
-        None
-    )
-    start: Annotated[str | None, shared.option("--start", "DATE", "The date of day 1.", _EXPERIMENT, "no dates")] = None
-    max_rows: Annotated[int, shared.option("--max-rows", "N", "Refuse more rows.", shared.OUTPUT)] = MAX_SIMULATED_ROWS
+class _Nbp:
+    beta: float = flag(REQUIRED, "B", "Above 0; traffic grows as (c + 1) / beta.", _TRAFFIC)
+    sigma: float = flag(REQUIRED, "S", "Between 0 and 1; more means more rare users.", _TRAFFIC)
+    c: float = flag(REQUIRED, "C", "From 0; more makes draws and arms alike in size.", _TRAFFIC)
+    r: float = flag(REQUIRED, "R", "Above 0; less makes daily counts burstier.", _TRAFFIC)
+
+
+@dataclass(frozen=True)
+class _Zipf:
+    tau: float = flag(REQUIRED, "T", "User i is active with probability i^-T.", _TRAFFIC)
+    population: int = flag(1_000_000, "N", "Possible users per arm.", _TRAFFIC)
+
+
+@dataclass(frozen=True)
+class _Run:
+    days: int = flag(REQUIRED, "N", "Days to simulate.", _EXPERIMENT)
+    out: Path = flag(REQUIRED, "FILE", "A .parquet, .csv, .json or .jsonl.", OUTPUT)
+    seed: int = flag(0, "N", "The same seed gives the same rows.", _EXPERIMENT)
+    arm: Sequence[str] = flag((), "NAME", "Add an arm. Repeatable.", _EXPERIMENT, "none")
+    start: dt.date | None = flag(None, "DATE", "The date of day 1.", _EXPERIMENT, "no dates")
+    max_rows: int = flag(MAX_SIMULATED_ROWS, "N", "Refuse more rows.", OUTPUT)
 
     def write(self, traffic: "Population") -> None:
         from abforecast.core import text
@@ -42,8 +57,7 @@ class Run:
         from abforecast.simulate.experiment import Experiment
 
         check_output(self.out, SUFFIXES)
-        start = shared.parse_date(self.start, "--start")
-        experiment = Experiment(traffic, self.days, self.seed, self.arm or (), start, self.max_rows)
+        experiment = Experiment(traffic, self.days, self.seed, self.arm, self.start, self.max_rows)
         with terminal.progress_bar("Simulating") as progress:
             rows = write_experiment(experiment, self.out, progress)
         name = text.printable(str(self.out))
@@ -51,34 +65,19 @@ class Run:
 
 
 @app.command(cls=Command, epilog=NBP_EXAMPLE)
-@shared.expand(run=Run)
-def nbp(
-    *,
-    beta: Annotated[float, shared.option("--beta", "B", "Above 0; traffic grows as (c + 1) / beta.", _TRAFFIC, False)],
-    sigma: Annotated[
-        float, shared.option("--sigma", "S", "Between 0 and 1; more means more rare users.", _TRAFFIC, False)
-    ],
-    c: Annotated[float, shared.option("--c", "C", "From 0; more makes draws and arms alike in size.", _TRAFFIC, False)],
-    r: Annotated[float, shared.option("--r", "R", "Above 0; less makes daily counts burstier.", _TRAFFIC, False)],
-    run: Run,
-    config: Config = None,
-) -> None:
+@taking(Options.of(_Nbp) + Options.of(_Run))
+def nbp(values: Values) -> None:
     """Draw exactly from the NBP model."""
     from abforecast.simulate.urn import NbpTraffic
 
-    run.write(NbpTraffic(beta, sigma, c, r))
+    _Run(**values[_Run]).write(NbpTraffic(**values[_Nbp]))
 
 
 @app.command(cls=Command, epilog=ZIPF_EXAMPLE)
-@shared.expand(run=Run)
-def zipf(
-    *,
-    tau: Annotated[float, shared.option("--tau", "T", "User i is active with probability i^-T.", _TRAFFIC, False)],
-    population: Annotated[int, shared.option("--population", "N", "Possible users per arm.", _TRAFFIC)] = 1_000_000,
-    run: Run,
-    config: Config = None,
-) -> None:
+@taking(Options.of(_Zipf) + Options.of(_Run))
+def zipf(values: Values) -> None:
     """Draw Zipf-Poisson traffic, which follows none of the models."""
     from abforecast.simulate.zipf import ZipfTraffic
 
-    run.write(ZipfTraffic(tau, population))
+    traffic = _Zipf(**values[_Zipf])
+    _Run(**values[_Run]).write(ZipfTraffic(traffic.tau, traffic.population))

@@ -10,8 +10,8 @@ import pytest
 from markdown_it import MarkdownIt
 from pyarrow import parquet
 
-from abforecast.cli.flags.shared import MODEL_NAMES
 from abforecast.models import MODELS
+from abforecast.options.defaults import MODEL_NAMES
 from tests.conftest import ARRIVALS, SAMPLE
 
 HEADER = "user_id,date,count\n"

@@ -1,1 +1,1 @@
-"""The groups of flags that several commands share, and the way that they are shown and configured."""
+"""What the commands share: how options become flags and help, and where a result goes."""

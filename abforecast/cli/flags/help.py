@@ -15,18 +15,10 @@ def _write_sections(parameters: list[Any], formatter: Any) -> None:
         else:
             names = ", ".join([*parameter.opts, *parameter.secondary_opts])
             flag = names if parameter.is_flag else f"{names} {parameter.metavar}"
-            sections.setdefault(parameter.rich_help_panel or "Options", []).append((flag, _described(parameter)))
-    for title in sorted(sections, key=lambda title: title == "Options"):
+            sections.setdefault(parameter.rich_help_panel or "Options", []).append((flag, parameter.help))
+    for title in sorted(sections, key=lambda title: (title == "Options", title != "Arguments")):
         with formatter.section(title):
             formatter.write_dl(sections[title], col_max=_FLAG_WIDTH)
-
-
-def _described(option: Any) -> str:
-    if option.required:
-        return f"{option.help} Required."
-    default = option.show_default if isinstance(option.show_default, str) else option.default
-    is_shown = option.show_default and default is not None and not isinstance(default, bool)
-    return f"{option.help} Default: {default}." if is_shown else str(option.help)
 
 
 class _PlainHelp:

@@ -1,32 +1,40 @@
-"""Where a result goes: the last step of fit, predict and duration."""
+"""Where a result goes: the last step of every command that forecasts."""
 
 import difflib
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, get_args
+from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
-from abforecast.cli.flags import shared
+from abforecast.api.request import Request
 from abforecast.core.notices import KIND_OF_CODE, Kind, Notice, Skipped
 from abforecast.core.versions import Result
 from abforecast.errors import InputError
+from abforecast.options.flags import OUTPUT, Options, flag, switch
 
 if TYPE_CHECKING:
     from abforecast.report.console.layout import Block
 
-Markdown = Annotated[
-    bool, shared.option("--markdown/--no-markdown", None, "Print the summary as Markdown.", shared.OUTPUT)
-]
+Answer = TypeVar("Answer")
+Blocks = Callable[[], Iterable["Block"]]
 
 
 @dataclass(frozen=True)
 class Output:
-    json: bool
-    markdown: bool
-    out: Path | None
-    plot: Path | None
-    strict: bool
-    allow: tuple[str, ...] = ()
+    json: bool = switch("Print JSON instead of the summary.", OUTPUT)
+    markdown: bool = switch("Print the summary as Markdown.", OUTPUT)
+    out: Path | None = flag(None, "FILE", "Also write .json, .parquet or .csv.", OUTPUT)
+    plot: Path | None = flag(None, "FILE", "Also draw a .png or .svg.", OUTPUT)
+    strict: bool = switch("Exit 2 on any warning or skipped arm.", OUTPUT)
+    allow: Sequence[str] = flag((), "CODE|KIND", "Such warnings pass --strict. Repeatable.", OUTPUT)
+
+    def await_answer(self, answer: Callable[[Request], Answer], request: Request) -> Answer:
+        """Check that the answer can go out, and show the progress towards it."""
+        from abforecast.report.console.terminal import progress_bar
+
+        self.check(request.inputs)
+        with progress_bar("Reading") as progress:
+            return answer(replace(request, progress=progress))
 
     def check(self, inputs: Sequence[str]) -> None:
         """Refuse before the work, not after it."""
@@ -72,18 +80,28 @@ class Output:
             terminal.write(layout.for_markdown([*listed, layout.Paragraph(f"No answer: {reason}", "bold")]))
         raise InputError(reason)
 
-    def print(self, result: Result, summary: Callable[[], Iterable["Block"]], warnings: Sequence[str]) -> None:
+    def deliver(self, result: Result, summary: Blocks, warnings: Sequence[str] = ()) -> None:
+        from abforecast.api.results import save
+
+        if self.out is not None:
+            save(result, self.out)
+        self.print(result.to_dict, summary, warnings)
+
+    def print(self, document: Callable[[], dict[str, Any]], summary: Blocks, warnings: Sequence[str] = ()) -> None:
         from abforecast.formats.writing.json_text import json_text
         from abforecast.report.console import layout, terminal
 
         if self.json:
-            terminal.write(json_text(result.to_dict()))
+            terminal.write(json_text(document()))
         elif self.markdown:
             # Whoever reads a pull request comment does not see standard error.
             cautions = (layout.Paragraph("Warnings:", "bold"), layout.Notes(warnings)) if warnings else ()
             terminal.write(layout.for_markdown([*summary(), *cautions]))
         else:
             terminal.show(*layout.for_console(summary(), unicode=terminal.has_unicode()))
+
+
+OUTPUTS = Options.of(Output)
 
 
 def _point_out_unknown(allowed: Iterable[str]) -> None:
@@ -102,14 +120,3 @@ def first_skipped(skipped: Sequence[Skipped]) -> str:
 
     more = f" (with {len(skipped) - 1:,} more)" if len(skipped) > 1 else ""
     return f"{arm_label(skipped[0].experiment, skipped[0].arm)} was skipped{more}: {skipped[0].reason}"
-
-
-def output_options(
-    json: shared.Json = False,
-    markdown: Markdown = False,
-    out: shared.Out = None,
-    plot: shared.Plot = None,
-    strict: shared.Strict = False,
-    allow: shared.Allow = None,
-) -> Output:
-    return Output(json, markdown, out, plot, strict, tuple(allow or ()))

@@ -8,13 +8,14 @@ import numpy as np
 from abforecast.core.arguments import check_fields
 from abforecast.duration.power.ztest import Baseline, Numbers, ZTest
 from abforecast.errors import InputError
+from abforecast.options.power import PowerOptions
 
 DEFAULT_SEQUENTIAL_TUNING = 5000.0
 _SMALLEST_EFFECT, _LARGEST_EFFECT = 1e-9, 1e6
 
 
 @dataclass(frozen=True, kw_only=True)
-class Power:
+class Power(PowerOptions):
     """A target of enough users to detect a change in a rate or a mean, by a z-test of each treatment and the control.
 
     Give one kind of effect and one kind of baseline. Leave the baseline out to take it from the data, which must then
@@ -48,20 +49,6 @@ class Power:
         Howard, Ramdas, McAuliffe and Sekhon (2021), on time-uniform confidence sequences, and Waudby-Smith and
         others, arXiv 2103.06476, for the sequential boundary.
     """
-
-    mde: float | None = None
-    baseline_rate: float | None = None
-    baseline_mean: float | None = None
-    baseline_sd: float | None = None
-    alpha: float = 0.05
-    power: float = 0.8
-    control: str | None = None
-    mde_absolute: float | None = None
-    one_sided: bool = False
-    sequential: bool = False
-    sequential_tuning: float | None = None
-    variance_reduction: float = 0.0
-    relative_lift: bool = False
 
     def __post_init__(self) -> None:
         check_fields(self)

@@ -1,4 +1,4 @@
-"""How to read data. Plain values only, so that `--help` can import this."""
+"""How to read data."""
 
 import datetime as dt
 import os
@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields, is_dataclass
 from typing import Any, ClassVar, Protocol, TypeVar, cast
 
 from abforecast.core.arguments import check_fields
+from abforecast.options.flags import COLUMNS, PILOT, ROWS, flag, switch
 
 
 class ArrowTable(Protocol):
@@ -21,6 +22,9 @@ Data = PathLike | ArrowTable | Sequence[PathLike | ArrowTable]
 
 def sources_of(data: object) -> list[object]:
     return list(data) if isinstance(data, Sequence) and not isinstance(data, str | bytes) else [data]
+
+
+_BY_NAME, _BY_VALUES = "found by name", "from the whole column"
 
 
 @dataclass(frozen=True)
@@ -65,32 +69,38 @@ class ReadOptions:
         ('control',)
     """
 
-    start: dt.date | None = None
-    end: dt.date | None = None
-    pilot_days: int | None = None
-    experiment: Sequence[str] = ()
-    arm: Sequence[str] = ()
-    user_column: str | None = None
-    time_column: str | None = None
-    count_column: str | None = None
-    arm_column: str | None = None
-    experiment_column: str | None = None
-    date_format: str | None = None
-    timezone: str = "UTC"
-    skip_bad_rows: bool = False
-    memory_limit: str | None = None
-    encoding: str | None = None
-    decimal_mark: str | None = None
-    first_exposures: bool | None = None
-    where: Sequence[str] = ()
-    exclude_arm: Sequence[str] = ()
-    arm_per_file: bool = False
-    assignments: Data | None = None
-    new_users_column: Sequence[str] = ()
-    cumulative_users_column: Sequence[str] = ()
-    sheet: Sequence[str] = ()
-    profile: str | None = None
-    metric_column: str | None = None
+    start: dt.date | None = flag(None, "DATE", "Day 1 of the pilot.", PILOT, "the first day in the data")
+    end: dt.date | None = flag(None, "DATE", "The pilot's last day.", PILOT, "the last whole day")
+    pilot_days: int | None = flag(None, "N", "Use the first N days only.", PILOT, "all")
+    experiment: Sequence[str] = flag((), "NAME", "Keep this one. Repeatable.", PILOT, "all")
+    arm: Sequence[str] = flag((), "NAME", "Show only this one. Repeatable.", PILOT, "all")
+    user_column: str | None = flag(None, "NAME", "The column of user ids.", COLUMNS, _BY_NAME)
+    time_column: str | None = flag(None, "NAME", "The column of dates or times.", COLUMNS, _BY_NAME)
+    count_column: str | None = flag(None, "NAME", "The column of trigger counts.", COLUMNS, _BY_NAME)
+    arm_column: str | None = flag(None, "NAME", "The column of arm names.", COLUMNS, _BY_NAME)
+    experiment_column: str | None = flag(None, "NAME", "The column of experiment names.", COLUMNS, _BY_NAME)
+    date_format: str | None = flag(
+        None, "FORMAT", "A pattern such as %d/%m/%Y, or day, week or epoch-ms.", COLUMNS, _BY_VALUES
+    )
+    timezone: str = flag("UTC", "ZONE", "Where days begin, such as Europe/London.", COLUMNS)
+    skip_bad_rows: bool = switch("Drop and count unreadable rows.", COLUMNS, negatable=False)
+    memory_limit: str | None = flag(None, "SIZE", "Spill to disk past this, such as 2GB.", COLUMNS, "80% of memory")
+    encoding: str | None = flag(None, "NAME", "Of text files, such as cp1251.", COLUMNS, "detected")
+    decimal_mark: str | None = flag(None, "MARK", "A point or a comma, in counts.", COLUMNS, _BY_VALUES)
+    first_exposures: bool | None = flag(None, "", "The log has no repeat visits.", COLUMNS, "detected", negatable=True)
+    where: Sequence[str] = flag((), "COLUMN=VALUE", "Keep these rows; != drops them. Repeatable.", ROWS, "all")
+    exclude_arm: Sequence[str] = flag((), "NAME", "Its rows are no part of the test. Repeatable.", ROWS)
+    arm_per_file: bool = switch("Each file's or sheet's name is its arm.", ROWS, negatable=False)
+    assignments: Data | None = flag(None, "FILE", "A table of user and arm, for a log without arms.", ROWS, like=str)
+    new_users_column: Sequence[str] = flag(
+        (), "NAME", "The column of new users. Repeat it for one per arm.", COLUMNS, _BY_NAME
+    )
+    cumulative_users_column: Sequence[str] = flag(
+        (), "NAME", "The column of users so far. Repeatable too.", COLUMNS, _BY_NAME
+    )
+    sheet: Sequence[str] = flag((), "NAME", "Of a workbook. Repeatable.", ROWS, "detected")
+    profile: str | None = flag(None, "NAME", "The platform that made the export, or none.", ROWS, "detected")
+    metric_column: str | None = flag(None, "NAME", "The test's metric: 0 or 1, or an amount.", COLUMNS)
 
     ROLES: ClassVar = ("user", "time", "count", "arm", "experiment")
 
@@ -114,8 +124,3 @@ def part_of(options: object, kind: type[Part]) -> Part:
     """The options that one stage of reading takes. `kind` is a dataclass whose fields are named as the flags are."""
     assert is_dataclass(kind)
     return cast(Part, kind(**{field.name: getattr(options, field.name) for field in fields(kind)}))
-
-
-DEFAULT_MODEL = "auto"
-DEFAULT_LEVELS = (0.8, 0.95)
-DEFAULT_PROBABILITY = 0.8

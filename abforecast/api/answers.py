@@ -1,0 +1,122 @@
+"""Answering a request. Only this module of api/ and cli/ starts the work of forecast/ and duration/."""
+
+import math
+import os
+from pathlib import Path
+
+from abforecast.api.request import Request
+from abforecast.core.experiment import Intake
+from abforecast.duration.planning import plan_durations
+from abforecast.duration.prelaunch import fit_before_launch, plan_before_launch
+from abforecast.duration.question import Question
+from abforecast.duration.results import Duration, Plan
+from abforecast.duration.targets import choose_target
+from abforecast.errors import InputError
+from abforecast.forecast import arms, reuse
+from abforecast.forecast.conditions import conditions_from
+from abforecast.forecast.results import Fit, Forecast
+from abforecast.forecast.workers import check_jobs, core_count
+from abforecast.formats.calibration import read_calibration
+from abforecast.formats.fit import read_fit
+from abforecast.formats.stored import is_stored_result
+from abforecast.models.protocol import Settings
+from abforecast.options import DEFAULT_MODEL, Data, sources_of
+
+
+def fit_for(request: Request) -> Fit:
+    settings, options, history, jobs = _settings(request), request.read_options, request.history, _jobs(request)
+    earlier = _earlier_fit(request.data)
+    name = request.model if request.model is not None else DEFAULT_MODEL if earlier is None else earlier.model
+    if earlier is not None:
+        earlier = reuse.narrowed(earlier, options)
+        settings = reuse.merged(earlier.settings, settings) if name == earlier.model else settings
+        if history is None and reuse.still_fits(earlier, name, settings):
+            return reuse.with_settings(earlier, settings)
+    arms.check_settings(name, settings, has_history=history is not None)
+    intake = _read(request) if earlier is None else reuse.intake_of(earlier)
+    if history is not None:
+        from abforecast.forecast.history import with_history
+
+        intake = with_history(intake, sources_of(history), options, request.progress)
+    return arms.fit_arms(intake, name, settings, jobs)
+
+
+def forecast_for(request: Request) -> Forecast:
+    levels = arms.check_request(request.horizon, request.levels, request.frequencies)
+    return arms.forecast_arms(fit_for(request), request.horizon, levels, request.frequencies, _jobs(request))
+
+
+def duration_for(request: Request) -> tuple[Duration, Fit]:
+    """The answer, and the fit that a report draws it from."""
+    question = _question(request)
+    fit = fit_for(request)
+    return plan_durations(fit, question, _jobs(request)), fit
+
+
+def plan_for(request: Request) -> tuple[Plan, Fit]:
+    """The same before the launch, from the request's history alone."""
+    question, settings, history = _question(request), _settings(request), sources_of(request.history)
+    if stored := _stored_result_among(history):
+        raise InputError(f"{stored} is a stored result, and a plan needs a log. Give a fit file to `duration`.")
+    fit = fit_before_launch(history, request.read_options, request.launch, question, settings, request.progress)
+    return plan_before_launch(fit, question), fit
+
+
+def _question(request: Request) -> Question:
+    counts = _whole(request.target_users), _whole(request.target_total_users), _whole(request.target_triggers)
+    return Question(
+        target=choose_target(*counts, request.power),
+        deadline=request.deadline,
+        probability=request.probability,
+        levels=arms.check_request(request.horizon, request.levels),
+        horizon=request.horizon,
+        observation_days=request.observation_days,
+        split=request.split,
+    ).for_data(request.read_options)
+
+
+def _whole(count: float | None) -> int | None:
+    """A sample size from another tool is often fractional. One that is not finite is out of range, like 0."""
+    return None if count is None else math.ceil(count) if abs(count) < math.inf else 0
+
+
+def _settings(request: Request) -> Settings:
+    calibration = request.calibration
+    return Settings(
+        {name: float(value) for name, value in sorted((request.parameters or {}).items())},
+        request.anchor_day,
+        read_calibration(Path(calibration)) if isinstance(calibration, str | os.PathLike) else calibration,
+        conditions_from(
+            request.allocation,
+            request.traffic,
+            keep_spikes=request.keep_spikes,
+            keep_heavy_users=request.keep_heavy_users,
+        ),
+    )
+
+
+def _jobs(request: Request) -> int:
+    jobs = core_count() if request.jobs is None else request.jobs
+    check_jobs(jobs)
+    return jobs
+
+
+def _read(request: Request) -> Intake:
+    from abforecast import ingest
+
+    return ingest.read_pilots(sources_of(request.data), request.read_options, request.progress)
+
+
+def _earlier_fit(data: Fit | Data) -> Fit | None:
+    if isinstance(data, Fit):
+        return data
+    sources = sources_of(data)
+    stored = _stored_result_among(sources)
+    if stored is not None and len(sources) > 1:
+        raise InputError(f"{stored} is a stored result, which cannot be joined with other input. Give it alone.")
+    return None if stored is None else read_fit(stored)
+
+
+def _stored_result_among(sources: list[object]) -> Path | None:
+    paths = (Path(source) for source in sources if isinstance(source, str | os.PathLike))
+    return next(filter(is_stored_result, paths), None)

@@ -1,0 +1,144 @@
+"""One request, built alike from Python arguments, from flags and from a config. It loads no numerical library.
+
+A Python function passes on its own arguments, which are named as the fields are. A table of keys becomes a request with
+`Request.of(values_of(words_in(table, DURATION, place), DURATION))`.
+"""
+
+import datetime as dt
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from abforecast.api.config import Values
+from abforecast.core.calibration import Calibration
+from abforecast.errors import InputError
+from abforecast.options import Data, PathLike, ReadOptions, defaults, flags, sources_of
+from abforecast.options.flags import COUNT, DEADLINE, FORECAST, KNOWN, MODEL, OUTPUT, TEST, Options, flag, switch
+from abforecast.options.power import PowerOptions
+from abforecast.options.words import read_deadline, read_parameters, read_split
+
+if TYPE_CHECKING:
+    from abforecast.duration.power import Power
+    from abforecast.forecast.conditions import ByDay
+    from abforecast.forecast.results import Fit
+
+FORMS_OF_DATA = "CSV, Parquet, JSON, Excel or zip files, folders or globs; - for standard input"
+_SEVERAL = Sequence[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """All that a fit, a forecast, a duration or a plan is asked. The public functions explain each field."""
+
+    data: "Fit | Data" = flag((), "DATA", f"{FORMS_OF_DATA}; or one fit file.", flags.ARGUMENTS, like=_SEVERAL)
+    options: ReadOptions | None = None
+    progress: Callable[[float], None] | None = None
+
+    launch: dt.date | None = flag(None, "DATE", "Day 1 of the test.", KNOWN, "the day after the history")
+    history: Data | None = flag(None, "DATA", "A log from before the launch. Repeatable.", KNOWN, like=_SEVERAL)
+    allocation: "ByDay | None" = flag(
+        None, "DAY=SHARE", "From this day on, this share of users is let in. Repeatable.", KNOWN, "all", like=_SEVERAL
+    )
+    traffic: "ByDay | None" = flag(
+        None, "DATE=FACTOR", "A busier or quieter day, or a file of them. Repeatable.", KNOWN, like=_SEVERAL
+    )
+    keep_spikes: bool = switch("A spike in the pilot is ordinary traffic.", KNOWN, negatable=False)
+    keep_heavy_users: bool = switch("An id with very many triggers is an ordinary user.", KNOWN, negatable=False)
+
+    model: str | None = flag(None, "NAME", f"One of: {defaults.MODEL_NAMES}.", MODEL, defaults.DEFAULT_MODEL)
+    parameters: Mapping[str, float] | None = flag(
+        None, "NAME=VALUE", "Hold a parameter fixed. Repeatable.", MODEL, "fit all", key="param", read=read_parameters
+    )
+    anchor_day: float | None = flag(None, "DAY", "Where nbp-regression starts to compare.", MODEL, "the first")
+    calibration: Calibration | PathLike | None = flag(
+        None, "FILE", "From benchmark --save-calibration, for auto.", MODEL, "built in", like=Path
+    )
+    jobs: int | None = flag(None, "N", "Processes for hundreds of arms.", MODEL, "one for each core")
+
+    target_users: float | None = flag(None, "N", "Users in each arm.", COUNT, like=int)
+    target_total_users: float | None = flag(None, "N", "Users over all arms.", COUNT, like=int)
+    target_triggers: float | None = flag(None, "N", "Triggers in each arm.", COUNT, like=int)
+    power: "Power | None" = None
+    split: Mapping[str, float] | None = flag(
+        None, "ARM=SHARE,...", "The planned shares: control=50,treatment=50.", TEST, read=read_split
+    )
+    observation_days: int = flag(0, "N", "Days to wait after the last user enrols.", DEADLINE)
+    deadline: int | dt.date | None = flag(
+        None, "DAY|DATE", "Exit 3 if the results may miss it.", DEADLINE, read=read_deadline
+    )
+    probability: float = flag(defaults.DEFAULT_PROBABILITY, "P", "The chance of making it that passes.", DEADLINE)
+    horizon: int = flag(defaults.DEFAULT_DAYS_SEARCHED, "DAYS", "Days ahead to search.", DEADLINE)
+
+    frequencies: int = flag(defaults.DEFAULT_FREQUENCIES, "N", "Count new users with 1 to N triggers.", FORECAST)
+    levels: Sequence[float] = flag(
+        defaults.DEFAULT_LEVELS, "P", "An interval's probability. Repeatable.", OUTPUT, "0.8 and 0.95", key="level"
+    )
+
+    @classmethod
+    def of(cls, values: Values, **unless_given: Any) -> "Request":
+        """The request that flags or a config's keys make."""
+        own = values[Request]
+        if "probability" in own and "deadline" not in own:
+            raise InputError("--probability belongs to a deadline check. Give --deadline too.")
+        power = _power_of(values[PowerOptions])
+        return cls(**(unless_given | own), power=power, options=ReadOptions(**values[ReadOptions]))
+
+    @property
+    def read_options(self) -> ReadOptions:
+        return self.options or ReadOptions()
+
+    @property
+    def inputs(self) -> list[str]:
+        """Whatever may name a file that is read, and so must not be overwritten."""
+        given = (self.data, self.history, self.traffic, self.read_options.assignments)
+        return [source for one in given for source in sources_of(one) if isinstance(source, str)]
+
+
+def _power_of(arguments: Mapping[str, Any]) -> "Power | None":
+    """A switch that is turned off asks for no power calculation, and takes its tuning with it."""
+    given = {name: value for name, value in arguments.items() if value is not False}
+    if arguments.get("sequential") is False:
+        given.pop("sequential_tuning", None)
+    if not given:
+        return None
+    if given.keys().isdisjoint({"mde", "mde_absolute"}):
+        key = next(iter(given)).replace("_", "-")
+        raise InputError(f"--{key} belongs to a power calculation. Give --mde too, such as 0.05 for a 5% change.")
+    from abforecast.duration.power import Power
+
+    return Power(**given)
+
+
+_EVERY = (Options.of(PowerOptions) + Options.of(Request) + Options.of(ReadOptions)).reworded("data", required=True)
+_TARGET = _EVERY.within(COUNT, flags.EFFECT, TEST, DEADLINE)
+_LEVEL = _EVERY.only("level")
+_DAYS_OF_HISTORY = "The history's days"
+
+# The options of each kind of request.
+READING = _EVERY.within(flags.PILOT, flags.COLUMNS, flags.ROWS)
+INSPECTION = _EVERY.only("data").reworded("data", help=f"{FORMS_OF_DATA}.") + READING
+FIT = _EVERY.within(flags.ARGUMENTS, KNOWN, MODEL).without("launch") + READING
+FORECASTING = (
+    _EVERY.only("horizon").reworded(
+        "horizon", help="Days to forecast after the pilot.", section=FORECAST, shown=str(defaults.DEFAULT_DAYS_FORECAST)
+    )
+    + _EVERY.within(FORECAST)
+    + FIT
+    + _LEVEL
+)
+DURATION = _TARGET + FIT + _LEVEL
+PLAN = (
+    (_TARGET + _EVERY.only("history", "launch", "allocation", "traffic", "calibration") + READING + _LEVEL)
+    .without("arm", "pilot-days", "first-exposures")
+    .reworded(
+        "history",
+        metavar="HISTORY",
+        help="A log of the traffic that the test will see, in any form.",
+        section=flags.ARGUMENTS,
+        required=True,
+    )
+    .reworded("start", help="The first day to use.", section=_DAYS_OF_HISTORY, shown="all")
+    .reworded("end", help="The last day to use.", section=_DAYS_OF_HISTORY, shown="all")
+    .reworded("experiment", section=flags.ROWS)
+)

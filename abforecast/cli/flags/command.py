@@ -1,0 +1,54 @@
+"""Gives a command the flags of its options, and --config."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from abforecast.api.config import Values, overlaid, read_config, values_of, words_in
+from abforecast.options.flags import ARGUMENTS, Option, Options
+
+Table = dict[str, Any]
+_CONFIG = Option("FILE.toml", "Take options from a TOML file. Flags win.", "Options", key="config", like=Path)
+
+
+def taking(
+    options: Options, adapt_config: Callable[[Table, typer.Context], Table] = lambda table, context: table
+) -> Callable[[Callable[[Values], None]], Callable[..., None]]:
+    """Typer only collects the words. They are read as a config's are, and the command gets their values."""
+
+    def decorate(command: Callable[[Values], None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def run(context: typer.Context, config: str | None, **flags: object) -> None:
+            place = f"{config}: {context.info_name}"
+            stored = {} if config is None else adapt_config(read_config(Path(config)), context)
+            given = {name: words for name, words in flags.items() if words is not None}
+            words = overlaid(words_in(stored, options, place), words_in(given, options, place))
+            for option in options:
+                if option.required and words.get(option.key, []) == []:
+                    context.fail(f"Missing {'argument' if option.section == ARGUMENTS else 'option'} '{option.flag}'.")
+            command(values_of(words, options))
+
+        parameters = [inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)]
+        parameters += map(_parameter, [*options, _CONFIG])
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return run
+
+    return decorate
+
+
+def _parameter(option: Option) -> inspect.Parameter:
+    if option.section == ARGUMENTS:
+        declared = typer.Argument(metavar=option.metavar, help=option.help)
+    else:
+        flag = f"{option.flag}/--no-{option.key}" if option.negatable else option.flag
+        ending = " Required." if option.required else f" Default: {option.shown}." if option.shown else ""
+        declared = typer.Option(flag, metavar=option.metavar, help=option.help + ending, rich_help_panel=option.section)
+    words = list[str] if option.is_repeated else bool if option.like is bool else str
+    annotation = Annotated[words | None, declared]  # type: ignore[valid-type]
+    name = option.key.replace("-", "_")
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
