@@ -96,6 +96,29 @@ def test_an_ascii_locale_gets_ascii(tmp_path):
     assert "# pilot  * forecast" in ran.stdout
 
 
+def printed_in(encoding, *arguments):
+    environment = os.environ | {"PYTHONIOENCODING": encoding}
+    return subprocess.run([*COMMAND, *arguments], capture_output=True, env=environment, timeout=120, check=True)
+
+
+QUERY = ("sql", "--dialect=duckdb", "--table=log", "--start=2024-03-04", "--pilot-days=7", "--arm-column=arm")
+
+
+@pytest.mark.parametrize(("arm", "written_in"), [("除外", "utf-8"), ("contrôle", "cp1252")])
+def test_a_query_keeps_every_character_in_a_windows_redirect(arm, written_in):
+    ran = printed_in("cp1252", *QUERY, "--exclude-arm", arm)
+    assert f"'{arm}'" in ran.stdout.decode(written_in)
+    assert (b"the output is in UTF-8" in ran.stderr) == (written_in == "utf-8")
+
+
+def test_json_markdown_and_pinned_flags_keep_every_character_in_a_windows_redirect(tmp_path):
+    data = tmp_path / "log.csv"
+    data.write_text(SAMPLE.read_text().replace("control", "除外"), encoding="utf-8")
+    assert json.loads(printed_in("cp1252", "predict", data, "--json").stdout)["forecasts"][1]["arm"] == "除外"
+    assert "除外" in printed_in("cp1252", "predict", data, "--markdown").stdout.decode()
+    assert 'arm = ["除外"]' in printed_in("cp1252", "inspect", data, "--arm", "除外").stdout.decode()
+
+
 def imported_by(*arguments):
     ran = run([sys.executable, "-X", "importtime", *COMMAND[1:], *arguments])
     assert ran.returncode == 0

@@ -50,11 +50,26 @@ def show(*renderables: RenderableType) -> None:
 def write(text: str) -> None:
     """Write to standard output. A reader that has left is no failure: the exit code still gives the result."""
     try:
+        _make_room_for(text)
         _write_through(sys.stdout, text)
     except BrokenPipeError:
         pass
     except OSError as error:
         raise InputError(f"Cannot write standard output: {error.strerror}. Free some space or redirect it.") from error
+
+
+def _make_room_for(text: str) -> None:
+    """A program may read the text, so no character is replaced. An encoding that lacks one gives way to UTF-8."""
+    if not isinstance(sys.stdout, io.TextIOWrapper):
+        return
+    # The bytes of an argument that were not text go out as they came in.
+    sys.stdout.reconfigure(errors="surrogateescape")
+    try:
+        text.encode(sys.stdout.encoding, "surrogateescape")
+    except UnicodeEncodeError as error:
+        lacking = f"{sys.stdout.encoding}, the encoding of standard output, lacks {text[error.start]!r}"
+        tell("Note", f"{lacking}, so the output is in UTF-8. Read it as that, or set PYTHONUTF8=1 to always have it.")
+        sys.stdout.reconfigure(encoding="utf-8", errors="surrogatepass")
 
 
 def tell(label: str, message: str) -> None:
@@ -64,12 +79,12 @@ def tell(label: str, message: str) -> None:
         style = "bold red" if label == "Error" else "yellow"
         line = _render(sys.stderr, (Text.assemble((f"{label}:", style), " ", printable(message)),))
     with suppress(OSError):
+        if isinstance(sys.stderr, io.TextIOWrapper):
+            sys.stderr.reconfigure(errors="backslashreplace")
         _write_through(sys.stderr, line)
 
 
 def _write_through(stream: TextIO, text: str) -> None:
-    if isinstance(stream, io.TextIOWrapper):
-        stream.reconfigure(errors="backslashreplace")
     try:
         stream.write(text)
         stream.flush()
