@@ -44,7 +44,7 @@ class DailyCounts:
 class HistoryMetric:
     """The history's values in --metric-column.
 
-    Entry i of each array describes the users of i + 1 consecutive days, as a test of that length would see them.
+    Entry i of each array describes the users of its last i + 1 days, as a test of that length would see them.
     """
 
     column: str

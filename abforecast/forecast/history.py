@@ -57,7 +57,6 @@ def with_history(
     metric = next((arm.metric.column for arm in intake.summaries if arm.metric is not None), None)
     with _blaming_the_history():
         found = read_histories(sources, replace(options, metric_column=metric), launches, progress)
-    doubts = tuple(Notice(notice.code, f"In the history: {notice.message}") for notice in found.warnings)
 
     def attach(experiment: Experiment) -> Experiment:
         if not experiment.arms:
@@ -67,6 +66,7 @@ def with_history(
             cure = "The pilot is used alone. Give --history the weeks before this launch."
             notices: tuple[Notice, ...] = (Notice("history-missing", f"{found.refusals[experiment.name]} {cure}"),)
         else:
+            doubts = (Notice(one.code, f"In the history: {one.message}") for one in found.warnings[experiment.name])
             notices = (*doubts, *([_UNDATED] if history.start is None or experiment.arms[0].start is None else []))
         arms = (
             replace(arm, warnings=(*(one for one in arm.warnings if not _is_about_a_history(one)), *notices))
@@ -115,7 +115,7 @@ def before_launch(
         undated = (_UNDATED,) if launch is not None and history.start is None else ()
         for arm, share in shares.items():
             pilot = empty_pilot(history, name, arm, share / total, launch)
-            arms.append(replace(pilot, warnings=found.warnings + undated))
+            arms.append(replace(pilot, warnings=found.warnings[name] + undated))
     skipped = [
         Skipped(name, arm, f"{reason} Check the history and --launch.")
         for name, reason in found.refusals.items()

@@ -17,7 +17,6 @@ from abforecast.ingest.meaning.nests import open_named
 from abforecast.ingest.meaning.options import MeaningOptions
 from abforecast.ingest.meaning.platforms import apply_profile, choose_profile, drop_non_arms, warn_of_no_arm
 from abforecast.ingest.meaning.sieve import Sieve, with_source
-from abforecast.ingest.shapes.summary_table import SummaryTable, load_summary_table
 from abforecast.ingest.sql.engine import Engine, UnreadableError
 from abforecast.ingest.tidy.options import TidyOptions
 from abforecast.ingest.tidy.reshape import reshape
@@ -25,6 +24,7 @@ from abforecast.ingest.tidy.settling import settle_rows
 from abforecast.ingest.values.assignments import join_assignments, options_for_log
 from abforecast.ingest.values.options import ValueOptions
 from abforecast.ingest.values.rows import Rows, load_rows
+from abforecast.ingest.warehouse.result import SummaryTable, load_summary_table
 from abforecast.options import ReadOptions, part_of
 
 Observer = Callable[[Engine, Source | Layout | Rows], None]

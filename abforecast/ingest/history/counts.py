@@ -1,59 +1,72 @@
-"""From the summaries of a history's arms to the History of one experiment: arms joined, and days cut."""
+"""From the counts of one long window to the histories within it."""
 
-import datetime as dt
-import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from abforecast.core.arrays import IntArray
 from abforecast.core.history import DailyCounts, History, HistoryMetric, Returns
-from abforecast.core.summary import Summary
+from abforecast.core.pooling import daily_counts, pool
+from abforecast.core.summary import Metric
+from abforecast.errors import InputError
+from abforecast.ingest.pilot.cuts import HistoryDays
+from abforecast.ingest.shapes.protocol import Counts
 
 _FEW_RETURNS = 0.01
 _FALLEN = 0.6
 
 
-def joined_counts(arms: Sequence[Summary]) -> DailyCounts:
-    """The whole days of all these arms as one. Between irregular totals, users are taken to have come evenly."""
-    days = max(math.floor(arm.last_day) for arm in arms)
-    activities = [arm.activity for arm in arms if arm.activity is not None]
-    if len(activities) < len(arms):
-        totals = [
-            np.interp(np.arange(days + 1), np.append(0, arm.calendar_times), np.append(0, np.cumsum(arm.arrivals)))
-            for arm in arms
-        ]
-        return DailyCounts(np.diff(np.rint(np.sum(totals, axis=0))).astype(np.int64), first_visits_only=True)
-    day, previous, users = (
-        np.concatenate([getattr(activity.visits, name) for activity in activities])
-        for name in ("day", "previous_day", "users")
-    )
-    is_return = previous > 0
-    keys, position = np.unique((day * (days + 1) + day - previous)[is_return], return_inverse=True)
-    returns = Returns(keys // (days + 1), keys % (days + 1), _sums(position, users[is_return], len(keys)))
-    triggers = np.sum([activity.triggers_per_day for activity in activities], axis=0, dtype=np.float64)
-    return DailyCounts(_sums(day - 1, users, days), returns, np.minimum(triggers, 2.0**62).astype(np.int64))
+def histories_in(counts: Counts, wanted: Sequence[HistoryDays]) -> dict[HistoryDays, History]:
+    if not counts.summaries:
+        raise InputError("It shows no users. Check the export.")
+    everyone = pool(list(counts.summaries.values()))
+    traffic, metric = daily_counts(everyone), everyone.metric
+    converting = daily_counts(metric.converters) if metric and metric.converters else None
+
+    def history(one: HistoryDays) -> History:
+        skipped = one.first - counts.window.first
+        users = days_between(traffic, skipped, one.days)
+        returns_are_logged = not _is_first_exposures(users)
+
+        def as_history(own: DailyCounts) -> History:
+            own = own if returns_are_logged else DailyCounts(own.users, first_visits_only=True)
+            return History(everyone.date_of(skipped + 1), own, one.days_to_launch)
+
+        if metric is None:
+            return as_history(users)
+        converters = converting and days_between(converting, skipped, one.days)
+        latest = counts.latest_metrics.get(one) or _latest_of_summary(metric, converters, skipped, users.days)
+        of_converters = as_history(converters) if converters and converters.users.any() else None
+        measured = HistoryMetric(
+            metric.column, latest.is_rate, of_converters, _latest_users(users), latest.totals, latest.squares
+        )
+        return replace(as_history(users), metric=measured)
+
+    return {one: history(one) for one in wanted}
 
 
-def history_of(arms: Sequence[Summary], counts: DailyCounts, first: int, days: int, days_to_launch: int) -> History:
-    """`days` of the arms' days, from day `first` + 1. `counts` is `joined_counts(arms)`."""
-    start = arms[0].start and arms[0].start + dt.timedelta(days=first)
-    kept = days_between(counts, first, days)
-    metrics = [arm.metric for arm in arms if arm.metric is not None]
-    if not metrics:
-        kept = DailyCounts(kept.users, first_visits_only=True) if _is_first_exposures(kept) else kept
-        return History(start, kept, days_to_launch)
-    converters = [metric.converters for metric in metrics if metric.converters is not None]
-    converting = days_between(joined_counts(converters), first, days) if converters else None
-    metric = HistoryMetric(
-        column=metrics[0].column,
-        is_rate=all(metric.is_rate for metric in metrics),
-        converters=History(start, converting, days_to_launch) if converting and converting.users.any() else None,
-        users=np.sum([np.cumsum(arm.arrivals) for arm in arms], axis=0)[: first + days],
-        totals=np.sum([metric.totals for metric in metrics], axis=0)[: first + days],
-        squares=np.sum([metric.squares for metric in metrics], axis=0)[: first + days],
+def _latest_users(counts: DailyCounts) -> IntArray:
+    """The distinct users of the last day, of the last two days, and so on."""
+    returns = counts.returns
+    assert returns is not None
+    seen_again = np.bincount(returns.day - returns.gap - 1, returns.users, counts.days).astype(np.int64)
+    return np.cumsum((counts.users - seen_again)[::-1])
+
+
+def _latest_of_summary(metric: Metric, converters: DailyCounts | None, skipped: int, days: int) -> Metric:
+    """A warehouse sums squares from its first day on, so converters are taken to differ as much as they did then."""
+    totals = np.cumsum(np.diff(metric.totals, prepend=0)[skipped : skipped + days][::-1])
+    if converters is None or metric.converters is None:
+        return replace(metric, totals=totals, squares=totals)
+    # The mean square over the squared mean, which is 1 if all are alike.
+    spread = np.divide(
+        metric.squares * np.cumsum(metric.converters.arrivals),
+        metric.totals**2,
+        out=np.ones(len(metric.totals)),
+        where=metric.totals > 0,
     )
-    return History(start, kept, days_to_launch, metric=metric)
+    return replace(metric, totals=totals, squares=spread[:days] * totals**2 / np.maximum(_latest_users(converters), 1))
 
 
 def days_between(counts: DailyCounts, first: int, days: int) -> DailyCounts:
@@ -70,7 +83,3 @@ def _is_first_exposures(counts: DailyCounts) -> bool:
     if counts.returns is None or counts.returns.users.sum() > _FEW_RETURNS * counts.users.sum() or counts.days < 14:
         return False
     return bool(counts.users[7:].mean() < _FALLEN * counts.users[:7].mean())
-
-
-def _sums(position: IntArray, amounts: IntArray, length: int) -> IntArray:
-    return np.bincount(position, amounts, length).astype(np.int64)

@@ -7,6 +7,7 @@ import numpy as np
 
 from abforecast.core.history import MAX_HISTORY_DAYS
 from abforecast.errors import CannotForecastError
+from abforecast.ingest.pilot.cuts import HistoryDays
 from abforecast.ingest.pilot.windows import Calendar
 from abforecast.ingest.values import zones
 from abforecast.ingest.values.survey import DailyRows
@@ -22,16 +23,7 @@ class Launch:
     """The pilot's whole days. Before the launch there are none."""
 
 
-@dataclass(frozen=True)
-class Days:
-    """In days since 1970, or as the data numbers them."""
-
-    first: int
-    last: int
-    launch: int
-
-
-def choose_days(traffic: DailyRows, calendar: Calendar, launch: Launch) -> Days:
+def choose_days(traffic: DailyRows, calendar: Calendar, launch: Launch) -> HistoryDays:
     """Raises CannotForecastError if the history has no day before the launch."""
     launch_day = zones.day_of(launch.date) if launch.date is not None and calendar.dated else None
     latest = np.inf if launch_day is None else launch_day + launch.pilot_days - 1
@@ -53,19 +45,8 @@ def choose_days(traffic: DailyRows, calendar: Calendar, launch: Launch) -> Days:
         raise CannotForecastError("The history has no whole day.")
     traffic = _without_early_strays(traffic)
     first = int(traffic.days[0])
-    is_partial = first < last and calendar.window(traffic, first, last - first + 1).first_day_share < 1
-    return Days(first + is_partial, last, launch_day)
-
-
-def days_of_summary(users: np.ndarray, first: int, is_partial: bool, launch: Launch) -> Days:
-    """The same for a history that is reduced already, and has `users` on each day from `first`."""
-    days = first + np.flatnonzero(users)
-    launch_day = int(days[-1]) + 1 if launch.date is None else zones.day_of(launch.date)
-    days = days[(days < launch_day + launch.pilot_days) & (days >= first + is_partial)]
-    if len(days) == 0 or days[0] >= launch_day:
-        raise CannotForecastError(f"The history has no rows before the launch on {zones.date_of(launch_day)}.")
-    days = days[days >= min(launch_day, days[-1] + 1) - MAX_HISTORY_DAYS]
-    return Days(int(days[0]), int(days[-1]), launch_day)
+    first += first < last and calendar.window(traffic, first, last - first + 1).first_day_share < 1
+    return HistoryDays(first, last - first + 1, launch_day - first)
 
 
 def _without_early_strays(traffic: DailyRows) -> DailyRows:

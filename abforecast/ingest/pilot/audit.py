@@ -20,6 +20,8 @@ def audit(
     selection: Selection, cuts: Sequence[Cut], calendar: Calendar, examples: Examples, ragged_rows: int = 0
 ) -> Findings:
     """Bad rows are refused first, since they may be why an experiment has no pilot."""
+    if selection.experiments and not cuts:
+        return selection.findings
     left_out = Counter(bad_rows=ragged_rows)
     for cut in cuts:
         left_out.update(cut.left_out)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from abforecast.core.notices import Findings
 from abforecast.errors import InputError
+from abforecast.ingest.pilot.options import PilotOptions
 from abforecast.ingest.sql.quoting import listed, shown
 from abforecast.ingest.values import zones
 from abforecast.ingest.values.survey import Cells, ExperimentRows, Survey
-from abforecast.options import ReadOptions
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class Selection:
     """The survey's own, and the rows of the experiments that are not chosen."""
 
 
-def select_experiments(survey: Survey, options: ReadOptions) -> Selection:
+def select_experiments(survey: Survey, options: PilotOptions) -> Selection:
     chosen, unplaced, rows_of_others = [], None, 0
     for experiment in survey.experiments():
         if options.experiment and experiment.name not in options.experiment:

@@ -12,10 +12,10 @@ from abforecast.core.notices import STOPPED, Notice
 from abforecast.errors import CannotForecastError, InputError
 from abforecast.ingest.meaning.columns import AGGREGATE
 from abforecast.ingest.pilot import partial_days
+from abforecast.ingest.pilot.options import PilotOptions
 from abforecast.ingest.values import zones
 from abforecast.ingest.values.rows import Rows
 from abforecast.ingest.values.survey import DailyRows
-from abforecast.options import ReadOptions
 
 # A date is stray when it lies past a gap of over this many days, with at most this many dates and this share of rows.
 _STRAY_RULES = ((30, 3, 0.02), (365, 10, 0.5))
@@ -53,7 +53,7 @@ class Window:
 class Calendar:
     """What the options and the whole input say about days, for any of its experiments."""
 
-    options: ReadOptions
+    options: PilotOptions
     dated: bool
     """False for day numbers. --start then gives the date of day 1, and cuts nothing."""
     has_experiments: bool
@@ -133,6 +133,10 @@ class Calendar:
                 "Choose another --start."
             )
         return self.window(traffic, first, days, warnings)
+
+    def span(self, first: int, last: int) -> Window:
+        """These days as they are, with no judgement of their hours."""
+        return Window(first, last - first + 1, zones.date_of(first) if self.dated else self.options.start)
 
     def window(self, traffic: DailyRows, first: int, days: int, warnings: tuple[Notice, ...] = ()) -> Window:
         start = zones.date_of(first) if self.dated else self.options.start
@@ -238,7 +242,7 @@ class Calendar:
         return partial_days.early_stop(hours[-1], others[-partial_days.REFERENCE_DAYS :])
 
 
-def calendar_of(rows: Rows, options: ReadOptions) -> Calendar:
+def calendar_of(rows: Rows, options: PilotOptions) -> Calendar:
     calendar = Calendar(
         options,
         dated=rows.dated,

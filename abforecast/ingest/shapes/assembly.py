@@ -1,7 +1,7 @@
 """From the rows that the reduction returns to the summaries of one pilot, with their warnings."""
 
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,10 @@ from abforecast.core.summary import Activity, Histogram, Summary
 from abforecast.ingest.pilot import steadiness
 from abforecast.ingest.pilot.returns import Repeats, as_first_exposures
 from abforecast.ingest.pilot.windows import Window
-from abforecast.ingest.shapes.parts import Parts
+from abforecast.ingest.shapes.metric import with_metric
+from abforecast.ingest.shapes.protocol import Counts
+from abforecast.ingest.shapes.two_arms import Switch, two_arms
+from abforecast.ingest.sql.parts import MetricParts, Parts
 from abforecast.ingest.sql.quoting import shown
 
 
@@ -25,19 +28,21 @@ class Cohort:
     """The name of the arm in each slot."""
 
 
-@dataclass(frozen=True, eq=False)
-class Assembled:
-    summaries: dict[int, Summary]
-    """By slot, for the arms that have users."""
-    users_in_two_arms: int
-
-
-def assemble(cohort: Cohort, parts: Parts, dated: bool, first_exposures: bool | None) -> Assembled:
-    window = cohort.window
-    crossers = sum(sum(parts.of(slot, "users_in_two_arms")[2].tolist()) for slot in cohort.slots)
+def assemble(
+    cohort: Cohort,
+    parts: Parts,
+    metric: MetricParts | None,
+    dated: bool,
+    first_exposures: bool | None,
+    switches: Sequence[Switch] = (),
+) -> Counts:
+    window, crossers = cohort.window, parts.total("users_in_two_arms", cohort.slots)
+    why_missing = "It has no rows in the pilot. Choose other days with --start or --pilot-days."
+    if crossers:
+        why_missing = "It has no users of its own in the pilot. Check the assignment and --arm-column."
     activities = {slot: found for slot in cohort.slots if (found := parts.activity(slot, window.days)) is not None}
     if not activities:
-        return Assembled({}, crossers)
+        return Counts(window, {}, why_missing, crossers)
     # Lists, since NumPy costs more than it saves on a week of numbers, and a file may have thousands of arms.
     daily = {slot: _daily_users(activity) for slot, activity in activities.items()}
     arrivals, everyone = ([sum(day) for day in zip(*arms, strict=True)] for arms in zip(*daily.values(), strict=True))
@@ -51,7 +56,7 @@ def assemble(cohort: Cohort, parts: Parts, dated: bool, first_exposures: bool | 
             first_exposures, may_be_one_off_users = True, judged.may_be_one_off_users
             shared.append(judged.warning)
     if crossers:
-        shared.append(_two_arms(crossers, users))
+        shared.append(two_arms(crossers, users, switches, window, dated))
     shared += similar_arms(cohort.slots[slot] for slot in activities)
     shared += steadiness.empty_days(everyone, window, dated) + steadiness.stop(everyone, window)
     whole_days = [day for day, number in enumerate(everyone, 1) if number and (day > 1 or window.first_day_share == 1)]
@@ -73,7 +78,8 @@ def assemble(cohort: Cohort, parts: Parts, dated: bool, first_exposures: bool | 
             may_be_one_off_users=may_be_one_off_users,
             warnings=(*shared, *steadiness.arm_gaps(active, everyone, window, dated)),
         )
-    return Assembled(summaries, crossers)
+    summaries = summaries if metric is None else with_metric(summaries, metric)
+    return Counts(window, {summary.arm: summary for summary in summaries.values()}, why_missing, crossers)
 
 
 def _daily_users(activity: Activity) -> tuple[list[int], list[int]]:
@@ -104,11 +110,3 @@ def similar_arms(names: Iterable[str | None]) -> list[Notice]:
             )
             return [Notice("similar-arms", message)]
     return []
-
-
-def _two_arms(crossers: int, users: int) -> Notice:
-    return Notice(
-        "users-in-two-arms",
-        f"{crossers:,} user(s) ({crossers / (crossers + users):.1%}) appear in more than one arm and are left out. "
-        "Check the assignment, and that --user-column is the unit that was randomised.",
-    )

@@ -2,33 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from abforecast.core.arrays import FloatArray
 from abforecast.core.summary import Metric, Summary
 from abforecast.errors import InputError
-from abforecast.ingest.shapes.parts import Parts
+from abforecast.ingest.pilot.cuts import Ask, HistoryDays
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.sql.parts import MetricParts, Parts
 
 CONVERTING = "converting"
 """The table that `gather_converting` makes: the reduction's `events`, one for each user and day, with a `metric`."""
 _DIGITS = 12
 """Later digits of a sum depend on the order of the rows."""
-
-
-@dataclass(frozen=True, eq=False)
-class MetricParts:
-    """What the reduction returns about a metric. Each arm has the slot that it has among the users."""
-
-    column: str
-    converters: Parts
-    growth: Mapping[int, list[tuple[int, float, float]]]
-    """By slot: a day, and what it adds to the sum of the users' totals and to the sum of their squares."""
-    with_other_values: frozenset[int]
-    """The slots that have a value other than 0 and 1."""
 
 
 def gather_converting(engine: Engine, events: str, *, has_users_in_two_arms: bool) -> None:
@@ -52,16 +41,40 @@ def gather_converting(engine: Engine, events: str, *, has_users_in_two_arms: boo
 
 def metric_parts(engine: Engine, column: str, converters: Parts) -> MetricParts:
     """The sums over the table that `gather_converting` made."""
+    return MetricParts(column, converters, *_growth(engine, CONVERTING))
+
+
+def latest_metrics(engine: Engine, column: str, asks: Mapping[int, Ask]) -> dict[int, dict[HistoryDays, Metric]]:
+    """The same sums for the histories in each slot, with the days counted back from each history's last."""
+    wanted = [(slot, days) for slot, ask in asks.items() for days in ask.histories]
+    if not wanted:
+        return {}
+    places = quoting.table(
+        dict.fromkeys(("number", "arm", "skipped", "days"), "INTEGER"),
+        [(at, slot, one.first - asks[slot].window.first, one.days) for at, (slot, one) in enumerate(wanted)],
+    )
+    growth, with_other_values = _growth(
+        engine,
+        "(SELECT * REPLACE (number AS arm, skipped + days + 1 - day_number AS day_number) "
+        f"FROM {CONVERTING} JOIN ({places}) USING (arm) WHERE day_number - skipped BETWEEN 1 AND days)",
+    )
+    found: dict[int, dict[HistoryDays, Metric]] = defaultdict(dict)
+    for at, (slot, one) in enumerate(wanted):
+        found[slot][one] = Metric(column, at not in with_other_values, None, *_accumulate(growth[at], one.days))
+    return found
+
+
+def _growth(engine: Engine, user_days: str) -> tuple[dict[int, list[tuple[int, float, float]]], frozenset[int]]:
     found = engine.rows(
         f"""SELECT arm, day_number, sum(metric), sum(metric * (2 * so_far - metric)), bool_or(has_other_values)
         FROM (SELECT *, sum(metric) OVER (PARTITION BY arm, user_id ORDER BY day_number ROWS UNBOUNDED PRECEDING)
-            AS so_far FROM {CONVERTING})
+            AS so_far FROM {user_days})
         GROUP BY ALL"""
     )
     growth = defaultdict(list)
     for slot, day, total, squares, _ in found:
         growth[slot].append((day, total, squares))
-    return MetricParts(column, converters, growth, frozenset(slot for slot, *_, other in found if other))
+    return growth, frozenset(slot for slot, *_, other in found if other)
 
 
 def with_metric(summaries: Mapping[int, Summary], parts: MetricParts) -> dict[int, Summary]:

@@ -1,158 +1,106 @@
-"""Summaries from a per-user log: choose each experiment's pilot, then reduce them all in one query."""
+"""Counts from a per-user log. Windows of one kind are all reduced in one query."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
-from abforecast.core.notices import Findings, Skipped
-from abforecast.errors import CannotForecastError, InputError
-from abforecast.ingest.pilot.cuts import Cut, rows_outside
-from abforecast.ingest.pilot.windows import Calendar
-from abforecast.ingest.shapes.arms import Arms
+from abforecast.errors import InputError
+from abforecast.ingest.pilot.cuts import Ask, Cut, Split, cut_pilot
+from abforecast.ingest.pilot.windows import Calendar, Window
+from abforecast.ingest.shapes import metric
 from abforecast.ingest.shapes.assembly import Cohort, assemble
-from abforecast.ingest.shapes.metric import CONVERTING, MetricParts, gather_converting, metric_parts, with_metric
-from abforecast.ingest.shapes.parts import Parts
-from abforecast.ingest.sql import quoting
+from abforecast.ingest.shapes.events import events_in, with_arms_of
+from abforecast.ingest.shapes.follow_ups import count_follow_ups
+from abforecast.ingest.shapes.protocol import Counts, ShapeOptions
+from abforecast.ingest.shapes.two_arms import count_switches
 from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.sql.parts import Parts
 from abforecast.ingest.sql.reducing import reduce_events
 from abforecast.ingest.sql.reduction import PARTS, Extent
 from abforecast.ingest.values.rows import FALSE_STATISTICS, Rows
 from abforecast.ingest.values.survey import ExperimentRows
 
-Span = tuple[Cohort, int]
-"""A cohort, and how many days from its start a query needs."""
-_FEW_ARMS = 4
-_ARM_TYPES = {"slot": "INTEGER", "arm": "VARCHAR"}
+_RESHUFFLED = 0.02
+"""With a smaller share of the users in two arms, the days on which they switched are not worth another scan."""
 
 
-def cut_pilot(experiment: ExperimentRows, calendar: Calendar) -> Cut:
-    traffic, asked = experiment.cells.traffic, None
-    try:
-        asked = calendar.asked_last(calendar.first_of(traffic))
-        window = calendar.pilot_of(traffic)
-    except CannotForecastError as refusal:
-        left_out = {"rows_of_skipped_experiments": int(traffic.rows.sum())}
-        return Cut(experiment, asked, refusal=str(refusal), left_out=left_out)
-    # A bad row on a day that is dropped as incomplete is no part of the pilot.
-    last_used = window.last if window.last < traffic.days[-1] else asked
-    return Cut(
-        experiment, last_used, window, left_out=rows_outside(experiment, window.first, window.last, calendar.options)
-    )
+class UserLog:
+    def __init__(self, engine: Engine, rows: Rows, calendar: Calendar, options: ShapeOptions) -> None:
+        self._engine, self._rows, self.calendar, self._options = engine, rows, calendar, options
+
+    def first_day(self, experiment: ExperimentRows) -> int:
+        return self.calendar.first_of(experiment.cells.traffic)
+
+    def cut_pilot(self, experiment: ExperimentRows) -> Cut:
+        return cut_pilot(experiment, self.calendar)
+
+    def count(self, asks: Sequence[Ask]) -> list[Counts]:
+        # A reduction costs as much as its longest window, so histories are kept apart from pilots.
+        batches: dict[tuple[Split | None, bool], list[Ask]] = {}
+        for ask in asks:
+            batches.setdefault((ask.split, bool(ask.histories)), []).append(ask)
+        found = {ask: Counts(ask.window, {}) for ask in asks}
+        for (split, _), batch in batches.items():
+            rows = with_arms_of(split, self._rows)
+            found |= self._summaries(rows, [ask for ask in batch if ask.window.days])
+            self._add_follow_ups(found, rows, [ask for ask in batch if ask.follow_up_days])
+        return list(found.values())
+
+    def _summaries(self, rows: Rows, asks: Sequence[Ask]) -> Iterator[tuple[Ask, Counts]]:
+        if not asks:
+            return
+        engine, cohorts = self._engine, _cohorts(asks)
+        events = events_in(cohorts, rows)
+        parts = self._reduce(events, cohorts, may_be_user_days=rows.may_be_user_days and not rows.has_clock)
+        crossers, measured, latest = parts.total("users_in_two_arms", range(1 + max(cohorts[-1].slots))), None, {}
+        if column := self._options.metric_column:
+            metric.gather_converting(engine, events_in(cohorts, rows, ", metric"), has_users_in_two_arms=crossers > 0)
+            converters = self._reduce(f"FROM {metric.CONVERTING}", cohorts, may_be_user_days=True)
+            measured = metric.metric_parts(engine, column, converters)
+            latest = metric.latest_metrics(
+                engine, column, {min(one.slots): ask for one, ask in zip(cohorts, asks, strict=True)}
+            )
+        reshuffled = [cohort for cohort in cohorts if crossers and _is_reshuffled(cohort, parts)]
+        switches = count_switches(engine, events_in(reshuffled, rows)) if reshuffled else {}
+        for ask, cohort in zip(asks, cohorts, strict=True):
+            first_exposures, number = False if ask.histories else self._options.first_exposures, min(cohort.slots)
+            counts = assemble(cohort, parts, measured, self.calendar.dated, first_exposures, switches.get(number, ()))
+            yield ask, replace(counts, latest_metrics=latest.get(number, {}))
+
+    def _reduce(self, events: str, cohorts: Sequence[Cohort], may_be_user_days: bool) -> Parts:
+        extent = Extent(
+            days=max(cohort.window.days for cohort in cohorts),
+            arms=max(len(cohort.slots) for cohort in cohorts),
+            all_arms=1 + max(cohorts[-1].slots),
+            only_cohort=0 if len(cohorts) == 1 else None,
+        )
+        _, part, day, *_ = records = reduce_events(self._engine, events, extent, may_be_user_days=may_be_user_days)
+        if ((day < 1) | (day > extent.days))[part == PARTS.index("triggers_per_day")].any():
+            raise InputError(FALSE_STATISTICS)
+        return Parts(extent.all_arms, *records)
+
+    def _add_follow_ups(self, found: dict[Ask, Counts], rows: Rows, asks: Sequence[Ask]) -> None:
+        if not asks:
+            return
+        launches: dict[tuple[Cut, int], Ask] = {}
+        for ask in sorted(asks, key=lambda ask: ask.window.days + ask.follow_up_days):
+            whole = Window(ask.window.first, ask.window.days + ask.follow_up_days, None)
+            launches[ask.cut, whole.first] = replace(ask, window=whole)
+        cohorts = dict(zip(launches, _cohorts(list(launches.values())), strict=True))
+        events = events_in(list(cohorts.values()), rows)
+        follow_up_of = count_follow_ups(self._engine, events, max(ask.window.days for ask in asks))
+        for ask in asks:
+            slots = cohorts[ask.cut, ask.window.first].slots
+            followed = {arm: follow_up_of(slot, ask.window.days, ask.follow_up_days) for slot, arm in slots.items()}
+            found[ask] = replace(found[ask], follow_ups=followed)
 
 
-def cohorts_of(cuts: Sequence[Cut]) -> list[Cohort]:
-    """One for each experiment that has a pilot. An arm's slot is its number in the survey."""
-    return [Cohort(cut.experiment.name, cut.window, cut.arms) for cut in cuts if cut.window is not None]
+def _cohorts(asks: Sequence[Ask]) -> list[Cohort]:
+    """Their arms are numbered through all of them."""
+    slots = itertools.count()
+    return [Cohort(ask.cut.experiment.name, ask.window, {next(slots): arm for arm in ask.arms}) for ask in asks]
 
 
-def summarise(engine: Engine, rows: Rows, calendar: Calendar, cuts: Sequence[Cut]) -> Arms:
-    cohorts = cohorts_of(cuts)
-    if not cohorts:
-        return Arms((), [arm for cut in cuts for arm in cut.skipped])
-    parts, column = reduce_cohorts(engine, rows, cohorts), calendar.options.metric_column
-    return arms_from(parts, calendar, cuts, _reduce_metric(engine, rows, cohorts, parts, column) if column else None)
-
-
-def arms_from(parts: Parts, calendar: Calendar, cuts: Sequence[Cut], metric: MetricParts | None = None) -> Arms:
-    summaries, skipped, users_in_two_arms = [], [arm for cut in cuts for arm in cut.skipped], 0
-    for cohort in cohorts_of(cuts):
-        assembled = assemble(cohort, parts, calendar.dated, calendar.options.first_exposures)
-        users_in_two_arms += assembled.users_in_two_arms
-        reason = "It has no rows in the pilot. Choose other days with --start or --pilot-days."
-        if assembled.users_in_two_arms:
-            reason = "It has no users of its own in the pilot. Check the assignment and --arm-column."
-        found = assembled.summaries if metric is None else with_metric(assembled.summaries, metric)
-        for slot, arm in cohort.slots.items():
-            if slot in found:
-                summaries.append(found[slot])
-            else:
-                skipped.append(Skipped(cohort.experiment, arm, reason))
-    return Arms(summaries, skipped, Findings({"users_in_two_arms": users_in_two_arms}))
-
-
-def reduce_cohorts(engine: Engine, rows: Rows, cohorts: Sequence[Cohort]) -> Parts:
-    events = _pilots_in(cohorts, rows)
-    return _reduce(engine, events, cohorts, may_be_user_days=rows.may_be_user_days and not rows.has_clock)
-
-
-def _reduce_metric(engine: Engine, rows: Rows, cohorts: Sequence[Cohort], users: Parts, column: str) -> MetricParts:
-    events = _pilots_in(cohorts, rows, ", metric")
-    gather_converting(engine, events, has_users_in_two_arms=users.total("users_in_two_arms") > 0)
-    return metric_parts(engine, column, _reduce(engine, f"FROM {CONVERTING}", cohorts, may_be_user_days=True))
-
-
-def _pilots_in(cohorts: Sequence[Cohort], rows: Rows, more: str = "") -> str:
-    """The reduction's `events`, in which a cohort has the number of its first slot."""
-    return events_in(
-        [(cohort, cohort.window.days) for cohort in cohorts], rows, more, [min(one.slots) for one in cohorts]
-    )
-
-
-def _reduce(engine: Engine, events: str, cohorts: Sequence[Cohort], may_be_user_days: bool) -> Parts:
-    extent = Extent(
-        days=max(cohort.window.days for cohort in cohorts),
-        arms=max(max(cohort.slots) - min(cohort.slots) + 1 for cohort in cohorts),
-        all_arms=1 + max(max(cohort.slots) for cohort in cohorts),
-        only_cohort=min(cohorts[0].slots) if len(cohorts) == 1 else None,
-    )
-    _, part, day, *_ = records = reduce_events(engine, events, extent, may_be_user_days=may_be_user_days)
-    if ((day < 1) | (day > extent.days))[part == PARTS.index("triggers_per_day")].any():
-        raise InputError(FALSE_STATISTICS)
-    return Parts(extent.all_arms, *records)
-
-
-def events_in(spans: Sequence[Span], rows: Rows, more: str = "", numbers: Sequence[int] | None = None) -> str:
-    """A query for the usable rows of each span, as the reduction's `events`: its arm is the slot.
-
-    `more` continues the list of columns. `numbers` are those of the cohorts, which otherwise count from 0.
-    """
-    numbered = list(zip(numbers or range(len(spans)), spans, strict=True))
-    most_arms = max(len(cohort.slots) for cohort, _ in spans)
-    if len(spans) == 1 and most_arms <= _FEW_ARMS:
-        return _events_of_one(*numbered[0], rows, more)
-    types = dict.fromkeys(("cohort", "first", "days"), "INTEGER") | {"experiment": "VARCHAR"}
-    keys = [(number, cohort.window.first, days, cohort.experiment or "") for number, (cohort, days) in numbered]
-    has_windows = len({cohort.experiment for cohort, _ in spans}) < len(spans)
-    if most_arms <= _FEW_ARMS and not has_windows:
-        # A join on one text is far quicker than on two, so each experiment's arms go in its one row.
-        types |= {f"{key}_{at}": kind for at in range(most_arms) for key, kind in _ARM_TYPES.items()}
-        arms = [([(slot, arm or "") for slot, arm in one.slots.items()] * most_arms)[:most_arms] for one, _ in spans]
-        places = [(*key, *itertools.chain(*own)) for key, own in zip(keys, arms, strict=True)]
-        slot, using = _slot_of_arm([(f"slot_{at}", f"arm_{at}") for at in range(most_arms)]), "experiment"
-    else:
-        types |= _ARM_TYPES
-        places = [
-            (*key, at, arm or "") for key, (one, _) in zip(keys, spans, strict=True) for at, arm in one.slots.items()
-        ]
-        slot, using = "slot", "experiment, arm"
-    table, same_day = quoting.table(types, places), "day_index - first BETWEEN 0 AND days - 1"
-    if has_windows:
-        # An arm with many windows would meet every one of them on each row, unless the day is a key of the join too.
-        table, same_day = f"SELECT *, unnest(range(first, first + days)) AS day FROM ({table})", "day_index = day"
-    return (
-        f"SELECT cohort, {slot} AS arm, user_id, day_index - first + 1 AS day_number, triggers{more} "
-        f"FROM {rows.usable} JOIN ({table}) AS places USING ({using}) WHERE {same_day}"
-    )
-
-
-def _events_of_one(number: int, span: Span, rows: Rows, more: str) -> str:
-    """The usual case needs no join, and often no filter."""
-    (cohort, days), first = span, span[0].window.first
-    slot = _slot_of_arm([(str(slot), quoting.text(arm or "")) for slot, arm in cohort.slots.items()])
-    survey, wanted = rows.survey, "true"
-    surveyed = survey.cells.traffic.days
-    is_everything = not survey.findings.left_out and survey.experiment_numbers[-1] == 0
-    if not (is_everything and first <= surveyed[0] and surveyed[-1] < first + days):
-        wanted = f"experiment = {quoting.text(cohort.experiment or '')} "
-        wanted += f"AND day_index BETWEEN {first} AND {first + days - 1}"
-    return (
-        f"SELECT {number} AS cohort, {slot} AS arm, user_id, day_index - {first - 1} AS day_number, triggers{more} "
-        f"FROM {rows.usable} WHERE {wanted}"
-    )
-
-
-def _slot_of_arm(arms: Sequence[tuple[str, str]]) -> str:
-    """From SQL for each slot and its arm's name. No other arm has rows on the days in question."""
-    (usual, _), *others = arms
-    return (
-        f"CASE arm {' '.join(f'WHEN {arm} THEN {slot}' for slot, arm in others)} ELSE {usual} END" if others else usual
-    )
+def _is_reshuffled(cohort: Cohort, parts: Parts) -> bool:
+    crossers, users = (parts.total(part, cohort.slots) for part in ("users_in_two_arms", "users_by_total"))
+    return crossers > _RESHUFFLED * users

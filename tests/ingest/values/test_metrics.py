@@ -2,7 +2,7 @@ import pyarrow as pa
 import pytest
 
 from abforecast.ingest.files.inputs import gather_inputs
-from abforecast.ingest.read import load
+from abforecast.ingest.loading import load
 from abforecast.ingest.sql.engine import open_engine
 from abforecast.options import ReadOptions
 from tests.ingest.logs import DAILY, daily_table, day, delimited, intake, refusal, saved

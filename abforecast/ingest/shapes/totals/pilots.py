@@ -1,18 +1,20 @@
-"""Each experiment's pilot from its totals."""
+"""Counts from a table of totals."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
-from abforecast.core.notices import Notice, Skipped
+from abforecast.core.cases import FollowUp
+from abforecast.core.notices import Notice
 from abforecast.core.summary import Summary
 from abforecast.errors import CannotForecastError
-from abforecast.ingest.pilot.cuts import Cut, rows_outside
-from abforecast.ingest.pilot.selection import Selection
+from abforecast.ingest.pilot.cuts import Ask, Cut, rows_outside
 from abforecast.ingest.pilot.windows import Calendar, Window
-from abforecast.ingest.shapes.arms import Arms
+from abforecast.ingest.shapes.protocol import Counts, ShapeOptions
 from abforecast.ingest.shapes.totals import unfinished
-from abforecast.ingest.shapes.totals.series import Totals
+from abforecast.ingest.shapes.totals.series import Totals, sound_until
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.tidy import mislabelled
 from abforecast.ingest.tidy.weeks import WEEK
@@ -25,38 +27,56 @@ _LOW_FIRST_WEEK = 0.75
 _Pilots = dict[str | None, Summary]
 
 
-def summarise(engine: Engine, rows: Rows, calendar: Calendar, selection: Selection) -> tuple[list[Cut], Arms]:
-    """The totals decide their own windows, so the cuts come with the summaries."""
-    totals = Totals(engine, rows, calendar)
-    cuts, summaries, skipped = [], [], []
-    for experiment in selection.experiments:
-        cut, pilots = _cut_pilot(totals, experiment, rows, calendar)
-        cuts.append(cut)
-        summaries += list(pilots.values())
-        skipped += cut.skipped
-        if cut.window is not None:
-            reason = f"It reports no users in the first {cut.window.days} day(s). Lengthen the pilot with --pilot-days."
-            skipped += [Skipped(experiment.name, arm, reason) for arm in cut.arms.values() if arm not in pilots]
-    return cuts, Arms(summaries, skipped)
+class TotalsTable:
+    def __init__(self, engine: Engine, rows: Rows, calendar: Calendar, options: ShapeOptions) -> None:
+        self._rows, self.calendar, self._options = rows, calendar, options
+        self._totals = Totals(engine, rows, calendar)
+        self._pilots = cache(self._totals.pilots)
 
+    def first_day(self, experiment: ExperimentRows) -> int:
+        return self._totals.origin(experiment)
 
-def _cut_pilot(totals: Totals, experiment: ExperimentRows, rows: Rows, calendar: Calendar) -> tuple[Cut, _Pilots]:
-    asked = None
-    try:
-        first = totals.origin(experiment)
-        asked = calendar.asked_last(first)
-        window = totals.window(experiment, first)
-        pilots = totals.pilots(experiment, window)
-        is_at_the_end = window.last >= experiment.cells.traffic.days[-1]
-        if is_at_the_end and (whole := _without_unfinished(pilots, window, rows, calendar)) is not None:
-            window, pilots = whole, totals.pilots(experiment, whole)
-    except CannotForecastError as refusal:
-        return Cut(experiment, asked, refusal=str(refusal)), {}
-    if doubts := _doubts(pilots, window, rows, calendar):
-        # A running total also looks like a jump in traffic, whose cure would mislead.
-        pilots = {arm: replace(one, warnings=(*doubts, *_but_jumps(one))) for arm, one in pilots.items()}
-    left_out = rows_outside(experiment, window.first if calendar.dated else 0, window.last, calendar.options)
-    return Cut(experiment, asked, window, left_out=left_out), pilots
+    def cut_pilot(self, experiment: ExperimentRows) -> Cut:
+        """Only the totals themselves show whether their last day is whole, and whether they can be used."""
+        calendar, asked = self.calendar, None
+        try:
+            first = self.first_day(experiment)
+            asked = calendar.asked_last(first)
+            window = self._totals.window(experiment, first)
+            pilots = self._pilots(experiment, window)
+            if window.last >= experiment.cells.traffic.days[-1]:
+                window = _without_unfinished(pilots, window, self._rows, calendar) or window
+        except CannotForecastError as refusal:
+            return Cut(experiment, asked, refusal=str(refusal))
+        left_out = rows_outside(experiment, window.first if calendar.dated else 0, window.last, calendar.options)
+        return Cut(experiment, asked, window, left_out=left_out)
+
+    def count(self, asks: Sequence[Ask]) -> list[Counts]:
+        return list(map(self._count, asks))
+
+    def _count(self, ask: Ask) -> Counts:
+        window = ask.window
+        try:
+            pilots = self._pilots(ask.cut.experiment, window)
+        except CannotForecastError:
+            # A backtest passes over a pilot that could not have been forecast.
+            if not ask.follow_up_days:
+                raise
+            pilots = {}
+        if doubts := _doubts(pilots, window, self._rows, self.calendar, bool(self._options.new_users_column)):
+            # A running total also looks like a jump in traffic, whose cure would mislead.
+            pilots = {arm: replace(one, warnings=(*doubts, *_but_jumps(one))) for arm, one in pilots.items()}
+        followed = {arm: self._follow_up(ask, pilot) for arm, pilot in pilots.items() if ask.follow_up_days}
+        why_missing = f"It reports no users in the first {window.days} day(s). Lengthen the pilot with --pilot-days."
+        return Counts(window, pilots, why_missing, follow_ups=followed)
+
+    def _follow_up(self, ask: Ask, pilot: Summary) -> FollowUp:
+        until, last = pilot.last_day + ask.follow_up_days, ask.cut.last_used
+        until = until if last is None else min(until, last - ask.window.first + 1)
+        series = self._totals.series(ask.cut.experiment, pilot.arm, ask.window, until + 1e-9)
+        users = np.maximum.accumulate(series.totals)[: sound_until(series)]
+        horizons = np.round(series.times[: len(users)] - pilot.last_day, 9)
+        return FollowUp(horizons[horizons > 0], users[horizons > 0] - pilot.users)
 
 
 def _but_jumps(summary: Summary) -> list[Notice]:
@@ -102,9 +122,9 @@ def _without_unfinished(pilots: _Pilots, window: Window, rows: Rows, calendar: C
     return replace(window, warnings=(*window.warnings, Notice(code, message, (window.days,))))
 
 
-def _doubts(pilots: _Pilots, window: Window, rows: Rows, calendar: Calendar) -> list[Notice]:
+def _doubts(pilots: _Pilots, window: Window, rows: Rows, calendar: Calendar, is_confirmed: bool) -> list[Notice]:
     options, column = calendar.options, rows.layout.roles.get("new_users")
-    if column is not None and not options.new_users_column and pilots:
+    if column is not None and not is_confirmed and pilots:
         arms = [summary.arrivals.tolist() for summary in pilots.values()]
         if mislabelled.is_running_total(arms):
             return [mislabelled.running_total(column.name, arms[0][0], arms[0][-1])]

@@ -7,30 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from abforecast.core.arrays import FloatArray, IntArray
-from abforecast.core.consistency import is_consistent_activity
-from abforecast.core.experiment import Intake
 from abforecast.core.limits import MAX_ARMS
 from abforecast.core.notices import Findings, Reading
-from abforecast.core.summary import Activity
 from abforecast.errors import InputError
-from abforecast.ingest.doubts.arm_values import arm_warnings
 from abforecast.ingest.doubts.misreadings import placeholder_warnings
-from abforecast.ingest.doubts.options import DoubtOptions
-from abforecast.ingest.doubts.pilots import pilots_of
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import SUMMARY, Layout
-from abforecast.ingest.pilot.audit import audit
-from abforecast.ingest.pilot.cuts import Cut
-from abforecast.ingest.pilot.selection import select_experiments
-from abforecast.ingest.pilot.windows import Calendar
-from abforecast.ingest.shapes import user_log
-from abforecast.ingest.shapes.arms import intake_of
-from abforecast.ingest.shapes.assembly import Cohort
-from abforecast.ingest.shapes.metric import MetricParts
-from abforecast.ingest.shapes.parts import Parts
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql import summary_parts as names
 from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.sql.parts import MetricParts, Parts
 from abforecast.ingest.sql.reduction import PARTS
 from abforecast.ingest.tidy import strays
 from abforecast.ingest.tidy.options import TidyOptions
@@ -49,6 +35,12 @@ class SummaryTable:
     """Those with which the query was written."""
     metric: MetricParts | None
     findings: Findings
+    rows: int
+
+    def reading(self) -> Reading:
+        metric, has_clock = self.options.metric_column, self.survey.cells.hour.any()
+        timezone = self.options.timezone if has_clock else None
+        return Reading(SUMMARY, {"metric": metric} if metric else {}, timezone=timezone, rows=self.rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,30 +88,8 @@ def load_summary_table(engine: Engine, source: Source, layout: Layout, options: 
         placeholders[names.PLACEHOLDER_IDS[key_1[at] - 1]] += int(amount[at])
     findings += Findings(warnings=placeholder_warnings(dict(sorted(placeholders.items())), survey.rows))
     metric = _metric(records, len(arms), options.metric_column) if options.metric_column else None
-    return SummaryTable(survey, records.histograms(len(arms)), options, metric, findings)
-
-
-def read_summary(table: SummaryTable) -> Intake:
-    options = table.options
-    survey = strays.in_summary(table.survey, part_of(options, TidyOptions))
-    calendar = Calendar(options, True, survey.names[0][0] is not None, survey.cells.traffic, today=NO_DAY)
-    selection = select_experiments(survey, options)
-    cuts = [user_log.cut_pilot(experiment, calendar) for experiment in selection.experiments]
-    cuts, excluded = _exclude_arms(cuts, survey, options.exclude_arm)
-    findings = table.findings + excluded + audit(selection, cuts, calendar, lambda *_: " in the warehouse's table")
-    if survey.names[0][1] is not None:
-        findings += Findings(
-            warnings=tuple(arm_warnings(pilots_of(cuts), "arm", part_of(options, DoubtOptions), has_users=True))
-        )
-    for cohort in user_log.cohorts_of(cuts):
-        _check_cohort(cohort, table.parts, table.metric)
-    reading = Reading(
-        SUMMARY,
-        columns={"metric": options.metric_column} if options.metric_column else {},
-        timezone=options.timezone if survey.cells.hour.any() else None,
-        rows=survey.rows,
-    )
-    return intake_of(user_log.arms_from(table.parts, calendar, cuts, table.metric), reading, findings, options)
+    kept, excluded = _without_arms(strays.in_summary(survey, part_of(options, TidyOptions)), options.exclude_arm)
+    return SummaryTable(kept, records.histograms(len(arms)), options, metric, findings + excluded, survey.rows)
 
 
 def _metric(records: _Records, slots: int, column: str) -> MetricParts:
@@ -131,27 +101,23 @@ def _metric(records: _Records, slots: int, column: str) -> MetricParts:
     return MetricParts(column, records.histograms(slots, names.CONVERTER), growth, with_other_values)
 
 
-def _exclude_arms(cuts: list[Cut], survey: Survey, unwanted: Sequence[str]) -> tuple[list[Cut], Findings]:
-    """The arms go only once the days are chosen, because the warehouse numbered the days with all of them."""
+def _without_arms(survey: Survey, unwanted: Sequence[str]) -> tuple[Survey, Findings]:
+    """Such arms lose their names but keep their good rows, because the warehouse numbered the days with them."""
     if not unwanted:
-        return cuts, Findings()
+        return survey, Findings()
     known = {arm for _, arm in survey.names if arm}
     for name in unwanted:
         if name not in known:
             choice = f"Choose from {quoting.listed(sorted(known))}, or" if known else "It has no arms, so"
             raise InputError(f"The summary has no arm {quoting.shown(name)}. {choice} leave --exclude-arm out.")
-    slots = [slot for slot, (_, arm) in enumerate(survey.names) if arm in unwanted]
-    kept, rows = [], 0
-    for cut in cuts:
-        cells, arms = cut.experiment.cells, cut.experiment.arms
-        excluded = np.isin(cells.arm, slots)
-        rows += int(cells.rows[excluded].sum())
-        if not excluded.all():
-            arms = {slot: arm for slot, arm in arms.items() if arm not in unwanted}
-            kept.append(replace(cut, experiment=replace(cut.experiment, arms=arms, cells=cells[~excluded])))
-    if not kept:
+    cells, experiment = survey.cells, survey.experiment_numbers[survey.cells.arm]
+    excluded = np.isin(cells.arm, [slot for slot, (_, arm) in enumerate(survey.names) if arm in unwanted])
+    if excluded.all():
         raise InputError("--exclude-arm leaves no arm. Keep at least one.")
-    return kept, Findings({"rows_of_excluded_arms": rows})
+    kept = ~excluded | ((cells.fault == Fault.NONE) & np.isin(experiment, experiment[~excluded]))
+    names = [(name, "" if arm in unwanted else arm) for name, arm in survey.names]
+    left_out = Findings({"rows_of_excluded_arms": int(cells.rows[excluded].sum())})
+    return replace(survey, names=names, cells=cells[kept]), left_out
 
 
 def _check_records(records: _Records, options: ReadOptions) -> None:
@@ -179,38 +145,3 @@ def _check_records(records: _Records, options: ReadOptions) -> None:
         raise damaged("a row is repeated")
     if not np.isin(slot, slot[by_hour | by_fault]).all():
         raise damaged("an arm has users but no rows")
-
-
-def _check_cohort(cohort: Cohort, parts: Parts, metric: MetricParts | None) -> None:
-    days = cohort.window.days
-    for slot, arm in cohort.slots.items():
-        is_sound = _is_sound(parts, slot, days)
-        if is_sound and metric is not None:
-            is_sound = _is_sound(metric.converters, slot, days) and _converters_fit(
-                parts.activity(slot, days), metric.converters.activity(slot, days), metric.growth.get(slot, [])
-            )
-        if not is_sound:
-            whose = " / ".join(name for name in (cohort.experiment, arm) if name) or "all users"
-            raise damaged(f"the parts for {quoting.shown(whose)} contradict each other")
-
-
-def _is_sound(parts: Parts, slot: int, days: int) -> bool:
-    if not any(len(parts.of(slot, part)[0]) for part in PARTS if part != "users_in_two_arms"):
-        return True
-    in_range = all(1 <= day <= days for day in parts.of(slot, "triggers_per_day")[0].tolist())
-    activity = parts.activity(slot, days) if in_range else None
-    return activity is not None and is_consistent_activity(activity)
-
-
-def _converters_fit(
-    users: Activity | None, converters: Activity | None, growth: list[tuple[int, float, float]]
-) -> bool:
-    """Converters are among the users, and each day on which any converts has its two sums."""
-    if users is None or converters is None:
-        return converters is None and not growth
-    days = (np.flatnonzero(converters.triggers_per_day) + 1).tolist()
-    return (
-        converters.users_by_total.size <= users.users_by_total.size
-        and bool((converters.active_per_day <= users.active_per_day).all())
-        and sorted(day for day, *_ in growth) == sorted(days * 2)
-    )

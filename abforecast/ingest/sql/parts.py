@@ -1,5 +1,8 @@
 """The rows that the reduction returns, by arm and by histogram."""
 
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
 import numpy as np
 
 from abforecast.core.arrays import IntArray
@@ -20,7 +23,6 @@ class Parts:
         section, key_1, key_2 = keys[:, distinct]
         self._columns = key_1, key_2, np.add.reduceat(amount[order], distinct)
         self._bounds = np.searchsorted(section, np.arange(slots * len(PARTS) + 1)).tolist()
-        self._part, self._amount = part, amount
 
     def of(self, slot: int, part: str) -> tuple[IntArray, IntArray, IntArray]:
         section = slot * len(PARTS) + _PART_NUMBERS[part]
@@ -28,8 +30,8 @@ class Parts:
         key_1, key_2, amount = self._columns
         return key_1[rows], key_2[rows], amount[rows]
 
-    def total(self, part: str) -> int:
-        return int(self._amount[self._part == _PART_NUMBERS[part]].sum())
+    def total(self, part: str, slots: Iterable[int]) -> int:
+        return sum(sum(self.of(slot, part)[2].tolist()) for slot in slots)
 
     def activity(self, slot: int, days: int) -> Activity | None:
         """None for an arm without users."""
@@ -44,3 +46,15 @@ class Parts:
             for part in ("user_days_by_count", "users_by_total", "users_by_active_days")
         )
         return Activity(by_count, by_total, by_days, visits, triggers_per_day)
+
+
+@dataclass(frozen=True, eq=False)
+class MetricParts:
+    """What the reduction returns about a metric. Each arm has the slot that it has among the users."""
+
+    column: str
+    converters: Parts
+    growth: Mapping[int, list[tuple[int, float, float]]]
+    """By slot: a day, and what it adds to the sum of the users' totals and to the sum of their squares."""
+    with_other_values: frozenset[int]
+    """The slots that have a value other than 0 and 1."""

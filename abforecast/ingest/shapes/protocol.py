@@ -1,0 +1,47 @@
+"""What the pipeline needs of each shape of data: a log of users, a table of totals or a warehouse's summary."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from abforecast.core.cases import FollowUp
+from abforecast.core.summary import Metric, Summary
+from abforecast.ingest.pilot.cuts import Ask, Cut, HistoryDays
+from abforecast.ingest.pilot.windows import Calendar, Window
+from abforecast.ingest.values.survey import ExperimentRows
+
+
+@dataclass(frozen=True)
+class ShapeOptions:
+    first_exposures: bool | None
+    metric_column: str | None
+    new_users_column: Sequence[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """What was counted in one window."""
+
+    window: Window
+    summaries: Mapping[str | None, Summary]
+    """By name, for the arms that have users."""
+    why_missing: str = ""
+    """The reason that any other arm has none."""
+    users_in_two_arms: int = 0
+    follow_ups: Mapping[str | None, FollowUp] = field(default_factory=dict)
+    """By the arm's name."""
+    latest_metrics: Mapping[HistoryDays, Metric] = field(default_factory=dict)
+    """For each history, the metric with its days counted back from the last. Only a log can give it."""
+
+
+class Shape(Protocol):
+    calendar: Calendar
+
+    def first_day(self, experiment: ExperimentRows) -> int:
+        """What the data calls the experiment's day 1. Raises CannotForecastError if it has none."""
+
+    def cut_pilot(self, experiment: ExperimentRows) -> Cut:
+        """The pilot that the options ask for, or the reason that there is none."""
+
+    def count(self, asks: Sequence[Ask]) -> list[Counts]:
+        """One for each, in the same order."""
