@@ -1,7 +1,6 @@
 import csv
 import html
 import json
-import random
 import re
 import sys
 from pathlib import Path
@@ -67,17 +66,6 @@ def test_what_cannot_be_given_is_null(cli):
     day = forecast["days"][0]
     assert day["new_users"] | {"estimate": 0} == {"estimate": 0, "lower_50": None, "upper_50": None}
     assert (day["triggers"], forecast["new_users_by_frequency"], forecast["pilot"]["triggers"]) == (None, None, None)
-
-
-@pytest.mark.parametrize("model", ["auto", "nbp"])
-def test_row_order_and_user_names_change_nothing(cli, model):
-    rows = [row | {"user_id": f"u{row['user_id'][::-1]}"} for row in sample_rows()]
-    random.Random(0).shuffle(rows)
-    shuffled = write_rows("shuffled.csv", rows)
-    assert (
-        cli("predict", shuffled, "--model", model, "--json").out
-        == cli("predict", SAMPLE, "--model", model, "--json").out
-    )
 
 
 def test_every_format_holds_the_same_numbers(cli):

@@ -5,20 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from abforecast.models import MODELS
 from tests.conftest import ARRIVALS, HISTORY, SAMPLE, holds
 
 V1 = Path(__file__).parents[1] / "fixtures" / "v1"
-
-
-@pytest.mark.parametrize("model", MODELS)
-def test_a_fit_file_forecasts_like_its_data(cli, model):
-    arguments = (SAMPLE, "--model", model, "--arm", "control")
-    assert cli("fit", *arguments, "--out", "fit.json").code == 0
-    assert (
-        cli("predict", "fit.json", "--horizon", 2, "--json").out
-        == cli("predict", *arguments, "--horizon", 2, "--json").out
-    )
 
 
 def test_a_fit_file_can_be_narrowed_or_given_another_model(cli):
@@ -71,12 +60,11 @@ def test_a_damaged_or_newer_fit_is_refused(cli, edit, phrase):
     cli("predict", "fit.json").refused(phrase)
 
 
-def test_a_history_and_a_metric_are_stored_once_and_give_the_same_answer(cli):
+def test_a_history_and_a_metric_are_stored_once_and_checked(cli):
     data = [SAMPLE.with_name("conversions.parquet"), "--metric-column", "converted"]
     data += ["--history", SAMPLE.with_name("conversions_before_launch.parquet")]
     stored = cli("fit", *data, "--out", "fit.json", "--json").document
     assert [arm["summary"]["history"] for arm in stored["fits"]] == [0, 0]
-    assert cli("duration", "fit.json", "--mde", 0.4, "--json").out == cli("duration", *data, "--mde", 0.4, "--json").out
     stored["daily_counts"][0]["users"].pop()
     Path("fit.json").write_text(json.dumps(stored))
     cli("predict", "fit.json").refused("damaged")

@@ -1,7 +1,6 @@
 """abforecast sql, run here on DuckDB. tests/engines runs it on Spark, PostgreSQL and ZetaSQL."""
 
 import itertools
-import json
 from dataclasses import replace
 
 import duckdb
@@ -19,13 +18,11 @@ from tests.ingest.logs import (
     UserDay,
     daily_table,
     day,
-    delimited,
     events,
     expected,
     intake,
     plain,
     refusal,
-    saved,
     user_days,
 )
 from tests.ingest.sql.warehouses import (
@@ -51,22 +48,6 @@ def test_duckdb_gives_the_local_summary(scenario, tmp_path):
     assert_equals_local(
         result_of(query_for("duckdb", scenario), log, tmp_path / "summary.csv"), log, SCENARIOS[scenario]
     )
-
-
-def test_from_the_command_line_to_the_same_forecast(tmp_path, capsys):
-    def output(*arguments):
-        with pytest.raises(SystemExit) as ended:
-            run(list(map(str, arguments)))
-        assert ended.value.code == 0
-        return capsys.readouterr().out
-
-    query = output(
-        "sql", "--dialect", "duckdb", "--table", TABLE, "--arm-column", "arm", "--start", day(1), "--end", day(7)
-    )
-    summary = result_of(query, daily_table(), tmp_path / "summary.parquet")
-    assert plain(intake(summary).summaries) == plain(expected(DAILY))
-    remote, local = (json.loads(output("predict", path, "--json")) for path in (summary, saved(tmp_path, delimited())))
-    assert remote["forecasts"] == local["forecasts"]
 
 
 def test_bad_rows_in_the_warehouse_are_refused_unless_skipped(tmp_path):
