@@ -13,6 +13,7 @@ Kind = Literal["data", "traffic", "setup", "model"]
 doubtful; or the model has little to go on."""
 
 KIND_OF_CODE: Mapping[str, Kind] = {
+    "absent-users": "data",
     "allocation-assumed": "setup",
     "allocation-before-launch": "setup",
     "allocation-contradicted": "setup",
@@ -40,6 +41,7 @@ KIND_OF_CODE: Mapping[str, Kind] = {
     "large-mde": "setup",
     "merged-ids": "data",
     "missing-arm": "data",
+    "missing-outcomes": "data",
     "mixed-events": "data",
     "negative-forecast": "model",
     "new-to-site": "data",
@@ -71,6 +73,7 @@ KIND_OF_CODE: Mapping[str, Kind] = {
     "unread-arm": "data",
     "unread-assignment-time": "data",
     "unread-count": "data",
+    "unread-experiment": "data",
     "unread-files": "data",
     "users-in-two-arms": "data",
 }

@@ -12,16 +12,17 @@ from abforecast.ingest.files.options import FileOptions
 from abforecast.ingest.files.relation import Source, open_source
 from abforecast.ingest.meaning.columns import Layout, count_roles, is_summary, recognise
 from abforecast.ingest.meaning.filters import exclude_arms, filter_rows, name_arms_by_file
-from abforecast.ingest.meaning.layouts import lay_out
+from abforecast.ingest.meaning.layouts import lay_out, name_rows_as_users
 from abforecast.ingest.meaning.nests import open_named
 from abforecast.ingest.meaning.options import MeaningOptions
-from abforecast.ingest.meaning.platforms import apply_profile, choose_profile, drop_non_arms, warn_of_no_arm
+from abforecast.ingest.meaning.platforms import apply_profile, choose_profile, warn_of_no_arm
 from abforecast.ingest.meaning.sieve import Sieve, with_source
 from abforecast.ingest.sql.engine import Engine, UnreadableError
 from abforecast.ingest.tidy.options import TidyOptions
 from abforecast.ingest.tidy.reshape import reshape
 from abforecast.ingest.tidy.settling import settle_rows
-from abforecast.ingest.values.assignments import join_assignments, options_for_log
+from abforecast.ingest.values.entry.assignments import join_assignments, options_for_log
+from abforecast.ingest.values.entry.repeats import latest_runs, without_echoes
 from abforecast.ingest.values.options import ValueOptions
 from abforecast.ingest.values.rows import Rows, load_rows
 from abforecast.ingest.warehouse.result import SummaryTable, load_summary_table
@@ -69,17 +70,19 @@ def _scan(
     sieve, options = with_source(engine, sieve, long_form), replace(options, **vars(meaning))
     if meaning.arm_per_file:
         sieve = name_arms_by_file(sieve)
+    if meaning.user_column == "" and not (meaning.new_users_column or meaning.cumulative_users_column):
+        sieve = name_rows_as_users(sieve)
 
     of_log = meaning if assignments is None else options_for_log(sieve.source, meaning)
-    if profile := choose_profile(engine, sieve.source, meaning):
-        sieve = apply_profile(engine, sieve, profile, of_log, exposures_only=assignments is None)
+    if profile := choose_profile(engine, sieve.source, meaning.profile):
+        sieve = apply_profile(engine, sieve, profile, of_log, every_event=assignments is not None)
     observe(engine, sieve.kept)
-    layout = lay_out(engine, sieve, of_log)
-    if profile:
-        sieve, layout = drop_non_arms(engine, sieve, profile, layout), replace(layout, profile=profile.name)
+    layout = replace(lay_out(engine, sieve, of_log), profile=profile.name if profile else None)
+    values = part_of(options, ValueOptions)
+    sieve = without_echoes(engine, latest_runs(engine, sieve, layout, values), layout, values)
     if assignments is not None:
         table = open_table(engine, assignments, replace(options, sheet=()))
-        sieve, layout = join_assignments(engine, sieve, layout, table, meaning, part_of(options, ValueOptions))
+        sieve, layout = join_assignments(engine, sieve, layout, table, meaning, values)
 
     doubts = part_of(options, DoubtOptions)
     layout = review_layout(engine, sieve.kept, layout, doubts)

@@ -64,6 +64,8 @@ class Pipeline:
         if isinstance(loaded, SummaryTable):
             self.shape = WarehouseSummary(loaded, days, counting)
         else:
+            if loaded.layout.has_first_exposures and counting.first_exposures is None:
+                counting = replace(counting, first_exposures=True)
             kind = TotalsTable if loaded.layout.shape == AGGREGATE else UserLog
             self.shape = kind(engine, loaded, calendar_of(loaded, days), counting)
         self._selection = select_experiments(loaded.survey, days)

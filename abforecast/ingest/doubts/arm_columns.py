@@ -6,11 +6,12 @@ from dataclasses import replace
 from abforecast.core.notices import Findings, Notice
 from abforecast.ingest.doubts.arm_values import is_no_arm
 from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence
-from abforecast.ingest.doubts.splits import MOST_ARMS, Split, split_of
+from abforecast.ingest.doubts.splits import Split, split_of
 from abforecast.ingest.files.columns import Column
 from abforecast.ingest.meaning import words
 from abforecast.ingest.meaning.columns import AGGREGATE, Layout
 from abforecast.ingest.meaning.flags import flag
+from abforecast.ingest.meaning.words import MOST_ARMS
 from abforecast.ingest.sql.quoting import listed, shown
 
 _MOST_WORDLESS_ARMS = 4
@@ -70,7 +71,7 @@ def unread_arms(evidence: ColumnEvidence) -> Iterator[Notice]:
 
 def rival_arms(evidence: ColumnEvidence, arms: list[str]) -> Iterator[Notice]:
     """A column such as `group` was taken for the arms by its name, while another has the values of arms."""
-    if words.have(words.CONTROL, arms) or words.have(words.TREATMENT, arms) or words.are_letters(arms):
+    if words.name_arms(arms):
         return
     for column, glanced in _glanced(evidence):
         if not _names_arms(glanced):
@@ -123,7 +124,7 @@ def _strength(column: Column, split: Split) -> int:
     if not split.is_telling or (split.repeaters == 0 and len(values) > _MOST_WORDLESS_ARMS):
         return 0
     # A yes or no with a round share is most often an outcome.
-    is_code = words.are_codes(values) and set(map(words.plain, values)) not in ({"0", "1"}, {"false", "true"})
+    is_code = words.are_codes(values) and not words.are_yes_and_no(values)
     has_hint = is_code or words.GROUP_NAME.occur_in(column.name) or words.LOOKS.describe(values)
     return int(split.is_even or (split.is_planned and has_hint))
 

@@ -7,11 +7,12 @@ from abforecast.core.notices import Notice
 from abforecast.ingest.doubts.arm_columns import as_arm_column
 from abforecast.ingest.doubts.pilots import PilotRows
 from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence
-from abforecast.ingest.doubts.splits import MOST_ARMS, Split, split_of
+from abforecast.ingest.doubts.splits import Split, split_of
 from abforecast.ingest.files.origins import arm_names
 from abforecast.ingest.meaning import words
 from abforecast.ingest.meaning.columns import AGGREGATE, Layout
 from abforecast.ingest.meaning.flags import flag
+from abforecast.ingest.meaning.words import MOST_ARMS
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.quoting import shown
 
@@ -82,11 +83,7 @@ def _may_be_arms(names: Sequence[str]) -> bool:
     is_serial = all(_SERIAL.search(name) or _SHARD.occur_in(name) for name in names)
     is_serial = is_serial and not all(map(words.ARM_NAME.occur_in, names))
     is_numbered = is_serial and all(re.search(r"\d", core) for core in words.cores(names))
-    return _have_arm_words(names) or not (is_numbered or words.is_trait("", names))
-
-
-def _have_arm_words(names: Sequence[str]) -> bool:
-    return words.have(words.CONTROL, names) or words.have(words.TREATMENT, names) or words.are_letters(names)
+    return words.name_arms(names) or not (is_numbered or words.is_trait("", names))
 
 
 def _are_arms(split: Split, layout: Layout) -> bool:

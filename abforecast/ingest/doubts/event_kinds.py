@@ -64,9 +64,9 @@ def mixed_events(evidence: ColumnEvidence, options: DoubtOptions) -> Iterator[No
             yield Notice(
                 "mixed-events",
                 f"Every row is read as an exposure, but the column {shown(column.name)} tells kinds of row apart "
-                f"({listed([kind.value for kind in kinds], 5)}), and {_shortfall(likely)}. Keep the kind that marks an "
-                f"exposure, as in {flag('where', f'{column.name}={likely.value}')}. If every row is one, give "
-                "--allow mixed-events.",
+                f"({listed([kind.value for kind in kinds], 5)}), and {_shortfall(likely)}. If one kind marks an "
+                f"exposure, keep it, as in {flag('where', f'{column.name}={likely.value}')}, but never an outcome such "
+                "as a sign-up. If every row is an exposure, give --allow mixed-events.",
             )
             return
 
@@ -109,18 +109,33 @@ def _exposure(column: Column, kinds: list[EventKind], is_glance: bool) -> EventK
     is_named = words.names_events(column.name)
     if not is_named and words.is_trait("", values) and not _sound_like_events(values):
         return None
+    # Keeping an outcome would keep only those who converted. Where it stands in place of a user's other row, so would
+    # keeping any other kind keep only those who did not.
+    outcomes = [kind for kind in kinds if _is_outcome(kind)]
+    is_one_each = sum(kind.alone / kind.users * kind.reach for kind in kinds) >= _NEARLY_ALL
+    if is_one_each and (outcomes or not any(map(words.EXPOSURE.occur_in, values))) and not is_glance:
+        return None
+    everything, kinds = kinds, [kind for kind in kinds if kind not in outcomes]
     added = [kind for kind in kinds if kind.is_added]
     if named := [kind for kind in kinds if words.EXPOSURE.occur_in(kind.value)]:
         # Light users lack some value by chance, whatever the column holds.
         is_kind = is_named or named[0] in added or words.EVENT_VALUE.describe(values)
         return named[0] if is_glance or (is_kind and named[0].from_the_start < _NEARLY_ALL) else None
     # A value that everyone has on their first day, and never again, tells new visitors from returning ones.
-    marks_first_visit = any(kind.from_the_start >= _NEARLY_ALL and not kind.afterwards for kind in kinds)
+    marks_first_visit = any(kind.from_the_start >= _NEARLY_ALL and not kind.afterwards for kind in everything)
     if marks_first_visit:
         return None
     if is_named:
         return next((kind for kind in (*added, *kinds) if kind.reach < _NEARLY_ALL), None)
     return next(iter(added), None)
+
+
+def _is_outcome(kind: EventKind) -> bool:
+    """To enrol is to enter a test or to buy a course. On top of a user's other rows it may be either."""
+    is_entry = words.EXPOSURE.occur_in(kind.value) and not (
+        "enrol" in kind.value.lower() and 2 * kind.alone > kind.users
+    )
+    return words.OUTCOME.occur_in(kind.value) and not (is_entry or words.SIGHT.occur_in(kind.value))
 
 
 def _kinds(sample: RowSample) -> list[EventKind]:

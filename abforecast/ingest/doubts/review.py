@@ -12,6 +12,7 @@ from abforecast.ingest.doubts.pilots import PilotRows, pilots_of, scope_of, user
 from abforecast.ingest.doubts.rival_ids import rival_ids
 from abforecast.ingest.doubts.rival_times import review_time
 from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence, RowScope
+from abforecast.ingest.doubts.unread_tests import unread_tests
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import AGGREGATE, Layout
 from abforecast.ingest.pilot.cuts import Cut
@@ -63,15 +64,18 @@ def _from_contents(engine: Engine, rows: Rows, pilots: Sequence[PilotRows], opti
     # What a column means is the same throughout a file, and shows best in its largest experiment.
     layout, largest = rows.layout, max(pilots, key=lambda pilot: pilot.rows)
     evidence = ColumnEvidence(engine, rows.source, layout, scope_of(rows, [largest]))
+    found: list[Notice] = []
     if _lacks_arms(layout, options):
-        found = list(arm_columns.unread_arms(evidence))
+        found += arm_columns.unread_arms(evidence)
         if not found:
             found += arm_places.arms_in_files(evidence)
         if not found and _may_have_arms_as_experiments(layout, options) and arm_places.run_together(pilots):
             found += arm_places.arms_as_experiments(evidence.within(scope_of(rows, pilots)))
-        yield from found
     elif "arm" in layout.roles and options.arm_column is None and not layout.roles["arm"].is_derived:
-        yield from arm_columns.rival_arms(evidence, list(largest.rows_by_arm))
+        found += arm_columns.rival_arms(evidence, list(largest.rows_by_arm))
+    if not found and "experiment" not in layout.roles and options.experiment_column is None:
+        found += unread_tests(evidence, options)
+    yield from found
     if layout.shape != AGGREGATE:
         yield from mixed_events(evidence, options)
         if options.user_column is None and not layout.roles["user"].is_derived:

@@ -9,9 +9,9 @@ import numpy as np
 from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence
 from abforecast.ingest.doubts.sampling.samples import RowSample
 from abforecast.ingest.meaning.columns import AGGREGATE
+from abforecast.ingest.meaning.words import MOST_ARMS
 from abforecast.ingest.sql.quoting import shown
 
-MOST_ARMS = 12
 _STANDARD_ERRORS = 3.5
 _SLACK, _WIDEST = 0.005, 0.05
 """Bots and lost events move an arm's share a little. However few the users, a share further off is not the plan's."""

@@ -13,6 +13,7 @@ from abforecast.errors import InputError
 from abforecast.ingest.files.columns import Column, squash
 from abforecast.ingest.files.decoding import UTF8
 from abforecast.ingest.files.delimited import CsvStyle, distinct_names
+from abforecast.ingest.files.findings import Finding, findings_of
 from abforecast.ingest.files.frames import periods_in
 from abforecast.ingest.files.inputs import Inputs
 from abforecast.ingest.files.json_fields import inside_json_text, json_fields
@@ -49,6 +50,9 @@ class Source:
     def origin(self) -> str:
         """SQL for the name of a row's origin."""
         return f"CAST({quoting.texts(self.origins)} AS VARCHAR[])[{self.origin_index} + 1]"
+
+    def reporting(self, *found: Finding) -> "Source":
+        return replace(self, findings=self.findings + findings_of(*found))
 
     @property
     def other_encodings(self) -> str | None:

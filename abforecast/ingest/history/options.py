@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from abforecast.ingest.files.columns import Column, squash
+from abforecast.ingest.meaning.columns import role_by_name
 from abforecast.ingest.meaning.options import MeaningOptions
 from abforecast.options import ReadOptions, part_of
 
@@ -33,9 +34,10 @@ def with_columns(base: ReadOptions, options: ReadOptions, columns: Sequence[Colu
     def kept(name: str | None) -> str | None:
         return name if not name or squash(name) in present else None
 
+    has_ids = any(role_by_name(column.name) == "user" for column in columns)
     return replace(
         base,
-        user_column=kept(options.user_column) or None,
+        user_column=kept(options.user_column) or (None if has_ids else kept(options.user_column)),
         time_column=kept(options.time_column),
         count_column=kept(options.count_column),
         arm_column=kept(options.arm_column),

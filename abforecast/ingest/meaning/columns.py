@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from abforecast.core.notices import Findings
 from abforecast.errors import InputError
 from abforecast.ingest.files.columns import Column, squash
+from abforecast.ingest.files.findings import Finding, findings_of
 from abforecast.ingest.meaning.options import MeaningOptions
 from abforecast.ingest.sql.quoting import listed, shown
 
@@ -25,10 +26,19 @@ class Layout:
     findings: Findings = field(default_factory=Findings)
     profile: str | None = None
     """The platform whose export this is."""
+    has_first_exposures: bool = False
+    """Whether it is certain that each user's first trigger is the only one logged."""
 
     @property
     def names(self) -> dict[str, str]:
         return {role: column.name for role, column in self.roles.items()}
+
+    def placing(self, role: str, column: Column, reason: str) -> "Layout":
+        roles = {name: other for name, other in self.roles.items() if other != column or name == "metric"}
+        return replace(self, roles=roles | {role: column}, reasons={**self.reasons, role: reason})
+
+    def reporting(self, *found: Finding) -> "Layout":
+        return replace(self, findings=self.findings + findings_of(*found))
 
 
 class TieError(InputError):
@@ -141,6 +151,10 @@ def count_roles(names: Sequence[str], options: MeaningOptions) -> int:
 
 def role_by_name(name: str) -> str | None:
     return _ROLE_OF.get(squash(name))
+
+
+def counts_users(name: str) -> bool:
+    return squash(name).endswith(("users", "visitors", "uniques", "actives")) or squash(name) in {"dau", "wau", "mau"}
 
 
 def is_summary(columns: Sequence[Column]) -> bool:
@@ -274,7 +288,8 @@ def _no_users(columns: Sequence[Column]) -> InputError:
             f"{refusal} If the table has user ids, name them with --user-column. Its columns are {listed(names)}."
         )
     return InputError(
-        f"No column holds user ids. The columns are {listed(names)}. Name one with --user-column. For totals, name "
+        f"No column holds user ids. The columns are {listed(names)}. Name one with --user-column, or give "
+        "--user-column '' if each row is another user. For totals, name "
         "with --new-users-column the users who entered the experiment for the first time on each day, or with "
         "--cumulative-users-column the distinct users so far. Each day's active users are neither, and cannot be "
         "turned into distinct users."

@@ -6,14 +6,32 @@ from dataclasses import replace
 from abforecast.core.notices import Findings
 from abforecast.ingest.files.columns import CONTAINERS, Column, squash
 from abforecast.ingest.files.relation import Source
-from abforecast.ingest.meaning.columns import AGGREGATE, Layout, NoTimeError, TieError, is_assignment_time, recognise
+from abforecast.ingest.meaning.columns import (
+    AGGREGATE,
+    Layout,
+    NoTimeError,
+    TieError,
+    counts_users,
+    is_assignment_time,
+    recognise,
+)
 from abforecast.ingest.meaning.options import MeaningOptions
 from abforecast.ingest.meaning.sieve import Sieve, occurs
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.sql.quoting import shown
 
+_ROW = Column("(row number)", "row_user", "bigint", is_derived=True)
 _SAMPLE_ROWS = 100_000
 _DATE = r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?)([T ].*)?|20\d\d[01]\d[0-3]\d(\d\d)?"
+
+
+def name_rows_as_users(sieve: Sieve) -> Sieve:
+    """--user-column '': each row is another user, unless the table holds totals."""
+    if any(counts_users(column.name) for column in sieve.source.columns):
+        return sieve
+    relation = f"(SELECT *, row_number() OVER () AS row_user FROM {sieve.source.relation}) AS source"
+    numbered = replace(sieve, source=replace(sieve.source, relation=relation))
+    return numbered.giving("given by --user-column ''", {"user": _ROW})
 
 
 def lay_out(engine: Engine, sieve: Sieve, options: MeaningOptions) -> Layout:
@@ -33,6 +51,7 @@ def lay_out(engine: Engine, sieve: Sieve, options: MeaningOptions) -> Layout:
                 raise
             given["time"] = dated[0], "the only column of dates"
         else:
+            layout = replace(layout, has_first_exposures=layout.roles.get("user") == _ROW)
             return _with_time_of_activity(engine, source, layout)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from abforecast.core.notices import Findings
 from abforecast.ingest.files.columns import Column
+from abforecast.ingest.files.findings import Finding
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.sql.engine import Engine
 
@@ -28,14 +29,21 @@ class Sieve:
     """The roles that a profile or an option settles, each with its column and the reason."""
     is_original: str = "true"
     """SQL that is false for the further copies of a row that belongs to several experiments."""
+    run: Column | None = None
+    """What changes when a test is restarted under the same name."""
+    echo: str | None = None
+    """SQL that is true for a row that may repeat an exposure under another event's name."""
+
+    @property
+    def passes(self) -> str:
+        return " AND ".join(f"({rule.keeps})" for rule in self.rules) or "true"
 
     @property
     def kept(self) -> Source:
         """The rows that remain, with all the source's columns. Nothing is scanned until a query uses them."""
         if not self.rules:
             return self.source
-        passes = " AND ".join(f"({rule.keeps})" for rule in self.rules)
-        return replace(self.source, relation=f"(SELECT * FROM {self.source.relation} WHERE {passes}) AS source")
+        return replace(self.source, relation=f"(SELECT * FROM {self.source.relation} WHERE {self.passes}) AS source")
 
     @property
     def failed_rule(self) -> str:
@@ -51,8 +59,8 @@ class Sieve:
         source = replace(self.source, columns=(*known, *(new for new in columns.values() if new not in known)))
         return replace(self, source=source, given={**self.given, **{role: (columns[role], reason) for role in columns}})
 
-    def reporting(self, findings: Findings) -> "Sieve":
-        return replace(self, source=replace(self.source, findings=self.source.findings + findings))
+    def reporting(self, *found: Finding) -> "Sieve":
+        return replace(self, source=self.source.reporting(*found))
 
 
 def with_source(engine: Engine, sieve: Sieve, made: Source) -> Sieve:

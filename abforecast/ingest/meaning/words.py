@@ -6,6 +6,9 @@ import re
 import unicodedata
 from collections.abc import Collection, Sequence
 
+MOST_ARMS = 12
+"""A column with more values is not taken for arms by its contents."""
+
 
 def _unaccented(text: str) -> str:
     return "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
@@ -79,6 +82,13 @@ METRIC_NAME = Words(
     "duration metric* success* retain* retention churn* bounce* paid outcome kauf* gekauft preis umsatz achat prix "
     "compra* precio цена конверс* покупк*"
 )
+PURCHASE_NAME = Words(
+    "revenue amount spend bought converted conversion* purchase purchases purchased transaction_id umsatz "
+    "order_id order_value order_total order_amount purchase_id purchase_value purchase_amount purchase_revenue"
+)
+VISIT_MEASURE = Words(
+    "count triggers duration second* minute* time dwell latency view* pageview* page* session* visit*"
+)
 TRAIT_VALUE = Words(
     "male female man woman men women männlich weiblich mann frau homme femme hombre mujer masculin* femenin* feminin* "
     "maschio femmina vrouw муж* жен* 男* 女* young adult* senior* mobil* móvil desktop tablet* phone iphone ipad "
@@ -106,6 +116,16 @@ EXPOSURE = Words(
     "expos* expuest* esposi* impression* impresi* experiment* assign* asign* enrol* trigger* bucketed flag_called saw "
     "seen shown displayed gesehen angezeigt einblend* vu affich* visto mostrad* показ* 曝光*"
 )
+SIGHT = Words("view* pageview* open* load*")
+OUTCOME = Words(
+    "conver* konver* purchas* buy bought paid order* click* klick* enrol* signup sign_up signed_up regist* subscri* "
+    "add_to submit* install* download* book* kauf* gekauft anmeld* achat clic compra* inscri* клик* покупк*"
+)
+TEST_NAME = Words(
+    "ab abtest* test tests testname testid exp expid expname experiment* experiencia study trial flag toggle versuch "
+    "studie essai prueba teste тест эксперимент 实验 実験"
+)
+_TEST_LABEL = Words("name id key slug code label title a b split feature nom nombre nome")
 
 ASSIGNMENT_TIME = Words(
     "assign* asign* atribu* assegn* affect* expos* enrol* bucket* allocat* randomi* trigger* entered zugewiesen "
@@ -151,6 +171,10 @@ def are_versions(values: Collection[str]) -> bool:
     return have(BEFORE_AND_AFTER, values) or sorted(map(plain, values)) == numbered
 
 
+def are_yes_and_no(values: Collection[str]) -> bool:
+    return set(map(plain, values)) in ({"0", "1"}, {"false", "true"}, {"f", "t"}, {"no", "yes"}, {"n", "y"})
+
+
 def are_codes(values: Collection[str]) -> bool:
     return all(core.isdecimal() or core in {"true", "false"} for core in cores(values))
 
@@ -166,7 +190,18 @@ def is_trait(name: str, values: Collection[str]) -> bool:
 
 def names_events(name: str) -> bool:
     """True of event, event_name and type_of_action, but not of event_id or event_source."""
+    return _is_made_of(name, EVENT_NAME, _KIND)
+
+
+def names_tests(name: str) -> bool:
+    """True of ab_test, exp_id and study_name, but not of test_score or experiment_day."""
+    return _is_made_of(name, TEST_NAME, _TEST_LABEL)
+
+
+def _is_made_of(name: str, needed: Words, allowed: Words) -> bool:
     words = [word for word in plain(name.rpartition(".")[2]).split() if word not in {"of", "de", "d"}]
-    return any(map(EVENT_NAME.occur_in, words)) and all(
-        EVENT_NAME.occur_in(word) or _KIND.occur_in(word) for word in words
-    )
+    return any(map(needed.occur_in, words)) and all(needed.occur_in(word) or allowed.occur_in(word) for word in words)
+
+
+def name_arms(values: Collection[str]) -> bool:
+    return have(CONTROL, values) or have(TREATMENT, values) or are_letters(values)

@@ -13,6 +13,7 @@ from abforecast.ingest.pilot.windows import Calendar
 from abforecast.ingest.sql.quoting import shown
 from abforecast.ingest.values.examples import Examples
 from abforecast.ingest.values.faults import DESCRIPTIONS, FIRST_BAD, Fault
+from abforecast.ingest.values.fields import are_many
 from abforecast.ingest.values.survey import NO_DAY, Cells
 
 
@@ -30,8 +31,8 @@ def audit(
         harmless, harmful = _sort_faults(cells, calendar.earliest, last_used)
         left_out.update(harmless)
         bad.append(harmful)
-    has_rows = any((cut.experiment.cells.fault == Fault.NONE).any() for cut in cuts)
-    _refuse_bad_rows(bad, examples, can_skip=has_rows, skipping=calendar.options.skip_bad_rows)
+    good_rows = sum(int(cut.experiment.cells.traffic.rows.sum()) for cut in cuts)
+    _refuse_bad_rows(bad, examples, good_rows, skipping=calendar.options.skip_bad_rows)
     _refuse_no_pilot(cuts, calendar.options.arm)
     left_out["bad_rows"] += sum(int(cells.rows.sum()) for cells in bad)
     return selection.findings + Findings(left_out, _bad_rows_warning(left_out["bad_rows"]))
@@ -60,12 +61,14 @@ def _sort_faults(cells: Cells, earliest: int | None, last_used: int | None) -> t
     return counts, cells[is_bad & ~early & ~late]
 
 
-def _refuse_bad_rows(bad: Sequence[Cells], examples: Examples, *, can_skip: bool, skipping: bool) -> None:
+def _refuse_bad_rows(bad: Sequence[Cells], examples: Examples, good_rows: int, *, skipping: bool) -> None:
     faults = {Fault(fault) for cells in bad for fault in cells.fault.tolist()}
-    if Fault.ROUNDED_ID in faults:
+    rounded, can_skip = sum(int(cells.rows[cells.fault == Fault.ROUNDED_ID].sum()) for cells in bad), good_rows > 0
+    if rounded and (not skipping or are_many(rounded, rounded + good_rows)):
+        drop = "" if are_many(rounded, rounded + good_rows) else ", or drop these few rows with --skip-bad-rows"
         raise InputError(
             f"{_describe(Fault.ROUNDED_ID, bad, examples)} A spreadsheet or a floating-point type has dropped "
-            "digits, so different users now share an id. Export the ids again as text."
+            f"digits, so different users now share an id. Export the ids again as text{drop}."
         )
     if faults and not (skipping and can_skip):
         drop = ", or drop them with --skip-bad-rows" if can_skip else ""

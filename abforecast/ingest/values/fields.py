@@ -37,6 +37,11 @@ def is_rounded_id(column: Column, value: str) -> str:
     return "false"
 
 
+def are_many(rounded: int, rows: int) -> bool:
+    """Whether too many ids were rounded to leave them out. A few only looked like numbers, as 12345E67 does."""
+    return rounded > 0.05 * rows
+
+
 def is_true(column: Column) -> str:
     return f"lower({column.text()}) IN ('true', 't', 'yes', '1', '1.0')"
 

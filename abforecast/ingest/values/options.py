@@ -1,5 +1,6 @@
-"""The options that say how values are written."""
+"""The options that say how values are written, and which of them count as entering a test."""
 
+import datetime as dt
 from dataclasses import dataclass
 
 
@@ -9,3 +10,5 @@ class ValueOptions:
     decimal_mark: str | None
     timezone: str
     skip_bad_rows: bool
+    first_exposures: bool | None
+    end: dt.date | None

@@ -55,14 +55,16 @@ def request_of(
     check_options(options)
     dialect, ga4, filters = DIALECTS[dialect_name], find_profile(_GA4), parse_where(options.where)
     assert ga4 is not None
-    places = {role: _as_stored(names[0], dialect) for role, names in ga4.places.items()}
+    [form] = ga4.forms
+    known = {"event": form.event, "user": ga4.user, "time": ga4.time, "arm": form.arm, "experiment": form.experiment}
+    places = {role: _as_stored(names[0], dialect) for role, names in known.items()}
     is_export = options.profile is None and _GA4_TABLE.fullmatch(table) is not None
     by_profile = _asks_for_ga4(options) or (is_export and not options.time_column)
     if by_profile:
         event = places.pop("event")
         defaults = places
         if all(one.column.lower() != event.lower() for one in filters):
-            filters = (RowFilter(event, ga4.exposures[:1], negated=False), *filters)
+            filters = (RowFilter(event, form.exposures, negated=False), *filters)
     else:
         defaults = {"user": "user_id"} | ({} if options.time_column else {"time": "date", "count": "count"})
         defaults = {role: _as_stored(name, dialect) for role, name in defaults.items()}
@@ -76,7 +78,7 @@ def request_of(
         columns["partition"] = TABLE_SUFFIX
     if columns.get("partition", "").upper() == TABLE_SUFFIX and not (dialect.name == "bigquery" and table[-1:] == "*"):
         raise InputError(f"{TABLE_SUFFIX} needs --dialect bigquery and a --table that ends in *, such as logs.views_*.")
-    has_ga4_names = time in _GA4_TIMES or columns["user"].lower() in ga4.places["user"]
+    has_ga4_names = time in _GA4_TIMES or columns["user"].lower() in ga4.user
     return Request(
         dialect,
         table,

@@ -1,3 +1,5 @@
+import shlex
+
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -90,3 +92,52 @@ def test_earlier_and_later_times_beside_the_event_time_raise_no_doubt(rows):
         table = log(rows, **{"timestamp": None, name: TIME}, arm=ARM, **others)
         assert not doubts(table)
         assert intake(table).reading.columns["time"] == name
+
+
+@pytest.mark.parametrize(
+    "kinds", [("view", "enroll"), ("view", "click"), ("impression", "purchase"), ("katsoi", "osti")]
+)
+def test_one_row_for_each_visitor_that_says_what_they_did_is_not_doubted(kinds):
+    assert not doubts(log(IS_FIRST, arm=ARM, action=by_user(kinds, [0.75, 0.25], seed=15)))
+
+
+@pytest.mark.parametrize("outcome", ["click", "purchase", "sign_up"])
+def test_keeping_an_outcome_is_never_advised(outcome):
+    assert not doubts(with_events("event", "view", outcome))
+    both = pa.concat_tables(
+        [with_events("event", "view", outcome), with_events("event", "view", "promo", USER % 4 == 0)]
+    )
+    assert "--where event=promo" in doubts(both)["mixed-events"]
+
+
+def test_one_row_for_each_visitor_that_says_who_was_exposed_is_doubted():
+    table = log(IS_FIRST, arm=ARM, event=np.where(IS_EXPOSED, "exposure", "page"))
+    assert "--where event=exposure" in doubts(table)["mixed-events"]
+
+
+TEST = by_user(["kori", "valikko"], [0.43, 0.57], seed=16)
+TEST_OF_ROW = by_row(["kori", "valikko"], seed=17)
+
+
+@pytest.mark.parametrize(
+    ("column", "tests", "arm"),
+    [
+        ("ab_test", TEST, ARM),
+        ("Study name", TEST, None),
+        ("koe", np.char.add(TEST, "_test"), ARM),
+        ("koe", TEST, np.where(ARM == "control", ARM, np.char.add(TEST, "_uusi"))),
+        ("koe", TEST_OF_ROW, np.where(TEST_OF_ROW == "kori", ARM, by_user(["control", "treatment"], seed=18))),
+    ],
+    ids=["its name", "without arms", "its values", "arms of their own", "users in both"],
+)
+def test_a_column_that_tells_tests_apart_is_doubted(column, tests, arm):
+    table = log(arm=arm, **{column: tests})
+    assert f"--experiment-column {shlex.quote(column)}" in doubts(table)["unread-experiment"]
+    assert not doubts(table, where=f"{column}={tests[0]}")
+    assert "unread-experiment" not in doubts(table, experiment_column="")
+    assert {arm.experiment for arm in intake(table, experiment_column=column).summaries} == set(tests)
+
+
+def test_other_columns_about_a_test_raise_no_doubt():
+    alias, is_staff = np.where(ARM == "control", "vanha", "uusi"), by_user([True, False], [0.03, 0.97], seed=19)
+    assert not doubts(log(arm=ARM, exp=alias, flag=is_staff, test_score=USER % 5, experiment_day=DAY, alue=TEST))

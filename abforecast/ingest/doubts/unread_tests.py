@@ -1,0 +1,59 @@
+"""Several tests in one table, told apart by a column whose name is not known."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from abforecast.core.notices import Notice
+from abforecast.ingest.doubts.options import DoubtOptions
+from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence
+from abforecast.ingest.doubts.sampling.samples import RowSample
+from abforecast.ingest.meaning import words
+from abforecast.ingest.meaning.flags import flag, is_filtered
+from abforecast.ingest.sql.quoting import listed, shown
+
+_MOST_TESTS, _FEWEST_USERS = 100, 20
+
+
+def unread_tests(evidence: ColumnEvidence, options: DoubtOptions) -> Iterator[Notice]:
+    for unused in evidence.unused:
+        name, values = unused.name, unused.sample.values.labels
+        if not 2 <= len(values) <= _MOST_TESTS or is_filtered(name, options.where) or words.are_yes_and_no(values):
+            continue
+        is_named = words.names_tests(name) or all(map(words.TEST_NAME.occur_in, values))
+        is_named = is_named and not words.have(words.CONTROL, values) and not _repeats_the_arms(unused.sample.filled)
+        if is_named or (
+            not words.is_trait(name, values)
+            and _assigns_apart(unused.sample.filled)
+            and _assigns_apart(evidence.look_at(unused.column.label()).filled)
+        ):
+            yield Notice(
+                "unread-experiment",
+                f"All rows are read as one experiment, but the column {shown(name)} seems to tell several apart "
+                f"({listed(values, 4)}). If it does, give {flag('experiment-column', name)}. If not, confirm with "
+                "--experiment-column ''.",
+            )
+            return
+
+
+def _repeats_the_arms(sample: RowSample) -> bool:
+    return bool(sample.arm.any()) and _distinct(sample.values.codes, sample.arm) == len(sample.values.labels)
+
+
+def _assigns_apart(sample: RowSample) -> bool:
+    """Whether each value has arms of its own, or users keep their arm under one value and not from one to the next."""
+    codes, arm = sample.values.codes, np.unique(sample.arm, return_inverse=True)[1]
+    rows = np.zeros((len(sample.values.labels), arm.max(initial=0) + 1))
+    np.add.at(rows, (codes, arm), 1)
+    if ((rows > 0).sum(axis=1) < 2).any():
+        return False
+    expected = np.outer(rows.sum(axis=1), rows.sum(axis=0)) / max(len(codes), 1)
+    users = _distinct(sample.person)
+    crossing = _distinct(sample.person, arm) - users
+    within = _distinct(sample.person, codes, arm) - _distinct(sample.person, codes)
+    has_own_arms = (rows[expected >= _FEWEST_USERS] == 0).any()
+    return bool(has_own_arms or (crossing >= _FEWEST_USERS and within <= 0.05 * crossing))
+
+
+def _distinct(*columns: np.ndarray) -> int:
+    return len(set(zip(*(column.tolist() for column in columns), strict=True)))

@@ -1,0 +1,36 @@
+"""The times of a column, in a form that can be compared with those of another."""
+
+from dataclasses import dataclass
+
+from abforecast.ingest.files.columns import Column
+from abforecast.ingest.files.relation import Source
+from abforecast.ingest.meaning.sieve import occurs
+from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.values import times, zones
+from abforecast.ingest.values.options import ValueOptions
+
+
+@dataclass(frozen=True)
+class Clock:
+    form: times.TimeForm
+    day: str
+    """SQL for the local day."""
+    has_hours: bool
+
+
+def clock_of(engine: Engine, source: Source, column: Column, options: ValueOptions) -> Clock:
+    form = times.typed_form(column)
+    if form is None and options.date_format is not None:
+        # The flag describes the log, and the assignments may be written otherwise.
+        declared = times.decide_form(engine, source.relation, column, options.date_format)
+        form = declared if occurs(engine, source.relation, f"({declared.sql}) IS NOT NULL") else None
+    form = form or times.decide_form(engine, source.relation, column, None)
+    moment = f"({form.sql})"
+    if form.unit != "second":
+        return Clock(form, moment, has_hours=False)
+    has_hours = occurs(engine, source.relation, f"{moment} % {zones.DAY_SECONDS} <> 0")
+    zone = zones.find_zone(options.timezone)
+    if has_hours and options.timezone.upper() != "UTC":
+        [(earliest, latest)] = engine.rows(f"SELECT min({moment}), max({moment}) FROM {source.relation}")
+        moment = zones.local_seconds(moment, zone, earliest, latest)
+    return Clock(form, f"floor({moment} / {zones.DAY_SECONDS})", has_hours)
