@@ -50,6 +50,10 @@ def test_a_value_is_checked_like_a_flag(cli):
     assert (ran.code, "--horizon" in ran.err) == (2, True)
 
 
+def test_a_whole_number_may_have_a_decimal_point(cli):
+    assert len(cli("predict", SAMPLE, "--json", *config("horizon = 3.0")).document["forecasts"][0]["days"]) == 3
+
+
 GATE = "baseline-rate = 0.1\nmde = 0.12\nsequential = true\nsequential-tuning = 9000\n"
 
 
