@@ -30,12 +30,12 @@ class _Warehouse:
     )
 
 
+_COLUMNS = (*(f"{role}-column" for role in ReadOptions.ROLES), "metric-column")
+_VALUES = ("date-format", "timezone", "skip-bad-rows")
 # The table is not at hand, so nothing can be found out from it.
-_READING = READING.only(
-    "start", "end", "pilot-days", "experiment", *(f"{role}-column" for role in ReadOptions.ROLES)
-) + READING.only("metric-column", "where", "exclude-arm", "profile", "date-format", "timezone", "skip-bad-rows")
 _READING = (
-    _READING.reworded("start", required=True)
+    READING.only("start", "end", "pilot-days", "experiment", *_COLUMNS, *_VALUES, "where", "exclude-arm", "profile")
+    .reworded("start", required=True)
     .reworded("end", help="The last whole day.", shown="")
     .reworded("user-column", shown="user_id")
     .reworded("time-column", shown="date")
