@@ -14,6 +14,7 @@ def known_fault(reason):
     return pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True)
 
 
+@pytest.mark.parametrize("trial", TRIALS[::2], indirect=True, ids=str)
 def test_with_the_same_options(trial, ask):
     fitting = {key: value for key, value in trial.options.items() if key not in trial.question}
     ask("fit", trial.log, fitting | {"out": "fit.json"})

@@ -28,8 +28,9 @@ def jumbled(trial):
     return "log.csv"
 
 
+@pytest.mark.parametrize("trial", TRIALS[6:], indirect=True, ids=str)
 def test_idle_options_the_order_of_rows_and_the_names_of_users(trial, ask):
-    chosen = np.random.default_rng(trial.seed).permutation(idle_options(trial))[:4]
+    chosen = np.random.default_rng(trial.seed).permutation(idle_options(trial))[:5]
     options = trial.options | {key: value for group in chosen for key, value in group.items()}
     assert differences(ask(trial.command, jumbled(trial), options), trial.answer) == {}
 

@@ -41,7 +41,8 @@ def visits(seed, first_day, last_day, factors=None):
     user, column = np.nonzero(counts)
     converted = (random.random(len(user)) < 0.15).astype(int)
     price = random.integers(5, 40, len(user)) * np.where(days[column] > -14, 2, 1)
-    columns = {"user_id": user, "date": [date_of(int(day)) for day in days[column]], "count": counts[user, column]}
+    dates = np.array([date_of(int(day)) for day in days])
+    columns = {"user_id": user, "date": dates[column], "count": counts[user, column]}
     return pd.DataFrame(columns | {"converted": converted, "revenue": converted * price})
 
 
