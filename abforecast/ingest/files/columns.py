@@ -29,6 +29,8 @@ class Column:
     """DuckDB's name for the kind of type, such as varchar, bigint or decimal."""
     is_derived: bool = False
     """Whether it is no column of the data itself, but is made from several, or from a file's name."""
+    from_1904: bool = False
+    """Whether a spreadsheet's serial date in it counts from 1904."""
 
     def text(self, trim: bool = True) -> str:
         """SQL for the cell as text, null where blank."""

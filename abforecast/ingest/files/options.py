@@ -13,3 +13,4 @@ class FileOptions:
     sheet: Sequence[str]
     arm_per_file: bool
     skip_bad_rows: bool
+    metric_column: str | None = None

@@ -20,6 +20,8 @@ from abforecast.ingest.files.json_fields import inside_json_text, json_fields
 from abforecast.ingest.files.options import FileOptions, RolesIn
 from abforecast.ingest.files.origins import origin_names
 from abforecast.ingest.files.paths.locate import File
+from abforecast.ingest.files.paths.sheet_export import ERROR_CELL
+from abforecast.ingest.files.paths.workbooks import Sheet
 from abforecast.ingest.files.texts import open_texts
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
@@ -106,6 +108,8 @@ def open_source(engine: Engine, inputs: Inputs, options: FileOptions, roles_in: 
     columns = [column for sql, (name, kind) in found.items() for column in _flatten(name, sql, kind)]
     columns += inside_json_text(engine, relation, columns, roles_in)
     files = [file for scan in scans for file in scan.files]
+    if sheets := [sheet for file in files for sheet in file.sheets]:
+        columns = [_in_workbook(column, sheets, options) for column in columns]
     table_trails = [(f"table {number}",) for number in range(1, len(inputs.tables) + 1)]
     return Source(
         relation=relation,
@@ -119,6 +123,13 @@ def open_source(engine: Engine, inputs: Inputs, options: FileOptions, roles_in: 
         origin_index="origin_index",
         paths=tuple(file.path for file in files),
     )
+
+
+def _in_workbook(column: Column, sheets: Sequence[Sheet], options: FileOptions) -> Column:
+    """An error cell is a missing value. In a metric that would be 0, so there it stays to be refused."""
+    if column.type == "varchar" and squash(column.name) != squash(options.metric_column or ""):
+        column = replace(column, sql=f"NULLIF({column.sql}, {quoting.text(ERROR_CELL)})")
+    return replace(column, from_1904=all(sheet.from_1904 for sheet in sheets))
 
 
 def _union(scans: Sequence[_Scan]) -> str:

@@ -38,7 +38,7 @@ def choose_sheets(book: File, options: FileOptions, roles_in: RolesIn, noun: str
             name=f"the {noun} {shown(sheet.name)} of {book.name}",
             path=sheet.path,
             kind="sheet",
-            sheets=(),
+            sheets=(sheet,),
             # A lone sheet is mostly called Sheet1, and its file has the name that matters.
             trail=(*book.trail, sheet.name) if len(chosen) > 1 else book.trail,
         )

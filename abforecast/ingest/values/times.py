@@ -17,7 +17,7 @@ EPOCH_UNITS = {"epoch-s": 1, "epoch-ms": 10**3, "epoch-us": 10**6, "epoch-ns": 1
 ISO = "ISO 8601"
 _MAX_DAY_NUMBER = 100_000
 _SERIAL_DAYS = (36_526, 73_051)  # 2000 to 2099: too large for the day of an experiment
-_SERIAL_OF_1970 = 25_569
+_SERIAL_OF_1970, _DAYS_BEFORE_1904 = 25_569, 1_462
 _EPOCH_SECONDS = (10**8, 10**10)  # 1973 to 2286: the units cannot be mistaken for each other or for YYYYMMDD
 _SAYS_WEEK = re.compile(
     r"(?<!of.)(?<!of)week(?!.?day)|woche(?!ntag)|semaine|semana|settimana|недел|週|周|(^|[\s_-])(kw|cw|wk)($|[\s_-])",
@@ -95,7 +95,7 @@ def decide_form(engine: Engine, relation: str, column: Column, date_format: str 
         number = (
             f"CASE WHEN regexp_full_match({text}, '{pattern}') THEN TRY_CAST(replace({text}, ',', '.') AS DOUBLE) END"
         )
-    numeric = _numeric_forms(number)
+    numeric = _numeric_forms(number, column.from_1904)
     if date_format in numeric:
         return numeric[date_format][0]
     if date_format == "week":
@@ -146,7 +146,7 @@ def _labelled_form(engine: Engine, relation: str, text: str, is_week: bool) -> T
     return TimeForm("week number" if is_weekly else "day number", f"CAST({first} AS DOUBLE)", "day number", is_weekly)
 
 
-def _numeric_forms(number: str) -> dict[str, tuple[TimeForm, str]]:
+def _numeric_forms(number: str, from_1904: bool = False) -> dict[str, tuple[TimeForm, str]]:
     """Each form by its --date-format, with the test that a value is of it."""
     whole = f"TRY_CAST(floor({number}) AS BIGINT)"
     small = f"{number} BETWEEN 0 AND {_MAX_DAY_NUMBER}"
@@ -156,7 +156,8 @@ def _numeric_forms(number: str) -> dict[str, tuple[TimeForm, str]]:
     as_date = f"CASE WHEN {compact_date} THEN {_days(parsed.format(''))} END"
     as_time = f"CASE WHEN {compact_time} THEN {_seconds(parsed.format('%H%M%S'))} END"
     serial = f"{number} BETWEEN {_SERIAL_DAYS[0]} AND {_SERIAL_DAYS[1]}"
-    from_serial = f"CASE WHEN {serial} THEN CAST((CAST({number} AS DOUBLE) - {_SERIAL_OF_1970}) * 86400 AS BIGINT) END"
+    epoch = _SERIAL_OF_1970 - from_1904 * _DAYS_BEFORE_1904
+    from_serial = f"CASE WHEN {serial} THEN CAST((CAST({number} AS DOUBLE) - {epoch}) * 86400 AS BIGINT) END"
     forms = {
         "day": (
             TimeForm("day number", f"CASE WHEN {small} THEN CAST({number} AS DOUBLE) END", "day number"),

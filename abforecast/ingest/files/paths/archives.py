@@ -17,6 +17,7 @@ from abforecast.ingest.sql.quoting import listed, shown
 
 _MAX_INDEX_BYTES = 800 * MAX_ARCHIVE_MEMBERS
 _ENCRYPTED = 0x1
+_OPEN_DOCUMENT = {"content.xml", "encrypted-package"}
 _DAMAGE = (zipfile.BadZipFile, zlib.error, struct.error, EOFError, NotImplementedError, OverflowError, ValueError)
 
 
@@ -61,7 +62,9 @@ def open_archive(path: Path, name: str) -> Iterator[zipfile.ZipFile]:
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
     names = {name.replace("\\", "/").lower() for name in archive.namelist()}
-    return bool(names & {"[content_types].xml", "xl/workbook.xml"}) or {"mimetype", "content.xml"} <= names
+    return bool(names & {"[content_types].xml", "xl/workbook.xml"}) or (
+        "mimetype" in names and bool(names & _OPEN_DOCUMENT)
+    )
 
 
 def verify(archive: zipfile.ZipFile, name: str, *allowances: Allowance) -> None:

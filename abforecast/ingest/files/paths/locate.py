@@ -43,7 +43,7 @@ class File:
     trail: Trail
     kind: Literal["parquet", "text", "sheet", "workbook"] = "text"
     sheets: Sequence[Sheet] = ()
-    """Those of a workbook."""
+    """Those of a workbook, or the one that it is."""
     archive: str | None = None
     """The name of the archive that it is a member of."""
 

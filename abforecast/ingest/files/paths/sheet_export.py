@@ -1,19 +1,44 @@
 """A program that saves each sheet of a workbook as CSV. It imports nothing of the package, so as to start quickly.
 
 Its arguments are the workbook, a folder, and the most cells allowed, and its input is the caller's `sys.path` in JSON.
-It prints JSON: the cells in all and each sheet's name, file, rows and hiddenness, or one word for a refusal.
+It prints JSON: the cells in all, whether dates count from 1904, and each sheet's name, file, rows and hiddenness, or
+one word for a refusal.
 """
 
 import csv
 import datetime as dt
+import io
 import json
+import re
 import sys
+import zipfile
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 _MEMORY_BYTES = 3_000_000_000
 _EXCEL_DIGITS, _FLOAT_DIGITS = 10**15, 2**53
 _MAX_FOOTER_ROWS = 10
+ERROR_CELL = "#ERROR!"
+_XLS = "xls"
+"""The name for the one part of a workbook that is not a zip archive."""
+# calamine gives an error cell as an empty one. These edits give it a value, by the end of a part's name.
+_SHOWING_ERRORS = (
+    (".xml", rb""" t=(["'])e\1""", rb' t="str"'),
+    ("content.xml", rb'string-value="" calcext:value-type="error"', rb'string-value="#"'),
+    (".bin", rb"\x03(?=\x09..\0\0....[\0\x07\x0f\x17\x1d$*+])", b"\x04"),  # BrtCellError as BrtCellBool
+    (".bin", rb"\x0b(?=[\x13-\xff].?..\0\0...\0[\0\x07\x0f\x17\x1d$*+].\0)", b"\x0a"),  # BrtFmlaError as BrtFmlaBool
+    (_XLS, rb"(\x05\x02\x08\0.{6}).\x01", b"\\1\x01\0"),  # BoolErr
+    (_XLS, rb"(\x06\0.{8})\x02\0.(?=\0..\xff\xff)", b"\\1\x01\0\x01"),  # Formula
+)
+# The first match says whether a date that is written as a number counts from 1904.
+_DATE_SYSTEMS = (
+    ("workbook.xml", rb"""date1904=["'](1|true)"""),
+    ("content.xml", rb'null-date [^>]*"(1904)-'),
+    ("workbook.bin", rb"\x99\x01.(?:([%s])|.)" % re.escape(bytes(range(1, 256, 2)))),  # BrtWbProp
+    (_XLS, rb"\x22\0\x02\0(?:(\x01)|\0)\0"),  # Date1904
+)
 
 
 def export(workbook: Path, folder: Path, most_cells: int) -> dict[str, object] | str:
@@ -21,9 +46,12 @@ def export(workbook: Path, folder: Path, most_cells: int) -> dict[str, object] |
 
     sheets, cells = [], 0
     try:
+        if any(b"encryption-data" in part for _, part in _parts(workbook, "manifest.xml")):
+            return "encrypted"
         # Given a path, calamine would go by its suffix.
         with workbook.open("rb") as file:
             book = calamine.CalamineWorkbook.from_filelike(file)
+        with_errors = _with_errors_shown(workbook)
         for number, about in enumerate(book.sheets_metadata):
             if about.typ != calamine.SheetTypeEnum.WorkSheet:
                 continue
@@ -32,6 +60,11 @@ def export(workbook: Path, folder: Path, most_cells: int) -> dict[str, object] |
             if cells > most_cells:
                 return "large"
             rows: list[list[Any]] = sheet.to_python()
+            if with_errors and sheet.start is not None:
+                # An edit that met other bytes than a cell's may have broken the copy.
+                with suppress(calamine.CalamineError):
+                    shown = calamine.CalamineWorkbook.from_filelike(io.BytesIO(with_errors)).get_sheet_by_index(number)
+                    _mark_errors(rows, sheet.start, shown.to_python(), shown.start or sheet.start)
             if sheet.start is not None and not _fill_merged(rows, sheet.merged_cell_ranges or [], sheet.start):
                 return "damaged"
             if written := _write(rows, folder / str(number)):
@@ -49,7 +82,42 @@ def export(workbook: Path, folder: Path, most_cells: int) -> dict[str, object] |
         if type(error).__name__ != "PanicException":
             raise
         return "damaged"
-    return {"sheets": sheets, "cells": cells} if sheets else "empty"
+    systems = (re.search(flag, part, re.DOTALL) for end, flag in _DATE_SYSTEMS for _, part in _parts(workbook, end))
+    from_1904 = any(found and found[1] for found in systems)
+    return {"sheets": sheets, "cells": cells, "from_1904": from_1904} if sheets else "empty"
+
+
+def _parts(workbook: Path, end: str = "") -> Iterator[tuple[str, bytes]]:
+    """Those whose names end so."""
+    with workbook.open("rb") as file:
+        if file.read(2) != b"PK":
+            yield from [(_XLS, workbook.read_bytes())] if _XLS.endswith(end) else []
+            return
+    with zipfile.ZipFile(workbook) as archive:
+        yield from ((name, archive.read(name)) for name in archive.namelist() if name.lower().endswith(end))
+
+
+def _with_errors_shown(workbook: Path) -> bytes | None:
+    """A copy in which the error cells have values, or None if there are none."""
+    edited: dict[str, bytes] = {}
+    for name, part in _parts(workbook):
+        for end, error, value in _SHOWING_ERRORS:
+            if name.lower().endswith(end) and re.search(error, part, re.DOTALL):
+                edited[name] = re.sub(error, value, edited.get(name, part), flags=re.DOTALL)
+    if not edited or _XLS in edited:
+        return edited.get(_XLS)
+    with zipfile.ZipFile(copy := io.BytesIO(), "w") as archive:
+        for name, part in _parts(workbook):
+            archive.writestr(name, edited.get(name, part))
+    return copy.getvalue()
+
+
+def _mark_errors(rows: list[list[Any]], start: tuple[int, int], shown: list[list[Any]], at: tuple[int, int]) -> None:
+    """An error is a cell that is empty in the workbook and filled in its copy. A row of errors alone stays blank."""
+    for row, copy in zip(rows, shown[start[0] - at[0] :], strict=False):
+        if 0 < row.count("") < len(row):
+            for column, (cell, other) in enumerate(zip(row, copy[start[1] - at[1] :], strict=False)):
+                row[column] = ERROR_CELL if cell == "" and other != "" else cell
 
 
 def _fill_merged(

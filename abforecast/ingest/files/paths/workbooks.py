@@ -27,6 +27,8 @@ class Sheet:
     rows: int
     """Those that are not blank."""
     hidden: bool = False
+    from_1904: bool = False
+    """Whether its serial dates count from 1904, as on old Macs."""
 
 
 def sheets_of(path: Path, name: str, target: Path, allowance: Allowance) -> list[Sheet]:
@@ -48,4 +50,7 @@ def sheets_of(path: Path, name: str, target: Path, allowance: Allowance) -> list
     if isinstance(outcome, str):
         raise InputError(f"{name} {_REFUSALS[outcome]}")
     allowance.cells += outcome["cells"]
-    return [Sheet(title, target / file, rows, hidden) for title, file, rows, hidden in outcome["sheets"]]
+    return [
+        Sheet(title, target / file, rows, hidden, outcome["from_1904"])
+        for title, file, rows, hidden in outcome["sheets"]
+    ]
