@@ -14,11 +14,13 @@ from abforecast.duration.targets import choose_target
 from abforecast.errors import InputError
 from abforecast.forecast import arms, reuse
 from abforecast.forecast.conditions import conditions_from
+from abforecast.forecast.fitting import fit_experiments
 from abforecast.forecast.results import Fit, Forecast
 from abforecast.forecast.workers import check_jobs, core_count
 from abforecast.formats.calibration import read_calibration
 from abforecast.formats.fit import read_fit
 from abforecast.formats.stored import is_stored_result
+from abforecast.models.population.grouping import Planned
 from abforecast.models.protocol import Settings
 from abforecast.options import DEFAULT_MODEL, Data, sources_of
 
@@ -27,10 +29,11 @@ def fit_for(request: Request) -> Fit:
     settings, options, history, jobs = _settings(request), request.read_options, request.history, _jobs(request)
     earlier = _earlier_fit(request.data)
     name = request.model if request.model is not None else DEFAULT_MODEL if earlier is None else earlier.model
+    planned = Planned(request.split, request.power.control if request.power else None)
     if earlier is not None:
         earlier = reuse.narrowed(earlier, options)
         settings = reuse.merged(earlier.settings, settings) if name == earlier.model else settings
-        if history is None and reuse.still_fits(earlier, name, settings):
+        if history is None and reuse.still_fits(earlier, name, settings, planned, is_whole=not options.exclude_arm):
             return reuse.with_settings(earlier, settings)
     arms.check_settings(name, settings, has_history=history is not None)
     intake = _read(request) if earlier is None else reuse.intake_of(earlier)
@@ -38,7 +41,7 @@ def fit_for(request: Request) -> Fit:
         from abforecast.forecast.history import with_history
 
         intake = with_history(intake, sources_of(history), options, request.progress)
-    return arms.fit_arms(intake, name, settings, jobs)
+    return fit_experiments(intake, name, settings, planned, jobs)
 
 
 def forecast_for(request: Request) -> Forecast:

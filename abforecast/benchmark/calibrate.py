@@ -17,10 +17,10 @@ from abforecast.core.cases import Case
 from abforecast.core.conditions import Conditions
 from abforecast.errors import CannotForecastError, InputError
 from abforecast.models.auto import Auto
-from abforecast.models.auto.paths import Path, part_variances, paths_of
+from abforecast.models.auto.outlook import part_variances
+from abforecast.models.auto.paths import Path, paths_of
+from abforecast.models.auto.pilot import fit_pilot
 from abforecast.models.auto.spread import DEGREES_OF_FREEDOM, ErrorTerms, is_log
-from abforecast.models.auto.upsets import Upsets
-from abforecast.models.protocol import Settings
 
 _HORIZONS = np.array([3, 7, 14, 21, 35, 50])
 _TAILS = np.array([0.1, 0.025])
@@ -112,7 +112,7 @@ def _backtest(case: Case, model: Auto, borrowed: bool) -> Backtest | None:
     pilot, follow_up = case.pilot, case.follow_up
     rows = _rows_near_horizons(follow_up.horizons)
     try:
-        parameters = model.fit(pilot, Settings()).parameters
+        curve = fit_pilot(dataclasses.replace(pilot, history=None), Conditions(), model.design)
     except CannotForecastError:
         return None
     if not len(rows):
@@ -124,11 +124,11 @@ def _backtest(case: Case, model: Auto, borrowed: bool) -> Backtest | None:
         terms = ErrorTerms(*(np.interp(horizons, days, term) for term in vars(path.errors).values()))
         return _Errors(case, np.interp(horizons, days, path.expected), np.maximum(actual[rows], 0), terms, borrowed)
 
-    users, paths = paths_of(pilot, parameters, Conditions(), int(np.ceil(horizons[-1])))
+    users, paths = paths_of(curve, Conditions(), int(np.ceil(horizons[-1])))
     # What followed includes a freak id's triggers, which the forecast is meant to leave out.
     if (
         paths is None
-        or Upsets.of(parameters).freak_triggers
+        or curve.account.freaks.excess
         or follow_up.triggers is None
         or follow_up.returning_triggers is None
     ):

@@ -128,7 +128,7 @@ class BenchmarkPlan(BenchmarkOptions):
         if "auto" in names:
             auto = entrants[names.index("auto")]
             entrants[names.index("auto")] = replace(auto, before_launch=True)
-            entrants.append(Entrant("auto-no-history", Auto(), auto.settings))
+            entrants.append(Entrant("auto-no-history", Auto(history_design=None), auto.settings))
         rivals = [
             Entrant(REPLAY, Replay(), Settings(), before_launch=True),
             Entrant("linear-one-week", OneWeekLine(), Settings(), after_launch=False, before_launch=True),

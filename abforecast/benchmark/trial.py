@@ -18,7 +18,7 @@ from abforecast.duration.reach import day_forecast, reach_probabilities
 from abforecast.errors import CannotForecastError
 from abforecast.forecast.arms import series_of
 from abforecast.models import get_model
-from abforecast.models.protocol import Curve, Estimate, Prediction, Settings
+from abforecast.models.protocol import Curve, Estimate, Prediction, Settings, predicted
 
 MULTIPLES = (1.5, 2.0, 3.0)
 _LIKELY = (0.75, 0.85)
@@ -52,7 +52,7 @@ class _Attempt:
             return self.fit
         model, settings = self.entrant.model, self.entrant.settings
         try:
-            prediction = model.predict(self.pilot, self.fit.parameters, settings, horizons, frequencies)
+            prediction = predicted(model, self.pilot, self.fit, settings, horizons, frequencies)
         except CannotForecastError as error:
             return str(error)
         return prediction if np.isfinite(prediction.new_users.estimate).all() else "The forecast is not finite."

@@ -35,12 +35,3 @@ DEFAULT_CALIBRATION = Calibration(
     split=0.6,
     experiments=408,
 )
-
-CALIBRATION_1_0 = Calibration(
-    users=Widths(sampling=1.8, unsteadiness=0.48, drift=0.13),
-    arrivals=Widths(sampling=4.1, unsteadiness=0.38, drift=0.15),
-    triggers=Widths(sampling=2.0, unsteadiness=0.68, drift=0.065),
-    split=0.32,
-    experiments=395,
-)
-"""The default of release 1.0, which the fits that it saved still use."""

@@ -43,10 +43,14 @@ class Conditions:
         """The share of users let in on each of days 1 to `days`."""
         return shares_by_day(self.steps(start), days)
 
+    def factors_by_day(self, start: dt.date | None) -> dict[int, float]:
+        """The stated traffic factors by day number, in order."""
+        return _by_day_number(self.traffic, start, "--traffic")
+
     def factors(self, start: dt.date | None, days: int) -> FloatArray:
         """The traffic factor on each of `days` days from `start`. For a history, give the history's own start."""
         factors = np.ones(days)
-        for day, factor in _by_day_number(self.traffic, start, "--traffic").items():
+        for day, factor in self.factors_by_day(start).items():
             if 1 <= day <= days:
                 factors[day - 1] = factor
         return factors

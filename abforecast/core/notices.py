@@ -53,6 +53,7 @@ KIND_OF_CODE: Mapping[str, Kind] = {
     "partial-week": "data",
     "placeholder-id": "data",
     "ramp": "traffic",
+    "remnant-arm": "setup",
     "repeated-totals": "data",
     "running-total": "data",
     "sample-ratio-mismatch": "setup",
@@ -87,7 +88,7 @@ class Notice:
     code: str
     message: str
     days: tuple[int, ...] = field(default=(), compare=False)
-    """The day numbers that it is about, where a stated allocation or a known busy day could explain it."""
+    """For an event in the traffic, the day numbers that it is about."""
     kind: Kind = field(default="data", init=False)
     """It follows from the code. One that this release does not know, from a later one's fit file, is about data."""
 

@@ -1,6 +1,7 @@
 """Several arms as one. No user is in two arms, so their histograms add up."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -14,7 +15,8 @@ from abforecast.core.summary import Activity, Histogram, Metric, Summary, Visits
 def pool(arms: Sequence[Summary]) -> Summary:
     """All the users of these arms of one experiment, as an arm without a name or warnings."""
     longest = max(arms, key=lambda arm: (arm.days, len(arm.times)))
-    everyone = replace(longest, arm=None, warnings=(), arm_share=1.0)
+    share = min(math.fsum(arm.arm_share for arm in arms), 1.0)
+    everyone = replace(longest, arm=None, warnings=(), arm_share=share)
     if len(arms) == 1:
         return everyone
     activities = [arm.activity for arm in arms if arm.activity is not None]
@@ -25,6 +27,14 @@ def pool(arms: Sequence[Summary]) -> Summary:
         activity=_activity(activities) if len(activities) == len(arms) else None,
         metric=_metric(metrics) if len(metrics) == len(arms) else None,
     )
+
+
+def on_one_calendar(arms: Sequence[Summary]) -> list[list[Summary]]:
+    """Groups of arms that were counted at the same times. Only totals can have more than one."""
+    groups = defaultdict(list)
+    for arm in arms:
+        groups[arm.times.tobytes(), arm.activity is None].append(arm)
+    return list(groups.values())
 
 
 def arrivals_by(arm: Summary, times: FloatArray) -> IntArray:

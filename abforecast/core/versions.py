@@ -22,7 +22,7 @@ class Format:
         return {"format": self.name, "version": self.version}
 
 
-FIT = Format("abforecast.fit", 2)
+FIT = Format("abforecast.fit", 3)
 FORECAST = Format("abforecast.forecast", 1)
 DURATION = Format("abforecast.duration", 1)
 BENCHMARK = Format("abforecast.benchmark", 1)

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from abforecast.core.arrays import FloatArray, IntArray
+from abforecast.core.pooling import pool
 from abforecast.duration import joint
 from abforecast.duration.power.baselines import BaselinePath, DrawnUsers
 from abforecast.duration.power.sizing import Sizing
-from abforecast.duration.track import Track
+from abforecast.duration.track import Track, chances_so_far
 
 _DAYS_DRAWN_ONE_BY_ONE, _LATER_DAYS_APART = 40, 1.05
 
@@ -49,7 +50,8 @@ def summed(tracks: Sequence[Track], count: int) -> Prospects:
     else:
         curves = [track.ahead for track in tracks]
         ahead = joint.sum_reaches(curves, needed) if needed > 0 else np.ones_like(curves[0].estimate)
-        chances = np.concatenate([np.sum([track.observed for track in tracks], axis=0) >= count, ahead])
+        observed = np.sum([track.observed for track in tracks], axis=0)
+        chances = np.concatenate([chances_so_far(pool([track.pilot for track in tracks]), observed, count), ahead])
     return Prospects(Prospect(chances, needed <= 0, _linear_day(tracks, count)), None)
 
 

@@ -10,8 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from abforecast.core.conditions import Conditions
-from abforecast.core.notices import STOPPED, Skipped
-from abforecast.core.summary import Summary
+from abforecast.core.notices import STOPPED, Notice, Skipped
 from abforecast.duration import goals, results, targets
 from abforecast.duration.allocation import NeededAllocation, needed_allocation
 from abforecast.duration.power.baselines import BaselinePath, baseline_path
@@ -25,7 +24,7 @@ from abforecast.duration.track import Track, track_of, users_on
 from abforecast.duration.weeks import Week, week_ends, weeks_of
 from abforecast.errors import CannotForecastError, InputError
 from abforecast.forecast.arms import sorted_skipped
-from abforecast.forecast.results import Fit
+from abforecast.forecast.results import ArmFit, Fit
 from abforecast.forecast.workers import map_arms
 
 Arm = TypeVar("Arm")
@@ -124,7 +123,7 @@ def _answer(fit: Fit, scope: Scope, question: Question) -> ExperimentDuration:
     levels = question.levels if has_intervals else ()
     overall = _arrival(projection.prospects.overall, closing_day, levels)
     if closing_day is not None and overall.status != results.ALREADY_REACHED:
-        _refuse_stopped(pilots)
+        _refuse_stopped(projection.tracks)
     if not scope.complete:
         overall = Arrival(results.UNKNOWN, DayForecast(None, {}), None, None)
     at_risk = closing_day is not None and (overall.probability_by_deadline or 0.0) < question.probability
@@ -135,21 +134,23 @@ def _answer(fit: Fit, scope: Scope, question: Question) -> ExperimentDuration:
     if sizing and counts and len(pilots) == 1:
         warnings += (single_arm_warning(counts[0]),)
     each = projection.prospects.each
+
+    def answer_for(
+        arm: ArmFit, target: int | None, prospect: goals.Prospect | None, warnings: tuple[Notice, ...]
+    ) -> ArmDuration:
+        by_deadline = None if closing_day is None else users_on(closing_day, fit, arm, question.levels)
+        arrival = None if prospect is None else _arrival(prospect, closing_day, levels)
+        return ArmDuration(arm.pilot, target, arrival, by_deadline, warnings, arm.notes)
+
     arms = [
-        ArmDuration(
-            pilot=track.pilot,
-            target=counts[index] if counts else None,
-            arrival=_arrival(each[index], closing_day, levels) if each else None,
-            users_by_deadline=None if closing_day is None else users_on(closing_day, fit, arm, question.levels),
-            warnings=track.warnings,
-        )
+        answer_for(arm, counts[index] if counts else None, each[index] if each else None, track.warnings)
         for index, (arm, track) in enumerate(zip(scope.arms, projection.tracks, strict=True))
     ]
     weeks, closing = _tabulate(projection, scope, overall, arms)
     return ExperimentDuration(
         experiment=pilots[0].experiment,
         arrival=overall,
-        arms=tuple(arms[index] for index in scope.shown),
+        arms=(*(arms[index] for index in scope.shown), *(answer_for(arm, None, None, ()) for arm in scope.set_aside)),
         searched_to_day=scope.last_day,
         deadline_day=scope.deadline,
         at_risk=at_risk,
@@ -230,10 +231,10 @@ def _allocation_to_make_it(fit: Fit, scope: Scope, question: Question) -> Needed
     return needed_allocation(fit.settings.conditions, latest, closing_day, question.probability, chance)
 
 
-def _refuse_stopped(pilots: Sequence[Summary]) -> None:
+def _refuse_stopped(tracks: Sequence[Track]) -> None:
     """A forecast takes traffic to go on, so it would let missing data pass a deadline check."""
-    for pilot in pilots:
-        for notice in pilot.warnings:
+    for track in tracks:
+        for notice in track.warnings:
             if notice.code == STOPPED:
-                whose = "" if pilot.arm is None else f" for {pilot.arm}"
+                whose = "" if track.pilot.arm is None else f" for {track.pilot.arm}"
                 raise CannotForecastError(f"The deadline cannot be checked{whose}. {notice.message}")

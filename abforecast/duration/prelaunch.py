@@ -10,9 +10,11 @@ from abforecast.duration.planning import plan_durations
 from abforecast.duration.question import Question
 from abforecast.duration.results import ExperimentDuration, Plan
 from abforecast.errors import InputError
-from abforecast.forecast.arms import check_settings, fit_arms, predict_arm, series_of
+from abforecast.forecast.arms import check_settings, series_of
+from abforecast.forecast.fitting import fit_experiments
 from abforecast.forecast.history import before_launch
 from abforecast.forecast.results import Fit
+from abforecast.models.population.arms import ArmShare
 from abforecast.models.protocol import Settings
 from abforecast.options import DEFAULT_MODEL, ReadOptions
 
@@ -35,7 +37,7 @@ def fit_before_launch(
     check_settings(DEFAULT_MODEL, settings)
     # In the order of a pilot's arms, so that the same arm is taken for the control after the launch.
     shares = dict(sorted((question.split or _EVEN_SPLIT).items()))
-    return fit_arms(before_launch(history, options, launch, shares, progress), DEFAULT_MODEL, settings)
+    return fit_experiments(before_launch(history, options, launch, shares, progress), DEFAULT_MODEL, settings)
 
 
 def plan_before_launch(fit: Fit, question: Question) -> Plan:
@@ -44,10 +46,9 @@ def plan_before_launch(fit: Fit, question: Question) -> Plan:
     an_arm = {arm.pilot.experiment: arm for arm in fit.arms}
 
     def with_total_users(experiment: ExperimentDuration) -> ExperimentDuration:
-        # Before the launch the arms differ only in their share, so one with every user stands for them all.
-        arm = an_arm[experiment.experiment]
-        everyone = dataclasses.replace(arm, pilot=dataclasses.replace(arm.pilot, arm_share=1.0))
-        users = predict_arm(fit, everyone, np.arange(1.0, question.horizon + 1)).new_users
+        arm = an_arm[experiment.experiment].forecaster
+        assert isinstance(arm, ArmShare)
+        users = arm.population.predict(fit.settings, np.arange(1.0, question.horizon + 1), 0).new_users
         return dataclasses.replace(experiment, total_users=series_of(users, question.levels))
 
     return dataclasses.replace(Plan(**vars(duration)), experiments=tuple(map(with_total_users, duration.experiments)))

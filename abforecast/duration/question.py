@@ -13,10 +13,11 @@ from abforecast.core.notices import Notice
 from abforecast.core.summary import Summary
 from abforecast.duration import targets
 from abforecast.duration.power.sizing import Sizing, sizing_of
-from abforecast.duration.split import Split, checked_split, planned_shares, split_warnings
+from abforecast.duration.split import Split, checked_split, planned_shares, remnant_warning, split_warnings
 from abforecast.duration.targets import Target
 from abforecast.errors import CannotForecastError, InputError
 from abforecast.forecast.results import ArmFit, Fit
+from abforecast.models.population.grouping import remnants
 from abforecast.options import ReadOptions
 
 _EXCLUDE_IT = "If that arm is no part of the test, remove it with --exclude-arm."
@@ -68,6 +69,8 @@ class Scope:
     complete: bool
     """Whether no arm was skipped."""
     sizing: Sizing | None
+    set_aside: Sequence[ArmFit]
+    """The arms that are shown, and are too small to be a part of the test."""
     warnings: tuple[Notice, ...]
     observed_days: int
     last_day: int
@@ -83,16 +86,20 @@ class Scope:
 def scope_of(question: Question, fit: Fit) -> Scope:
     """For a fit of one experiment. A power calculation concerns all its arms, and a count those that are shown."""
     target, shown, unshown, complete = question.target, fit.arms, fit.unshown, not fit.skipped
-    arms = list(shown)
+    left_over = remnants(fit.pilots, fit.planned) if target.kind != targets.TOTAL_USERS else []
+    # The paper's models keep their numbers, and an arm that is shown alone is what was asked about.
+    aside = left_over if fit.model == "auto" and any(arm.pilot not in left_over for arm in shown) else []
+    set_aside = [arm for arm in shown if arm.pilot in aside]
+    arms = [arm for arm in shown if arm.pilot not in aside]
     if not complete and target.kind in (targets.POWER, targets.TOTAL_USERS):
         raise CannotForecastError(f"This target needs every arm, and another was skipped. {_EXCLUDE_IT}")
     if target.power and fit.unshown_skipped:
         arm = fit.unshown_skipped[0]
         raise CannotForecastError(f"This target needs every arm, and {arm.arm} was skipped. {arm.reason} {_EXCLUDE_IT}")
     if target.power and unshown:
-        arms = sorted([*shown, *unshown], key=lambda arm: arm.pilot.arm or "")
+        arms = sorted([*arms, *(arm for arm in unshown if arm.pilot not in aside)], key=lambda arm: arm.pilot.arm or "")
     pilots = [arm.pilot for arm in arms]
-    whole_test = pilots if target.power else fit.pilots
+    whole_test = pilots if target.power else [pilot for pilot in fit.pilots if pilot not in aside]
     planned = planned_shares(question.split, whole_test) if question.split and complete else None
     sizing = sizing_of(target.power, pilots, planned) if target.power else None
     observed_days = math.floor(max(pilot.last_day for pilot in pilots))
@@ -102,7 +109,12 @@ def scope_of(question: Question, fit: Fit) -> Scope:
         shown=[index for index, arm in enumerate(arms) if arm in shown],
         complete=complete,
         sizing=sizing,
-        warnings=(sizing.warnings if sizing else ()) + (split_warnings(whole_test, planned) if complete else ()),
+        set_aside=set_aside,
+        warnings=(
+            *(sizing.warnings if sizing else ()),
+            *(split_warnings(whole_test, planned) if complete else ()),
+            *(remnant_warning(pilot, is_set_aside=pilot in aside) for pilot in left_over),
+        ),
         observed_days=observed_days,
         last_day=max(observed_days + question.horizon, deadline or 0),
         deadline=deadline,

@@ -38,10 +38,12 @@ class Arrival:
 class ArmDuration:
     pilot: Summary
     target: int | None
-    """Users or triggers. This and `arrival` are None when the target is for all arms together."""
+    """Users or triggers. This and `arrival` are None when the target is for all arms together, or for a remnant."""
     arrival: Arrival | None
     users_by_deadline: Series | None
     warnings: tuple[Notice, ...]
+    notes: tuple[Notice, ...] = ()
+    """Events in the traffic that are too old to move the answer."""
 
 
 @dataclass(frozen=True)

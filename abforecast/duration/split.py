@@ -1,27 +1,20 @@
 """How users are divided between the arms: the planned shares, and whether the pilot agrees with them."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.special import chdtrc
 
 from abforecast.core.arrays import FloatArray
 from abforecast.core.notices import Notice
 from abforecast.core.summary import Summary
 from abforecast.errors import CannotForecastError, InputError
+from abforecast.models.population.shares import MISMATCH_P, is_round, p_value
 
 Split = Mapping[str, float]
 """Each arm's planned share. Only their ratios matter, so 2 and 1 will do."""
 
-_MISMATCH_P = 0.001
-# Without a plan the warning is a guess, which must stay quiet over a portfolio of thousands of sound tests.
-_UNPLANNED_P = 1e-6
-_NEAR_A_PLAN = 0.01
 _MOST_UNEVEN = 1e6
-_LEAST_UNEVEN_PLAN = 1.3
-"""Of the largest arm to the smallest. 40/30/30 is a plan, and 55/45 is more likely a broken 50/50."""
-_ROUND_PERCENTAGES = (1, 2, 3, 4, *range(5, 100, 5), 96, 97, 98, 99)
 
 
 def checked_split(split: Split) -> dict[str, float]:
@@ -62,15 +55,13 @@ def split_warnings(pilots: Sequence[Summary], planned: Sequence[float] | None) -
         return ()
     users = _users_on_a_common_day(pilots)
     if planned is None:
-        uneven = (plan for plan in _round_plans(users / users.sum()) if plan.max() > _LEAST_UNEVEN_PLAN * plan.min())
-        if _is_near(users, np.ones(len(users))) or any(_is_near(users, plan) for plan in uneven):
+        if is_round(users):
             return ()
         finding = "which is clearly uneven and near no round plan. If that is the plan, state it with --split. If not,"
     else:
-        p_value = _p_value(users, np.array(planned))
-        if p_value >= _MISMATCH_P:
+        if (p := p_value(users, np.array(planned))) >= MISMATCH_P:
             return ()
-        chance = f"p = {p_value:.1g}" if p_value > 1e-99 else "p < 1e-99"
+        chance = f"p = {p:.1g}" if p > 1e-99 else "p < 1e-99"
         finding = f"where --split plans {_percentages(np.array(planned))} ({chance}). Unless --split is wrong,"
     arms = ", ".join(f"{pilot.arm} {count:,.0f}" for pilot, count in zip(pilots, users, strict=True))
     message = (
@@ -88,26 +79,14 @@ def _users_on_a_common_day(pilots: Sequence[Summary]) -> FloatArray:
     return np.array([np.interp(day, [0, *pilot.calendar_times], [0, *np.cumsum(pilot.arrivals)]) for pilot in pilots])
 
 
-def _p_value(users: FloatArray, plan: FloatArray) -> float:
-    expected = users.sum() * plan / plan.sum()
-    return float(chdtrc(len(users) - 1, ((users - expected) ** 2 / expected).sum()))
-
-
-def _is_near(users: FloatArray, plan: FloatArray) -> bool:
-    return abs(users / users.sum() - plan / plan.sum()).max() <= _NEAR_A_PLAN or _p_value(users, plan) >= _UNPLANNED_P
-
-
-def _round_plans(shares: FloatArray) -> Iterator[FloatArray]:
-    """The plans that could lie behind these shares, as weights: whole multiples of the smallest arm, steps of 5%, and
-    one arm at a round percentage with the rest even.
-    """
-    arms = len(shares)
-    yield np.round(shares / max(shares.min(), 1e-9)).clip(1)
-    yield np.round(20 * shares).clip(0.2)
-    for odd in (shares.argmin(), shares.argmax()):
-        percent = min(_ROUND_PERCENTAGES, key=lambda share: abs(share - 100 * shares[odd]))
-        yield np.where(np.arange(arms) == odd, percent, (100 - percent) / (arms - 1))
-
-
 def _percentages(weights: FloatArray) -> str:
     return "/".join(f"{100 * share:.3g}" for share in weights / weights.sum())
+
+
+def remnant_warning(pilot: Summary, *, is_set_aside: bool) -> Notice:
+    effect = "It does not size the test, which does not wait for it" if is_set_aside else "The test waits for it too"
+    return Notice(
+        "remnant-arm",
+        f"The arm {pilot.arm} has only {pilot.users:,} user(s), as the name of an old arm would. {effect}. Leave it "
+        "out with --exclude-arm, or give its share with --split.",
+    )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import betainc
 
 from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.core.conditions import Conditions
@@ -16,8 +17,11 @@ from abforecast.forecast.arms import predict_arm, series_of, warnings_of
 from abforecast.forecast.history import first_week_users
 from abforecast.forecast.results import ArmFit, Fit, Series
 from abforecast.models.protocol import Curve, Prediction
+from abforecast.traffic.thinning import TYPICAL_OFFSET, TYPICAL_POWER, integral
+from abforecast.traffic.week import WEEK
 
-WEEK = 7
+_EVENNESS = 30.0
+"""Between two totals, the part of the users who had come by some day is a beta variable of this concentration."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +41,7 @@ class Track:
     @property
     def shared_variance(self) -> FloatArray:
         ahead = np.broadcast_to(self.ahead.shared_variance, self.ahead.estimate.shape)
-        return np.concatenate([np.zeros_like(self.observed), ahead])
+        return np.concatenate([np.ones_like(self.observed), ahead])
 
     @property
     def users(self) -> FloatArray:
@@ -47,7 +51,12 @@ class Track:
 
     def reaches(self, target: float) -> FloatArray:
         """The chance of having `target` by day 1, 2, ..."""
-        return np.concatenate([self.observed >= target, reach_probabilities(self.ahead, target - self.pilot_count)])
+        return np.concatenate(
+            [
+                chances_so_far(self.pilot, self.observed, target),
+                reach_probabilities(self.ahead, target - self.pilot_count),
+            ]
+        )
 
 
 def track_of(fit: Fit, arm: ArmFit, observed_days: int, last_day: int, *, triggers: bool) -> Track:
@@ -98,10 +107,33 @@ def users_on(day: int, fit: Fit, arm: ArmFit, levels: Sequence[float]) -> Series
         prediction = predict_arm(fit, arm, np.array([day - pilot.last_day]))
         return series_of(prediction.new_users, levels).plus(pilot.users)
     seen = observed_by_day(pilot, np.cumsum(pilot.arrivals), day)[-1:] if day >= 1 else np.zeros(1)
-    return Series(seen, dict.fromkeys(levels, seen), dict.fromkeys(levels, seen))
+    # Between two totals, the users are known to lie between them.
+    edges, totals = np.append(0.0, pilot.calendar_times), np.append(0.0, np.cumsum(pilot.arrivals))
+    following = min(int(np.searchsorted(edges, day)), len(edges) - 1)
+    if day < 1 or edges[following] - edges[following - 1] <= 1:
+        return Series(seen, dict.fromkeys(levels, seen), dict.fromkeys(levels, seen))
+    return Series(
+        np.interp([day], edges, totals), dict.fromkeys(levels, seen), dict.fromkeys(levels, totals[[following]])
+    )
 
 
 def observed_by_day(pilot: Summary, running: FloatArray | IntArray, days: int) -> FloatArray:
     """A running total with an entry for each of the pilot's times, read at the end of days 1 to `days`."""
     positions = np.searchsorted(pilot.calendar_times, np.arange(1.0, days + 1), side="right")
     return np.concatenate([[0.0], running], dtype=np.float64)[positions]
+
+
+def chances_so_far(pilot: Summary, observed: FloatArray, target: float) -> FloatArray:
+    """The chance of having had `target` by each observed day. Weekly totals show only the week in which it was met."""
+    chances = (observed >= target).astype(np.float64)
+    if pilot.activity is not None or not 0 < target <= pilot.users:
+        return chances
+    edges, totals = np.append(0.0, pilot.calendar_times), np.append(0, np.cumsum(pilot.arrivals))
+    met = int(np.searchsorted(totals, target))
+    days = np.arange(np.floor(edges[met - 1]) + 1, min(np.ceil(edges[met]), len(observed) + 1))
+    if edges[met] - edges[met - 1] > 1 and len(days):
+        first, *between, last = integral(np.array([edges[met - 1], *days, edges[met]]), TYPICAL_POWER, TYPICAL_OFFSET)
+        come = (np.array(between) - first) / (last - first)
+        needed = (target - totals[met - 1]) / (totals[met] - totals[met - 1])
+        chances[days.astype(np.int64) - 1] = 1 - betainc(_EVENNESS * come, _EVENNESS * (1 - come), needed)
+    return chances

@@ -8,7 +8,7 @@ import numpy as np
 from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.duration.power.sizing import Sizing
 from abforecast.duration.power.ztest import Baseline, Numbers
-from abforecast.duration.track import WEEK
+from abforecast.traffic.week import WEEK
 
 _FEWEST_WEEKS_AHEAD, _WEEKS_AHEAD_WITHOUT_A_DAY = 3, 12
 

@@ -1,4 +1,4 @@
-"""Running one model over every arm. An arm that fails is listed, and the others go on."""
+"""Forecasting every arm of a fit. An arm that fails is listed, and the others go on."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -8,16 +8,13 @@ from typing import Any
 import numpy as np
 
 from abforecast.core.arrays import FloatArray
-from abforecast.core.experiment import Intake
 from abforecast.core.limits import MAX_FREQUENCIES, MAX_HORIZON_DAYS
 from abforecast.core.notices import Notice, Skipped
-from abforecast.core.summary import Summary
 from abforecast.errors import CannotForecastError, InputError
-from abforecast.forecast.conditions import without_explained_warnings
 from abforecast.forecast.results import ArmFit, ArmForecast, Fit, Forecast, Series
 from abforecast.forecast.workers import map_arms
 from abforecast.models import get_model
-from abforecast.models.protocol import Curve, Estimate, Prediction, Settings
+from abforecast.models.protocol import Curve, Estimate, Prediction, Settings, predicted
 
 _REASONS_QUOTED = 3
 
@@ -60,33 +57,6 @@ def check_settings(name: str, settings: Settings, *, has_history: bool = False) 
             raise InputError(f"{flag} has no meaning for {name}. Remove it, or give --model auto.")
 
 
-def fit_arms(intake: Intake, name: str, settings: Settings, jobs: int = 1) -> Fit:
-    pilots = [without_explained_warnings(pilot, settings.conditions) for pilot in (*intake.summaries, *intake.unshown)]
-    estimates = map_arms(partial(_estimate, name, settings), pilots, jobs)
-    arms: list[ArmFit] = []
-    unshown: list[ArmFit] = []
-    skipped, unshown_skipped, unfitted = list(intake.skipped), list(intake.unshown_skipped), []
-    for index, (pilot, estimate) in enumerate(zip(pilots, estimates, strict=True)):
-        is_shown = index < len(intake.summaries)
-        if isinstance(estimate, Skipped):
-            unfitted.append(pilot)
-            (skipped if is_shown else unshown_skipped).append(estimate)
-        else:
-            method = estimate.method or get_model(name).description
-            (arms if is_shown else unshown).append(ArmFit(pilot, method, estimate.parameters, estimate.warnings))
-    left = sorted_skipped(skipped, others_left=bool(arms))
-    return Fit(
-        name, settings, tuple(arms), left, intake.reading, tuple(unshown), tuple(unfitted), tuple(unshown_skipped)
-    )
-
-
-def _estimate(name: str, settings: Settings, pilot: Summary) -> Estimate | Skipped:
-    try:
-        return get_model(name).fit(pilot, settings)
-    except CannotForecastError as error:
-        return Skipped(pilot.experiment, pilot.arm, str(error))
-
-
 def can_predict(fit: Fit, arm: ArmFit) -> bool:
     """Whether the arm's parameters are ones that its model could have fitted. A stored fit may have been edited."""
     try:
@@ -100,7 +70,8 @@ def can_predict(fit: Fit, arm: ArmFit) -> bool:
 
 
 def predict_arm(fit: Fit, arm: ArmFit, horizons: FloatArray, frequencies: int = 0) -> Prediction:
-    return get_model(fit.model).predict(arm.pilot, arm.parameters, fit.settings, horizons, frequencies)
+    estimate = Estimate(arm.parameters, forecaster=arm.forecaster)
+    return predicted(get_model(fit.model), arm.pilot, estimate, fit.settings, horizons, frequencies)
 
 
 def warnings_of(arm: ArmFit, prediction: Prediction) -> tuple[Notice, ...]:
@@ -137,6 +108,7 @@ def _forecast_arm(
         "method": arm.method,
         "parameters": arm.parameters,
         "warnings": warnings_of(arm, prediction),
+        "notes": arm.notes,
         "days": arm.pilot.last_day + horizons,
         "new_users": series_of(prediction.new_users, levels),
         "triggers": optional(prediction.triggers),

@@ -1,4 +1,4 @@
-"""From the values of --allocation and --traffic to Conditions, and the warnings that those settle."""
+"""From the values of --allocation and --traffic to Conditions."""
 
 import csv
 import datetime as dt
@@ -6,13 +6,10 @@ import math
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from abforecast.core.conditions import Conditions, Day
 from abforecast.core.limits import MAX_HORIZON_DAYS, MAX_PILOT_DAYS
-from abforecast.core.notices import STOPPED
-from abforecast.core.summary import Summary
 from abforecast.errors import InputError
 from abforecast.options import PathLike
 
@@ -41,24 +38,6 @@ def conditions_from(
                 f"{_LARGEST_FACTOR:,}: 2 is twice as busy, 0.7 is 30% quieter, and 0 is closed."
             )
     return Conditions(in_order(shares), in_order(factors), keep_spikes, keep_heavy_users)
-
-
-def without_explained_warnings(pilot: Summary, conditions: Conditions) -> Summary:
-    """A jump, drop or silence on days that the user has accounted for is no longer a doubt."""
-    if not (conditions.allocation or conditions.traffic) or not any(notice.days for notice in pilot.warnings):
-        return pilot
-    last = max(day for notice in pilot.warnings for day in notice.days)
-    factors = dict(enumerate(conditions.factors(pilot.start, last).tolist(), 1))
-    steps = {day for day in conditions.steps(pilot.start) if day > 1}
-
-    def explains(code: str, day: int) -> bool:
-        if code in ("empty-day", STOPPED):
-            return bool(factors[day] < 1)
-        # A step in the middle of a day shows on two days, and a busy day also shows on the day after it.
-        return factors[day] != 1 or factors.get(day - 1, 1) != 1 or bool(steps & {day - 1, day, day + 1})
-
-    standing = (one for one in pilot.warnings if not (one.days and all(explains(one.code, day) for day in one.days)))
-    return replace(pilot, warnings=tuple(standing))
 
 
 def in_order(values: Mapping[Day, float]) -> tuple[tuple[Day, float], ...]:

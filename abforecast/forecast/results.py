@@ -1,7 +1,7 @@
 """Fits and forecasts: the immutable results that every output format is drawn from."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from abforecast.core.arrays import FloatArray
 from abforecast.core.notices import Notice, Reading, Skipped
 from abforecast.core.summary import Summary
 from abforecast.core.versions import Result
-from abforecast.models.protocol import Settings
+from abforecast.models.population.grouping import UNPLANNED, Planned
+from abforecast.models.protocol import Forecaster, Settings
 
 QUANTITIES = ("new_users", "total_users", "triggers", "returning_triggers", "new_user_triggers")
 
@@ -20,7 +21,13 @@ class ArmFit:
     method: str
     parameters: Mapping[str, float]
     warnings: tuple[Notice, ...]
-    """The model's own; those about the data are the pilot's."""
+    """About the traffic and the model. Those about the data are the pilot's."""
+    notes: tuple[Notice, ...] = ()
+    """Events in the traffic that are too old to move the answer."""
+    forecaster: Forecaster | None = field(default=None, repr=False)
+
+    def of(self, pilot: Summary) -> "ArmFit":
+        return replace(self, pilot=pilot)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +47,8 @@ class Fit(Result):
     """The pilots that this model could not fit, kept for another model."""
     unshown_skipped: tuple[Skipped, ...] = ()
     """The arms that --arm did not choose, and that have no result either."""
+    planned: Planned = UNPLANNED
+    is_of_an_earlier_release: bool = False
 
     @property
     def pilots(self) -> tuple[Summary, ...]:
@@ -89,6 +98,7 @@ class ArmForecast:
     new_user_triggers: Series | None
     new_users_by_frequency: Series | None
     """New users with exactly 1, 2, ... triggers by the last day."""
+    notes: tuple[Notice, ...] = ()
 
     @property
     def experiment(self) -> str | None:

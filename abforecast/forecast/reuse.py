@@ -13,10 +13,15 @@ from abforecast.errors import InputError
 from abforecast.forecast.arms import check_settings, sorted_skipped
 from abforecast.forecast.conditions import in_order
 from abforecast.forecast.results import ArmFit, Fit
+from abforecast.models.population.grouping import Planned
 from abforecast.models.protocol import Settings
 from abforecast.options import ReadOptions
 
 _OPTIONS_FOR_FITS = ("end", "experiment", "arm", "exclude_arm", "metric_column", "memory_limit")
+_FITTED_AGAIN = (
+    "The fit is from an earlier release, so auto was fitted again from its summaries. Its numbers may differ from that "
+    "release's."
+)
 
 
 def narrowed(fit: Fit, options: ReadOptions) -> Fit:
@@ -98,8 +103,13 @@ def merged(stored: Settings, given: Settings) -> Settings:
     )
 
 
-def still_fits(fit: Fit, name: str, settings: Settings) -> bool:
-    """Whether the stored parameters hold. A calibration only sizes intervals, so it leaves them alone."""
+def still_fits(fit: Fit, name: str, settings: Settings, planned: Planned, *, is_whole: bool) -> bool:
+    """Whether the parameters hold. A calibration only sizes intervals, so it leaves them alone.
+
+    Auto fits an experiment's arms together, so its fit holds only while it `is_whole`. From a file it is made again.
+    """
+    if name == "auto" and not (is_whole and planned == fit.planned and all(arm.forecaster for arm in fit.arms)):
+        return False
     return name == fit.model and dataclasses.replace(settings, calibration=fit.settings.calibration) == fit.settings
 
 
@@ -113,4 +123,10 @@ def intake_of(fit: Fit) -> Intake:
     unfitted = {(pilot.experiment, pilot.arm) for pilot in fit.unfitted}
     hidden = {arm.pilot.arm for arm in fit.unshown} | {arm.arm for arm in fit.unshown_skipped}
     skipped = (arm for arm in (*fit.skipped, *fit.unshown_skipped) if (arm.experiment, arm.arm) not in unfitted)
-    return Intake.of(fit.pilots, skipped, fit.reading, lambda arm: arm not in hidden)
+    notes = (_FITTED_AGAIN,) if fit.is_of_an_earlier_release and fit.model == "auto" else ()
+    reading = dataclasses.replace(fit.reading, notes=fit.reading.notes + notes)
+    intake = Intake.of(fit.pilots, skipped, reading, lambda arm: arm not in hidden)
+    # An arm that has been excluded since is no longer a part of what the history is compared with.
+    return dataclasses.replace(
+        intake, experiments=tuple(one.with_history(one.history) if one.history else one for one in intake.experiments)
+    )

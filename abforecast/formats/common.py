@@ -17,6 +17,7 @@ DECIMALS = 6
 
 COUNT = Bounds(float)
 WARNINGS = attribute("warnings", tuple[Notice, ...])
+NOTES = attribute("notes", tuple[Notice, ...], "Events in the traffic that are too old to move the answer.", added=True)
 INPUT_AND_SKIPPED: list[Field[Any]] = [
     Field("input", Reading, lambda result: result.reading, "What was understood of the input."),
     attribute("skipped", tuple[Skipped, ...], "The arms that have no result, and why."),

@@ -8,7 +8,7 @@ from abforecast.core import versions
 from abforecast.duration import targets
 from abforecast.duration.power import Power
 from abforecast.duration.results import ArmDuration, Arrival, Duration, ExperimentDuration
-from abforecast.formats.common import COUNT, INPUT_AND_SKIPPED, PILOT, WARNINGS, counts_of, rounded
+from abforecast.formats.common import COUNT, INPUT_AND_SKIPPED, NOTES, PILOT, WARNINGS, counts_of, rounded
 from abforecast.formats.fields import Bounds, Document, Field, Json, Many, Nullable, attribute, bound_names, flattened
 
 if TYPE_CHECKING:
@@ -160,6 +160,7 @@ _ARM = Document[_Arm](
         ),
         Field("users_by_deadline", Nullable(COUNT), _users_by_deadline),
         Field("warnings", WARNINGS.kind, lambda arm: arm.result.warnings),
+        *Document("", [NOTES]).inline(lambda arm: arm.result),
     ],
     "An arm has no target or day of its own when the target is for all arms together.",
 )

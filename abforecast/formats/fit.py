@@ -1,7 +1,8 @@
 """The fit file: written as plain JSON, and checked in full when read.
 
-Version 2 only adds fields, so a file of version 1 is migrated by giving them their defaults. It has a number of its own
-because release 1.0 would ignore a history, an allocation and auto's later parameters, and so forecast wrongly.
+A later version only adds fields, so an earlier file is migrated by giving them their defaults. Each has a number of its
+own because an earlier release would forecast wrongly from it: release 1.0 would ignore a history and an allocation, and
+release 1.1 would take a population's parameters for one arm's.
 """
 
 import datetime as dt
@@ -18,8 +19,9 @@ from abforecast.core.summary import Activity, Metric, Summary
 from abforecast.core.text import arm_label
 from abforecast.errors import InputError
 from abforecast.forecast.arms import can_predict, check_settings
+from abforecast.forecast.conditions import conditions_from
 from abforecast.forecast.results import ArmFit, Fit
-from abforecast.formats.common import INPUT_AND_SKIPPED, PILOT, WARNINGS
+from abforecast.formats.common import INPUT_AND_SKIPPED, NOTES, PILOT, WARNINGS
 from abforecast.formats.fields import Document, Field, Json, Many, Nullable, attribute, attributes_of
 from abforecast.formats.stored import load_document
 from abforecast.models.protocol import Settings
@@ -77,7 +79,7 @@ _ARM = Document[_Stored](
     "Arm",
     [
         *_NAMES.inline(lambda stored: stored.part.pilot),
-        *_own(attribute("method", str), attribute("parameters", dict[str, float]), WARNINGS),
+        *_own(attribute("method", str), attribute("parameters", dict[str, float]), WARNINGS, NOTES),
         Field("summary", _SUMMARY, lambda stored: stored.at(stored.part.pilot)),
     ],
 )
@@ -149,7 +151,9 @@ def read_fit(path: Path) -> Fit:
 
     def fitted(arms: Sequence[Any]) -> tuple[ArmFit, ...]:
         ordered = sorted(arms, key=lambda arm: (arm.experiment is not None, arm.experiment or ""))
-        return tuple(ArmFit(pilot_of(arm), arm.method, arm.parameters, arm.warnings) for arm in ordered)
+        return tuple(
+            ArmFit(pilot_of(arm), arm.method, arm.parameters, arm.warnings, arm.notes or ()) for arm in ordered
+        )
 
     fit = Fit(
         record.model,
@@ -160,12 +164,15 @@ def read_fit(path: Path) -> Fit:
         unshown=fitted(record.unshown or ()),
         unfitted=tuple(map(pilot_of, record.unfitted or ())),
         unshown_skipped=record.unshown_skipped or (),
+        is_of_an_earlier_release=record.version < versions.FIT.version,
     )
     try:
         check_settings(fit.model, fit.settings)
+        conditions_from(dict(fit.settings.conditions.allocation), dict(fit.settings.conditions.traffic))
     except InputError as error:
         raise InputError(f"{path} has a model or setting that this release cannot use: {error}") from error
-    if not all(can_predict(fit, arm) for arm in (*fit.arms, *fit.unshown)):
+    # Auto is fitted again from the summaries, so its parameters cannot mislead.
+    if fit.model != "auto" and not all(can_predict(fit, arm) for arm in (*fit.arms, *fit.unshown)):
         raise InputError(f"{path} is damaged: its parameters do not suit {fit.model}. Run `fit` again.")
     return fit
 

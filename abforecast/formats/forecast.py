@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from abforecast.core import versions
 from abforecast.forecast.results import ArmForecast, Forecast
-from abforecast.formats.common import COUNT, INPUT_AND_SKIPPED, PILOT, WARNINGS, counts_of, rounded
+from abforecast.formats.common import COUNT, INPUT_AND_SKIPPED, NOTES, PILOT, WARNINGS, counts_of, rounded
 from abforecast.formats.fields import Document, Field, Json, Many, Nullable, PerLevel, attribute, bound_names
 
 if TYPE_CHECKING:
@@ -67,6 +67,7 @@ _ARM = Document[_Arm](
         Field("parameters", dict[str, float], lambda arm: arm.result.parameters),
         Field("pilot", PILOT, lambda arm: arm.result.pilot),
         Field("warnings", WARNINGS.kind, lambda arm: arm.result.warnings),
+        *Document("", [NOTES]).inline(lambda arm: arm.result),
         Field("days", Many(_DAY), _days),
         Field("new_users_by_frequency", Nullable(Many(_FREQUENCY)), _frequencies),
     ],

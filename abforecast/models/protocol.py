@@ -9,6 +9,7 @@ from abforecast.core.calibration import Calibration
 from abforecast.core.conditions import Conditions
 from abforecast.core.notices import Notice
 from abforecast.core.summary import Summary
+from abforecast.traffic.account import Account
 
 Parameters = Mapping[str, float]
 
@@ -24,16 +25,6 @@ class Settings:
     calibration: Calibration | None = None
     """How auto sizes its intervals; None is the shipped default."""
     conditions: Conditions = field(default_factory=Conditions)
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A fit. The parameters are finite, and with the Summary and Settings they determine the forecast."""
-
-    parameters: Parameters
-    warnings: tuple[Notice, ...] = ()
-    method: str | None = None
-    """How this arm was fitted, where the data decides it. None is the model's description."""
 
 
 class Spread(Protocol):
@@ -69,6 +60,26 @@ class Prediction:
     warnings: tuple[Notice, ...] = ()
 
 
+class Forecaster(Protocol):
+    """A fit that is more than its parameters. It is never stored, since fitting again is quick."""
+
+    def predict(self, settings: Settings, horizons: FloatArray, frequencies: int) -> Prediction:
+        """`settings` may differ from the fit's in the calibration, and on the days after the pilot."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A fit. The parameters are finite, and with the Summary and Settings they determine the forecast."""
+
+    parameters: Parameters
+    warnings: tuple[Notice, ...] = ()
+    method: str | None = None
+    """How this arm was fitted, where the data decides it. None is the model's description."""
+    forecaster: Forecaster | None = None
+    account: Account | None = None
+    """What happened to these users' traffic, if the model allows for that."""
+
+
 class Model(Protocol):
     @property
     def description(self) -> str:
@@ -84,3 +95,11 @@ class Model(Protocol):
         self, summary: Summary, parameters: Parameters, settings: Settings, horizons: FloatArray, frequencies: int
     ) -> Prediction:
         """Forecast `horizons` days past the pilot: ascending, positive, and not always whole."""
+
+
+def predicted(
+    model: Model, summary: Summary, estimate: Estimate, settings: Settings, horizons: FloatArray, frequencies: int = 0
+) -> Prediction:
+    if estimate.forecaster is not None:
+        return estimate.forecaster.predict(settings, horizons, frequencies)
+    return model.predict(summary, estimate.parameters, settings, horizons, frequencies)

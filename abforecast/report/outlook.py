@@ -74,18 +74,22 @@ def duration_outlooks(fit: Fit, duration: Duration, experiments: Sequence[Experi
         if duration.target.kind == targets.TOTAL_USERS:
             outlooks = [_summed(outlooks, arm_label(experiment.experiment, "all arms"))]
         label = "last day to enrol" if duration.observation_days else "deadline"
+        targets_of = {arm.pilot.arm: arm.target for arm in experiment.arms}
         marked = [
-            dataclasses.replace(
-                outlook, target=arm.target or duration.target.count, deadline=closing_day, deadline_label=label
+            dataclasses.replace(outlook, target=target, deadline=closing_day, deadline_label=label)
+            for outlook, arm in zip(outlooks, forecast.arms, strict=False)
+            if (
+                target := duration.target.count
+                if len(outlooks) == 1 and not duration.target.power
+                else targets_of[arm.arm]
             )
-            for outlook, arm in zip(outlooks, experiment.arms, strict=False)
         ]
         yield from sorted(marked, key=lambda outlook: outlook.series.estimate[-1] / (outlook.target or 1))
 
 
 def count_outlooks(duration: Duration) -> int:
     shared_target = duration.target.kind == targets.TOTAL_USERS
-    return sum(1 if shared_target else len(experiment.arms) for experiment in duration.experiments)
+    return sum(1 if shared_target else sum(arm.target is not None for arm in one.arms) for one in duration.experiments)
 
 
 def _days_to_draw(experiment: ExperimentDuration) -> int:

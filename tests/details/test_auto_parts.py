@@ -2,6 +2,10 @@
 
 import numpy as np
 import pytest
+from abforecast.models.auto.admission import Admission
+from abforecast.models.auto.steady import SteadyArrivals, SteadyLog
+from abforecast.models.auto.upsets import Upsets
+from abforecast.models.auto.upsets.heavy_users import find_freaks
 from scipy import integrate, special, stats
 
 from abforecast.core.calibration import Widths
@@ -9,17 +13,13 @@ from abforecast.core.conditions import Conditions
 from abforecast.models.auto import Auto
 from abforecast.models.auto import decay as decays
 from abforecast.models.auto.active_days import active_days_candidates, burstiness, pairs_by_lag
-from abforecast.models.auto.admission import Admission
 from abforecast.models.auto.arrivals import arrivals_estimator, coverage_of, expected_arrivals
 from abforecast.models.auto.decay import Candidates, Decay, blend, fade, posterior_decay
 from abforecast.models.auto.design import Design, Prior
 from abforecast.models.auto.gaps import life_table
 from abforecast.models.auto.paths import part_variances, paths_of
 from abforecast.models.auto.spread import DEGREES_OF_FREEDOM, ErrorTerms, LogSpread, count_noise, error_terms
-from abforecast.models.auto.steady import SteadyArrivals, SteadyLog
 from abforecast.models.auto.triggers import _levelled, churn, first_visit_triggers, frequency_shares, steady_triggers
-from abforecast.models.auto.upsets import Upsets
-from abforecast.models.auto.upsets.heavy_users import find_freaks
 from abforecast.models.protocol import Settings
 from tests.pilots import arrivals_of, histogram_of, summary_of
 

@@ -5,13 +5,13 @@ from unittest import mock
 
 import numpy as np
 import pytest
-
-from abforecast.core.conditions import Conditions
-from abforecast.models.auto.arrivals import _clock_at, _traffic_clock, _weekend_hypotheses
 from abforecast.models.auto.rhythm import _trend, filled_in, rhythm_of
 from abforecast.models.auto.steady import SteadyArrivals
 from abforecast.models.auto.upsets import Upsets
 from abforecast.models.auto.upsets.evidence import evidence_of_arrivals
+
+from abforecast.core.conditions import Conditions
+from abforecast.models.auto.arrivals import _clock_at, _traffic_clock, _weekend_hypotheses
 from tests.pilots import arrivals_of
 
 MONDAY = dt.date(2024, 3, 4)

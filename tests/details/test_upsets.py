@@ -5,9 +5,6 @@ from math import log
 
 import numpy as np
 import pytest
-from scipy import stats
-
-from abforecast.core.conditions import Conditions
 from abforecast.models.auto.steady import SteadyArrivals
 from abforecast.models.auto.upsets import Upsets
 from abforecast.models.auto.upsets.detection import _one_off_users, _spikes, detect
@@ -25,6 +22,9 @@ from abforecast.models.auto.upsets.events import (
 )
 from abforecast.models.auto.upsets.evidence import Evidence, _typical_fall, evidence_of_arrivals, evidence_of_log
 from abforecast.models.auto.upsets.heavy_users import find_freaks
+from scipy import stats
+
+from abforecast.core.conditions import Conditions
 from tests.details.test_auto_parts import COIN_TOSSES, steady
 from tests.pilots import arrivals_of, summary_of
 

@@ -3,6 +3,7 @@ import datetime as dt
 
 import numpy as np
 import pytest
+from abforecast.models.history.level import window_errors
 
 from abforecast.core.history import DailyCounts, is_consistent_history
 from abforecast.errors import CannotForecastError
@@ -10,7 +11,6 @@ from abforecast.ingest.history.arms import beside_pilots
 from abforecast.models import MODELS
 from abforecast.models.auto import Auto
 from abforecast.models.history.design import LevelDesign
-from abforecast.models.history.level import window_errors
 from abforecast.models.protocol import Settings
 from tests.history.populations import LAUNCH, RATES, codes, forecast, history_of, pilot_with, triggers, users_within
 from tests.pilots import arrivals_of, summary_of

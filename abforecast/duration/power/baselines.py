@@ -14,22 +14,23 @@ from numpy.typing import NDArray
 
 from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.core.history import HistoryMetric
+from abforecast.core.pooling import pool
 from abforecast.core.summary import Metric, Summary
 from abforecast.duration.joint import Draws
 from abforecast.duration.power.ztest import Baseline, Numbers
-from abforecast.duration.track import WEEK, Track, last_week, observed_by_day
+from abforecast.duration.track import Track, last_week, observed_by_day
 from abforecast.errors import CannotForecastError
 from abforecast.forecast.results import Fit
 from abforecast.models import get_model
-from abforecast.models.protocol import Curve
+from abforecast.models.population.arms import shrunk
+from abforecast.models.protocol import Curve, predicted
+from abforecast.traffic.week import WEEK
 
 CONVERTERS, HISTORY, PILOT, HELD = "converters", "history", "pilot", "held"
 """How a baseline is carried forward."""
 
 _THINNED_ERROR = 0.8
 """auto widens its sampling error for users, who come in crowds. Converters are a thin sample of them, and vary less."""
-_HALF_BELIEVED = 2.0
-"""A difference between the arms' rates of this many standard errors is taken to be half real."""
 # On real logs, half of the trend so far was a safer guess than all of it or none.
 _TREND_KEPT, _STEEPEST_TREND = 0.5, 0.5
 _VARIATION_ERROR = 0.12
@@ -71,8 +72,8 @@ class _Rate:
     now: Baseline
     by_day: Baseline
     converters: float
-    ahead: Sequence[Curve | None]
-    """Every arm's further converters; None for an arm that has had none."""
+    ahead: Sequence[tuple[Curve, Sequence[int]]]
+    """The further converters of each group of arms that was forecast as one."""
     part: FloatArray
     """On each day ahead, the part of those that the measured arms gain."""
     own_error: float
@@ -83,12 +84,12 @@ class _Rate:
         # Converters are among the users, so they share that part of the users' own error.
         overlap = float(np.clip(self.now.mean, 0.0, 1.0))
         converters: FloatArray | float = self.converters
-        for curve, noise in zip(self.ahead, drawn.noise, strict=True):
-            if curve is not None:
-                own = np.sqrt(overlap) * noise + np.sqrt(1 - overlap) * drawn.draws.noise()
-                converters = converters + self.part[drawn.points] * drawn.draws.of(
-                    curve, self.own_error * own, drawn.points
-                )
+        for curve, arms in self.ahead:
+            noise = np.sum([drawn.noise[arm] for arm in arms], axis=0) / np.sqrt(len(arms))
+            own = np.sqrt(overlap) * noise + np.sqrt(1 - overlap) * drawn.draws.noise()
+            converters = converters + self.part[drawn.points] * drawn.draws.of(
+                curve, self.own_error * own, drawn.points
+            )
         return Baseline(converters / np.maximum(drawn.users, 1.0))
 
 
@@ -139,11 +140,13 @@ def _converters_seen(tracks: Sequence[Track]) -> FloatArray:
 
 def _growing_rate(fit: Fit, tracks: Sequence[Track], every_arm: Sequence[Track]) -> _Rate:
     users, seen = np.sum([track.users for track in tracks], axis=0), _converters_seen(tracks)
+    converting = {arm: pilot for arm, pilot in enumerate(map(_converters_of, every_arm)) if pilot is not None}
+    groups = [list(converting)] if fit.model == "auto" else [[arm] for arm in converting]
     ahead = [
-        None if pilot is None else _converters_ahead(fit, pilot, len(seen), len(users))
-        for pilot in map(_converters_of, every_arm)
+        (_converters_ahead(fit, pool([converting[arm] for arm in arms]), len(seen), len(users)), arms)
+        for arms in groups
     ]
-    gains = np.sum([curve.estimate for curve in ahead if curve is not None], axis=0)
+    gains = np.sum([curve.estimate for curve, _ in ahead], axis=0)
     is_auto_alone = fit.model == "auto" and tracks[0].pilot.history is None
     if len(seen):
         so_far, share = float(seen[-1]), _share_of_converters(tracks, every_arm)
@@ -200,9 +203,8 @@ def _share_of_converters(tracks: Sequence[Track], every_arm: Sequence[Track]) ->
     users, all_users = (sum(track.pilot.users for track in arms) for arms in (tracks, every_arm))
     converters, all_converters = (float(_converters_seen(arms)[-1]) for arms in (tracks, every_arm))
     expected = users / all_users
-    gap = converters / all_converters - expected
     variance = expected * (1 - expected) * (1 - all_converters / all_users) / all_converters
-    return expected + gap**3 / (gap**2 + _HALF_BELIEVED**2 * variance) if gap else expected
+    return float(shrunk(converters / all_converters, expected, variance))
 
 
 def _converters_ahead(fit: Fit, converters: Summary, observed_days: int, last_day: int) -> Curve:
@@ -210,7 +212,7 @@ def _converters_ahead(fit: Fit, converters: Summary, observed_days: int, last_da
     model, settings = get_model(fit.model), dataclasses.replace(fit.settings, fixed={})
     horizons = np.arange(observed_days + 1.0, last_day + 1) - converters.last_day
     try:
-        return model.predict(converters, model.fit(converters, settings).parameters, settings, horizons, 0).new_users
+        return predicted(model, converters, model.fit(converters, settings), settings, horizons).new_users
     except CannotForecastError as error:
         raise CannotForecastError(f"The users who convert cannot be forecast. {error}") from error
 

@@ -14,6 +14,7 @@ from abforecast.duration.power import Power
 from abforecast.duration.power.ztest import Baseline, ZTest
 from abforecast.duration.targets import LARGEST_TARGET
 from abforecast.errors import CannotForecastError, InputError
+from abforecast.models.population.arms import control_among
 
 # An even split strays this many standard deviations once in a thousand experiments.
 _UNEVEN_SPLIT_DEVIATIONS = 3.29
@@ -124,12 +125,10 @@ def _whole_users(users: float) -> int:
 
 def _find_control(power: Power, pilots: Sequence[Summary]) -> tuple[int, bool]:
     names = [pilot.arm or "" for pilot in pilots]
-    if power.control is not None:
-        if power.control not in names:
-            raise CannotForecastError(f"No arm is named {power.control}. Give --control one of: {', '.join(names)}.")
-        return names.index(power.control), True
-    folded = [name.casefold() for name in names]
-    return (folded.index("control"), True) if "control" in folded else (0, False)
+    if power.control is not None and power.control not in names:
+        raise CannotForecastError(f"No arm is named {power.control}. Give --control one of: {', '.join(names)}.")
+    control = control_among(pilots, power.control)
+    return control or 0, control is not None
 
 
 def _split_ratio(control_users: int, arm_users: int) -> float:

@@ -20,6 +20,7 @@ from abforecast.ingest.sql.engine import Engine, Progress, UnreadableError
 from abforecast.ingest.values import zones
 from abforecast.ingest.values.rows import Rows
 from abforecast.options import ReadOptions, part_of
+from abforecast.traffic.notices import warnings_about
 
 
 class _Stages:
@@ -61,6 +62,7 @@ def inspect_input(sources: Sequence[object], options: ReadOptions, progress: Pro
     else:
         reading = intake.reading
         warnings = tuple(notice for summary in intake.summaries for notice in summary.warnings)
+        warnings += tuple(notice for one in intake.experiments for notice in warnings_about(one.arms))
         if not intake.summaries:
             refusal = intake.skipped[0].reason if intake.skipped else "No arm has any users. Check the export."
             warnings = _findings(stages).warnings

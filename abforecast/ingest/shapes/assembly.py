@@ -8,7 +8,6 @@ import numpy as np
 
 from abforecast.core.notices import Notice
 from abforecast.core.summary import Activity, Histogram, Summary
-from abforecast.ingest.pilot import steadiness
 from abforecast.ingest.pilot.returns import Repeats, as_first_exposures
 from abforecast.ingest.pilot.windows import Window
 from abforecast.ingest.shapes.metric import with_metric
@@ -58,15 +57,11 @@ def assemble(
     if crossers:
         shared.append(two_arms(crossers, users, switches, window, dated))
     shared += similar_arms(cohort.slots[slot] for slot in activities)
-    shared += steadiness.empty_days(everyone, window, dated) + steadiness.stop(everyone, window)
-    whole_days = [day for day, number in enumerate(everyone, 1) if number and (day > 1 or window.first_day_share == 1)]
-    levels = [everyone[day - 1] for day in whole_days]
-    shared += steadiness.changes(levels, whole_days, window, dated, arrivals_only=bool(first_exposures))
 
     times = np.arange(window.days, dtype=np.float64) + window.first_day_share
     summaries = {}
     for slot, activity in activities.items():
-        new, active = daily[slot]
+        new, _ = daily[slot]
         summaries[slot] = Summary(
             times=times,
             arrivals=np.array(new, dtype=np.int64),
@@ -76,7 +71,7 @@ def assemble(
             start=window.start,
             first_day_share=window.first_day_share,
             may_be_one_off_users=may_be_one_off_users,
-            warnings=(*shared, *steadiness.arm_gaps(active, everyone, window, dated)),
+            warnings=tuple(shared),
         )
     summaries = summaries if metric is None else with_metric(summaries, metric)
     return Counts(window, {summary.arm: summary for summary in summaries.values()}, why_missing, crossers)

@@ -17,8 +17,8 @@ from abforecast.ingest.values import times, zones
 from abforecast.ingest.values.faults import Fault
 from abforecast.ingest.values.rows import Rows
 from abforecast.ingest.values.survey import Cells, Survey
+from abforecast.traffic.week import WEEK
 
-WEEK = 7
 _SAYS_END = re.compile(
     r"(^|[\s_.-]|week|wochen)(end(s|e|ing|ed)?|to|until|through|bis|fin|hasta)($|[\s_-]|date)", re.IGNORECASE
 )

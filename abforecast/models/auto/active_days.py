@@ -15,7 +15,7 @@ from scipy.special import betainc, betaln, gammaln
 from abforecast.core.arrays import FloatArray
 from abforecast.models.auto.decay import Candidates, Decay, averaged_decay
 from abforecast.models.auto.design import Design
-from abforecast.models.auto.steady import SteadyLog
+from abforecast.traffic.steady import SteadyLog
 
 # A few imagined return visits keep a small pilot from looking bursty by chance.
 _PSEUDO_RETURNS = 5.0

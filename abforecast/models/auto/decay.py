@@ -6,14 +6,15 @@ steady stream of one-off users, who never thin out, may come on top.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import exprel
 
 from abforecast.core.arrays import FloatArray
+from abforecast.core.fade import fade
 from abforecast.models.auto.design import Prior
+from abforecast.traffic.thinning import integral
 
 # Curves are averaged through their fall over this many pilot lengths ahead.
 _REFERENCE_PILOTS = 3
@@ -38,14 +39,6 @@ class Decay:
     scale: float
     exponent: float
 
-    def __post_init__(self) -> None:
-        if self.rate < 0 or not 0 <= self.steady <= 1 or self.scale <= 0 or self.exponent < 0:
-            raise ValueError(f"{self} is out of range.")
-
-    @classmethod
-    def of(cls, parameters: Mapping[str, float]) -> "Decay":
-        return cls(*(parameters[name] for name in _PARAMETERS))
-
     def parameters(self) -> dict[str, float]:
         return dict(zip(_PARAMETERS, (self.rate, self.steady, self.scale, self.exponent), strict=True))
 
@@ -69,19 +62,6 @@ class Candidates:
 
 Estimator = Callable[[FloatArray, FloatArray], Candidates]
 """Takes columns of alpha and of b."""
-
-
-def integral(days: FloatArray, exponent: FloatArray | float, scale: FloatArray | float) -> FloatArray:
-    """Of (1 + t/scale)**-exponent, from 0 to `days`."""
-    span = np.log1p(days / scale)
-    area: FloatArray = scale * span * exprel((1 - exponent) * span)
-    return area
-
-
-def fade(value: float, low: float, high: float) -> float:
-    """0 up to `low`, 1 from `high` on, and smooth between: what auto uses wherever a threshold would be a cliff."""
-    position = min(max((value - low) / (high - low), 0.0), 1.0)
-    return position**2 * (3 - 2 * position)
 
 
 def averaged_decay(usual: Estimator, with_stream: Estimator, pilot_days: float, prior: Prior, odds: float) -> Decay:

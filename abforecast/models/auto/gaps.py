@@ -13,8 +13,9 @@ import numpy as np
 from abforecast.core.arrays import FloatArray
 from abforecast.models.auto.decay import Candidates, Decay, averaged_decay
 from abforecast.models.auto.design import Design
-from abforecast.models.auto.rhythm import PSEUDO_USERS, recency_weights
-from abforecast.models.auto.steady import SteadyLog
+from abforecast.traffic.level import PSEUDO_USERS
+from abforecast.traffic.steady import SteadyLog
+from abforecast.traffic.week import recency_weights
 
 # With a stream, this share of the users who have no earlier visit in the whole pilot never had one.
 _STREAM_SHARE = 0.9

@@ -1,6 +1,6 @@
 """Auto's predictive distribution: Student's t on log(1 + count), around the estimate.
 
-    variance = growth * (sampling**2 * poisson + drift**2 * shortness) + unsteadiness**2 * variation**2 + upsets
+    variance = growth * (sampling**2 * poisson + drift**2 * shortness) + unsteadiness**2 * variation**2 + doubt
 
 where growth = (1 + h/21) / 2 at h days ahead, and shortness = 7 / min(D, 10) after a pilot of D days.
 """
@@ -30,15 +30,15 @@ class ErrorTerms:
     sampling: FloatArray
     unsteadiness: FloatArray
     drift: FloatArray
-    upsets: FloatArray
-    """From doubt about a ramp-up or a spike in the pilot. No calibration scales it."""
+    doubt: FloatArray
+    """About a ramp-up or a spike in the pilot, or about whether its arrivals fall at all. No calibration scales it."""
 
     def variance(self, widths: Widths) -> FloatArray:
         return widths.sampling**2 * self.sampling + self.shared(widths)
 
     def shared(self, widths: Widths) -> FloatArray:
         """The part that another arm of the same experiment has too."""
-        return widths.unsteadiness**2 * self.unsteadiness + widths.drift**2 * self.drift + self.upsets
+        return widths.unsteadiness**2 * self.unsteadiness + widths.drift**2 * self.drift + self.doubt
 
 
 def is_log(summary: Summary) -> bool:
@@ -47,7 +47,13 @@ def is_log(summary: Summary) -> bool:
 
 
 def error_terms(
-    horizons: FloatArray, pilot_days: float, poisson: FloatArray, variation: float, upsets: float, *, wary: bool
+    horizons: FloatArray,
+    pilot_days: float,
+    poisson: FloatArray,
+    variation: float,
+    doubt: FloatArray | float,
+    *,
+    wary: bool,
 ) -> ErrorTerms:
     """`wary` widens a pilot of under a week further, since the days it lacks bear most on the new users of a log."""
     growth = (1 + horizons / _USUAL_HORIZON) / 2
@@ -55,7 +61,7 @@ def error_terms(
     if wary and shortness > 1:
         shortness **= _SHORT_PILOT_POWER
     always = np.ones_like(horizons)
-    return ErrorTerms(growth * poisson, always * variation**2, growth * shortness, always * upsets)
+    return ErrorTerms(growth * poisson, always * variation**2, growth * shortness, always * doubt)
 
 
 def count_noise(expected: FloatArray, clump: float = 1.0) -> FloatArray:

@@ -5,7 +5,7 @@ import numpy as np
 from abforecast.core.arrays import FloatArray
 from abforecast.core.summary import Activity, Histogram
 from abforecast.models.auto.active_days import burstiness, pairs_by_lag
-from abforecast.models.auto.steady import SteadyLog
+from abforecast.traffic.steady import SteadyLog
 
 _FASTEST_CHURN = 2.0
 _CUTS = np.geomspace(20, 1e-4, 60)
@@ -16,14 +16,14 @@ _SURE_SPIKE = 2.0
 _TINY = 1e-12
 
 
-def steady_triggers(log: SteadyLog) -> tuple[FloatArray, float]:
-    """Each day's triggers without those of spikes and freak ids, and their clump size.
+def steady_triggers(log: SteadyLog, freak: float) -> tuple[FloatArray, float]:
+    """Each day's triggers without those of spikes and the `freak` ids' excess, and their clump size.
 
     The clump size is the number of triggers on the user-day that a random trigger belongs to.
     """
     counts, visits = log.activity.triggers_per_day.astype(np.float64), log.activity.user_days_by_count
     sizes, everyone = visits.values.astype(np.float64), log.active + log.spike_users
-    if freak := log.upsets.freak_triggers:
+    if freak:
         # The histograms do not say when a freak id was active. The days with most triggers per user give it away.
         counts = _levelled(counts / np.maximum(everyone, _TINY), everyone, freak) * everyone
         sizes = _levelled(sizes, visits.counts.astype(np.float64), freak)

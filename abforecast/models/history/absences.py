@@ -11,8 +11,10 @@ import numpy as np
 
 from abforecast.core.arrays import FloatArray
 from abforecast.core.history import DailyCounts
-from abforecast.models.history.design import LevelDesign
-from abforecast.models.history.level import WEEK, Level, level_of, weekday_pattern
+from abforecast.traffic.history import active_users, exposure_of
+from abforecast.traffic.level import Level, Memory, history_level, weekday_pattern
+from abforecast.traffic.thinning import TYPICAL_POWER
+from abforecast.traffic.week import WEEK
 
 _LONGEST_FOLLOWED_GAP = 28
 _PROJECTED_DAYS = 12 * WEEK
@@ -20,8 +22,6 @@ _PROJECTED_DAYS = 12 * WEEK
 _RETURNS_FOR_A_WEEKDAY = 20.0
 """A weekday's own rate for a gap counts half when it rests on this many returns."""
 _LONGEST_AGE = 20_000
-_TYPICAL_POWER = 0.35
-"""Without ids, the share of a day's users who were absent for k days is taken to be (1 + k) to minus this power."""
 _TINY = 1e-9
 
 
@@ -32,7 +32,6 @@ class Absences:
     shares: FloatArray
     """The share of an average day's users who were absent for 0, 1, 2, ... days."""
     fresh: Level
-    history_days: int
 
     @property
     def followed_gap(self) -> int:
@@ -64,22 +63,22 @@ def absent_users(counts: DailyCounts, longest: int) -> FloatArray:
     return counts.users[:, None].astype(np.float64) - np.cumsum(returned[:, :-1], axis=1)
 
 
-def absences_of(counts: DailyCounts, factors: FloatArray, design: LevelDesign) -> tuple[Absences, FloatArray]:
-    """The projection, and the history's fresh users on each day. `factors` are known traffic, 0 for a hole."""
-    days = counts.days
+def absences_of(counts: DailyCounts, stated: tuple[float, ...], memory: Memory) -> tuple[Absences, FloatArray]:
+    """The projection, and the history's fresh users on each day, given each day's `stated` traffic factor."""
+    days, factors = counts.days, exposure_of(counts, stated)
     if counts.returns is None:
-        return _without_ids(counts, factors, design)
+        return _without_ids(*active_users(counts, stated))
     gap = min(_LONGEST_FOLLOWED_GAP, days // 2)
     absent = absent_users(counts, max(gap, min(days - 2 * WEEK, 3 * days // 4), min(days - 3, WEEK)))
     shares = _shares(absent, factors)
     # The first days cannot see far enough back, so the usual shares stand in for what they miss.
     seen = np.minimum(np.arange(days)[:, None], np.arange(gap + 1))
     rows = np.take_along_axis(absent, seen, axis=1) * shares[: gap + 1] / shares[seen]
-    fresh = level_of(rows[:, gap], factors, design)
+    fresh = history_level(rows[:, gap], factors, memory)
     returning = np.maximum(absent[:, 0] - rows[:, gap], 0.0)
     exposure = factors * np.resize(weekday_pattern(returning, factors), days)
     ahead = _project(absent[:, : gap + 1], exposure, factors, fresh)
-    return Absences(np.vstack([rows, ahead]), shares, fresh, days), rows[:, gap]
+    return Absences(np.vstack([rows, ahead]), shares, fresh), rows[:, gap]
 
 
 def _shares(absent: FloatArray, factors: FloatArray) -> FloatArray:
@@ -138,26 +137,8 @@ def _return_rates(returned: FloatArray, waiting: FloatArray, exposure: FloatArra
     return rates
 
 
-def _without_ids(counts: DailyCounts, factors: FloatArray, design: LevelDesign) -> tuple[Absences, FloatArray]:
-    """First visits that thin out from the first day are an earlier test's arrivals, and show the curve."""
-    users = counts.users.astype(np.float64)
-    days = np.arange(len(users), dtype=np.float64)
-    power = _thinning_power(users, factors) if counts.first_visits_only else 0.0
-    active = users * (1 + days) ** power
-    level = level_of(active, factors, design)
-    rows = np.append(active, level.on(len(users) + np.arange(float(_PROJECTED_DAYS))))
-    shares = np.maximum(np.arange(1.0, _LONGEST_AGE) ** -(power or _TYPICAL_POWER), _TINY)
-    return Absences(rows[:, None], shares, level, len(users)), active
-
-
-def _thinning_power(users: FloatArray, factors: FloatArray) -> float:
-    """The power of the day at which counts fall from the start, or 0 unless they fall as a test's arrivals do."""
-    exposure = factors * np.resize(weekday_pattern(users, factors), len(users))
-    is_open = exposure > 0.3
-    if is_open.sum() < WEEK - 2:
-        return 0.0
-    log_days, logs = np.log(np.flatnonzero(is_open) + 1.0), np.log((users[is_open] + 0.5) / exposure[is_open])
-    power = -float(np.polyfit(log_days, logs, 1)[0])
-    # Traffic that merely declines does not fall fastest in its first days.
-    early_power = -float(np.polyfit(log_days[:WEEK], logs[:WEEK], 1)[0])
-    return min(power, 3.0) if min(power, early_power) > 0.1 else 0.0
+def _without_ids(active: FloatArray, level: Level, power: float) -> tuple[Absences, FloatArray]:
+    """The share of a day's users who were absent for k days is taken to be (1 + k) to minus the `power`."""
+    rows = np.append(active, level.on(len(active) + np.arange(float(_PROJECTED_DAYS))))
+    shares = np.maximum(np.arange(1.0, _LONGEST_AGE) ** -(power or TYPICAL_POWER), _TINY)
+    return Absences(rows[:, None], shares, level), active

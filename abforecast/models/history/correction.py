@@ -1,4 +1,4 @@
-"""What a fit learns from setting the pilot beside the history, and how that is kept among its parameters."""
+"""What a fit learns from setting the pilot beside the history."""
 
 import math
 from collections.abc import Mapping
@@ -6,20 +6,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from abforecast.core.conditions import Conditions
+from abforecast.core.arrays import FloatArray
+from abforecast.core.conditions import Conditions, shares_by_day
 from abforecast.core.summary import Summary
-from abforecast.models.auto.upsets import Upsets
-from abforecast.models.history import ramps
-from abforecast.models.history.design import MatchDesign
-from abforecast.models.history.level import WEEK
+from abforecast.models.history.design import HistoryDesign, MatchDesign
 from abforecast.models.history.match import Match, match_triggers, match_users, pilot_lengths
-from abforecast.models.history.precedent import Precedent
-from abforecast.models.history.trust import Faults
+from abforecast.models.history.precedent import Precedent, precedent_of
+from abforecast.models.history.trust import Faults, faults_of
+from abforecast.traffic.account import Account
+from abforecast.traffic.week import WEEK
 
 REFERENCE_DAYS = 21
 _ARRIVALS_ALONE = 2.0
 """Multiplies the variance of a forecast from a pilot without ids."""
-_PREFIX, _TRIGGER_PREFIX, _STEP_PREFIX = "history_", "history_trigger_", "history_share_from_day_"
 
 
 @dataclass(frozen=True)
@@ -32,125 +31,87 @@ class Scaling:
     error: float
     """What the history's faults and its mismatch add to the error of the log."""
 
-    def __post_init__(self) -> None:
-        if not 0 <= self.weight <= 1 or not 0 <= self.scale < 1e20 or not 0 <= self.error < 100:
-            raise ValueError(f"{self} is out of range.")
 
+@dataclass(frozen=True, eq=False)
+class HistoryCurve:
+    """The history's forecast, as the pilot corrects it."""
 
-@dataclass(frozen=True)
-class Correction:
+    pilot: Summary
+    design: HistoryDesign
+    precedent: Precedent
+    ramp: Mapping[int, float]
+    """The share let in from each day on, in a ramp-up that nobody stated."""
+    match: Match
+    faults: Faults
     users: Scaling
     triggers: Scaling | None
-    return_odds: float
-    steps: Mapping[int, float]
-    """Of a ramp-up that nobody stated."""
 
-    def __post_init__(self) -> None:
-        if self.return_odds <= 0 or min((*self.steps, *self.steps.values()), default=1) <= 0:
-            raise ValueError(f"{self} is out of range.")
-
-    @classmethod
-    def of(cls, parameters: Mapping[str, float]) -> "Correction | None":
-        """None for a fit that did not use a history."""
-
-        def scaling(prefix: str) -> Scaling | None:
-            if f"{prefix}weight" not in parameters:
-                return None
-            return Scaling(*(parameters[f"{prefix}{name}"] for name in ("weight", "scale", "error")))
-
-        if (users := scaling(_PREFIX)) is None:
-            return None
-        steps = {int(key[len(_STEP_PREFIX) :]): v for key, v in parameters.items() if key.startswith(_STEP_PREFIX)}
-        return cls(users, scaling(_TRIGGER_PREFIX), parameters["history_return_odds"], steps)
+    def shares(self, conditions: Conditions, days: int) -> FloatArray:
+        return shares_by_day({**self.ramp, **conditions.steps(self.pilot.start)}, days)
 
     def parameters(self) -> dict[str, float]:
-        named = {f"{_PREFIX}{name}": value for name, value in vars(self.users).items()}
-        named["history_return_odds"] = self.return_odds
+        named = {f"history_{name}": value for name, value in vars(self.users).items()}
+        named["history_return_odds"] = self.match.return_odds
         if self.triggers is not None:
-            named |= {f"{_TRIGGER_PREFIX}{name}": value for name, value in vars(self.triggers).items()}
-        return named | {f"{_STEP_PREFIX}{day}": share for day, share in self.steps.items()}
+            named |= {f"history_trigger_{name}": value for name, value in vars(self.triggers).items()}
+        return named | {f"history_share_from_day_{day}": share for day, share in self.ramp.items()}
+
+    @property
+    def method(self) -> str:
+        counts = self.precedent.history.counts
+        given = "the weekdays and level" if counts.returns is None else "the curve, weekdays and level"
+        source = f"{given} of {counts.days:,} days of history"
+        if not self.pilot.days:
+            return source
+        if self.faults.unrelated == 1:
+            return f"mostly the pilot's own decay curve, with a little of {source}"
+        return f"{source}, {'corrected by' if self.match.same > 0.5 else 'scaled to'} the pilot"
+
+    def weighed(self, doubt: float, gap: float) -> "HistoryCurve":
+        """Share the weight between the history's forecast and the pilot's own, by their precisions.
+
+        `doubt` is the variance that upsets add to the pilot's, and `gap` the log of the one over the other. A wide gap
+        means that one of them misleads: the pilot's if the history has the experiment's users, or else the history's.
+        """
+        pilot, same, design = self.pilot, self.match.same, self.design.match
+        shortness = (WEEK / pilot.days) ** 1.5 * (1 if pilot.activity is not None else _ARRIVALS_ALONE)
+        noise = 2 * pilot.arm_share / pilot.users + doubt
+        # A few days cannot tell a wider history from an unrelated one.
+        unrelated = self.faults.unrelated + (1 - same) * design.unproven_error**2 * max(WEEK / pilot.days - 1, 0)
+
+        def shared(scaling: Scaling, pilot_error: float, misleading: float) -> Scaling:
+            of_pilot = pilot_error**2 * shortness + noise + same**2 * misleading
+            of_history = design.history_error**2 + scaling.error**2 + unrelated + (1 - same) ** 2 * misleading
+            return replace(scaling, weight=of_pilot / (of_pilot + of_history))
+
+        return replace(
+            self,
+            users=shared(self.users, design.pilot_error, design.gap_error * gap**4),
+            triggers=self.triggers and shared(self.triggers, design.pilot_trigger_error, 0.0),
+        )
 
 
-def best_match(
-    precedent: Precedent, pilot: Summary, conditions: Conditions, upsets: Upsets, design: MatchDesign
-) -> tuple[Match, dict[int, float]]:
-    """The pilot against the history, under the likeliest of three ramp-ups: none, the pilot's and the history's."""
-    days = math.ceil(pilot.last_day)
-    if not days:
-        return Match(), {}
+def fit_history(pilot: Summary, conditions: Conditions, account: Account | None, design: HistoryDesign) -> HistoryCurve:
+    """With all the weight on the history. Before the launch there is no `account` of a pilot's traffic."""
+    assert pilot.history is not None
+    precedent, days = precedent_of(pilot.history, conditions, pilot.start, design), math.ceil(pilot.last_day)
+    ramp = account.ramp if account else {}
+    shares = shares_by_day(ramp | conditions.steps(pilot.start), days)
     lengths = pilot_lengths(precedent, pilot, conditions.factors(pilot.start, days))
-    candidates: list[tuple[dict[int, float], float]] = [({}, 0.0)]
-    if upsets.steps:
-        candidates.append((dict(upsets.steps), 0.0))
-    enrolled = precedent.history.enrolled
-    if enrolled is not None and min(conditions.steps(pilot.start), default=math.inf) > days:
-        steps = ramps.rising_steps(enrolled.users.astype(np.float64), precedent.active_users(lengths))
-        candidates += [(steps, ramps.LOG_ODDS_AGAINST_A_STEP * len(steps))] if steps else []
-    scored = []
-    for steps, penalty in candidates:
-        shares = Upsets(steps).shares(conditions, pilot.start, days)
-        match = match_users(precedent, pilot, shares, lengths, design, conditions.keep_spikes)
-        scored.append((match.log_evidence - penalty, match, steps))
-    _, match, steps = max(scored, key=lambda entry: entry[0])
-    return match, steps
-
-
-def correction_of(
-    precedent: Precedent,
-    pilot: Summary,
-    conditions: Conditions,
-    upsets: Upsets | None,
-    match: Match,
-    steps: Mapping[int, float],
-    faults: Faults,
-    design: MatchDesign,
-) -> Correction:
-    """With all the weight on the history. `upsets` are those of the pilot's own fit, if it has one."""
-    days = math.ceil(pilot.last_day)
-    mismatch = faults.of_level + (1 - match.same) * design.scale_error**2
-    variance = mismatch + faults.of_shape + match.scale_variance + _bending_variance(precedent, match, days, design)
-    users, triggers = Scaling(1.0, match.scale, math.sqrt(variance)), None
-    if precedent.triggers is not None and not days:
+    match = match_users(precedent, pilot, shares, lengths, design.match, conditions.keep_spikes) if days else Match()
+    faults = faults_of(precedent, match, has_pilot=days > 0)
+    mismatch = faults.of_level + (1 - match.same) * design.match.scale_error**2
+    bending = _bending_variance(precedent, match, days, design.match)
+    users = Scaling(1.0, match.scale, math.sqrt(mismatch + faults.of_shape + match.scale_variance + bending))
+    triggers = None
+    if precedent.triggers is not None and account is None:
         triggers = Scaling(1.0, 1.0, math.sqrt(mismatch))
-    elif precedent.triggers is not None and pilot.activity is not None:
-        lengths = pilot_lengths(precedent, pilot, conditions.factors(pilot.start, days))
-        exposure = Upsets(steps).shares(conditions, pilot.start, days) * lengths
-        freak = upsets.freak_triggers if upsets else 0.0
+    elif precedent.triggers is not None and account is not None and pilot.activity is not None:
         keep = conditions.keep_spikes or conditions.keep_heavy_users
-        scale, variance = match_triggers(precedent, pilot, exposure, freak, match, design, keep)
+        freak = account.freaks.excess
+        scale, variance = match_triggers(precedent, pilot, shares * lengths, freak, match, design.match, keep)
         triggers = Scaling(1.0, scale, math.sqrt(mismatch + variance))
-    return Correction(users, triggers, match.return_odds, steps)
-
-
-def weighed(
-    correction: Correction,
-    pilot: Summary,
-    upsets: Upsets,
-    match: Match,
-    faults: Faults,
-    gap: float,
-    design: MatchDesign,
-) -> Correction:
-    """Share the weight between the history's forecast and the pilot's own, by their precisions.
-
-    `gap` is the log of the one over the other. A wide gap means that one of them misleads: the pilot's if the history
-    has the experiment's own users, and otherwise the history's.
-    """
-    shortness = (WEEK / pilot.days) ** 1.5 * (1 if pilot.activity is not None else _ARRIVALS_ALONE)
-    noise = 2 * pilot.arm_share / pilot.users + upsets.variance
-    # A few days cannot tell a wider history from an unrelated one.
-    unrelated = faults.unrelated + (1 - match.same) * design.unproven_error**2 * max(WEEK / pilot.days - 1, 0)
-
-    def shared(scaling: Scaling, pilot_error: float, misleading: float) -> Scaling:
-        of_pilot = pilot_error**2 * shortness + noise + match.same**2 * misleading
-        of_history = design.history_error**2 + scaling.error**2 + unrelated + (1 - match.same) ** 2 * misleading
-        return replace(scaling, weight=of_pilot / (of_pilot + of_history))
-
-    return replace(
-        correction,
-        users=shared(correction.users, design.pilot_error, design.gap_error * gap**4),
-        triggers=correction.triggers and shared(correction.triggers, design.pilot_trigger_error, 0.0),
-    )
+    return HistoryCurve(pilot, design, precedent, ramp, match, faults, users, triggers)
 
 
 def _bending_variance(precedent: Precedent, match: Match, pilot_days: int, design: MatchDesign) -> float:

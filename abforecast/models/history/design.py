@@ -3,20 +3,9 @@
 benchmarks/accuracy/history_tuning.py scores them on logs left out.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-
-@dataclass(frozen=True)
-class LevelDesign:
-    half_life: float = 20.0
-    """The age in days at which a day counts half toward the usual level."""
-    tolerance: float = 0.2
-    """How far the log of a few days' traffic may lie from the usual level before those days count for less."""
-    recent_half_life: float = 2.0
-    recent_weight: float = 0.6
-    """The part of the last days' departure from the usual level that carries over to the next day."""
-    fading_days: float = 6.0
-    """That part halves in this many days."""
+from abforecast.traffic.level import Memory
 
 
 @dataclass(frozen=True)
@@ -63,8 +52,8 @@ class WidthDesign:
 
 @dataclass(frozen=True)
 class HistoryDesign:
-    level: LevelDesign = LevelDesign()
-    trigger_level: LevelDesign = LevelDesign(10.0, 0.3, 3.0, 0.75, 10.0)
+    level: Memory = field(default_factory=Memory)
+    trigger_level: Memory = field(default_factory=lambda: Memory(10.0, 0.3, 3.0, 0.75, 10.0))
     """Triggers follow the last days more closely than fresh users do."""
     match: MatchDesign = MatchDesign()
     width: WidthDesign = WidthDesign()

@@ -13,8 +13,8 @@ from scipy.special import logsumexp, softmax
 from abforecast.core.arrays import FloatArray
 from abforecast.core.summary import Summary
 from abforecast.models.history.design import MatchDesign
-from abforecast.models.history.level import WEEK
 from abforecast.models.history.precedent import DailySeries, Precedent
+from abforecast.traffic.week import WEEK
 
 _LOG_ODDS = np.linspace(-5.0, 4.0, 91)
 _SAME, _SAMPLE, _PART, _UNRELATED = range(4)
@@ -43,7 +43,6 @@ class Match:
     same: float = 1.0
     """The chance that the history has the experiment's own users."""
     unrelated: float = 0.0
-    log_evidence: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +108,6 @@ def match_users(
         scale_variance=float((1 - accounts[_SAME]) * (ratios.size_variance + (1 - overlap) * _LEVEL_SD_APART**2)),
         same=float(accounts[_SAME]),
         unrelated=float(accounts[_UNRELATED]),
-        log_evidence=float(logsumexp(log_posterior)),
     )
 
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from abforecast.core.arrays import FloatArray
 from abforecast.core.conditions import Conditions, bands
-from abforecast.core.history import History
+from abforecast.core.history import DailyCounts, History
 from abforecast.models.history.absences import Absences, absences_of
-from abforecast.models.history.design import HistoryDesign, LevelDesign
-from abforecast.models.history.level import Level, daily_noise, holes_in, level_of, window_errors
+from abforecast.models.history.design import HistoryDesign
+from abforecast.traffic.history import exposure_of, stated_factors, usual_factor
+from abforecast.traffic.level import Level, Memory, daily_noise, history_level, window_errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,8 @@ class Precedent:
     absences: Absences
     fresh: DailySeries
     triggers: DailySeries | None
-    holes: np.ndarray
+    holes: int
+    """The days that should have had users, and have none."""
     usual_factor: float
     """The known traffic factor of the history's typical day. Other days are taken relative to it."""
 
@@ -43,9 +45,6 @@ class Precedent:
 
     def is_observed(self, count: int) -> np.ndarray:
         return self.days(count) < self.history.counts.days
-
-    def is_hole(self, count: int) -> np.ndarray:
-        return np.isin(self.days(count), np.flatnonzero(self.holes))
 
     def new_users(
         self, shares: FloatArray, lengths: FloatArray, return_odds: FloatArray, thinning_form: float
@@ -79,37 +78,27 @@ class Precedent:
 
 
 def precedent_of(history: History, conditions: Conditions, launch: dt.date | None, design: HistoryDesign) -> Precedent:
-    return _precedent(history, tuple(_known_factors(history, conditions, launch).tolist()), design)
+    stated = stated_factors(history, conditions, launch)
+    holes = np.count_nonzero(stated) - np.count_nonzero(exposure_of(history.counts, stated))
+    return Precedent(history, *_forecasts(history.counts, stated, design), int(holes), usual_factor(stated))
 
 
-def _known_factors(history: History, conditions: Conditions, launch: dt.date | None) -> FloatArray:
-    """Day numbers count from the launch, so they reach only the days that the history shares with the pilot."""
-    dated = Conditions(traffic=tuple(entry for entry in conditions.traffic if isinstance(entry[0], dt.date)))
-    factors = dated.factors(history.start, history.counts.days) if history.start else np.ones(history.counts.days)
-    shared = factors[history.days_before_launch :]
-    shared[:] = conditions.factors(launch, len(shared))
-    return factors
-
-
-# Every arm of an experiment asks for the same precedent, once to fit and again for each forecast.
+# The experiments of a portfolio often share one history.
 @lru_cache(maxsize=8)
-def _precedent(history: History, known: tuple[float, ...], design: HistoryDesign) -> Precedent:
-    counts, factors = history.counts, np.array(known)
-    usual_factor = float(np.median(factors[factors > 0])) if factors.any() else 1.0
-    holes = holes_in(counts.users.astype(np.float64)) & (factors > 0)
-    factors = np.where(holes, 0.0, factors / usual_factor)
-    absences, fresh_users = absences_of(counts, factors, design.level)
+def _forecasts(
+    counts: DailyCounts, stated: tuple[float, ...], design: HistoryDesign
+) -> tuple[Absences, DailySeries, DailySeries | None]:
+    factors = exposure_of(counts, stated)
 
-    def series(daily: FloatArray, level: Level, clump: float, design: LevelDesign) -> DailySeries:
+    def series(daily: FloatArray, level: Level, clump: float, memory: Memory) -> DailySeries:
         noise = daily_noise(daily / clump, factors * np.resize(level.pattern, len(daily)))
-        return DailySeries(daily, level, clump, noise, *window_errors(daily / clump, factors, level.pattern, design))
+        return DailySeries(daily, level, clump, noise, *window_errors(daily / clump, factors, level.pattern, memory))
 
-    triggers = None
-    if counts.triggers is not None:
-        daily = counts.triggers.astype(np.float64)
-        # Visits differ in size, which doubles the variance when they are exponential.
-        clump = max(2 * daily.sum() / max(counts.users.sum(), 1) - 1, 1.0)
-        triggers = series(daily, level_of(daily, factors, design.trigger_level, clump), clump, design.trigger_level)
-    return Precedent(
-        history, absences, series(fresh_users, absences.fresh, 1.0, design.level), triggers, holes, usual_factor
-    )
+    absences, fresh_users = absences_of(counts, stated, design.level)
+    fresh = series(fresh_users, absences.fresh, 1.0, design.level)
+    if counts.triggers is None:
+        return absences, fresh, None
+    daily, memory = counts.triggers.astype(np.float64), design.trigger_level
+    # Visits differ in size, which doubles the variance when they are exponential.
+    clump = max(2 * daily.sum() / max(counts.users.sum(), 1) - 1, 1.0)
+    return absences, fresh, series(daily, history_level(daily, factors, memory, clump), clump, memory)

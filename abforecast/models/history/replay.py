@@ -9,9 +9,9 @@ from abforecast.core.history import History
 from abforecast.core.summary import Summary
 from abforecast.errors import CannotForecastError
 from abforecast.models.history.absences import absent_users
-from abforecast.models.history.level import WEEK
 from abforecast.models.numerics.parameters import check_fixed
 from abforecast.models.protocol import Curve, Estimate, Parameters, Prediction, Settings
+from abforecast.traffic.week import WEEK
 
 _REPLAYED_DAYS = 28
 

@@ -34,17 +34,14 @@ class Faults:
     warnings: tuple[Notice, ...]
 
 
-def unusable(history: History) -> str | None:
-    """Why the history can give nothing, if so."""
-    days = history.days_before_launch
-    if days >= MIN_HISTORY_DAYS and history.counts.users[:days].any():
-        return None
-    days = days if history.counts.users[:days].any() else 0
+def shortness(history: History) -> str:
+    """Why a history that is not usable can give nothing."""
+    days = history.days_before_launch if history.counts.users[: history.days_before_launch].any() else 0
     return f"The history has {days} day(s) before the launch, and at least {MIN_HISTORY_DAYS} are needed."
 
 
 def faults_of(precedent: Precedent, match: Match, has_pilot: bool) -> Faults:
-    history, holes = precedent.history, int(precedent.holes.sum())
+    history, holes = precedent.history, precedent.holes
     days, missed = history.counts.days, history.days_missed
     effect = "it counts for less" if has_pilot else "the intervals are wider"
     warnings = []
@@ -84,8 +81,8 @@ def faults_of(precedent: Precedent, match: Match, has_pilot: bool) -> Faults:
         + (_ERROR_OF_ALL_HOLES * holes / days) ** 2
         + unrelated * _ERROR_IF_UNRELATED**2
     )
-    shortness = max(_ENOUGH_DAYS / max(days - holes, 1) - 1, 0) / (_ENOUGH_DAYS / MIN_HISTORY_DAYS - 1)
-    shape = shortness * _ERROR_OF_A_WEEK**2 + (_ERROR_WITHOUT_IDS**2 if history.counts.returns is None else 0.0)
+    brevity = max(_ENOUGH_DAYS / max(days - holes, 1) - 1, 0) / (_ENOUGH_DAYS / MIN_HISTORY_DAYS - 1)
+    shape = brevity * _ERROR_OF_A_WEEK**2 + (_ERROR_WITHOUT_IDS**2 if history.counts.returns is None else 0.0)
     return Faults(level, shape, unrelated, tuple(warnings))
 
 

@@ -23,8 +23,15 @@ def closing_blocks(
         yield Paragraph(f"Skipped {text.plural(len(skipped), 'arm')}:", "bold")
         yield Notes(skipped_lines(skipped))
     methods = "; or ".join(dict.fromkeys(arm.method for arm in arms))
+    events = warning_lines((text.arm_label(arm.pilot.experiment, arm.pilot.arm), arm.notes) for arm in arms)
     yield Notes(
-        [*notes, f"Model: {model}, {methods}.", _pilot_line([arm.pilot for arm in arms]), *reading_lines(reading)]
+        [
+            *notes,
+            *(f"Earlier {line}" for line in events),
+            f"Model: {model}, {methods}.",
+            _pilot_line([arm.pilot for arm in arms]),
+            *reading_lines(reading),
+        ]
     )
 
 

@@ -77,7 +77,7 @@ def _one_experiment(duration: Duration, experiment: ExperimentDuration) -> Itera
 def _goal(duration: Duration, experiment: ExperimentDuration) -> str:
     if duration.target.kind == targets.TOTAL_USERS:
         return f"{duration.target.count:,} users over all arms"
-    counts = {arm.target for arm in experiment.all_arms}
+    counts = {arm.target for arm in experiment.all_arms if arm.target is not None}
     if len(counts) > 1:
         return "the users that each arm needs"
     unit = "triggers" if duration.target.kind == targets.TRIGGERS_PER_ARM else "users"
@@ -179,7 +179,7 @@ def _arms_table(duration: Duration, experiment: ExperimentDuration) -> Table:
         row = {"Arm": text.arm_label(None, arm.pilot.arm), "So far": text.count(so_far)}
         if isinstance(duration, Plan):
             row = {"Arm": row["Arm"], "Share": f"{100 * arm.pilot.arm_share:.3g}%"}
-        if duration.target.power is not None:
+        if duration.target.power is not None and arm.target is not None:
             row["Target"] = f"{arm.target:,}"
         row |= _arrival_cells(arm.arrival, duration, experiment)
         if arm.users_by_deadline is not None:

@@ -6,9 +6,9 @@ from abforecast.core import text
 from abforecast.duration import targets
 from abforecast.duration.power import Power, baselines
 from abforecast.duration.results import Duration, ExperimentDuration, MeasuredBaseline
-from abforecast.duration.track import WEEK
 from abforecast.duration.weeks import Week
 from abforecast.report.console.layout import Table
+from abforecast.traffic.week import WEEK
 
 _MOST_WEEKS_SHOWN = 12
 _CARRIED_FORWARD = {

@@ -4,6 +4,8 @@ import datetime as dt
 
 import numpy as np
 import pytest
+from abforecast.models.auto.steady import SteadyArrivals, SteadyLog, daily_periods
+from abforecast.models.auto.upsets import Upsets
 from scipy import stats
 from scipy.integrate import quad
 from scipy.special import betaln, comb, logsumexp
@@ -15,9 +17,7 @@ from abforecast.models.auto.arrivals import QUIET_SHARES, arrivals_estimator
 from abforecast.models.auto.decay import integral
 from abforecast.models.auto.design import Design
 from abforecast.models.auto.gaps import gap_candidates, life_table
-from abforecast.models.auto.steady import SteadyArrivals, SteadyLog, daily_periods
 from abforecast.models.auto.triggers import frequency_shares
-from abforecast.models.auto.upsets import Upsets
 from tests.models.auto.populations import mixed_rates
 from tests.pilots import arrivals_of, summary_of
 

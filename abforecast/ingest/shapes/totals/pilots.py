@@ -17,9 +17,9 @@ from abforecast.ingest.shapes.totals import unfinished
 from abforecast.ingest.shapes.totals.series import Totals, sound_until
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.tidy import mislabelled
-from abforecast.ingest.tidy.weeks import WEEK
 from abforecast.ingest.values.rows import Rows
 from abforecast.ingest.values.survey import ExperimentRows
+from abforecast.traffic.week import WEEK
 
 _LOW_FIRST_WEEK = 0.75
 """Arrivals fall by nature, so a first week with under this share of the second's was probably a part week."""
@@ -64,8 +64,7 @@ class TotalsTable:
                 raise
             pilots = {}
         if doubts := _doubts(pilots, window, self._rows, self.calendar, bool(self._options.new_users_column)):
-            # A running total also looks like a jump in traffic, whose cure would mislead.
-            pilots = {arm: replace(one, warnings=(*doubts, *_but_jumps(one))) for arm, one in pilots.items()}
+            pilots = {arm: replace(one, warnings=(*doubts, *one.warnings)) for arm, one in pilots.items()}
         followed = {arm: self._follow_up(ask, pilot) for arm, pilot in pilots.items() if ask.follow_up_days}
         why_missing = f"It reports no users in the first {window.days} day(s). Lengthen the pilot with --pilot-days."
         return Counts(window, pilots, why_missing, follow_ups=followed)
@@ -77,10 +76,6 @@ class TotalsTable:
         users = np.maximum.accumulate(series.totals)[: sound_until(series)]
         horizons = np.round(series.times[: len(users)] - pilot.last_day, 9)
         return FollowUp(horizons[horizons > 0], users[horizons > 0] - pilot.users)
-
-
-def _but_jumps(summary: Summary) -> list[Notice]:
-    return [notice for notice in summary.warnings if notice.code != "traffic-jump"]
 
 
 def _pooled(pilots: _Pilots) -> tuple[list[float], list[float]] | None:

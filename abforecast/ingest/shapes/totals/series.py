@@ -14,7 +14,6 @@ from abforecast.core.notices import Notice
 from abforecast.core.summary import Summary
 from abforecast.errors import CannotForecastError, InputError
 from abforecast.ingest.meaning.flags import flag
-from abforecast.ingest.pilot import steadiness
 from abforecast.ingest.pilot.windows import Calendar, Window
 from abforecast.ingest.shapes.assembly import similar_arms
 from abforecast.ingest.sql.engine import Engine
@@ -22,6 +21,7 @@ from abforecast.ingest.sql.quoting import shown
 from abforecast.ingest.values.parsing import parsed_columns
 from abforecast.ingest.values.rows import Rows
 from abforecast.ingest.values.survey import ExperimentRows
+from abforecast.traffic.notices import arm_stop, pilot_stop
 
 MAX_DIP = 0.02
 """The share of its level by which a cumulative count may fall, as when bots are removed afterwards."""
@@ -129,7 +129,6 @@ class Totals:
         summaries, share = {}, window.first_day_share
         for arm, (series, totals, dips) in found.items():
             times, arrivals = series.times.tolist(), _steps(totals)
-            traffic = self._traffic_warnings(times, totals, series.empty_days, window)
             # Timed totals are cut into whole days, so a partial launch day is the first time, as in a log.
             summaries[arm] = Summary(
                 series.times + (share - 1),
@@ -138,36 +137,18 @@ class Totals:
                 arm=arm,
                 start=window.start,
                 first_day_share=share,
-                warnings=(*window.warnings, *dips, *traffic, *similar, *self._stop(times, arrivals, latest, window)),
+                warnings=(*window.warnings, *dips, *similar, *self._stop(times, latest, window)),
             )
         return summaries
 
-    def _stop(self, times: list[float], arrivals: list[int], latest: float, window: Window) -> list[Notice]:
+    def _stop(self, times: list[float], latest: float, window: Window) -> list[Notice]:
         """A row is overdue, by the other arms' last rows or by --end."""
         longest_wait, last = max(*_steps(times), 1), math.ceil(times[-1])
         if latest - times[-1] >= longest_wait:
-            return [steadiness.arm_stop(window.name_of(last))]
+            return [arm_stop(window.name_of(last))]
         if self._calendar.options.end is not None and window.days - times[-1] >= longest_wait:
-            return [steadiness.pilot_stop(last, window)]
-        # An option may have taken in closing rows that hold next to no users.
-        return steadiness.stop(arrivals, window) if len(times) == last == window.days else []
-
-    def _traffic_warnings(
-        self, times: list[float], totals: list[int], empty_days: tuple[int, ...], window: Window
-    ) -> list[Notice]:
-        dated, notices = self._calendar.dated, []
-        if empty_days:
-            present = [day not in empty_days for day in range(1, math.ceil(times[-1]) + 1)]
-            notices = steadiness.empty_days(present, window, dated)
-        # Half days differ by nature, so rates are taken over whole days at least.
-        rates, since, before = {}, 0.0, 0
-        for time, total in zip(times, totals, strict=True):
-            if time >= since + 1:
-                rates[math.floor(since) + 1] = (total - before) / (time - since)
-                since, before = time, total
-        for day in (*empty_days, *([1] if window.first_day_share < 1 else [])):
-            rates.pop(day, None)
-        return notices + steadiness.changes(list(rates.values()), list(rates), window, dated, arrivals_only=True)
+            return [pilot_stop(window.name_of(last))]
+        return []
 
 
 def _steps(totals: list[_Number]) -> list[_Number]:

@@ -4,8 +4,7 @@ import math
 from collections.abc import Sequence
 from statistics import linear_regression
 
-from abforecast.ingest.pilot.steadiness import WEEKEND
-
+WEEKEND = 4.0
 MAX_SHARE = 0.45
 """An unfinished day has under this share of the lowest level that the days before it suggest."""
 MAX_SMOOTH_SHARE = 0.7

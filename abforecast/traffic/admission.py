@@ -1,4 +1,4 @@
-"""Who is let in on each day, and how busy the day is: the stated conditions, with what the pilot itself suggests."""
+"""Who is let in on each day, and how busy the day is."""
 
 import math
 from dataclasses import dataclass
@@ -9,7 +9,6 @@ import numpy as np
 from abforecast.core.arrays import FloatArray
 from abforecast.core.conditions import Conditions, bands
 from abforecast.core.summary import Summary
-from abforecast.models.auto.upsets import Upsets
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,15 +23,14 @@ class Admission:
     """With `parts`, the population's bands. The first band is let in on every day."""
 
     @classmethod
-    def of(cls, summary: Summary, conditions: Conditions, upsets: Upsets, days_ahead: int = 0) -> "Admission":
+    def of(cls, summary: Summary, conditions: Conditions, days_ahead: int = 0) -> "Admission":
         last = math.ceil(summary.last_day)
-        if not (conditions.allocation or conditions.traffic or upsets.steps or upsets.busy_days):
+        if not (conditions.allocation or conditions.traffic):
             ones = np.ones(last + days_ahead)
             return cls(ones, ones, ones[:1], ones[None, :])
-        shares = upsets.shares(conditions, summary.start, last + days_ahead)
+        shares = conditions.shares(summary.start, last + days_ahead)
         shares /= shares[last - 1]
-        factors = upsets.factors(conditions, summary.start, last + days_ahead)
-        return cls(shares, factors, *bands(shares))
+        return cls(shares, conditions.factors(summary.start, last + days_ahead), *bands(shares))
 
     @cached_property
     def is_even(self) -> bool:

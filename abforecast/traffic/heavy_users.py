@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from abforecast.core.arrays import FloatArray
+from abforecast.core.fade import fade
 from abforecast.core.summary import Activity, Histogram
-from abforecast.models.auto.decay import fade
 
 _MOST_FREAKS, _TAIL = 10, 20
 # Each pair is where a freak begins to be suspected, and where it is certain.

@@ -7,14 +7,16 @@ users leaves them alone. Arrivals alone give one series, which also falls as use
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from abforecast.core.arrays import FloatArray
 from abforecast.core.summary import Summary
-from abforecast.models.auto.arrivals import TYPICAL_ALPHA, TYPICAL_B, coverage_of, expected_arrivals
-from abforecast.models.auto.rhythm import PSEUDO_USERS, SATURDAY, WEEK, weekday_of_day_one, weekend_shares
-from abforecast.models.auto.steady import SteadyArrivals, SteadyLog, first_days
+from abforecast.traffic.level import PSEUDO_USERS
+from abforecast.traffic.steady import Steady, SteadyArrivals, SteadyLog, first_days
+from abforecast.traffic.thinning import TYPICAL_OFFSET, TYPICAL_POWER, expected_arrivals
+from abforecast.traffic.week import SATURDAY, WEEK, weekend_shares
 
 _PERIODS_SEARCHED = 8 * WEEK
 _UNKNOWN = 100.0
@@ -30,6 +32,8 @@ _NO_WEEKEND, _SATURDAY_SUNDAY, _OTHER_WEEKEND = 0.35, 0.6, 0.05
 # Those who come on a weekend are keener than most, so returns within one fall less than twice as far as its users.
 _RETURNS_WITHIN_WEEKEND = 0.4
 _DECAY_SD, _LAUNCH_SD = 0.9, 0.3
+_AS_THE_HISTORY, _HISTORY_SD = 0.9, 0.2
+"""The chance that the pilot's days are as busy as the history says, and the error in that as a part of its log."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,8 @@ class Evidence:
     """Each period's users and then, for a log, the returns into each period but the first."""
     variance: FloatArray
     """Of `logs`, from sampling."""
+    foreseen: FloatArray | None
+    """The log of how busy a history expects each period to be, which has been taken out of `logs`."""
     fall: FloatArray | None = None
     """For arrivals, the log of a typical curve, which has been taken out of `logs`."""
 
@@ -78,8 +84,9 @@ class Evidence:
         fresh = _typical_fall(self.edges[period:] - self.edges[period])
         return np.append(np.zeros(period), fresh - _typical_fall(self.edges - self.edges[0])[period:])
 
+    @cached_property
     def backgrounds(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """The mean, the covariance and the log prior of `logs`, for each size of noise and placing of a weekend."""
+        """The mean, the covariance and the log prior of `logs`, for each size of noise and each kind of week."""
         size, periods = len(self.logs), np.arange(self.periods)
         is_return = (np.arange(size) >= self.periods).astype(np.float64)
         fixed = np.diag(self.variance + _RETURN_SD**2 * is_return) + _UNKNOWN * (is_return == is_return[:, None])
@@ -91,24 +98,53 @@ class Evidence:
         drift = _DRIFT_PER_NOISE**2 * np.minimum(periods, periods[:, None])
         traffic = 0.5 * weekdays + 0.3 * np.eye(self.periods) + drift
         noise = self.of_traffic(self.of_traffic(traffic).T) + np.diag(0.4 + 0.6 * is_return)
+        mean, spread, day_sd, prior = self.weeks
+        by_week = fixed + spread[:, :, None] * spread[:, None, :] + day_sd[:, None, :] ** 2 * np.eye(size)
+        covariance = by_week + _NOISE_SDS[:, None, None, None] ** 2 * noise
+        log_prior = np.log(np.outer(_NOISE_PRIOR, prior))
+        return np.tile(mean, (len(_NOISE_SDS), 1)), covariance.reshape(-1, size, size), log_prior.ravel()
+
+    @cached_property
+    def weeks(self) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+        """Each kind of week: its effect on `logs`, the error that its days share, each day's own, and its prior.
+
+        The kinds are a mild or a dead weekend in each likely place, no weekend, and what the history says.
+        """
         shares, placing_prior = self._weekends()
         weekend = np.repeat(shares, len(_WEEKENDS), axis=0)
         if self.fall is None:
             before, after = weekend[:, :-1], weekend[:, 1:]
             weekend = np.hstack([weekend, np.maximum(before, after) + _RETURNS_WITHIN_WEEKEND * before * after])
-        prior, depth, depth_sd, day_sd = np.tile(_WEEKENDS, (len(shares), 1)).T
-        spread = depth_sd[:, None] * weekend
-        uneven = (day_sd[:, None] ** 2 * weekend)[:, None, :] * np.eye(size)
-        by_weekend = fixed + spread[:, :, None] * spread[:, None, :] + uneven
-        covariance = by_weekend + _NOISE_SDS[:, None, None, None] ** 2 * noise
-        mean = np.tile(depth[:, None] * weekend, (len(_NOISE_SDS), 1))
-        log_prior = np.log(np.outer(_NOISE_PRIOR, prior * np.repeat(placing_prior, len(_WEEKENDS))))
-        return mean, covariance.reshape(-1, size, size), log_prior.ravel()
+        prior, depth, depth_sd, day_sd = np.tile(_WEEKENDS, (len(shares), 1)).T[:, :, None]
+        mean, spread, day_sd = depth * weekend, depth_sd * weekend, day_sd * np.sqrt(weekend)
+        prior = prior.ravel() * np.repeat(placing_prior, len(_WEEKENDS))
+        if self.foreseen is None:
+            return mean, spread, day_sd, prior
+        foreseen = self.of_traffic(self.foreseen)
+        return (
+            np.vstack([mean - foreseen, 0 * foreseen]),
+            np.vstack([spread, _HISTORY_SD * foreseen]),
+            np.vstack([day_sd, _HISTORY_SD * foreseen]),
+            np.append((1 - _AS_THE_HISTORY) * prior, _AS_THE_HISTORY),
+        )
+
+    def weekend_factors(self) -> FloatArray:
+        """What the weekend seems to multiply each period's users by, averaged over the kinds of week."""
+        centre, covariance, log_prior = self.backgrounds
+        pull = np.linalg.solve(covariance, (self.logs - centre)[:, :, None])[:, :, 0]
+        log_weights = log_prior - 0.5 * (((self.logs - centre) * pull).sum(axis=1) + np.linalg.slogdet(covariance)[1])
+        weights = np.exp(log_weights - log_weights.max())
+        spread, day_sd = (np.tile(part, (len(_NOISE_SDS), 1)) for part in self.weeks[1:3])
+        effects = centre + spread * (spread * pull).sum(axis=1, keepdims=True) + day_sd**2 * pull
+        factors: FloatArray = np.exp(weights @ effects / weights.sum())[: self.periods]
+        return factors
 
     def saturday_and_sunday(self) -> FloatArray:
         """The part of each period that they take. Without dates it is 0."""
-        weekday = weekday_of_day_one(self.summary)
-        return np.zeros(self.periods) if weekday is None else weekend_shares(self.edges)[(SATURDAY - weekday) % WEEK]
+        if self.summary.start is None:
+            return np.zeros(self.periods)
+        shares: FloatArray = weekend_shares(self.edges)[(SATURDAY - self.summary.start.weekday()) % WEEK]
+        return shares
 
     def _weekends(self) -> tuple[FloatArray, FloatArray]:
         """Each period's part that is weekend, and the prior: for no weekend, then for each likely placing of one."""
@@ -138,42 +174,50 @@ class Evidence:
         return self.logs[: self.periods] - returns[larger], self.variance[: self.periods] + variance[larger]
 
 
-def evidence_of_log(log: SteadyLog) -> Evidence:
+def evidence_of(pilot: Steady, busyness: FloatArray | None = None) -> Evidence:
+    """`busyness` is what a history expects of each period, over an average one."""
+    foreseen = np.zeros(len(pilot.counts)) if busyness is None else np.log(busyness)
+    is_open = (pilot.coverage > 0) & (pilot.counts > 0)
+    series, fall = _of_log(pilot, foreseen) if isinstance(pilot, SteadyLog) else _of_arrivals(pilot, foreseen)
+    doubt = _UNKNOWN * ~is_open
+    first = max(len(pilot.counts) - _PERIODS_SEARCHED, 0)
+    doubts = (doubt, doubt[1:] + doubt[:-1])
+    return Evidence(
+        pilot.summary,
+        pilot.calendar_edges[first:],
+        pilot.counts[first:],
+        np.concatenate([logs[first:] for logs, _ in series]),
+        np.concatenate([(variance + doubt)[first:] for (_, variance), doubt in zip(series, doubts, strict=False)]),
+        None if busyness is None else foreseen[first:],
+        None if fall is None else fall[first:],
+    )
+
+
+_Series = list[tuple[FloatArray, FloatArray]]
+"""The logs of each series, and their variance."""
+
+
+def _of_log(log: SteadyLog, foreseen: FloatArray) -> tuple[_Series, None]:
     shares, factors = log.admission.shares, log.admission.factors.copy()
     factors[0] *= log.summary.first_day_share
-    is_open = (factors > 0) & (log.active > 0)
-    traffic = log.elasticity * np.log(np.where(is_open, factors, 1.0))
-    users = np.log((log.active + PSEUDO_USERS) / shares) - traffic
-    returns = np.log((log.next_day + PSEUDO_USERS) / np.minimum(shares[1:], shares[:-1]))
-    returns -= _RETURN_ELASTICITY * (traffic[1:] + traffic[:-1])
-    doubt = _UNKNOWN * ~is_open
-    doubt[0] += _PARTIAL_DAY_SD**2 * (log.summary.first_day_share < 1)
-    first = max(log.days - _PERIODS_SEARCHED, 0)
-    variances = (1 / (log.active + PSEUDO_USERS) + doubt, 1 / (log.next_day + PSEUDO_USERS) + doubt[1:] + doubt[:-1])
-    return Evidence(
-        log.summary,
-        np.arange(first, log.days + 1.0),
-        log.active[first:],
-        np.concatenate([users[first:], returns[first:]]),
-        np.concatenate([variance[first:] for variance in variances]),
+    traffic = log.elasticity * np.log(np.where(factors > 0, factors, 1.0)) + foreseen
+    users, returns = log.active + PSEUDO_USERS, log.next_day + PSEUDO_USERS
+    return_logs = np.log(returns / np.minimum(shares[1:], shares[:-1])) - _RETURN_ELASTICITY * (
+        traffic[1:] + traffic[:-1]
     )
+    doubt = _PARTIAL_DAY_SD**2 * (log.summary.first_day_share < 1) * (np.arange(log.days) == 0)
+    return [(np.log(users / shares) - traffic, 1 / users + doubt), (return_logs, 1 / returns + doubt[:-1])], None
 
 
-def evidence_of_arrivals(pilot: SteadyArrivals) -> Evidence:
-    fall, is_open = _typical_fall(pilot.edges), (pilot.is_open > 0) & (pilot.arrivals > 0)
-    coverage = np.where(is_open, coverage_of(pilot), 1.0) * np.diff(pilot.edges)
-    logs = np.log((pilot.arrivals + PSEUDO_USERS) / coverage) - fall
-    variance = 1 / (pilot.arrivals + PSEUDO_USERS) + _UNKNOWN * ~is_open
+def _of_arrivals(pilot: SteadyArrivals, foreseen: FloatArray) -> tuple[_Series, FloatArray]:
+    fall, users = _typical_fall(pilot.edges), pilot.counts + PSEUDO_USERS
+    logs = np.log(users / np.where(pilot.coverage > 0, pilot.coverage, 1.0)) - fall - foreseen
     # Regulars crowd the first day of every fresh curve, by more or less than the typical curve says.
     is_fresh = np.diff(np.sign(np.cumsum(pilot.pace, axis=1)), axis=1, prepend=0).any(axis=0)
-    variance += _LAUNCH_SD**2 * is_fresh
-    last = slice(max(len(logs) - _PERIODS_SEARCHED, 0), None)
-    return Evidence(
-        pilot.summary, pilot.calendar_edges[last], pilot.arrivals[last], logs[last], variance[last], fall[last]
-    )
+    return [(logs, 1 / users + _LAUNCH_SD**2 * is_fresh)], fall
 
 
 def _typical_fall(edges: FloatArray) -> FloatArray:
-    daily = expected_arrivals(np.ones(1), edges[None, :], TYPICAL_ALPHA, TYPICAL_B) / np.diff(edges)
-    fall: FloatArray = np.log(daily) - TYPICAL_ALPHA * np.log1p(edges[-1] / TYPICAL_B)
+    daily = expected_arrivals(np.ones(1), edges[None, :]) / np.diff(edges)
+    fall: FloatArray = np.log(daily) - TYPICAL_POWER * np.log1p(edges[-1] / TYPICAL_OFFSET)
     return fall

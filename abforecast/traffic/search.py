@@ -14,9 +14,9 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from abforecast.core.arrays import FloatArray, IntArray
-from abforecast.models.auto.decay import fade
-from abforecast.models.auto.rhythm import WEEK
-from abforecast.models.auto.upsets.evidence import Evidence
+from abforecast.core.fade import fade
+from abforecast.traffic.evidence import Evidence
+from abforecast.traffic.week import WEEK
 
 
 class Kind(enum.Enum):
@@ -60,16 +60,16 @@ class Search:
         return [event for event in self.events if event.kind in kinds]
 
 
-def search(evidence: Evidence, step_kind: Kind | None) -> Search:
+def search(evidence: Evidence, step_kind: Kind) -> Search:
     """Weigh the spikes, and the steps of this kind, that could explain the pilot's traffic."""
     known = np.flatnonzero(evidence.is_known)
     if len(known) < 3:
         return Search()
-    stepping = _step_suspicion(evidence, known, both_ways=step_kind is Kind.MISSTATED_STEP) if step_kind else 0.0
+    stepping = _step_suspicion(evidence, known, both_ways=step_kind is Kind.MISSTATED_STEP)
     peaks = _peaks(evidence, known)
     if not stepping and not peaks:
         return Search()
-    steps = _likeliest_steps(evidence, known.tolist(), step_kind) if step_kind and stepping else []
+    steps = _likeliest_steps(evidence, known.tolist(), step_kind) if stepping else []
     ramps = [
         (chosen, math.log(stepping) + _FURTHER_STEP_LOG_ODDS * (len(chosen) - 1) if chosen else 0.0)
         for number in range(len(steps) + 1)
@@ -176,7 +176,7 @@ def _weighed(evidence: Evidence, hypotheses: Sequence[tuple[list[Suspect], float
     suspects = list(dict.fromkeys(suspect for events, _ in hypotheses for suspect in events))
     log_odds, mean, sd, least = np.array([kind.value for kind, _ in suspects]).T
     effects = np.array([_effect(evidence, *suspect) for suspect in suspects]).T
-    centre, covariance, log_prior = evidence.backgrounds()
+    centre, covariance, log_prior = evidence.backgrounds
     root = np.linalg.cholesky(covariance)
     columns = np.concatenate([np.tile(effects, (len(root), 1, 1)), (evidence.logs - centre)[:, :, None]], axis=2)
     whitened = np.linalg.solve(root, columns)

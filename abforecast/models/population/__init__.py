@@ -1,0 +1,1 @@
+"""An experiment's arms as random shares of one population, which auto fits as a whole."""
