@@ -18,7 +18,7 @@ PSEUDO_USERS = 0.5
 _PATTERN_HALF_LIFE = 28.0
 _DAYS_OF_PRIOR_NOISE = 2.0
 _FIRST_GUESS_HALF_LIFE = 5.0
-_USUAL_WEEKEND = 1.0
+_USUAL_WEEKEND = 0.75
 """A Saturday or Sunday over another day, until the pilot has seen both kinds."""
 _REWEIGHTINGS = 8
 _LARGEST_DEPARTURE = 3.0

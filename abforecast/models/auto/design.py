@@ -26,7 +26,7 @@ class Design:
     """That estimator's part in the blend where days look exchangeable. The rest is the gap estimator's."""
     burst_tolerance: float = 0.1
     """The burstiness at which that part has fallen to 1/e of its size."""
-    most_returns: float = 1000.0
+    most_returns: float = 200.0
     """Return visits count as at most this many: beyond it the curve's misfit outweighs sampling noise."""
     returns_prior: Prior = Prior(1.5, 2.0, 1 / 7)
     arrivals_prior: Prior = Prior(1.0, 1.5, 0.2)

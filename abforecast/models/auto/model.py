@@ -36,7 +36,9 @@ class Fitted:
     history: HistoryCurve | None = None
     weight_of_days: float | None = None
     """How far the busy and quiet days of a history without ids are believed. Such a history has no curve to give."""
-    _latest: dict[tuple[Conditions, Calibration, int], Outlook] = field(default_factory=dict, repr=False)
+    lost_precision: float = 0.0
+    """The sampling variance that is added where the returns of only some users were learned from."""
+    _latest: dict[tuple[Conditions, Calibration, int], Outlook] = field(default_factory=dict, init=False, repr=False)
     """Every arm asks for the same outlook."""
 
     def outlook(self, settings: Settings, days: int) -> Outlook:
@@ -54,6 +56,9 @@ class Fitted:
         if self.weight_of_days is not None:
             conditions = with_busyness(conditions, self.summary, self.weight_of_days, days)
         own = None if self.pilot is None else pilot_outlook(self.pilot, conditions, calibration, days)
+        if own is not None and self.lost_precision:
+            added = calibration.users.sampling**2 * self.lost_precision
+            own = replace(own, users=replace(own.users, variance=own.users.variance + added))
         if self.history is None:
             assert own is not None
             return own

@@ -13,7 +13,7 @@ from abforecast.core.summary import Summary
 from abforecast.models.auto.model import Auto, Fitted
 from abforecast.models.auto.outlook import Course, Outlook
 from abforecast.models.auto.spread import count_noise
-from abforecast.models.population.grouping import Planned, arrivals_of, as_the_control
+from abforecast.models.population.grouping import Planned, arrivals_of, like_the_control, returning_as
 from abforecast.models.population.shares import Shares, shares_of
 from abforecast.models.protocol import Estimate, Prediction, Settings
 from abforecast.traffic.account import account_of
@@ -63,12 +63,14 @@ def fit_population(model: Auto, arms: Sequence[Summary], settings: Settings, pla
     if len(arms) == 1:
         return [model.fit(arms[0], settings)]
     everyone = pool(arms)
-    fitted_to = as_the_control(arms, arms[control_among(arms, planned.control) or 0], everyone)
+    alike = like_the_control(arms, arms[control_among(arms, planned.control) or 0])
+    fitted_to = everyone if len(alike) == len(arms) else returning_as(pool(alike), everyone)
     estimate = model.fit(fitted_to, settings)
     population = estimate.forecaster
     assert isinstance(population, Fitted)
     if fitted_to is not everyone:
         estimate = replace(estimate, account=account_of(everyone, settings.conditions))
+        population = replace(population, lost_precision=1 / sum(arm.users for arm in alike) - 1 / everyone.users)
     shares = _shares(arms, planned)
     lifts, returning = _trigger_shares(arms, everyone, fitted_to, shares.values)
     estimates = []

@@ -84,16 +84,20 @@ def _weights_were_changed(arrivals: FloatArray, times: FloatArray, change: int) 
     return total <= min(each)
 
 
-def as_the_control(arms: Sequence[Summary], control: Summary, everyone: Summary) -> Summary:
-    """`everyone`, with the returns of only those arms that come back as the control does.
+def like_the_control(arms: Sequence[Summary], control: Summary) -> list[Summary]:
+    """The arms whose users come back as the control's do, each by itself and all together.
 
     A treatment cannot change who arrives for the first time, but it can change who returns.
     """
-    alike = [arm for arm in arms if arm is control or _returns_agree(arm, control)]
+    alike = [arm for arm in arms if arm is not control and _returns_agree(arm, control)]
+    if len(alike) > 1 and not _returns_agree(pool(alike), control):
+        alike = []
     # Arms whose users entered at different times cannot be compared by their returns.
-    if len(alike) == len(arms) or latest_change(arrivals_of(arms)):
-        return everyone
-    part = pool(alike)
+    return list(arms) if len(alike) + 1 == len(arms) or latest_change(arrivals_of(arms)) else [control, *alike]
+
+
+def returning_as(part: Summary, everyone: Summary) -> Summary:
+    """`everyone`, had they all come back as this part of them did."""
     assert part.activity is not None and everyone.activity is not None
     summary = replace(everyone, activity=_scaled(part.activity, everyone.users / part.users, everyone.activity.visits))
     # A history is compared with the whole experiment's days, which these stand for unless there are other populations.
