@@ -45,6 +45,7 @@ class HistoryMetric:
     """The history's values in --metric-column.
 
     Entry i of each array describes the users of its last i + 1 days, as a test of that length would see them.
+    Older weeks' values are brought to the level of the recent ones.
     """
 
     column: str

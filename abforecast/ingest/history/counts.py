@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from abforecast.core.arrays import IntArray
+from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.core.history import DailyCounts, History, HistoryMetric, Returns
 from abforecast.core.pooling import daily_counts, pool
 from abforecast.core.summary import Metric
@@ -15,6 +15,8 @@ from abforecast.ingest.shapes.protocol import Counts
 
 _FEW_RETURNS = 0.01
 _FALLEN = 0.6
+_LEVEL_ERROR = 0.05
+"""A metric's level is that of the last two weeks, or of as many as it takes to bring its standard error under this."""
 
 
 def histories_in(counts: Counts, wanted: Sequence[HistoryDays]) -> dict[HistoryDays, History]:
@@ -23,27 +25,38 @@ def histories_in(counts: Counts, wanted: Sequence[HistoryDays]) -> dict[HistoryD
     everyone = pool(list(counts.summaries.values()))
     traffic, metric = daily_counts(everyone), everyone.metric
     converting = daily_counts(metric.converters) if metric and metric.converters else None
-
-    def history(one: HistoryDays) -> History:
+    found = {}
+    for one in wanted:
         skipped = one.first - counts.window.first
         users = days_between(traffic, skipped, one.days)
-        returns_are_logged = not _is_first_exposures(users)
+        seen = _without_returns if _is_first_exposures(users) else lambda counts: counts
+        found[one] = history = History(everyone.date_of(skipped + 1), seen(users), one.days_to_launch)
+        if metric is not None:
+            converters = converting and days_between(converting, skipped, one.days)
+            latest = counts.latest_metrics.get(one) or _latest_of_summary(metric, converters, skipped, users.days)
+            own = replace(history, counts=seen(converters)) if converters and converters.users.any() else None
+            sums = _at_the_recent_level(latest, users)
+            measured = HistoryMetric(metric.column, latest.is_rate, own, _latest_users(users), *sums)
+            found[one] = replace(history, metric=measured)
+    return found
 
-        def as_history(own: DailyCounts) -> History:
-            own = own if returns_are_logged else DailyCounts(own.users, first_visits_only=True)
-            return History(everyone.date_of(skipped + 1), own, one.days_to_launch)
 
-        if metric is None:
-            return as_history(users)
-        converters = converting and days_between(converting, skipped, one.days)
-        latest = counts.latest_metrics.get(one) or _latest_of_summary(metric, converters, skipped, users.days)
-        of_converters = as_history(converters) if converters and converters.users.any() else None
-        measured = HistoryMetric(
-            metric.column, latest.is_rate, of_converters, _latest_users(users), latest.totals, latest.squares
-        )
-        return replace(as_history(users), metric=measured)
+def _without_returns(counts: DailyCounts) -> DailyCounts:
+    return DailyCounts(counts.users, first_visits_only=True)
 
-    return {one: history(one) for one in wanted}
+
+def _at_the_recent_level(latest: Metric, counts: DailyCounts) -> tuple[FloatArray, FloatArray]:
+    """The totals and squares, as if a user's day had always been worth what it is in the last weeks.
+
+    Prices change, so older weeks say only how visits add up and how much users differ.
+    """
+    totals, squares = latest.totals, latest.squares
+    enough = (day for day in range(13, counts.days, 7) if squares[day] < (_LEVEL_ERROR * totals[day]) ** 2)
+    if (last := next(enough, None)) is None:
+        return totals, squares
+    visits, scale = np.cumsum(counts.users[::-1]), np.ones(counts.days)
+    scale[last:] = totals[last] / totals[last:] * visits[last:] / visits[last]
+    return scale * totals, scale**2 * squares
 
 
 def _latest_users(counts: DailyCounts) -> IntArray:

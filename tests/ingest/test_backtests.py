@@ -1,4 +1,5 @@
 import datetime as dt
+import hashlib
 
 import pyarrow as pa
 import pytest
@@ -88,3 +89,36 @@ def test_windows_count_from_the_first_day_of_a_log_that_begins_with_a_trickle():
     ]
     cases = read_cases([pa.Table.from_pylist(rows)], ReadOptions(), pilot_days=[7], stride=10, follow_up_days=1)
     assert [(case.first_day, case.pilot.start.day) for case in cases] == [(1, 1), (11, 11), (21, 21)]
+
+
+def test_random_arms_follow_each_user_through_every_window_and_morning():
+    def arm_of(user):
+        return f"arm {int(hashlib.md5(f'5:{user}'.encode()).hexdigest()[:8], 16) % 3 + 1}"
+
+    rows = [row._replace(arm=arm_of(row.user)) for row in ROWS]
+    schedule = {"pilot_days": range(5), "stride": 10, "follow_up_days": 6, "history_days": 7}
+    cases = read_cases([daily_table(ROWS)], ReadOptions(), **schedule, arms=3, seed=5)
+    assert sorted((case.first_day, case.pilot_days, case.pilot.arm) for case in cases) == [
+        (first, days, f"arm {arm}") for first in (11, 21) for days in range(5) for arm in (1, 2, 3)
+    ]
+    for case in cases:
+        own = [row for row in rows if row.arm == case.pilot.arm and row.date >= day(case.first_day)]
+        ends = [day(case.first_day + case.pilot_days + ahead) for ahead in range(1, 7)]
+        so_far = [len({row.user for row in own if row.date < end}) for end in ends]
+        assert (case.pilot.users + case.follow_up.new_users).tolist() == so_far
+        days = range(case.first_day - 7, case.first_day + case.pilot_days)
+        assert case.pilot.history.counts.users.tolist() == [sum(row.date == day(at) for row in rows) for at in days]
+    assert [case.pilot.arm_share for case in cases[:3]] == [1 / 3] * 3
+
+
+def test_a_user_who_switches_counts_only_in_the_pilots_that_end_before_it():
+    rows = [*ROWS, UserDay("x", day(1), 50, "a"), UserDay("x", day(5), 70, "a"), UserDay("x", day(6), 1, "b")]
+    short, long = cases_of(daily_table(rows), pilot_days=(3, 7), stride=0, arm=("a",))
+    assert counts_of(short) == what_followed(rows, short)
+    assert counts_of(long) == what_followed(ROWS, long)
+
+
+def test_totals_cannot_be_split():
+    table = pa.table({"day": [1, 2, 3], "new_users": [90, 70, 60]})
+    with pytest.raises(InputError, match="needs a log with user ids"):
+        read_cases([table], ReadOptions(), pilot_days=[2], stride=0, follow_up_days=1, arms=2)
