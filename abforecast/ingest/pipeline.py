@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
-from abforecast.core.notices import Findings, Notice, Reading
+from abforecast.core.notices import Findings, Notice, Reading, Skipped
 from abforecast.core.summary import Summary
 from abforecast.ingest.doubts.arm_values import arm_warnings
 from abforecast.ingest.doubts.options import DoubtOptions
@@ -49,8 +49,13 @@ class Counted:
     warnings: tuple[Notice, ...]
     """Those that concern the whole input."""
 
-    def with_warnings(self, summary: Summary) -> Summary:
-        return replace(summary, warnings=self.warnings + summary.warnings) if self.warnings else summary
+    def arms_in(self, ask: Ask, counts: Counts) -> tuple[list[Summary], list[Skipped]]:
+        """The window's arms that have users, each with all its warnings, and the arms that have none."""
+        found = list(counts.summaries.values())
+        if self.warnings:
+            found = [replace(arm, warnings=self.warnings + arm.warnings) for arm in found]
+        missing = (arm for arm in ask.arms if arm not in counts.summaries)
+        return found, [Skipped(ask.cut.experiment.name, arm, counts.why_missing) for arm in missing]
 
 
 class Pipeline:

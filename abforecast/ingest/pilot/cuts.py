@@ -51,7 +51,7 @@ class Split:
 
     @property
     def names(self) -> list[str | None]:
-        return [None] if self.arms == 1 else [f"arm {number + 1}" for number in range(self.arms)]
+        return [None] if self.arms == 1 else ["control", *(f"treatment_{at}" for at in range(1, self.arms))]
 
 
 AS_ONE = Split(1)
