@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 
 from abforecast.core.notices import Findings, Notice, Reading, Skipped
 from abforecast.core.summary import Summary
@@ -23,7 +24,7 @@ from abforecast.ingest.shapes.summary import WarehouseSummary
 from abforecast.ingest.shapes.totals.pilots import TotalsTable
 from abforecast.ingest.shapes.user_log import UserLog
 from abforecast.ingest.sql.engine import Engine, Progress, open_engine
-from abforecast.ingest.values.examples import examples_in
+from abforecast.ingest.values.examples import example_of
 from abforecast.ingest.values.rows import Rows
 from abforecast.ingest.warehouse.result import SummaryTable
 from abforecast.options import ReadOptions, part_of
@@ -82,7 +83,7 @@ class Pipeline:
         if isinstance(loaded, SummaryTable):
             audited = audit(self._selection, cuts, self.shape.calendar, lambda *_: " in the warehouse's table")
         else:
-            examples = examples_in(self._engine, loaded)
+            examples = partial(example_of, self._engine, loaded)
             audited = audit(self._selection, cuts, self.shape.calendar, examples, loaded.source.ragged_rows)
         counts = self.shape.count(asks)
         findings = loaded.findings + self._doubts(cuts, by_arm=any(ask.split is None for ask in asks)) + audited

@@ -1,9 +1,8 @@
 """An arm column under a name that says nothing."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
-from abforecast.core.notices import Findings, Notice
+from abforecast.core.notices import Notice
 from abforecast.ingest.doubts.arm_values import is_no_arm
 from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence
 from abforecast.ingest.doubts.splits import Split, split_of
@@ -41,13 +40,7 @@ def with_arms_by_contents(evidence: ColumnEvidence) -> Layout:
 
 def as_arm_column(layout: Layout, column: Column, values: list[str], undo: str) -> Layout:
     note = f"The column {shown(column.name)} is read as the arms, since it holds {listed(values)}. {undo} undoes this."
-    return replace(
-        layout,
-        roles={role: other for role, other in layout.roles.items() if other != column} | {"arm": column},
-        runners_up={role: name for role, name in layout.runners_up.items() if role != "arm"},
-        reasons={**layout.reasons, "arm": "its values are the names of arms"},
-        findings=layout.findings + Findings(notes=(note,)),
-    )
+    return layout.placing("arm", column, "its values are the names of arms").reporting(note)
 
 
 def unread_arms(evidence: ColumnEvidence) -> Iterator[Notice]:

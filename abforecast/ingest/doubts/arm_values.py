@@ -8,7 +8,8 @@ from abforecast.core.notices import Notice
 from abforecast.ingest.doubts.options import DoubtOptions
 from abforecast.ingest.doubts.pilots import PilotRows
 from abforecast.ingest.meaning import words
-from abforecast.ingest.meaning.flags import flag, is_filtered
+from abforecast.ingest.meaning.flags import flag
+from abforecast.ingest.meaning.where import is_filtered
 from abforecast.ingest.sql.quoting import listed, shown
 
 # Databases and reports mark a missing value with punctuation in any language: \N, (nicht festgelegt), <NA>, #N/A, -.

@@ -12,7 +12,8 @@ from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence, Unused
 from abforecast.ingest.doubts.sampling.samples import RowSample
 from abforecast.ingest.files.columns import Column
 from abforecast.ingest.meaning import words
-from abforecast.ingest.meaning.flags import flag, is_filtered
+from abforecast.ingest.meaning.flags import flag
+from abforecast.ingest.meaning.where import is_filtered
 from abforecast.ingest.sql.quoting import listed, shown
 
 _MOST_KINDS = 200

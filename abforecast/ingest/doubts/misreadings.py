@@ -1,36 +1,41 @@
 """Warnings about input that can be read, but perhaps not as it was meant."""
 
+import re
 from collections.abc import Iterator, Mapping
 
 from abforecast.core.notices import Notice
 from abforecast.ingest.files.columns import TEXT
-from abforecast.ingest.meaning.columns import EVENT_LOG, Layout
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.sql.summary_parts import PLACEHOLDER_IDS
 from abforecast.ingest.values.rows import Rows
 
+_UNREAD = {
+    "count": (
+        "Each row is read as one trigger",
+        "triggers",
+        "n|num|counts?|cnt|total|visits|sessions|(page)?views|clicks|hits|orders|exposures|impressions",
+    ),
+    "arm": (
+        "All users are read as one arm",
+        "arms",
+        "ab|arm|assignment|bucket|cell|condition|treatment|variant|variation",
+    ),
+}
 _LONGEST = max(map(len, PLACEHOLDER_IDS))
 # Fewer rows than this may well be one user's, and would hardly move a forecast.
 _FEWEST_ROWS, _SMALLEST_SHARE = 20, 0.01
 
 
-def unread_count(rows: Rows) -> Iterator[Notice]:
-    layout = rows.layout
-    if layout.shape == EVENT_LOG and not rows.has_clock and "count" in layout.runners_up:
+def unread_by_name(rows: Rows, role: str) -> Iterator[Notice]:
+    """No column has the role, and an unused one sounds as if it should."""
+    reading, contents, names = _UNREAD[role]
+    unused = (column.name for column in rows.source.columns if column not in rows.layout.roles.values())
+    if name := next(filter(re.compile(rf"(?i)(^|[\s_.-])({names})($|[\s_-])").search, unused), None):
         yield Notice(
-            "unread-count",
-            f"Each row is read as one trigger, and the column {quoting.shown(layout.runners_up['count'])} is not read. "
-            "If it holds the triggers, name it with --count-column. If not, confirm with --count-column ''.",
-        )
-
-
-def arm_by_name(layout: Layout) -> Iterator[Notice]:
-    if "arm" not in layout.roles and "arm" in layout.runners_up:
-        yield Notice(
-            "unread-arm",
-            f"All users are read as one arm, and the column {quoting.shown(layout.runners_up['arm'])} is not read. "
-            "If it holds the arms, name it with --arm-column. If not, confirm with --arm-column ''.",
+            f"unread-{role}",
+            f"{reading}, and the column {quoting.shown(name)} is not read. If it holds the {contents}, name it with "
+            f"--{role}-column. If not, confirm with --{role}-column ''.",
         )
 
 

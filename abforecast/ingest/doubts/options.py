@@ -9,6 +9,7 @@ from dataclasses import dataclass
 class DoubtOptions:
     user_column: str | None
     time_column: str | None
+    count_column: str | None
     arm_column: str | None
     experiment_column: str | None
     experiment: Sequence[str]

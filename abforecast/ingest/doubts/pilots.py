@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from abforecast.ingest.doubts.sampling.evidence import RowScope
-from abforecast.ingest.meaning.columns import AGGREGATE
+from abforecast.ingest.meaning.columns import AGGREGATE, Layout
 from abforecast.ingest.pilot.cuts import Cut
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.values import zones
@@ -53,11 +53,12 @@ def scope_of(rows: Rows, pilots: Sequence[PilotRows]) -> RowScope:
     condition = "true"
     if "experiment" in roles:
         condition = f"list_contains({quoting.texts(pilot.name for pilot in pilots)}, {roles['experiment'].label()})"
-    weight = users_in(parsed_columns(rows.layout)["count"].sql) if rows.layout.shape == AGGREGATE else "1"
-    return RowScope(condition, day, weight, (first, last))
+    return RowScope(condition, day, users_in(rows.layout), (first, last))
 
 
-def users_in(count: str) -> str:
-    """SQL for a total, however its thousands are marked."""
-    whole = rf"regexp_replace(CAST({count} AS VARCHAR), '[.,]\d\d?$', '')"
+def users_in(layout: Layout) -> str:
+    """SQL for how many users a row stands for, however the thousands of a total are marked."""
+    if layout.shape != AGGREGATE:
+        return "1"
+    whole = rf"regexp_replace(CAST({parsed_columns(layout)['count'].sql} AS VARCHAR), '[.,]\d\d?$', '')"
     return rf"TRY_CAST(regexp_replace({whole}, '\D', '', 'g') AS DOUBLE)"

@@ -14,10 +14,9 @@ from abforecast.ingest.doubts.rival_times import review_time
 from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence, RowScope
 from abforecast.ingest.doubts.unread_tests import unread_tests
 from abforecast.ingest.files.relation import Source
-from abforecast.ingest.meaning.columns import AGGREGATE, Layout
+from abforecast.ingest.meaning.columns import AGGREGATE, EVENT_LOG, Layout
 from abforecast.ingest.pilot.cuts import Cut
 from abforecast.ingest.sql.engine import Engine, UnreadableError
-from abforecast.ingest.values.parsing import parsed_columns
 from abforecast.ingest.values.rows import Rows
 
 
@@ -28,11 +27,7 @@ def review_layout(engine: Engine, source: Source, layout: Layout, options: Doubt
         if layout.shape != AGGREGATE and options.time_column is None:
             layout = review_time(ColumnEvidence(engine, source, layout), options)
         if _lacks_arms(layout, options):
-            scope = (
-                RowScope(weight=users_in(parsed_columns(layout)["count"].sql))
-                if layout.shape == AGGREGATE
-                else RowScope()
-            )
+            scope = RowScope(weight=users_in(layout))
             layout = arm_columns.with_arms_by_contents(ColumnEvidence(engine, source, layout, scope))
     return layout
 
@@ -48,15 +43,17 @@ def review_names(rows: Rows, options: DoubtOptions) -> Layout | None:
 def doubts_about_rows(engine: Engine, rows: Rows, options: DoubtOptions, cuts: Sequence[Cut] = ()) -> Findings:
     """The warnings that the pilots' rows give cause for."""
     layout, pilots = rows.layout, pilots_of(cuts)
-    warnings, notes = [*misreadings.unread_count(rows), *misreadings.doubtful_ids(engine, rows)], []
+    lacks_count = layout.shape == EVENT_LOG and options.count_column is None and not layout.has_first_exposures
+    warnings, notes = [*misreadings.unread_by_name(rows, "count")] if lacks_count and not rows.has_clock else [], []
+    warnings += misreadings.doubtful_ids(engine, rows)
     if "arm" in layout.roles:
         warnings += arm_warnings(pilots, layout.roles["arm"].name, options, has_users=layout.shape != AGGREGATE)
     try:
         warnings += _from_contents(engine, rows, pilots, options) if pilots else ()
     except UnreadableError:
         notes.append("An unused column could not be read, so the unused columns were not checked.")
-    if all(notice.code != "unread-arm" for notice in warnings):
-        warnings += misreadings.arm_by_name(layout)
+    if _lacks_arms(layout, options) and all(notice.code != "unread-arm" for notice in warnings):
+        warnings += misreadings.unread_by_name(rows, "arm")
     return Findings(warnings=tuple(warnings), notes=tuple(notes))
 
 

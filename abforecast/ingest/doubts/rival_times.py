@@ -1,11 +1,11 @@
 """The wrong time: a sign-up date that was taken for the time of exposure, with the true one beside it."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from abforecast.core.notices import Findings, Notice
+from abforecast.core.notices import Notice
 from abforecast.errors import InputError
 from abforecast.ingest.doubts.options import DoubtOptions
 from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence, RowScope, Unused
@@ -76,11 +76,8 @@ def review_time(evidence: ColumnEvidence, options: DoubtOptions) -> Layout:
             f"The time is read from {shown(column.name)}, because {shown(chosen.name)} looks like a sign-up date: "
             f"{reason}. {flag('time-column', chosen.name)} undoes this."
         )
-        return replace(
-            layout,
-            roles={**layout.roles, "time": column},
-            reasons={**layout.reasons, "time": f"{shown(chosen.name)} looks like a sign-up date beside it"},
-            findings=layout.findings + Findings(notes=(note,)),
+        return layout.placing("time", column, f"{shown(chosen.name)} looks like a sign-up date beside it").reporting(
+            note
         )
     notice = Notice(
         "doubtful-time",
@@ -88,7 +85,7 @@ def review_time(evidence: ColumnEvidence, options: DoubtOptions) -> Layout:
         f"{reason}. If users entered the test at the later time, give {flag('time-column', column.name)}. If not, "
         f"confirm with {flag('time-column', chosen.name)}.",
     )
-    return replace(layout, findings=layout.findings + Findings(warnings=(notice,)))
+    return layout.reporting(notice)
 
 
 def _may_be_rival(unused: Unused, chosen: Column) -> bool:

@@ -9,7 +9,8 @@ from abforecast.ingest.doubts.options import DoubtOptions
 from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence
 from abforecast.ingest.doubts.sampling.samples import RowSample
 from abforecast.ingest.meaning import words
-from abforecast.ingest.meaning.flags import flag, is_filtered
+from abforecast.ingest.meaning.flags import flag
+from abforecast.ingest.meaning.where import is_filtered
 from abforecast.ingest.sql.quoting import listed, shown
 
 _MOST_TESTS, _FEWEST_USERS = 100, 20
@@ -20,12 +21,12 @@ def unread_tests(evidence: ColumnEvidence, options: DoubtOptions) -> Iterator[No
         name, values = unused.name, unused.sample.values.labels
         if not 2 <= len(values) <= _MOST_TESTS or is_filtered(name, options.where) or words.are_yes_and_no(values):
             continue
-        is_named = words.names_tests(name) or all(map(words.TEST_NAME.occur_in, values))
-        is_named = is_named and not words.have(words.CONTROL, values) and not _repeats_the_arms(unused.sample.filled)
-        if is_named or (
-            not words.is_trait(name, values)
-            and _assigns_apart(unused.sample.filled)
-            and _assigns_apart(evidence.look_at(unused.column.label()).filled)
+        glance, is_trait = unused.sample.filled, words.is_trait(name, values)
+        is_named = words.names_tests(name) or (not is_trait and all(map(words.TEST_NAME.occur_in, values)))
+        # A bare flag or exp of numbers is a status or a level.
+        is_named = is_named and not (words.plain(name) in {"flag", "exp"} and words.are_codes(values))
+        if (is_named and not _may_be_arms(glance)) or (
+            not is_trait and _assigns_apart(glance) and _assigns_apart(evidence.look_at(unused.column.label()).filled)
         ):
             yield Notice(
                 "unread-experiment",
@@ -36,8 +37,11 @@ def unread_tests(evidence: ColumnEvidence, options: DoubtOptions) -> Iterator[No
             return
 
 
-def _repeats_the_arms(sample: RowSample) -> bool:
-    return bool(sample.arm.any()) and _distinct(sample.values.codes, sample.arm) == len(sample.values.labels)
+def _may_be_arms(sample: RowSample) -> bool:
+    values = sample.values.labels
+    if not sample.arm.any():
+        return words.name_arms(values) or words.are_versions(values)
+    return words.have(words.CONTROL, values) or _distinct(sample.values.codes, sample.arm) == len(values)
 
 
 def _assigns_apart(sample: RowSample) -> bool:

@@ -2,6 +2,7 @@
 
 import codecs
 from collections.abc import Generator
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,7 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, UTF8),
 )
-_CHUNK_BYTES = 1 << 16
+_CHUNK_BYTES, _HEAD_LINES, _HEAD_CHARACTERS = 1 << 16, 100, 1_000_000
 
 
 @dataclass(frozen=True)
@@ -102,3 +103,13 @@ def read_lines(path: Path, encoding: str, name: str) -> Generator[str, None, Non
                 yield line.lstrip("\ufeff\x1a")
     except UnicodeError:
         raise InputError(f"{name} is not {encoding} text. Save it as UTF-8, or name its --encoding.") from None
+
+
+def head_of(path: Path, encoding: str, name: str) -> list[str]:
+    head: list[str] = []
+    size = 0
+    with closing(read_lines(path, encoding, name)) as lines:
+        while len(head) < _HEAD_LINES and size <= _HEAD_CHARACTERS and (line := next(lines, None)) is not None:
+            head.append(line)
+            size += len(line)
+    return head

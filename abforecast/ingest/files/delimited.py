@@ -6,11 +6,13 @@ import re
 import statistics
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
 from abforecast.core.limits import MAX_LINE_BYTES
+from abforecast.core.text import plural
 from abforecast.errors import InputError
 from abforecast.ingest.files.options import RolesIn
 from abforecast.ingest.sql.summary_columns import summary_columns
@@ -19,8 +21,6 @@ Value = TypeVar("Value")
 
 DELIMITERS = ",;\t|"
 MAX_COLUMNS = 10_000
-_HEAD_LINES = 100
-_HEAD_CHARACTERS = 1_000_000
 _PADDED_QUOTE = re.compile(r'(^|[,;\t|]) +"|" +([,;\t|]|$)', re.MULTILINE)
 _NUMBER = re.compile(r"\d[\d.,\s]*")
 _END = "\0"
@@ -57,16 +57,6 @@ def distinct_names(columns: Sequence[tuple[str, Value]]) -> dict[str, Value]:
 
 def is_blank(line: str) -> bool:
     return not line.strip(DELIMITERS + ' \r\n"')
-
-
-def head_of(lines: Iterable[str]) -> list[str]:
-    head, size = [], 0
-    for line in itertools.islice(lines, _HEAD_LINES):
-        head.append(line)
-        size += len(line)
-        if size > _HEAD_CHARACTERS:
-            break
-    return head
 
 
 def sniff(head: Sequence[str], roles_in: RolesIn, name: str) -> CsvStyle:
@@ -176,9 +166,9 @@ def _split(line: str, delimiter: str) -> list[str]:
     return next(_reader([line.rstrip("\r\n")], delimiter), [])
 
 
-def rewrite(lines: Iterable[str], style: CsvStyle, target: Path, name: str, skip_bad_rows: bool) -> int:
-    """Write the table as regular UTF-8 CSV. Returns the number of rows dropped for having too many cells."""
-    width, dropped = len(style.header), 0
+def rows_of(lines: Iterable[str], style: CsvStyle, name: str) -> Iterator[tuple[int, list[str]]]:
+    """The last line and the cells of each row that has any. A short row is filled up, and a blank tail is cut."""
+    width = len(style.header)
     number = began = style.lines_above + 1
 
     def numbered() -> Iterator[str]:
@@ -190,36 +180,24 @@ def rewrite(lines: Iterable[str], style: CsvStyle, target: Path, name: str, skip
         # A quotation that never closes swallows this marker too.
         yield _END
 
-    with target.open("w", encoding="utf-8", errors="replace", newline="") as file:
-        writer = csv.writer(file, delimiter=style.delimiter, lineterminator="\n", quoting=csv.QUOTE_ALL)
-        writer.writerow(range(width))
-        try:
-            for cells in _reader(numbered(), style.delimiter):
-                if cells == [_END]:
-                    return dropped
-                if cells and cells[-1].endswith(_END):
-                    break
-                if len(cells) > width and "".join(cells[width:]).strip():
-                    if not skip_bad_rows:
-                        raise InputError(
-                            f"Line {number:,} of {name} has {len(cells)} cells, but the header has {width}. Quote "
-                            f"values that hold {style.delimiter!r}, or drop such rows with --skip-bad-rows."
-                        )
-                    dropped += 1
-                elif any(cells):
-                    if style.is_summary:
-                        cells = ["" if cell in _SNOWFLAKE_NULLS else cell for cell in cells]
-                    writer.writerow(cells[:width] + [""] * (width - len(cells)))
-                began = number
-        except csv.Error:
-            pass  # The cell outgrew the limit on a line.
+    # The reader fails when a cell outgrows the limit on a line.
+    with suppress(csv.Error):
+        for cells in _reader(numbered(), style.delimiter):
+            if cells == [_END]:
+                return
+            if cells and cells[-1].endswith(_END):
+                break
+            if style.is_summary:
+                cells = ["" if cell in _SNOWFLAKE_NULLS else cell for cell in cells]
+            if any(cells):
+                is_long = "".join(cells[width:]).strip()
+                yield number, cells if is_long else cells[:width] + [""] * (width - len(cells))
+            began = number
     raise InputError(f"Line {began + 1:,} of {name} opens a quotation that never closes. Mend that line.")
 
 
-def write_printed(
-    rows: Iterable[tuple[int, list[str]]], width: int, target: Path, name: str, skip_bad_rows: bool
-) -> int:
-    """Write a printed table's numbered rows as CSV. Returns the number dropped for not fitting the header."""
+def write_rows(rows: Iterable[tuple[int, Sequence[str]]], width: int, target: Path, name: str, cure: str | None) -> int:
+    """Write the rows as regular CSV. One of another width is refused with the cure, or if there is none, counted."""
     dropped = 0
     with target.open("w", encoding="utf-8", errors="replace", newline="") as file:
         writer = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL)
@@ -227,11 +205,11 @@ def write_printed(
         for number, cells in rows:
             if len(cells) == width:
                 writer.writerow(cells)
-            elif skip_bad_rows:
+            elif cure is None:
                 dropped += 1
             else:
                 raise InputError(
-                    f"Line {number:,} of {name} has {len(cells)} cell(s), but the header has {width}, and nothing "
-                    "shows which is which. Save the table as CSV, or drop such rows with --skip-bad-rows."
+                    f"Line {number:,} of {name} has {plural(len(cells), 'cell')}, but the header has {width}. {cure}, "
+                    "or drop such rows with --skip-bad-rows."
                 )
     return dropped

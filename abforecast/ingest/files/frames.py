@@ -1,41 +1,18 @@
 """Data frames as tables of the engine. No column's type is a reason to refuse one, since it may never be used."""
 
-import json
 import sys
-from collections.abc import Collection, Iterator
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Any
+
+import pyarrow as pa
 
 from abforecast.errors import InputError
 from abforecast.ingest.files.delimited import distinct_names
-from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine, UnreadableError
-
-_PERIOD_SECONDS = {"period[d]": 86_400, "period[h]": 3_600, "period[min]": 60, "period[s]": 1}
-
-
-def periods_in(engine: Engine, parquet: Path, names: Collection[str]) -> dict[str, str]:
-    """SQL for the start of each Period that pandas saved in Parquet, where it is a bare count of steps since 1970."""
-    found = engine.rows(f"SELECT value FROM parquet_kv_metadata({quoting.text(str(parquet))}) WHERE key = 'pandas'")
-    try:
-        kinds = {
-            column["field_name"]: column["numpy_type"].lower()
-            for (text,) in found
-            for column in json.loads(text)["columns"]
-        }
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
-        return {}
-    return {
-        name: f"TRY(make_timestamp(CAST({quoting.name(name)} AS BIGINT) * {_PERIOD_SECONDS[kind] * 1_000_000}))"
-        for name, kind in kinds.items()
-        if kind in _PERIOD_SECONDS and name in names
-    }
 
 
 def copy_frame(engine: Engine, name: str, frame: Any) -> None:
     """What Arrow or DuckDB cannot hold becomes the text that a CSV file would have."""
-    import pyarrow as pa
-
     if not hasattr(frame, "__arrow_c_stream__"):
         raise InputError(
             f"A {type(frame).__name__} is not data. Give a path, or a pyarrow, pandas or polars data frame."
@@ -55,8 +32,6 @@ def copy_frame(engine: Engine, name: str, frame: Any) -> None:
 
 
 def _accepted(engine: Engine, name: str, column: Any) -> Any:
-    import pyarrow as pa
-
     try:
         engine.copy_table(name, pa.table({"probe": column}))
     except UnreadableError:
@@ -65,8 +40,6 @@ def _accepted(engine: Engine, name: str, column: Any) -> Any:
 
 
 def _columns_of(frame: Any) -> Iterator[tuple[str, Any]]:
-    import pyarrow as pa
-
     pandas, polars = sys.modules.get("pandas"), sys.modules.get("polars")
     if pandas is not None and isinstance(frame, pandas.DataFrame):
         for label, series in frame.items():
@@ -89,8 +62,6 @@ def _columns_of(frame: Any) -> Iterator[tuple[str, Any]]:
 
 
 def _from_pandas(values: Any) -> Any:
-    import pyarrow as pa
-
     try:
         return pa.array(values, from_pandas=True)
     except (pa.ArrowException, ValueError, TypeError, OverflowError):
@@ -98,8 +69,6 @@ def _from_pandas(values: Any) -> Any:
 
 
 def _as_text(values: Any) -> Any:
-    import pyarrow as pa
-
     def text(value: Any) -> str:
         # 7 and 7.0 are one id. A larger float keeps its exponent, by which it is known to be rounded.
         if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
@@ -113,34 +82,20 @@ def _as_text(values: Any) -> Any:
 
 def _plain(column: Any) -> Any:
     """The column in a type that DuckDB takes."""
-    import pyarrow as pa
-
     kind = column.type
     if _is_ordinary(kind):
         return column
-    if pa.types.is_dictionary(kind) or pa.types.is_run_end_encoded(kind):
-        import pyarrow.compute as pc
-
-        chunks = column.chunks if isinstance(column, pa.ChunkedArray) else [column]
-        decoded = [
-            chunk.dictionary.take(chunk.indices) if pa.types.is_dictionary(kind) else pc.run_end_decode(chunk)
-            for chunk in chunks
-        ]
-        return _plain(pa.chunked_array(decoded, kind.value_type))
-    if isinstance(kind, pa.BaseExtensionType):
-        if kind.extension_name == "pandas.period":
-            starts = kind.to_pandas_dtype().__from_arrow__(column).to_timestamp(how="start")
-            return pa.array(starts, from_pandas=True)
-        chunks = column.chunks if isinstance(column, pa.ChunkedArray) else [column]
-        return _plain(pa.chunked_array([chunk.storage for chunk in chunks], kind.storage_type))
-    if pa.types.is_float16(kind):
-        return column.cast(pa.float32())
-    return _arrow_as_text(column)
+    chunks = column.chunks if isinstance(column, pa.ChunkedArray) else [column]
+    if pa.types.is_dictionary(kind):
+        return _plain(pa.chunked_array([chunk.dictionary.take(chunk.indices) for chunk in chunks], kind.value_type))
+    if not isinstance(kind, pa.BaseExtensionType):
+        return _arrow_as_text(column)
+    if kind.extension_name == "pandas.period":
+        return pa.array(kind.to_pandas_dtype().__from_arrow__(column).to_timestamp(how="start"), from_pandas=True)
+    return _plain(pa.chunked_array([chunk.storage for chunk in chunks], kind.storage_type))
 
 
 def _arrow_as_text(column: Any) -> Any:
-    import pyarrow as pa
-
     try:
         return _as_text(column.to_pylist())
     except (pa.ArrowException, ValueError, OverflowError, KeyError):
@@ -148,8 +103,6 @@ def _arrow_as_text(column: Any) -> Any:
 
 
 def _is_ordinary(kind: Any) -> bool:
-    import pyarrow as pa
-
     types = pa.types
     if isinstance(kind, pa.BaseExtensionType):
         return kind.extension_name in {"arrow.uuid", "arrow.json", "arrow.bool8"}

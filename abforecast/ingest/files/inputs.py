@@ -9,7 +9,6 @@ from pathlib import Path
 
 from abforecast.core.notices import Findings
 from abforecast.errors import InputError
-from abforecast.ingest.files.frames import copy_frame
 from abforecast.ingest.files.paths.locate import File, locate
 from abforecast.ingest.sql.engine import Engine, UnreadableError
 
@@ -39,6 +38,9 @@ def gather_inputs(engine: Engine, sources: Sequence[object]) -> Inputs:
     files, findings = locate(paths, folder) if paths else ([], Findings())
     names = [f"{folder.name}_table_{index}" for index in range(len(tables))]
     for name, table in zip(names, tables, strict=True):
+        # Importing pyarrow would slow the reading of every file.
+        from abforecast.ingest.files.frames import copy_frame
+
         copy_frame(engine, name, table)
     return Inputs(files, names, folder, findings)
 

@@ -14,14 +14,14 @@ from abforecast.ingest.files.columns import Column, squash
 from abforecast.ingest.files.decoding import UTF8
 from abforecast.ingest.files.delimited import CsvStyle, distinct_names
 from abforecast.ingest.files.findings import Finding, findings_of
-from abforecast.ingest.files.frames import periods_in
 from abforecast.ingest.files.inputs import Inputs
-from abforecast.ingest.files.json_fields import inside_json_text, json_fields
+from abforecast.ingest.files.json_fields import inside_bags, json_fields
 from abforecast.ingest.files.options import FileOptions, RolesIn
 from abforecast.ingest.files.origins import origin_names
 from abforecast.ingest.files.paths.locate import File
 from abforecast.ingest.files.paths.sheet_export import ERROR_CELL
 from abforecast.ingest.files.paths.workbooks import Sheet
+from abforecast.ingest.files.periods import periods_in
 from abforecast.ingest.files.texts import open_texts
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
@@ -106,7 +106,7 @@ def open_source(engine: Engine, inputs: Inputs, options: FileOptions, roles_in: 
     found = {f"column_{index}": column for index, column in enumerate(engine.columns_of(union)[1:])}
     relation = f"{union} AS source(origin_index, {', '.join(found)})"
     columns = [column for sql, (name, kind) in found.items() for column in _flatten(name, sql, kind)]
-    columns += inside_json_text(engine, relation, columns, roles_in)
+    columns += inside_bags(engine, relation, columns, roles_in)
     files = [file for scan in scans for file in scan.files]
     if sheets := [sheet for file in files for sheet in file.sheets]:
         columns = [_in_workbook(column, sheets, options) for column in columns]

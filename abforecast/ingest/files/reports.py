@@ -10,6 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from abforecast.errors import InputError
+from abforecast.ingest.files.delimited import is_blank
 from abforecast.ingest.sql.quoting import shown
 
 MAX_REPORT_BYTES = 20_000_000
@@ -44,12 +45,8 @@ def _is_remark(line: str) -> bool:
 
 def may_be_report(head: Sequence[str]) -> bool:
     """Whether the file opens with # lines, one of which gives dates."""
-    opening = itertools.takewhile(lambda line: _is_remark(line) or _is_blank(line), head)
+    opening = itertools.takewhile(lambda line: _is_remark(line) or is_blank(line), head)
     return any(_DATE.search(line) for line in opening)
-
-
-def _is_blank(line: str) -> bool:
-    return not line.strip(",; \t\r\n")
 
 
 def tables_in(lines: Iterable[str], name: str) -> list[ReportTable] | None:
@@ -91,11 +88,11 @@ def _blocks(lines: Iterable[str]) -> list[tuple[list[str], list[str]]]:
             if blocks[-1][1]:
                 blocks.append(([], []))
             blocks[-1][0].append(line.strip('#",; \t\r\n'))
-        elif not _is_blank(line):
+        elif not is_blank(line):
             if after_blank and blocks[-1][1] and line != blocks[-1][1][0] and not re.search(r"\d", line):
                 blocks.append(([], []))
             blocks[-1][1].append(line)
-        after_blank = _is_blank(line)
+        after_blank = is_blank(line)
     return [block for block in blocks if block[1]]
 
 

@@ -1,13 +1,12 @@
 """Which sheets of a workbook, or tables of a report, are the data."""
 
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import replace
 
 from abforecast.core.notices import Findings
 from abforecast.errors import InputError
 from abforecast.ingest.files import delimited
-from abforecast.ingest.files.decoding import UTF8, read_lines
+from abforecast.ingest.files.decoding import UTF8, head_of
 from abforecast.ingest.files.options import FileOptions, RolesIn
 from abforecast.ingest.files.paths.locate import File
 from abforecast.ingest.files.paths.workbooks import Sheet
@@ -84,8 +83,6 @@ def _with_data(sheets: Sequence[Sheet], book: File, roles_in: RolesIn) -> list[S
 
 
 def _header_of(sheet: Sheet, book: File, roles_in: RolesIn) -> list[str]:
-    with closing(read_lines(sheet.path, UTF8, book.name)) as lines:
-        head = delimited.head_of(lines)
-    if all(map(delimited.is_blank, head)):
+    if all(map(delimited.is_blank, head := head_of(sheet.path, UTF8, book.name))):
         return []
     return list(filter(None, delimited.sniff_sheet(head, roles_in, book.name).header))

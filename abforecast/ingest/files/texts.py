@@ -10,7 +10,7 @@ from abforecast.core.notices import Findings
 from abforecast.errors import InputError
 from abforecast.ingest.files import aligned, delimited, reports
 from abforecast.ingest.files.code_pages import WESTERN
-from abforecast.ingest.files.decoding import UTF8, Encoding, check_line_lengths, detect_encoding, read_lines
+from abforecast.ingest.files.decoding import UTF8, Encoding, check_line_lengths, detect_encoding, head_of, read_lines
 from abforecast.ingest.files.delimited import CsvStyle
 from abforecast.ingest.files.inputs import Inputs
 from abforecast.ingest.files.options import FileOptions, RolesIn
@@ -65,16 +65,13 @@ def open_texts(inputs: Inputs, options: FileOptions, roles_in: RolesIn) -> tuple
     return texts, findings + more + _guesses(texts)
 
 
-def _head(file: File, encoding: Encoding) -> list[str]:
-    with closing(read_lines(file.path, encoding.name, file.name)) as lines:
-        return delimited.head_of(lines)
-
-
 def _as_workbook(
     file: File, copy: Path, encoding: Encoding, options: FileOptions
 ) -> tuple[File, Encoding, Findings] | None:
     """A report's tables are chosen among as sheets are."""
-    if file.path.stat().st_size > reports.MAX_REPORT_BYTES or not reports.may_be_report(_head(file, encoding)):
+    if file.path.stat().st_size > reports.MAX_REPORT_BYTES or not reports.may_be_report(
+        head_of(file.path, encoding.name, file.name)
+    ):
         return None
     encoding = detect_encoding(file.path, file.name, options.encoding, whole_file=True)
     with closing(read_lines(file.path, encoding.name, file.name)) as lines:
@@ -98,7 +95,7 @@ def _as_workbook(
 def _regular(
     file: File, encoding: Encoding, copy: Path, options: FileOptions, roles_in: RolesIn, rewrite: bool
 ) -> Text:
-    head = _head(file, encoding)
+    head = head_of(file.path, encoding.name, file.name)
     check_line_lengths(file.path, file.name)
     printed = style = None
     if file.kind == "sheet":
@@ -128,15 +125,16 @@ def _regular(
         if printed is not None and len(style.header) > 1 and roles_in(printed.header) < 2:
             printed = None
     if printed is not None:
-        rows = aligned.rows_of(lines(), printed, file.name)
-        dropped = delimited.write_printed(rows, len(printed.header), copy, file.name, options.skip_bad_rows)
-        return Text(file, copy, CsvStyle(",", printed.header, 0, plain=True), encoding, dropped)
-    if encoding.name == UTF8 and not rewrite and style.plain:
+        header, rows, cure = printed.header, aligned.rows_of(lines(), printed, file.name), "Save the table as CSV"
+    elif encoding.name == UTF8 and not rewrite and style.plain:
         return Text(file, file.path, style, encoding)
-    if file.kind == "text":
-        style = replace(style, escape=delimited.escape_of(lines, style.delimiter))
-    dropped = delimited.rewrite(lines(), style, copy, file.name, options.skip_bad_rows)
-    return Text(file, copy, CsvStyle(style.delimiter, style.header, 0, plain=True), encoding, dropped)
+    else:
+        if file.kind == "text":
+            style = replace(style, escape=delimited.escape_of(lines, style.delimiter))
+        header, rows = style.header, delimited.rows_of(lines(), style, file.name)
+        cure = f"Quote values that hold {style.delimiter!r}"
+    dropped = delimited.write_rows(rows, len(header), copy, file.name, None if options.skip_bad_rows else cure)
+    return Text(file, copy, CsvStyle(",", header, 0, plain=True), encoding, dropped)
 
 
 def _without_side_files(texts: Sequence[Text], inputs: Inputs, roles_in: RolesIn) -> tuple[list[Text], Findings]:

@@ -8,6 +8,7 @@ from abforecast.core.notices import Findings
 from abforecast.errors import InputError
 from abforecast.ingest.files.columns import Column, squash
 from abforecast.ingest.files.findings import Finding, findings_of
+from abforecast.ingest.files.json_fields import PROPERTY_BAGS
 from abforecast.ingest.meaning.options import MeaningOptions
 from abforecast.ingest.sql.quoting import listed, shown
 
@@ -20,7 +21,7 @@ class Layout:
     shape: str
     roles: Mapping[str, Column]
     runners_up: Mapping[str, str]
-    """For a role, a less likely column: worth naming if the chosen one has gaps, or if none is chosen."""
+    """For a role, a less likely column: worth naming if the chosen one has gaps."""
     reasons: Mapping[str, str] = field(default_factory=dict)
     """For each role, why its column was chosen, in a few words."""
     findings: Findings = field(default_factory=Findings)
@@ -35,7 +36,8 @@ class Layout:
 
     def placing(self, role: str, column: Column, reason: str) -> "Layout":
         roles = {name: other for name, other in self.roles.items() if other != column or name == "metric"}
-        return replace(self, roles=roles | {role: column}, reasons={**self.reasons, role: reason})
+        others = {name: other for name, other in self.runners_up.items() if other != column.name}
+        return replace(self, roles=roles | {role: column}, runners_up=others, reasons={**self.reasons, role: reason})
 
     def reporting(self, *found: Finding) -> "Layout":
         return replace(self, findings=self.findings + findings_of(*found))
@@ -124,16 +126,7 @@ _ACTIVE_USERS = re.compile(
     re.IGNORECASE,
 )
 _FIRST_SEEN = re.compile(r"\b(new|newly|first|cumulative|so far|to date)\b", re.IGNORECASE)
-_SOUNDS_LIKE_A_COUNT = re.compile(
-    r"(^|[\s_.-])(n|num|counts?|cnt|total|visits|sessions|(page)?views|clicks|hits|orders|exposures|impressions)"
-    r"($|[\s_-])",
-    re.IGNORECASE,
-)
-_SOUNDS_LIKE_AN_ARM = re.compile(
-    r"(^|[\s_.-])(ab|arm|assignment|bucket|cell|condition|treatment|variant|variation)($|[\s_-])", re.IGNORECASE
-)
 _TOTALS = {"new_users", "cumulative_users"}
-_NESTS = {"properties", "eventproperties"}
 SUMMARY_COLUMNS = ("format", "version", "part", "amount")
 
 
@@ -194,9 +187,6 @@ def recognise(
     elif find("user"):
         shape = DAILY_COUNTS if find("count") else EVENT_LOG
         find("holdback")
-        unused = [column.name for column in free if column not in roles.values()]
-        if shape == EVENT_LOG and "count" not in flagged and (likely := _first(_SOUNDS_LIKE_A_COUNT, unused)):
-            runners_up["count"] = likely
     elif "count" not in named and (find("cumulative_users") or find("new_users")):
         shape = AGGREGATE
     else:
@@ -208,10 +198,7 @@ def recognise(
         )
     if not find("time", _time_ranks(shape, has_time="time" in by_name)):
         raise NoTimeError(shape, columns)
-    if not find("arm") and "arm" not in flagged:
-        unused = [column.name for column in free if column not in roles.values()]
-        if likely := _first(_SOUNDS_LIKE_AN_ARM, unused):
-            runners_up["arm"] = likely
+    find("arm")
     find("experiment", _experiment_ranks(by_name))
     return Layout(shape, {role: roles[role] for role in _NAMES if role in roles}, runners_up, reasons)
 
@@ -261,10 +248,6 @@ def _experiment_ranks(by_name: Mapping[str, Column]) -> dict[str, float]:
     # In Statsig's export `name` is the experiment's. Elsewhere it is more often a person's.
     is_statsig = "firstexposureutc" in by_name or {"unitid", "experimentgroup"} <= by_name.keys()
     return _RANKS["experiment"] | ({"name": -1} if is_statsig else {})
-
-
-def _first(pattern: re.Pattern[str], names: Sequence[str]) -> str | None:
-    return next(filter(pattern.search, names), None)
 
 
 def _are_active_users(name: str) -> bool:
@@ -327,7 +310,7 @@ def _ranked(columns: Sequence[Column], role: str, ranks: Mapping[str, float], se
     candidates = []
     for column in columns:
         nest, _, leaf = squash(column.name).rpartition(".")
-        if leaf in ranks and (not nest or (nest in _NESTS and role in {"arm", "experiment"})):
+        if leaf in ranks and (not nest or (nest in PROPERTY_BAGS and role in {"arm", "experiment"})):
             candidates.append(((bool(nest), ranks[leaf]), column))
     candidates.sort(key=lambda candidate: candidate[0])
     tied = [column for rank, column in candidates if rank == candidates[0][0]]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal, InvalidOperation
 
-from abforecast.core.notices import Findings, Notice
+from abforecast.core.notices import Notice
 from abforecast.errors import InputError
 from abforecast.ingest.files.columns import CONTAINERS, INTEGERS, NUMBERS, Column
 from abforecast.ingest.files.origins import arm_names
@@ -39,7 +39,7 @@ def filter_rows(engine: Engine, source: Source, options: MeaningOptions) -> Siev
             if not wanted.negated:
                 raise InputError(f"{wanted.written(value)} matches no row. {cause}.")
             warning = Notice("unmatched-filter", f"{wanted.written(value)} leaves out no row. {cause}.")
-            sieve = sieve.reporting(Findings(warnings=(warning,)))
+            sieve = sieve.reporting(warning)
         matches = " OR ".join(tests)
         sieve = sieve.keeping(Rule("rows_filtered_out", f"({matches}) IS NOT TRUE" if wanted.negated else matches))
     return sieve

@@ -1,14 +1,6 @@
-"""The flags that settle a doubt: whether one was given, and its text for a shell."""
+"""A flag that a message advises, as text for a shell."""
 
 import shlex
-from collections.abc import Sequence
-
-from abforecast.ingest.files.columns import squash
-
-
-def is_filtered(column: str, where: Sequence[str]) -> bool:
-    """Whether --where already chooses rows by this column."""
-    return any(squash(condition).startswith((f"{squash(column)}=", f"{squash(column)}!=")) for condition in where)
 
 
 def flag(name: str, value: str) -> str:

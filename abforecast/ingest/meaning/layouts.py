@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from abforecast.core.notices import Findings
 from abforecast.ingest.files.columns import CONTAINERS, Column, squash
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import (
@@ -84,10 +83,5 @@ def _with_time_of_activity(engine: Engine, source: Source, layout: Layout) -> La
     )
     if by_creation <= by_assignment:
         note = f"The time is {shown(assigned.name)}, and {shown(other)} is taken for a sign-up date."
-        return replace(layout, findings=layout.findings + Findings(notes=(note,)))
-    return replace(
-        layout,
-        roles={**layout.roles, "time": created},
-        reasons={**layout.reasons, "time": f"changes from row to row of a user, as {assigned.name} does not"},
-        runners_up={**layout.runners_up, "time": assigned.name},
-    )
+        return layout.reporting(note)
+    return layout.placing("time", created, f"changes from row to row of a user, as {assigned.name} does not")

@@ -1,12 +1,14 @@
 """The fields inside a column of JSON text, a map, or an array of {key, value} pairs, as columns of their own."""
 
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from duckdb.sqltypes import DuckDBPyType
 
 from abforecast.ingest.files.columns import CONTAINERS, Column, squash
+from abforecast.ingest.files.delimited import MAX_COLUMNS
+from abforecast.ingest.files.json_fields import as_json, field_at, paths_in
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.options import MeaningOptions
 from abforecast.ingest.meaning.profiles import PAIR_VALUES
@@ -15,8 +17,6 @@ from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
 
 _SAMPLE_ROWS = 2_000
-_MOST_FIELDS = 10_000
-_DEEPEST = 8
 _JSON_PAIRS = quoting.text(json.dumps([{"key": "VARCHAR", "value": "JSON"}]))
 
 
@@ -57,24 +57,16 @@ def _fields(engine: Engine, cells: str, nest: Column) -> list[Column]:
     if (value := _value_of_typed_pair(kind)) is not None:
         return _pairs(engine, cells, nest, lambda cell: cell, value)
 
-    def as_json(cell: str) -> str:
-        return f"TRY_CAST({cell} AS JSON)" if nest.type == "varchar" else f"to_json({cell})"
-
-    shapes = engine.rows(f"SELECT DISTINCT json_structure({as_json('cell')}) FROM {cells} LIMIT {_MOST_FIELDS}")
-    paths = sorted({path for (shape,) in shapes for path in _paths(_parsed(shape), ())})
+    paths = paths_in(engine, cells, as_json("cell", nest.type))
     # BigQuery's console wraps an array in an object that has the column's name as its one key.
     is_wrapped = [tuple(map(squash, path)) for path in paths] == [(squash(nest.name),)]
     if paths and not is_wrapped:
-        return [
-            Column(
-                ".".join((nest.name, *path)), f"json_extract_string({as_json(nest.sql)}, {_pointer(path)})", "varchar"
-            )
-            for path in paths[:_MOST_FIELDS]
-        ]
+        value = as_json(nest.sql, nest.type)
+        return [Column(".".join((nest.name, *path)), field_at(value, path), "varchar") for path in paths[:MAX_COLUMNS]]
 
     def as_pairs(cell: str) -> str:
-        array = f"json_extract({as_json(cell)}, {_pointer(paths[0])})" if is_wrapped else as_json(cell)
-        return f"from_json({array}, {_JSON_PAIRS})"
+        array = as_json(cell, nest.type)
+        return f"from_json({field_at(array, paths[0]) if is_wrapped else array}, {_JSON_PAIRS})"
 
     members = ", ".join(f"json_extract_string(pair.value, '/{member}')" for member in PAIR_VALUES)
     whole = rf"regexp_replace(coalesce({members}), '^(\d+)\.0$', '\1')"
@@ -85,7 +77,7 @@ def _fields(engine: Engine, cells: str, nest: Column) -> list[Column]:
 def _pairs(engine: Engine, cells: str, nest: Column, as_pairs: Callable[[str], str], value: str) -> list[Column]:
     keys = engine.rows(
         f"SELECT DISTINCT CAST(pair.key AS VARCHAR) AS key FROM (SELECT unnest({as_pairs('cell')}) AS pair "
-        f"FROM {cells}) WHERE pair.key IS NOT NULL ORDER BY ALL LIMIT {_MOST_FIELDS}"
+        f"FROM {cells}) WHERE pair.key IS NOT NULL ORDER BY ALL LIMIT {MAX_COLUMNS}"
     )
     columns = []
     for (key,) in keys:
@@ -110,22 +102,3 @@ def _value_of_typed_pair(kind: DuckDBPyType) -> str | None:
 def _members(kind: DuckDBPyType) -> dict[str, DuckDBPyType]:
     children = kind.children if kind.id in {"list", "struct"} else []
     return {name.lower(): inner for name, inner in children if isinstance(inner, DuckDBPyType)}
-
-
-def _parsed(shape: str | None) -> object:
-    try:
-        return json.loads(shape or "null")
-    except RecursionError:
-        return None
-
-
-def _paths(shape: object, path: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
-    if isinstance(shape, dict) and len(path) < _DEEPEST:
-        for key, inner in shape.items():
-            yield from _paths(inner, (*path, key))
-    elif path:
-        yield path
-
-
-def _pointer(path: Sequence[str]) -> str:
-    return quoting.text("".join("/" + key.replace("~", "~0").replace("/", "~1") for key in path))

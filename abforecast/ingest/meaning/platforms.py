@@ -9,13 +9,12 @@ from abforecast.ingest.files.columns import Column
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning import several_tests, words
 from abforecast.ingest.meaning.columns import Layout, find_column, plainly_named
-from abforecast.ingest.meaning.flags import is_filtered
 from abforecast.ingest.meaning.nests import open_nest
 from abforecast.ingest.meaning.options import MeaningOptions
 from abforecast.ingest.meaning.places import all_at, at, first_filled
 from abforecast.ingest.meaning.profiles import PROFILES, Form, Profile, find_profile
 from abforecast.ingest.meaning.sieve import Rule, Sieve, commonest, occurs
-from abforecast.ingest.meaning.where import parse_where
+from abforecast.ingest.meaning.where import is_filtered, parse_where
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from abforecast.errors import InputError
+from abforecast.ingest.files.columns import squash
 from abforecast.ingest.sql.quoting import shown
 
 
@@ -49,3 +50,8 @@ def parse_where(conditions: Sequence[str]) -> tuple[RowFilter, ...]:
             )
         values.setdefault((column, left.endswith("!")), []).append(value.strip())
     return tuple(RowFilter(column, tuple(dict.fromkeys(given)), negated) for (column, negated), given in values.items())
+
+
+def is_filtered(column: str, where: Sequence[str]) -> bool:
+    """Whether --where already chooses rows by this column."""
+    return any(squash(one.column) == squash(column) for one in parse_where(where))

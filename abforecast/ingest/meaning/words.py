@@ -122,7 +122,7 @@ OUTCOME = Words(
     "add_to submit* install* download* book* kauf* gekauft anmeld* achat clic compra* inscri* клик* покупк*"
 )
 TEST_NAME = Words(
-    "ab abtest* test tests testname testid exp expid expname experiment* experiencia study trial flag toggle versuch "
+    "ab abtest* test tests testname testid exp expid expname experiment* experiencia study flag versuch "
     "studie essai prueba teste тест эксперимент 实验 実験"
 )
 _TEST_LABEL = Words("name id key slug code label title a b split feature nom nombre nome")

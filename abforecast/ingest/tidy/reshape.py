@@ -45,7 +45,7 @@ def reshape(engine: Engine, source: Source, options: MeaningOptions) -> tuple[So
     if options.user_column or (not names and plainly_named(others, "user")):
         long_form = _stacked(source, periods, *(pair := _free_names(others, "date", "count")))
         note = "Each column of dates is read as that day's triggers of each user."
-        return _noting(long_form, Findings(notes=(note,))), replace(options, time_column=pair[0], count_column=pair[1])
+        return long_form.reporting(note), replace(options, time_column=pair[0], count_column=pair[1])
     return _column_per_period(engine, source, options, periods, role if names else None)
 
 
@@ -60,7 +60,7 @@ def _column_per_arm(
         raise InputError(f"{flag_of(role)} names one column twice. Give each arm's column once.")
     arm, users = _free_names([column for column in source.columns if column not in columns], "arm", role)
     note = f"Each of the columns {quoting.listed([column.name for column in columns], 5)} is read as an arm."
-    long_form = _noting(_stacked(source, columns, arm, users), Findings(notes=(note,)))
+    long_form = _stacked(source, columns, arm, users).reporting(note)
     return long_form, _naming(replace(options, arm_column=arm), role, users)
 
 
@@ -88,7 +88,7 @@ def _column_per_period(
         options = replace(options, arm_column=free[0].name)
     time, users = _free_names(others, "date", CELLS)
     note = f"The columns from {quoting.shown(periods[0].name)} on are read as each period's {role.replace('_', ' ')}."
-    long_form = _noting(_stacked(source, periods, time, users), Findings(notes=(note,)) + findings)
+    long_form = _stacked(source, periods, time, users).reporting(note, findings)
     return long_form, _naming(replace(options, time_column=time), role, users)
 
 
@@ -152,7 +152,3 @@ def _naming(options: MeaningOptions, role: str, name: str) -> MeaningOptions:
     if role == _NEW:
         return replace(options, new_users_column=(name,))
     return replace(options, cumulative_users_column=(name,))
-
-
-def _noting(source: Source, findings: Findings) -> Source:
-    return replace(source, findings=source.findings + findings)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from functools import partial
 
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
@@ -14,11 +13,7 @@ Examples = Callable[[Fault, int, int], str]
 """Words that show where a fault lies, given an arm number and a day that have it."""
 
 
-def examples_in(engine: Engine, rows: Rows) -> Examples:
-    return partial(_example, engine, rows)
-
-
-def _example(engine: Engine, rows: Rows, fault: Fault, arm_number: int, day: int) -> str:
+def example_of(engine: Engine, rows: Rows, fault: Fault, arm_number: int, day: int) -> str:
     role, column = rows.column_at(fault)
     experiment, arm = (quoting.text(name or "") for name in rows.survey.names[arm_number])
     [(value,)] = engine.rows(

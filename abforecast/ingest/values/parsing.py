@@ -11,7 +11,7 @@ from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import AGGREGATE, Layout
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
-from abforecast.ingest.values import fields, metrics, times, zones
+from abforecast.ingest.values import fields, numbers, times, zones
 from abforecast.ingest.values.faults import Fault, first_fault
 from abforecast.ingest.values.options import ValueOptions
 
@@ -45,17 +45,17 @@ def quick_parsers(engine: Engine, source: Source, layout: Layout, options: Value
     if form is None and options.date_format is None and (form := _quick_form(engine, source, time)):
         hasty.add(Fault.TIME)
     if count is not None and count.type in TEXT:
-        triggers = fields.plain_count("count_text")
+        triggers = numbers.plain_count("count_text")
         hasty.add(Fault.COUNT)
     elif count is not None:
-        triggers = fields.typed_count(count)
+        triggers = numbers.typed_count(count)
     metric, measured = None, layout.roles.get("metric")
     if measured is not None and measured.type not in TEXT:
-        metric = metrics.typed_metric(measured)
+        metric = numbers.typed_metric(measured)
     elif measured is not None and options.decimal_mark is not None:
-        metric = metrics.written_metric(engine, source.relation, measured, options.decimal_mark)
+        metric = numbers.written_metric(measured, options.decimal_mark)
     elif measured is not None:
-        metric = metrics.plain_metric("metric_text")
+        metric = numbers.plain_metric("metric_text")
         hasty.add(Fault.METRIC)
     form = form or times.decide_form(engine, source.relation, time, options.date_format)
     return Parsers(form, triggers, frozenset(hasty), metric)
@@ -70,10 +70,12 @@ def study(
         return replace(
             parsers, form=times.decide_form(engine, source.relation, layout.roles["time"], options.date_format)
         )
-    if fault == Fault.METRIC:
-        return replace(parsers, metric=metrics.written_metric(engine, source.relation, layout.roles["metric"], None))
-    count = parsed_columns(layout)["count"]
-    return replace(parsers, triggers=fields.written_count(engine, source.relation, count, options.decimal_mark))
+    is_count = fault == Fault.COUNT
+    column = parsed_columns(layout)["count" if is_count else "metric"]
+    mark = options.decimal_mark or numbers.decimal_mark(engine, source.relation, column, is_count)
+    if is_count:
+        return replace(parsers, triggers=numbers.written_count(column, mark))
+    return replace(parsers, metric=numbers.written_metric(column, mark))
 
 
 def parsed_relation(source: Source, layout: Layout, parsers: Parsers) -> str:
@@ -139,7 +141,7 @@ def _quick_form(engine: Engine, source: Source, time: Column) -> times.TimeForm 
     is_text = time.type in TEXT
     value = time.sql if time.type == "varchar" else time.text(trim=False)
     if source.size >= LARGE_BYTES and (is_text or time.type in SMALL_INTEGERS):
-        number = fields.plain_count(value) if is_text else f"CAST({time.sql} AS BIGINT)"
+        number = numbers.plain_count(value) if is_text else f"CAST({time.sql} AS BIGINT)"
         first = engine.rows(f"SELECT {number} FROM {source.relation} LIMIT 1")
         for name, per_second in times.EPOCH_UNITS.items():
             earliest, latest = (seconds * per_second for seconds in _PLAIN_EPOCHS)

@@ -115,11 +115,11 @@ def load_rows(engine: Engine, sieve: Sieve, layout: Layout, options: ValueOption
     """Parse and survey the rows that the sieve keeps."""
     if not sieve.rules:
         return _parse_rows(engine, sieve.source, layout, options)
-    sifted = sift(engine, sieve, layout)
-    rows = _parse_rows(engine, sifted.source, sifted.layout, options)
-    form = replace(rows.form, sql=rows.form.sql.replace(sifted.layout.roles["time"].sql, layout.roles["time"].sql))
-    source = sieve.reporting(sifted.findings).kept
-    return replace(rows, source=source, layout=layout, form=form, input_rows=sifted.rows)
+    stored, sifted, input_rows = sift(engine, sieve, layout)
+    rows = _parse_rows(engine, stored, sifted, options)
+    form = replace(rows.form, sql=rows.form.sql.replace(sifted.roles["time"].sql, layout.roles["time"].sql))
+    source = replace(sieve.kept, findings=stored.findings)
+    return replace(rows, source=source, layout=layout, form=form, input_rows=input_rows)
 
 
 def _parse_rows(engine: Engine, source: Source, layout: Layout, options: ValueOptions) -> Rows:

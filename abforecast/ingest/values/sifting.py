@@ -1,6 +1,6 @@
 """Stores what later steps need of the rows that stay, and counts the others."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from abforecast.core.notices import Findings
 from abforecast.errors import InputError
@@ -13,18 +13,8 @@ _Tallies = list[tuple[int, int, int, int]]
 """For each rule that is failed first, or 0: the rows, those of them that are no copies, and the users."""
 
 
-@dataclass(frozen=True)
-class Sifted:
-    source: Source
-    """The rows that stay, with only the columns that have a role."""
-    layout: Layout
-    """The same roles, as columns of that source."""
-    findings: Findings
-    rows: int
-    """How many the input has."""
-
-
-def sift(engine: Engine, sieve: Sieve, layout: Layout) -> Sifted:
+def sift(engine: Engine, sieve: Sieve, layout: Layout) -> tuple[Source, Layout, int]:
+    """The rows that stay with only the columns that have a role, those roles, and how many rows the input has."""
     engine.aim_for(0.3)
     tallies = _in_one_pass(engine, sieve, layout) if sieve.source.is_text else _in_two_passes(engine, sieve, layout)
     findings = Findings()
@@ -38,8 +28,10 @@ def sift(engine: Engine, sieve: Sieve, layout: Layout) -> Sifted:
             f"No row is left to read: there are {reasons}. Check the flags that choose rows, and --profile."
         )
     roles = {role: replace(column, sql=f"sifted_{role}") for role, column in layout.roles.items()}
-    source = replace(sieve.source, relation="(FROM sifted WHERE failed_rule = 0)", columns=tuple(roles.values()))
-    return Sifted(source, replace(layout, roles=roles), findings, sum(originals for _, _, originals, _ in tallies))
+    source = replace(
+        sieve.source.reporting(findings), relation="(FROM sifted WHERE failed_rule = 0)", columns=tuple(roles.values())
+    )
+    return source, replace(layout, roles=roles), sum(originals for _, _, originals, _ in tallies)
 
 
 def _in_one_pass(engine: Engine, sieve: Sieve, layout: Layout) -> _Tallies:

@@ -141,3 +141,4 @@ def test_a_column_that_tells_tests_apart_is_doubted(column, tests, arm):
 def test_other_columns_about_a_test_raise_no_doubt():
     alias, is_staff = np.where(ARM == "control", "vanha", "uusi"), by_user([True, False], [0.03, 0.97], seed=19)
     assert not doubts(log(arm=ARM, exp=alias, flag=is_staff, test_score=USER % 5, experiment_day=DAY, alue=TEST))
+    assert not doubts(log(ab_test=by_user(["A", "B"]), flag=USER % 7 // 5 * 2), arm_column="")

@@ -98,10 +98,11 @@ def draw_glance(engine: Engine, source: Source, key: str, name: str) -> Glance:
     if source.size >= _LARGE_BYTES and source.paths:
         # A cut may fall inside a record of several lines. The whole input then has to be scanned.
         with suppress(UnreadableError, OSError):
-            thinned = thin(engine, source, engine.folder / name)
-            [(rows,)] = engine.rows(f"{create} SELECT * FROM {thinned.relation}")
+            thinned, places = thin(engine, source, engine.folder / name)
+            [(rows,)] = engine.rows(f"{create} SELECT * FROM {thinned}")
             if rows >= ENOUGH_ROWS:
-                return Glance(name, 1 / thinned.places)
+                # In a sorted file, a value's share is known only to one part in this many.
+                return Glance(name, 1 / places)
     most = min(_GLANCE_ROWS, max(_GLANCE_CELLS // len(source.columns), 2 * ENOUGH_ROWS))
     _draw(engine, name, "*", source.relation, key, most)
     return Glance(name, 0.0)

@@ -3,11 +3,11 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from abforecast.ingest.files.paths.folders import is_parquet
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
@@ -20,33 +20,21 @@ _PARQUET_PLACES, _ROWS_PER_PLACE, _PIECE_ROWS = (4, 16), 4_000_000, 2_000
 _LITERAL = re.compile(r"'(?:[^']|'')*'")
 
 
-@dataclass(frozen=True)
-class Thinned:
-    relation: str
-    """The source's relation, over the copies."""
-    places: int
-    """In a sorted file, a value's share is known only to one part in this many."""
-
-
-def thin(engine: Engine, source: Source, folder: Path) -> Thinned:
+def thin(engine: Engine, source: Source, folder: Path) -> tuple[str, int]:
+    """The source's relation over the copies, and from how many places they were cut."""
     folder.mkdir(exist_ok=True)
-    parquet = [path for path in source.paths if _is_parquet(path)]
+    parquet = [path for path in source.paths if is_parquet(path)]
     text = sorted(set(source.paths) - set(parquet), key=source.paths.index)
     copies, places = _thin_text(text, folder), _TEXT_PLACES
     if parquet:
         parquet_copies, places = _thin_parquet(engine, parquet, folder)
         copies |= parquet_copies
     literals = {_literal(path): _literal(copy) for path, copy in copies.items()}
-    return Thinned(_LITERAL.sub(lambda found: literals.get(found[0], found[0]), source.relation), places)
+    return _LITERAL.sub(lambda found: literals.get(found[0], found[0]), source.relation), places
 
 
 def _literal(path: Path) -> str:
     return quoting.text(str(path))
-
-
-def _is_parquet(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(4) == b"PAR1"
 
 
 def _starts(sizes: Sequence[int], places: int, length: int) -> dict[int, list[int]]:
@@ -81,18 +69,17 @@ def _thin_parquet(engine: Engine, paths: Sequence[Path], folder: Path) -> tuple[
     rows_in = dict(engine.rows(f"SELECT file_name, num_rows FROM parquet_file_metadata({listed})"))
     sizes = [rows_in.get(str(path), 0) for path in paths]
     places = int(np.clip(sum(sizes) // _ROWS_PER_PLACE, *_PARQUET_PLACES))
-    length = _PIECE_ROWS
 
     def copy(query: str, name: str) -> Path:
         engine.run(f"COPY ({query}) TO {_literal(folder / name)} (FORMAT parquet, COMPRESSION uncompressed)")
         return folder / name
 
-    starts, copies = _starts(sizes, places, length), {}
+    starts, copies = _starts(sizes, places, _PIECE_ROWS), {}
     if len(starts) < len(paths):
         no_rows = f"FROM read_parquet({listed}, union_by_name = true, hive_partitioning = false) LIMIT 0"
         copies = dict.fromkeys(paths, copy(no_rows, "no-rows"))
     for number, firsts in starts.items():
-        pieces = " OR ".join(f"file_row_number BETWEEN {first} AND {first + length - 1}" for first in firsts)
+        pieces = " OR ".join(f"file_row_number BETWEEN {first} AND {first + _PIECE_ROWS - 1}" for first in firsts)
         scan = f"read_parquet({_literal(paths[number])}, hive_partitioning = false)"
         copies[paths[number]] = copy(f"FROM {scan} WHERE {_unless_hidden(pieces, scan, engine)}", f"parquet-{number}")
     return copies, places

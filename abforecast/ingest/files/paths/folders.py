@@ -99,7 +99,7 @@ def _within(folder: Path) -> tuple[list[Path], Findings]:
 
 def choose(candidates: Mapping[Name, Path], cure: str) -> tuple[list[Name], Findings]:
     """The files to read, and a warning about others that look like data. `candidates` says where each name lies."""
-    read = [name for name, path in candidates.items() if name.suffix.lower() in _USUAL or _is_parquet(path)]
+    read = [name for name, path in candidates.items() if name.suffix.lower() in _USUAL or is_parquet(path)]
     for suffixes in (_PACKED, _TEXT):
         read = read or [name for name in candidates if name.suffix.lower() in suffixes and not _PROSE.match(name.name)]
     if not read or len(read) == len(candidates):
@@ -126,7 +126,7 @@ def choose(candidates: Mapping[Name, Path], cure: str) -> tuple[list[Name], Find
     return read, Findings(warnings=(Notice("unread-files", message),))
 
 
-def _is_parquet(path: Path) -> bool:
+def is_parquet(path: Path) -> bool:
     return first_bytes(path).startswith(PARQUET)
 
 
