@@ -9,7 +9,7 @@ from pathlib import PurePath
 import numpy as np
 import pyarrow as pa
 
-from abforecast.benchmark.plan import BenchmarkPlan
+from abforecast.benchmark.plan import TEST_DAYS, BenchmarkPlan
 from abforecast.core.arrays import FloatArray
 from abforecast.core.cases import Case
 from abforecast.errors import InputError
@@ -68,10 +68,12 @@ def _cases(source: object, options: ReadOptions, plan: BenchmarkPlan, stride: in
     return read_cases(
         [source],
         options,
-        pilot_days=plan.pilot_days,
+        pilot_days=[*plan.pilot_days, *plan.morning_days],
         stride=stride,
         follow_up_days=plan.days_read,
         history_days=plan.history_days or 0,
+        arms=plan.arms,
+        seed=plan.seed,
     )
 
 
@@ -79,9 +81,10 @@ def parse_simulation(text: str, plan: BenchmarkPlan) -> Experiment:
     kind, *pairs = text.split() or [""]
     unreadable = InputError(f"--simulate {text!r} is not understood. Write it like {_FORMS}.")
     pilot_end = (plan.history_days or 0) + max(plan.pilot_days)
+    test_end = (plan.history_days or 0) + TEST_DAYS if plan.morning_days else 0
     try:
         values = {name: float(value) for name, _, value in (pair.partition("=") for pair in pairs)}
-        days = int(values.pop("days", pilot_end + max(plan.horizons, default=0)))
+        days = int(values.pop("days", max(pilot_end + max(plan.horizons, default=0), test_end)))
     except (ValueError, OverflowError):
         raise unreadable from None
     if kind not in _TRAFFIC or set(values) != {member.name for member in dataclasses.fields(_TRAFFIC[kind])}:

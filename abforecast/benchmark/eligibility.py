@@ -3,6 +3,7 @@
 import numpy as np
 
 from abforecast.benchmark.plan import BenchmarkPlan, Horizon
+from abforecast.core.arrays import FloatArray
 from abforecast.core.cases import Case
 from abforecast.forecast.history import first_week_users
 
@@ -14,6 +15,16 @@ def known_users(case: Case) -> float:
     """The pilot's users, or before the launch those of the history's last week."""
     history = case.pilot.history
     return first_week_users(history) if history is not None and not case.pilot_days else case.pilot.users
+
+
+def users_by(case: Case, days: FloatArray) -> FloatArray:
+    """The users that the arm really had by the end of these days of its test."""
+    pilot, follow_up = case.pilot, case.follow_up
+    times = np.concatenate([[0.0], pilot.calendar_times, pilot.last_day + follow_up.horizons])
+    users: FloatArray = np.interp(
+        days, times, np.concatenate([[0], np.cumsum(pilot.arrivals), pilot.users + follow_up.new_users])
+    )
+    return users
 
 
 def pilot_fault(case: Case, plan: BenchmarkPlan) -> str | None:
@@ -51,3 +62,9 @@ def fault(case: Case, horizon: Horizon, plan: BenchmarkPlan) -> str | None:
 def has_duration(case: Case, plan: BenchmarkPlan) -> bool:
     """A case with no new user stays in: it is one that never reaches its target."""
     return pilot_fault(case, plan) is None and case.follow_up.horizons[-1] >= min(plan.horizons, default=1)
+
+
+def is_used(case: Case, plan: BenchmarkPlan) -> bool:
+    if plan.durations and has_duration(case, plan):
+        return True
+    return any(fault(case, horizon, plan) is None for horizon in plan.scored_horizons)

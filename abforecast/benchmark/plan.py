@@ -1,19 +1,24 @@
 """What a benchmark is asked to do."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from abforecast.core.arguments import check_fields
+from abforecast.core.cases import Case
 from abforecast.core.history import MAX_HISTORY_DAYS, MIN_HISTORY_DAYS
-from abforecast.core.limits import MAX_HORIZON_DAYS, MAX_PILOT_DAYS
+from abforecast.core.limits import MAX_ARMS, MAX_HORIZON_DAYS, MAX_PILOT_DAYS
+from abforecast.core.summary import Summary
 from abforecast.errors import InputError
 from abforecast.forecast.arms import check_horizon, check_request
 from abforecast.models import MODELS, get_model
-from abforecast.models.auto import Auto
 from abforecast.models.history.replay import OneWeekLine, Replay
 from abforecast.models.protocol import Model, Settings
 from abforecast.options.benchmark import BenchmarkOptions
 
 REPLAY = "replay"
+TEST_DAYS = 28
+"""How long a test lasts that is followed morning after morning."""
+_MORNINGS = 21
 _FOLLOW_UP_DAYS = 90
 _MOST_REPLICATES = 100_000
 
@@ -31,6 +36,15 @@ class Entrant:
     after_launch: bool = True
     before_launch: bool = False
     """Whether it is scored on windows with a pilot, and on those without."""
+    sees_history: bool = True
+    registered_as: str | None = None
+    """The name by which `duration` knows the model. The plain rivals of a history have none."""
+
+    def is_scored_on(self, case: Case) -> bool:
+        return self.after_launch if case.pilot_days else self.before_launch
+
+    def pilots_of(self, cases: Sequence[Case]) -> list[Summary]:
+        return [case.pilot if self.sees_history else replace(case.pilot, history=None) for case in cases]
 
 
 @dataclass(frozen=True)
@@ -40,7 +54,7 @@ class BenchmarkPlan(BenchmarkOptions):
     One value may stand for a list of one.
 
     Args:
-        models: The models to score. Empty means every model.
+        models: The models to score. Empty means every model, or auto where mornings are scored.
         pilot_days: The pilot lengths. With `history_days`, 0 scores a plan made before the launch.
         horizons: The days after the pilot at which counts are scored.
         longest: Whether to score at each case's last day too.
@@ -55,11 +69,14 @@ class BenchmarkPlan(BenchmarkOptions):
         calibration: How auto sizes its intervals.
         simulations: Datasets to draw, each like "zipf tau=0.7 population=10000".
         replicates: The draws of each.
-        seed: The first draw's seed.
+        seed: The seed of the first draw, and of the split into `arms`.
         max_rows: A draw of more rows is refused.
         frequencies: On simulated data, score the new users with 1 to this many triggers.
         true_parameters: On simulated data, add nbp-true, which is told the parameters.
         history_days: The days before each window that auto gets as its history.
+        arms: Split each log's users at random into this many even arms, in place of the data's own.
+        mornings: Score the day on which each window, as a test of 28 days, reaches its target, as forecast after each
+            of this many days. None is 21 with `arms`, and otherwise none.
 
     Raises:
         InputError: A value has the wrong type, or is out of range.
@@ -87,6 +104,14 @@ class BenchmarkPlan(BenchmarkOptions):
             raise InputError(f"--threshold {self.threshold:g} is not an accuracy. Give a number from 0 to 1.")
         if not 1 <= self.replicates <= _MOST_REPLICATES:
             raise InputError(f"--replicates {self.replicates} is out of range. Give 1 to {_MOST_REPLICATES:,}.")
+        if self.arms is not None and not 1 <= self.arms <= MAX_ARMS:
+            raise InputError(f"--arms {self.arms} is out of range. Give 1 to {MAX_ARMS:,}.")
+        if self.mornings is not None and not 0 <= self.mornings < TEST_DAYS:
+            raise InputError(f"--mornings {self.mornings} is out of range. Give 0 to {TEST_DAYS - 1}.")
+        if self.morning_days and self.days_read < TEST_DAYS:
+            raise InputError(f"Mornings are scored on tests of {TEST_DAYS} days. Raise --follow-up-days to that.")
+        if self.arms and (self.frequencies or self.true_parameters):
+            raise InputError("--frequencies and --true-parameters describe a whole draw. Remove them, or --arms.")
         if (self.frequencies or self.true_parameters) and not self.simulations:
             raise InputError("--frequencies and --true-parameters apply to simulated data only. Add --simulate.")
 
@@ -107,28 +132,39 @@ class BenchmarkPlan(BenchmarkOptions):
         return [*sorted(set(self.horizons)), *([None] if self.longest else [])]
 
     @property
+    def morning_days(self) -> range:
+        """The days of data on each morning that is scored. With a history the first has none, and is the plan."""
+        mornings = (_MORNINGS if self.arms else 0) if self.mornings is None else self.mornings
+        return range(0 if self.history_days else 1, mornings + 1) if mornings else range(0)
+
+    @property
     def days_read(self) -> int:
         """How far past each pilot the data is followed."""
         if self.follow_up_days is not None:
             return self.follow_up_days
-        return MAX_HORIZON_DAYS if self.longest else max(*self.horizons, _FOLLOW_UP_DAYS if self.durations else 1)
+        for_targets = _FOLLOW_UP_DAYS if self.durations else TEST_DAYS if self.morning_days else 1
+        return MAX_HORIZON_DAYS if self.longest else max(*self.horizons, for_targets)
 
     def entrants(self) -> list[Entrant]:
         """The models asked for. With a history, auto is also scored without it, and against the plain rivals."""
-        names = [name for name in dict.fromkeys(self.models or MODELS) if name != REPLAY or not self.history_days]
+        asked_for = self.models or (["auto"] if self.morning_days else MODELS)
+        names = [name for name in dict.fromkeys(asked_for) if name != REPLAY or not self.history_days]
         wanted = {f"--param {key}": key.partition(".")[0] for key in self.parameters if "." in key}
         wanted |= {} if self.anchor_day is None else {"--anchor-day": "nbp-regression"}
         wanted |= {} if self.calibration is None else {"--calibration": "auto"}
         for flag, name in wanted.items():
             if name not in names:
                 raise InputError(f"{flag} is for {name}, which is not among the models. Remove it, or add the model.")
-        entrants = [Entrant(name, get_model(name), self._settings(name, alone=len(names) == 1)) for name in names]
+        entrants = [
+            Entrant(name, get_model(name), self._settings(name, alone=len(names) == 1), registered_as=name)
+            for name in names
+        ]
         if not self.history_days:
             return entrants
         if "auto" in names:
             auto = entrants[names.index("auto")]
             entrants[names.index("auto")] = replace(auto, before_launch=True)
-            entrants.append(Entrant("auto-no-history", Auto(history_design=None), auto.settings))
+            entrants.append(replace(auto, name="auto-no-history", sees_history=False))
         rivals = [
             Entrant(REPLAY, Replay(), Settings(), before_launch=True),
             Entrant("linear-one-week", OneWeekLine(), Settings(), after_launch=False, before_launch=True),

@@ -84,6 +84,28 @@ class DurationOutcome:
 
 
 @dataclass(frozen=True)
+class MorningOutcome:
+    """The day on which every arm has `target` users, as forecast from the origin's pilot. Days count from the launch.
+
+    The origin is the whole experiment. Any day past the 365th is 366.
+    """
+
+    origin: Origin
+    model: str
+    arms: int
+    target: int
+    actual: float
+    estimate: float | None
+    intervals: Intervals
+    linear_estimate: float | None
+    """By a straight line."""
+    moved: float | None
+    """The estimate less that of the morning before."""
+    warnings: tuple[str, ...]
+    failure: str | None
+
+
+@dataclass(frozen=True)
 class Score:
     """One model on one dataset; or, where `dataset` is None, the mean over the datasets of its kind."""
 
@@ -132,6 +154,29 @@ class DurationScore:
 
 
 @dataclass(frozen=True)
+class MorningScore:
+    """One model after `pilot_days` days of each test. The figures leave out the failures, and are None if all fail."""
+
+    dataset: str | None
+    kind: str
+    pilot_days: int
+    model: str
+    cases: int
+    failures: int
+    median_error_days: float | None
+    bias_days: float | None
+    """The median of the forecast day less the real one."""
+    linear_error_days: float | None
+    coverage: Mapping[float, float]
+    width_days: Mapping[float, float]
+    share_moved: float | None
+    """The share of the dates that moved by more than a week since the morning before."""
+    share_warned: float | None
+    share_warned_beyond_traffic: float | None
+    """With a warning of any kind but `traffic`."""
+
+
+@dataclass(frozen=True)
 class Tally:
     """How many of a dataset's cases were scored, and how many were skipped for each reason."""
 
@@ -159,3 +204,5 @@ class Benchmark(Result):
     """Each model's processor time to fit and forecast. It is the only part that varies from run to run."""
     cases: tuple[Case, ...]
     """Those with a sound pilot, each with its whole follow-up."""
+    morning_scores: tuple[MorningScore, ...] = ()
+    morning_outcomes: tuple[MorningOutcome, ...] = ()

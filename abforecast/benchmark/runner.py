@@ -7,8 +7,9 @@ from statistics import fmean
 
 from abforecast.benchmark import eligibility, scoring
 from abforecast.benchmark.datasets import Sample, named, parse_simulation, read_samples, simulate_samples
-from abforecast.benchmark.plan import BenchmarkPlan
-from abforecast.benchmark.results import ARRIVALS, PER_USER, Benchmark, Tally
+from abforecast.benchmark.mornings import follow, past_tests
+from abforecast.benchmark.plan import TEST_DAYS, BenchmarkPlan
+from abforecast.benchmark.results import ARRIVALS, PER_USER, Benchmark, MorningOutcome, Tally
 from abforecast.benchmark.trial import Trial, run_trials
 from abforecast.core.arguments import checked
 from abforecast.errors import InputError
@@ -67,16 +68,34 @@ def run_benchmark(
         tallies = [tally for name, samples in datasets.items() for tally in _tallies(name, samples, plan)]
         _require_cases(tallies)
         kinds = {tally.dataset: tally.kind for tally in tallies}
-        tasks = [(s, kinds[name]) for name, samples in datasets.items() for s in samples if _is_used(s, plan)]
+        windows = [(arms, kinds[name]) for name, samples in datasets.items() for arms in _windows(samples, plan)]
+        tests = [
+            (test, kinds[name])
+            for name, samples in datasets.items()
+            for test in past_tests([sample.case for sample in samples], plan)
+        ]
+        if plan.morning_days and not tests:
+            raise InputError(
+                f"No window has {TEST_DAYS} days, with {plan.min_users:,} users in its first week, so no morning can "
+                "be scored. Give more data, a lower --min-users, or --mornings 0."
+            )
+        step = (1 - done) / (len(windows) + len(tests) * len(plan.morning_days))
         trials: list[Trial] = []
-        for number, found in enumerate(pool.map(partial(run_trials, plan, entrants), tasks), 1):
+        for found in pool.map(partial(run_trials, plan, entrants), windows):
             trials += found
-            report(done + (1 - done) * number / len(tasks))
+            report(min(done := done + step, 1.0))
+        mornings: list[MorningOutcome] = []
+        for followed in pool.map(partial(follow, plan, entrants), tests):
+            mornings += followed
+            report(min(done := done + step * len(plan.morning_days), 1.0))
+        report(1.0)
 
     outcomes = scoring.attempted([outcome for trial in trials for outcome in trial.outcomes])
     durations = [outcome for trial in trials for outcome in trial.durations]
     by_model = scoring.grouped((trial for trial in trials if trial.outcomes), lambda trial: trial.model)
-    cases = (sample.case for samples in datasets.values() for sample in samples)
+    cases = (
+        sample.case for samples in datasets.values() for sample in samples if sample.case.pilot_days in plan.pilot_days
+    )
     return Benchmark(
         plan=plan,
         tallies=tuple(tallies),
@@ -86,13 +105,16 @@ def run_benchmark(
         duration_outcomes=tuple(durations),
         seconds_per_case={group[0].model: fmean(trial.seconds for trial in group) for group in by_model},
         cases=tuple(case for case in cases if case.pilot_days and eligibility.pilot_fault(case, plan) is None),
+        morning_scores=tuple(scoring.score_mornings(mornings)),
+        morning_outcomes=tuple(mornings),
     )
 
 
-def _is_used(sample: Sample, plan: BenchmarkPlan) -> bool:
-    if plan.durations and eligibility.has_duration(sample.case, plan):
-        return True
-    return any(eligibility.fault(sample.case, horizon, plan) is None for horizon in plan.scored_horizons)
+def _windows(samples: Sequence[Sample], plan: BenchmarkPlan) -> list[list[Sample]]:
+    """The arms of each window in which one can be scored. The others are still a part of their experiment."""
+    wanted = (sample for sample in samples if sample.case.pilot_days in plan.pilot_days)
+    windows = scoring.grouped(wanted, lambda s: (s.case.pilot.experiment, s.case.first_day, s.case.pilot_days))
+    return [arms for arms in windows if any(eligibility.is_used(arm.case, plan) for arm in arms)]
 
 
 def _tallies(name: str, samples: Sequence[Sample], plan: BenchmarkPlan) -> Iterator[Tally]:

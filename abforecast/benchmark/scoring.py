@@ -9,10 +9,20 @@ from typing import TypeVar
 import numpy as np
 
 from abforecast.benchmark.plan import BenchmarkPlan
-from abforecast.benchmark.results import NEW_USERS, DurationOutcome, DurationScore, Outcome, Score
+from abforecast.benchmark.results import (
+    NEW_USERS,
+    DurationOutcome,
+    DurationScore,
+    MorningOutcome,
+    MorningScore,
+    Outcome,
+    Score,
+)
+from abforecast.core.notices import KIND_OF_CODE
+from abforecast.traffic.week import WEEK
 
 Item = TypeVar("Item")
-AnyScore = TypeVar("AnyScore", Score, DurationScore)
+AnyScore = TypeVar("AnyScore", Score, DurationScore, MorningScore)
 
 _SUMMED = ("cases", "failures", "censored", "likely_deadlines")
 _SETTING = ("kind", "pilot_days", "horizon", "quantity", "multiple", "model")
@@ -73,7 +83,7 @@ def _count_score(outcomes: Sequence[Outcome], levels: Sequence[float], threshold
     )
 
 
-def _coverage(outcomes: Sequence[Outcome | DurationOutcome], level: float) -> float:
+def _coverage(outcomes: Sequence[Outcome | DurationOutcome | MorningOutcome], level: float) -> float:
     return fmean(level in o.intervals and o.intervals[level][0] <= o.actual <= o.intervals[level][1] for o in outcomes)
 
 
@@ -106,6 +116,38 @@ def _duration_score(outcomes: Sequence[DurationOutcome], levels: Sequence[float]
     )
 
 
+def score_mornings(outcomes: Sequence[MorningOutcome]) -> list[MorningScore]:
+    groups = grouped(outcomes, lambda o: (o.origin.dataset, o.origin.pilot_days, o.model))
+    return _with_headlines(sorted(map(_morning_score, groups), key=lambda score: score.pilot_days))
+
+
+def _morning_score(outcomes: Sequence[MorningOutcome]) -> MorningScore:
+    def over(average: Callable[[list[float]], float], values: Iterable[float]) -> float | None:
+        return average(found) if (found := list(values)) else None
+
+    first, answered = outcomes[0], [outcome for outcome in outcomes if outcome.failure is None]
+    errors = [o.estimate - o.actual for o in answered if o.estimate is not None]
+    levels = answered[0].intervals if answered else ()
+    return MorningScore(
+        dataset=first.origin.dataset,
+        kind=first.origin.kind,
+        pilot_days=first.origin.pilot_days,
+        model=first.model,
+        cases=len(outcomes),
+        failures=len(outcomes) - len(answered),
+        median_error_days=over(median, map(abs, errors)),
+        bias_days=over(median, errors),
+        linear_error_days=over(median, (abs(o.linear_estimate - o.actual) for o in answered if o.linear_estimate)),
+        coverage={level: _coverage(answered, level) for level in levels},
+        width_days={level: median(o.intervals[level][1] - o.intervals[level][0] for o in answered) for level in levels},
+        share_moved=over(fmean, (abs(o.moved) > WEEK for o in answered if o.moved is not None)),
+        share_warned=over(fmean, (bool(o.warnings) for o in answered)),
+        share_warned_beyond_traffic=over(
+            fmean, (any(KIND_OF_CODE[code] != "traffic" for code in o.warnings) for o in answered)
+        ),
+    )
+
+
 def _with_headlines(scores: list[AnyScore]) -> list[AnyScore]:
     groups = grouped(scores, lambda score: tuple(getattr(score, name, None) for name in _SETTING))
     return [_headline(group) for group in groups] + scores
@@ -121,7 +163,8 @@ def _headline(scores: Sequence[AnyScore]) -> AnyScore:
         if name in _SETTING:
             return values[0]
         if isinstance(values[0], Mapping):
-            return {level: fmean(value[level] for value in values) for level in values[0]}
+            levels = dict.fromkeys(level for value in values for level in value)
+            return {level: fmean(value[level] for value in values if level in value) for level in levels}
         return sum(values) if name in _SUMMED else fmean(values)
 
     return type(scores[0])(*(combined(field.name) for field in dataclasses.fields(scores[0])))  # type: ignore[arg-type]

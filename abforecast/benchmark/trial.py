@@ -1,4 +1,4 @@
-"""Every model on one case. A model is handed the pilot and the horizons, and nothing else."""
+"""Every model on the arms of one window. A model is handed their pilots and the horizons, and nothing else."""
 
 import math
 import time
@@ -13,12 +13,16 @@ from abforecast.benchmark.plan import BenchmarkPlan, Entrant, Horizon
 from abforecast.benchmark.results import NEW_USERS, TRIGGERS, DurationOutcome, Origin, Outcome
 from abforecast.core.arrays import FloatArray
 from abforecast.core.cases import Case
+from abforecast.core.pooling import on_one_calendar
 from abforecast.core.summary import Summary
 from abforecast.duration.reach import day_forecast, reach_probabilities
 from abforecast.errors import CannotForecastError
 from abforecast.forecast.arms import series_of
+from abforecast.forecast.fitting import estimates_of
 from abforecast.models import get_model
+from abforecast.models.population.grouping import UNPLANNED
 from abforecast.models.protocol import Curve, Estimate, Prediction, Settings, predicted
+from abforecast.traffic.notices import notices_for
 
 MULTIPLES = (1.5, 2.0, 3.0)
 _LIKELY = (0.75, 0.85)
@@ -40,13 +44,6 @@ class _Attempt:
     pilot: Summary
     fit: Estimate | str
 
-    @classmethod
-    def of(cls, entrant: Entrant, pilot: Summary) -> "_Attempt":
-        try:
-            return cls(entrant, pilot, entrant.model.fit(pilot, entrant.settings))
-        except CannotForecastError as error:
-            return cls(entrant, pilot, str(error))
-
     def predict(self, horizons: FloatArray, frequencies: int = 0) -> Prediction | str:
         if isinstance(self.fit, str):
             return self.fit
@@ -60,29 +57,40 @@ class _Attempt:
     def warnings(self, prediction: Prediction | str) -> tuple[str, ...]:
         if isinstance(self.fit, str) or isinstance(prediction, str):
             return ()
-        return tuple(notice.code for notice in self.fit.warnings + prediction.warnings)
+        account = self.fit.account
+        of_traffic = () if account is None else notices_for(self.pilot, account, account)[0]
+        return tuple(notice.code for notice in of_traffic + self.fit.warnings + prediction.warnings)
 
 
-def run_trials(plan: BenchmarkPlan, entrants: Sequence[Entrant], task: tuple[Sample, str]) -> list[Trial]:
-    sample, kind = task
-    case, pilot = sample.case, sample.case.pilot
-    origin = Origin(
-        case.dataset, kind, pilot.experiment, pilot.arm, case.first_day, pilot.start, case.pilot_days, pilot.users
-    )
-    if plan.true_parameters and sample.true_parameters is not None:
-        entrants = [*entrants, Entrant("nbp-true", get_model("nbp"), Settings(sample.true_parameters))]
-    trials = []
-    for entrant in entrants:
-        if not (entrant.after_launch if case.pilot_days else entrant.before_launch):
+def run_trials(plan: BenchmarkPlan, entrants: Sequence[Entrant], task: tuple[Sequence[Sample], str]) -> list[Trial]:
+    samples, kind = task
+    if plan.true_parameters and samples[0].true_parameters is not None:
+        entrants = [*entrants, Entrant("nbp-true", get_model("nbp"), Settings(samples[0].true_parameters))]
+    by_entrant = [_trials(one, samples, kind, plan) for one in entrants if one.is_scored_on(samples[0].case)]
+    return [trial for of_one_arm in zip(*by_entrant, strict=True) for trial in of_one_arm]
+
+
+def _trials(entrant: Entrant, samples: Sequence[Sample], kind: str, plan: BenchmarkPlan) -> list[Trial]:
+    """One for each arm that is scored."""
+    started, pilots = time.process_time(), entrant.pilots_of([sample.case for sample in samples])
+    fits = {
+        pilot: fit
+        for arms in on_one_calendar(pilots)
+        for pilot, fit in estimates_of(entrant.model, arms, entrant.settings, UNPLANNED)
+    }
+    fitting, trials = (time.process_time() - started) / len(pilots), []
+    for sample, pilot in zip(samples, pilots, strict=True):
+        if not eligibility.is_used(case := sample.case, plan):
             continue
-        started = time.process_time()
-        attempt = _Attempt.of(entrant, pilot)
-        outcomes = list(_counts(attempt, origin, sample, plan))
-        seconds = time.process_time() - started
-        timed = plan.durations and eligibility.has_duration(case, plan)
-        trials.append(
-            Trial(entrant.name, outcomes, list(_durations(attempt, origin, case, plan)) if timed else [], seconds)
+        origin = Origin(
+            case.dataset, kind, pilot.experiment, pilot.arm, case.first_day, pilot.start, case.pilot_days, pilot.users
         )
+        started, attempt = time.process_time(), _Attempt(entrant, pilot, fits[pilot])
+        outcomes = list(_counts(attempt, origin, sample, plan))
+        seconds = fitting + time.process_time() - started
+        timed = plan.durations and eligibility.has_duration(case, plan)
+        durations = list(_durations(attempt, origin, case, plan)) if timed else []
+        trials.append(Trial(entrant.name, outcomes, durations, seconds))
     return trials
 
 

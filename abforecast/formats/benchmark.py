@@ -13,6 +13,8 @@ from abforecast.benchmark.results import (
     DurationOutcome,
     DurationScore,
     Intervals,
+    MorningOutcome,
+    MorningScore,
     Origin,
     Outcome,
     Score,
@@ -69,8 +71,12 @@ def _rows(name: str, keep: Callable[[Any], bool] = bool) -> Callable[[_Run], lis
     return lambda run: [_Row(row, run.result.plan.levels) for row in getattr(run.result, name) if keep(row)]
 
 
-def _is_headline(score: Score | DurationScore) -> bool:
+def _is_headline(score: Score | DurationScore | MorningScore) -> bool:
     return score.dataset is None
+
+
+def _is_of_a_dataset(score: Score | DurationScore | MorningScore) -> bool:
+    return score.dataset is not None
 
 
 def _seconds(run: _Run) -> Json | None:
@@ -78,7 +84,8 @@ def _seconds(run: _Run) -> Json | None:
 
 
 def _warning_kinds(run: _Run) -> dict[str, Kind]:
-    return {code: KIND_OF_CODE[code] for code in sorted({code for one in run.result.outcomes for code in one.warnings})}
+    warnings = [one.warnings for one in run.result.outcomes] + [one.warnings for one in run.result.morning_outcomes]
+    return {code: KIND_OF_CODE[code] for code in sorted(set().union(*warnings))}
 
 
 _SCORE = _row_document("Score", attributes_of(Score))
@@ -93,6 +100,10 @@ _DURATION_CASE = _row_document(
     [*attributes_of(DurationOutcome), attribute("censored", bool), attribute("error_days", float)],
     "Days count from the pilot's end. Any day past the follow-up is days_followed + 1.",
 )
+_MORNING_SCORE = _row_document("MorningScore", attributes_of(MorningScore))
+_MORNING_CASE = _row_document(
+    "MorningCase", attributes_of(MorningOutcome), "Days count from the launch. Any day past the 365th is 366."
+)
 _SETTINGS = Document[BenchmarkPlan](
     "Settings",
     [
@@ -105,6 +116,7 @@ _SETTINGS = Document[BenchmarkPlan](
         attribute("anchor_day", float | None),
         Field("own_calibration", bool, lambda plan: plan.calibration is not None),
         Field("history_days", int | None, lambda plan: plan.history_days, added=True),
+        attribute("arms", int | None, added=True),
     ],
 )
 _HEADLINE = "The mean over the datasets of one kind. Counts are sums, and dataset is null."
@@ -114,15 +126,16 @@ BENCHMARK = Document[_Run](
         Field("settings", _SETTINGS, lambda run: run.result.plan),
         Field("datasets", list[Tally], lambda run: run.result.tallies, "The cases scored and skipped."),
         Field("headline", Many(_SCORE), _rows("scores", _is_headline), _HEADLINE),
-        Field("scores", Many(_SCORE), _rows("scores", lambda score: not _is_headline(score))),
+        Field("scores", Many(_SCORE), _rows("scores", _is_of_a_dataset)),
         Field("duration_headline", Many(_DURATION_SCORE), _rows("duration_scores", _is_headline), _HEADLINE),
-        Field(
-            "duration_scores", Many(_DURATION_SCORE), _rows("duration_scores", lambda score: not _is_headline(score))
-        ),
+        Field("duration_scores", Many(_DURATION_SCORE), _rows("duration_scores", _is_of_a_dataset)),
         Field("seconds_per_case", dict[str, float] | None, _seconds, "Null without --timings."),
         Field("cases", Many(_CASE), _rows("outcomes"), "Each forecast of a count beside what happened."),
         Field("duration_cases", Many(_DURATION_CASE), _rows("duration_outcomes")),
         Field("warning_kinds", dict[str, Kind], _warning_kinds, "The kind of each code in the cases.", added=True),
+        Field("morning_headline", Many(_MORNING_SCORE), _rows("morning_scores", _is_headline), _HEADLINE, added=True),
+        Field("morning_scores", Many(_MORNING_SCORE), _rows("morning_scores", _is_of_a_dataset), added=True),
+        Field("morning_cases", Many(_MORNING_CASE), _rows("morning_outcomes"), added=True),
     ],
     "Backtests: each model's forecasts from past pilots, and their scores. A null horizon is a case's last day.",
     versions.BENCHMARK,
@@ -135,12 +148,14 @@ def document_of(benchmark: Benchmark, *, timings: bool = False) -> Json:
 
 
 def table_of(benchmark: Benchmark) -> pa.Table:
-    """One row for each case, model, horizon and quantity. Durations are the quantity `days_to_target`."""
+    """One row for each case, model, horizon and quantity. Durations are `days_to_target`, mornings `end_day`."""
     document, levels = document_of(benchmark), benchmark.plan.levels
-    rows = [row | {"warnings": " ".join(row["warnings"])} for row in document["cases"]]
-    rows += [row | {"quantity": "days_to_target"} for row in document["duration_cases"]]
-    kinds = _CASE.columns(levels) | _DURATION_CASE.columns(levels) | {"start": str, "warnings": str}
-    return table_from(rows, {name: kinds[name] for name in rows[0] | rows[-1]}, versions.BENCHMARK)
+    rows = [*document["cases"], *(row | {"quantity": "days_to_target"} for row in document["duration_cases"])]
+    rows += [row | {"quantity": "end_day"} for row in document["morning_cases"]]
+    rows = [row | {"warnings": " ".join(row["warnings"])} if "warnings" in row else row for row in rows]
+    kinds = _MORNING_CASE.columns(levels) | _CASE.columns(levels) | _DURATION_CASE.columns(levels)
+    kinds |= {"start": str, "warnings": str}
+    return table_from(rows, {name: kinds[name] for row in rows for name in row}, versions.BENCHMARK)
 
 
 def save_benchmark(benchmark: Benchmark, path: Path, *, timings: bool = False) -> None:

@@ -17,7 +17,9 @@ CASES, SIMULATED = "Cases", "Simulated data"
 class BenchmarkOptions:
     """The fields of `BenchmarkPlan`, which explains and checks them. They may be given in order, so add at the end."""
 
-    models: Sequence[str] = flag((), "NAME", f"Repeatable: {MODEL_NAMES}.", MODEL, "all", key="model")
+    models: Sequence[str] = flag(
+        (), "NAME", f"Repeatable: {MODEL_NAMES}.", MODEL, "all, or auto with --mornings", key="model"
+    )
     pilot_days: Sequence[int] = flag(
         (7,), "N", "The pilot's length. Repeatable. With --history-days, 0 scores `plan`.", CASES, "7"
     )
@@ -44,8 +46,12 @@ class BenchmarkOptions:
         (), "TRAFFIC", 'A dataset like "zipf tau=0.7 population=10000". Repeatable.', SIMULATED, key="simulate"
     )
     replicates: int = flag(100, "N", "Draws of each simulated dataset.", SIMULATED)
-    seed: int = flag(0, "N", "The first draw's seed.", SIMULATED)
+    seed: int = flag(0, "N", "The seed of the first draw, and of --arms.", SIMULATED)
     max_rows: int = flag(MAX_SIMULATED_ROWS, "N", "Refuse a draw of more rows.", SIMULATED)
     frequencies: int = flag(0, "N", "Score new users with 1 to N triggers.", SIMULATED)
     true_parameters: bool = switch("Add nbp-true, which is told them.", SIMULATED)
     history_days: int | None = flag(None, "N", "Give auto the N days before each window as its history.", CASES, "none")
+    arms: int | None = flag(None, "N", "Split each log's users at random into N even arms.", CASES, "the data's own")
+    mornings: int | None = flag(
+        None, "N", "Score the experiment's day on each of its first N mornings.", CASES, "none, or 21 with --arms"
+    )

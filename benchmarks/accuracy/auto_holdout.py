@@ -30,13 +30,16 @@ from abforecast.core.cases import Case
 from abforecast.models import get_model
 from abforecast.models.auto import Auto
 from abforecast.models.auto.design import Design
-from abforecast.models.protocol import Settings
+from abforecast.models.protocol import Settings, predicted
 from abforecast.options import ReadOptions
 
 PLAN = BenchmarkPlan(models=["linear"], pilot_days=(3, 7, 14), horizons=(7, 21, 50))
 NEUTRAL = Calibration(Widths(1, 1, 0.1), Widths(1, 1, 0.1), Widths(1, 1, 0.1), split=0.1, experiments=0)
 DESIGNS = {
-    PER_USER: [Design(stream_odds=odds, turnover=lift) for odds, lift in itertools.product([1, 2, 3], [0, 0.2, 0.4])],
+    PER_USER: [
+        Design(stream_odds=odds, turnover=lift, most_returns=returns)
+        for odds, lift, returns in itertools.product([1, 2, 3], [0, 0.2, 0.4], [200, 1000])
+    ],
     ARRIVALS: [Design(arrivals_steepening=factor) for factor in (1, 1.08, 1.16)],
 }
 FIRST_SIX = {"collegemsg", "completejourney", "deskdrop", "movietweetings", "online_retail", "travel_stackexchange"}
@@ -69,8 +72,8 @@ def errors_of(design: Design, cases: Sequence[Case]) -> list[tuple[Case, float]]
     model, errors = Auto(design), []
     for case in cases:
         if eligibility.fault(case, 21, PLAN) is None:
-            parameters = model.fit(case.pilot, Settings()).parameters
-            users = model.predict(case.pilot, parameters, Settings(), np.array([21.0]), 0).new_users.estimate[0]
+            fit = model.fit(case.pilot, Settings())
+            users = predicted(model, case.pilot, fit, Settings(), np.array([21.0])).new_users.estimate[0]
             errors.append((case, users / case.follow_up.new_users[eligibility.observation_at(case, 21)] - 1))
     return errors
 
@@ -86,7 +89,8 @@ def merit(errors: Sequence[tuple[Case, float]]) -> float:
 
 
 def trials(entrant: Entrant, cases: Sequence[Case], kinds: dict[str, str], plan: BenchmarkPlan = PLAN) -> list[Trial]:
-    return [trial for case in cases for trial in run_trials(plan, [entrant], (Sample(case), kinds[case.dataset]))]
+    windows = scoring.grouped(map(Sample, cases), lambda s: (fold_of(s.case), s.case.first_day, s.case.pilot_days))
+    return [trial for arms in windows for trial in run_trials(plan, [entrant], (arms, kinds[arms[0].case.dataset]))]
 
 
 def held_out(cases: Sequence[Case]) -> Iterator[Trial]:
@@ -114,9 +118,9 @@ def held_out(cases: Sequence[Case]) -> Iterator[Trial]:
     for own in scoring.grouped(cases, fold_of):
         fold, kind = fold_of(own[0]), kinds[own[0].dataset]
         design = best(kind, fold)
-        chosen[kind, design.stream_odds, design.turnover, design.arrivals_steepening] += 1
+        chosen[kind, design.stream_odds, design.turnover, design.most_returns, design.arrivals_steepening] += 1
         yield from trials(Entrant("auto", Auto(design), Settings(calibration=calibration(design, fold))), own, kinds)
-    print("The folds' choices of stream_odds, turnover and arrivals_steepening:", dict(chosen))
+    print("The folds' choices of stream_odds, turnover, most_returns and arrivals_steepening:", dict(chosen))
     design = dataclasses.replace(best(PER_USER), arrivals_steepening=best(ARRIVALS).arrivals_steepening)
     print("From all the data:", design, calibration(design), sep="\n")
 

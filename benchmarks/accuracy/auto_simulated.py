@@ -3,7 +3,7 @@
     python benchmarks/accuracy/auto_simulated.py
 
 Users are Poisson with gamma rates. Pilots vary in size, length, first weekday and the depth of their weekend, and each
-day's traffic varies by a further 5%. To compare the time with another release, run this file with that one installed.
+day's traffic varies by a further 5%.
 """
 
 import dataclasses
@@ -16,7 +16,8 @@ import pyarrow as pa
 
 import abforecast
 from abforecast.models.auto import Auto
-from abforecast.models.protocol import Settings
+from abforecast.models.protocol import Settings, predicted
+from abforecast.traffic.notices import notices_for
 
 PILOTS = 300
 
@@ -48,8 +49,9 @@ def main() -> None:
         codes, started = Counter(), time.process_time()
         for pilot in view:
             fit = model.fit(pilot, Settings())
-            model.predict(pilot, fit.parameters, Settings(), horizons, 0)
-            codes.update({notice.code for notice in fit.warnings} & {"ramp", "spike", "heavy-user"})
+            predicted(model, pilot, fit, Settings(), horizons)
+            warnings, notes = notices_for(pilot, fit.account, fit.account)
+            codes.update({notice.code for notice in warnings + notes} & {"ramp", "spike", "heavy-user"})
         milliseconds = 1000 * (time.process_time() - started) / len(view)
         print(f"{name}: {len(view)} pilots, {milliseconds:.1f} ms each, warnings {dict(codes)}")
 

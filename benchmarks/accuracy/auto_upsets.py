@@ -25,7 +25,8 @@ from abforecast.benchmark.scoring import grouped
 from abforecast.core.conditions import Conditions
 from abforecast.core.summary import Summary
 from abforecast.models.auto import Auto
-from abforecast.models.protocol import Settings
+from abforecast.models.protocol import Settings, predicted
+from abforecast.traffic.notices import notices_for
 
 PILOT, HORIZON, STRIDE, FEWEST_USERS = 7, 21, 10, 200
 FEWEST_WINDOWS = 5
@@ -155,8 +156,9 @@ def scored(cases: Sequence[Damaged], with_ids: bool) -> dict[tuple[str, str], di
         pilot = case.pilot if with_ids else dataclasses.replace(case.pilot, activity=None)
         settings = Settings(conditions=case.stated)
         fit = model.fit(pilot, settings)
-        prediction = model.predict(pilot, fit.parameters, settings, np.array([float(HORIZON)]), 0)
-        score = {code: float(any(notice.code == code for notice in fit.warnings)) for code in CODES}
+        prediction = predicted(model, pilot, fit, settings, np.array([float(HORIZON)]))
+        warnings, _ = notices_for(pilot, fit.account, fit.account)
+        score = {code: float(any(notice.code == code for notice in warnings)) for code in CODES}
         for count, actual in case.actual.items():
             if (curve := getattr(prediction, count)) is not None:
                 lower, upper = curve.spread.quantiles(np.array([0.1, 0.9]))[:, 0]

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 from history_windows import (
     THINNINGS,
-    Remembering,
+    PilotAlone,
     cases_of,
     evenly,
     line,
@@ -26,11 +26,9 @@ from history_windows import (
 from abforecast.core.history import DailyCounts
 from abforecast.ingest.history.counts import days_between
 from abforecast.models.auto import Auto
-from abforecast.models.history import AutoWithHistory
 from abforecast.models.history.replay import OneWeekLine, Replay
 
-ALONE = Remembering()
-MODEL = AutoWithHistory(ALONE)
+ALONE, MODEL = PilotAlone(), Auto()
 
 
 def report(label, model, logs, quantities=("new_users",), horizon=None, most=10**6):
@@ -102,11 +100,10 @@ def poorer_history(logs, _):
     for days in (3, 0):
         windows = [evenly(scored(cases, days), 15) for cases in logs.values()]
         if days:
-            report(f"{days} days, pilot alone", Auto(), windows)
+            report(f"{days} days, pilot alone", ALONE, windows)
         for label, change in (changes | {"history without ids": without_ids}).items():
             changed = [[_changed(case, change) for case in cases] for cases in windows]
-            # Without ids the pilot's own model is run on other conditions, so nothing can be remembered.
-            report(f"{days} days, {label}", AutoWithHistory() if change is without_ids else MODEL, changed)
+            report(f"{days} days, {label}", MODEL, changed)
 
 
 def _changed(case, change):

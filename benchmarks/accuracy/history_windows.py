@@ -1,9 +1,8 @@
-"""The windows on which forecasts from a history are scored, and the scores. The other history_*.py scripts use this."""
+"""The windows on which forecasts from a history are scored, and the scores. Other scripts here use this."""
 
 import dataclasses
 import hashlib
 import pickle
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +14,7 @@ from abforecast.forecast.arms import series_of
 from abforecast.ingest import read_cases
 from abforecast.ingest.history.arms import beside_pilots
 from abforecast.models.auto import Auto
-from abforecast.models.protocol import Settings
+from abforecast.models.protocol import Settings, predicted
 from abforecast.options import ReadOptions
 
 HISTORY_DAYS, FEWEST_WINDOWS = 56, 4
@@ -24,45 +23,38 @@ THINNINGS = {"a third of the events": (1, 2, False), "half of the visits": (2, 2
 """Each user's part is drawn from a beta distribution with these two shapes. The last says whether whole days go."""
 
 
-@dataclass(frozen=True)
-class Remembering(Auto):
-    """The pilot's own forecast is the same under every design and every history, so it is made once."""
-
-    memory: dict = field(default_factory=dict)
-
+class PilotAlone(Auto):
     def fit(self, summary, settings):
-        return self._once(("fit", id(summary.arrivals)), super().fit, summary, settings)
-
-    def predict(self, summary, parameters, settings, horizons, frequencies):
-        key = (id(summary.arrivals), len(horizons), horizons[-1])
-        return self._once(key, super().predict, summary, parameters, settings, horizons, frequencies)
-
-    def _once(self, key, work, summary, *more):
-        if key not in self.memory:
-            self.memory[key] = summary, work(summary, *more)  # Holding the summary keeps its id from being reused.
-        return self.memory[key][1]
+        return super().fit(dataclasses.replace(summary, history=None), settings)
 
 
 def horizon_of(pilot_days):
     return 21 if pilot_days else 28
 
 
+def cached(cache, work, *arguments):
+    """`work(*arguments)`, kept between runs in the folder `cache` unless that is None."""
+    if cache is None:
+        return work(*arguments)
+    stored = Path(cache) / f"{hashlib.sha256(repr((work.__name__, arguments)).encode()).hexdigest()[:16]}.pickle"
+    if not stored.exists():
+        stored.parent.mkdir(parents=True, exist_ok=True)
+        stored.write_bytes(pickle.dumps(work(*arguments)))
+    return pickle.loads(stored.read_bytes())
+
+
 def cases_of(path, cache, stride=10, thinning=None, follow_up_days=28):
-    """A log's cases by pilot length and first day. `cache` is a folder that keeps them between runs, or None."""
-    key = hashlib.sha256(repr((Path(path).name, stride, thinning, HISTORY_DAYS, follow_up_days)).encode()).hexdigest()
-    stored = cache and Path(cache) / f"{key[:16]}.pickle"
-    if stored and stored.exists():
-        return pickle.loads(stored.read_bytes())
+    """A log's cases by pilot length and first day."""
+    return cached(cache, _cases_of, path, stride, thinning, follow_up_days)
+
+
+def _cases_of(path, stride, thinning, follow_up_days):
     log = path if thinning is None else thinned(parquet.read_table(path), *THINNINGS[thinning])
     options = ReadOptions(start=min(parquet.read_table(path, columns=["date"])["date"].to_pylist()))
     found = read_cases(
         [log], options, pilot_days=[0, 3, 7], stride=stride, follow_up_days=follow_up_days, history_days=HISTORY_DAYS
     )
-    cases = {(case.pilot_days, case.first_day): case for case in found}
-    if stored:
-        stored.parent.mkdir(parents=True, exist_ok=True)
-        stored.write_bytes(pickle.dumps(cases))
-    return cases
+    return {(case.pilot_days, case.first_day): case for case in found}
 
 
 def thinned(log, alpha, beta, whole_days):
@@ -110,7 +102,7 @@ def outcomes(model, cases, horizon=None):
     for case in cases:
         days = horizon or horizon_of(case.pilot_days)
         fit = model.fit(case.pilot, Settings())
-        prediction = model.predict(case.pilot, fit.parameters, Settings(), np.array([float(days)]), 0)
+        prediction = predicted(model, case.pilot, fit, Settings(), np.array([float(days)]))
         codes.append({notice.code for notice in fit.warnings})
         for name, found in rows.items():
             curve, actual = getattr(prediction, name), getattr(case.follow_up, name)

@@ -91,8 +91,7 @@ class Auto:
     """
 
     design: Design = field(default_factory=Design)
-    history_design: HistoryDesign | None = field(default_factory=HistoryDesign)
-    """With None, any history is ignored."""
+    history_design: HistoryDesign = field(default_factory=HistoryDesign)
     description: str = "a decay curve on the pilot's weekday pattern"
 
     def check(self, settings: Settings) -> None:
@@ -100,10 +99,10 @@ class Auto:
 
     def fit(self, summary: Summary, settings: Settings) -> Estimate:
         conditions, history = settings.conditions, summary.history
-        if history is None or self.history_design is None:
+        if history is None:
             return self._fit_alone(summary, conditions)
         if is_usable(history):
-            return self._fit_with_history(summary, conditions, self.history_design)
+            return self._fit_with_history(summary, conditions)
         if not len(summary.times):
             raise CannotForecastError(f"{trust.shortness(history)} Give a longer one, or a later --launch.")
         message = f"{trust.shortness(history)} It is not used. Give a log of the weeks before the launch."
@@ -123,13 +122,13 @@ class Auto:
         warnings = _warnings(summary, leans_on_prior=True) + conditions.warnings(summary.start)
         return Estimate(own.parameters(), warnings, own.method, Fitted(summary, own), own.account)
 
-    def _fit_with_history(self, summary: Summary, conditions: Conditions, design: HistoryDesign) -> Estimate:
+    def _fit_with_history(self, summary: Summary, conditions: Conditions) -> Estimate:
         assert summary.history is not None
         account, own = account_of(summary, conditions) if len(summary.times) else None, None
         # A single day is too little by itself, but enough to scale the history.
         with suppress(CannotForecastError):
             own = fit_pilot(summary, conditions, self.design)
-        earlier, days = fit_history(summary, conditions, account, design), summary.history.counts.days
+        earlier, days = fit_history(summary, conditions, account, self.history_design), summary.history.counts.days
         warnings = conditions.warnings(summary.start) + earlier.faults.warnings
         if own is not None and summary.history.counts.returns is None:
             weight = trust.weight_of_days(earlier.faults)

@@ -3,7 +3,17 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from abforecast.benchmark.results import ARRIVALS, NEW_USERS, PER_USER, TRIGGERS, Benchmark, DurationScore, Score
+from abforecast.benchmark.plan import TEST_DAYS
+from abforecast.benchmark.results import (
+    ARRIVALS,
+    NEW_USERS,
+    PER_USER,
+    TRIGGERS,
+    Benchmark,
+    DurationScore,
+    MorningScore,
+    Score,
+)
 from abforecast.benchmark.scoring import grouped
 from abforecast.core import text
 from abforecast.report.console.layout import Block, Notes, Paragraph, Table
@@ -52,6 +62,9 @@ def benchmark_blocks(benchmark: Benchmark) -> Iterator[Block]:
     durations = [score for score in benchmark.duration_scores if score.dataset is None]
     for group in grouped(durations, lambda score: (score.kind, score.pilot_days)):
         yield from _duration_blocks(group, benchmark.plan.levels)
+    mornings = [score for score in benchmark.morning_scores if score.dataset is None]
+    for of_one_model in grouped(mornings, lambda score: (score.kind, score.model)):
+        yield from _morning_blocks(of_one_model, benchmark.plan.levels)
     yield _effort_table(benchmark)
     yield Notes([*_dataset_lines(benchmark, numbers), *_failure_lines(benchmark)])
     yield Notes(_key(benchmark))
@@ -130,6 +143,26 @@ def _duration_blocks(scores: Sequence[DurationScore], levels: Sequence[float]) -
         yield Table(["Said never", *(f"{name} {how}" for how in ("right", "wrong") for name in multiples)], rows)
 
 
+def _morning_blocks(scores: Sequence[MorningScore], levels: Sequence[float]) -> Iterator[Block]:
+    yield Paragraph(
+        f"{_KINDS[scores[0].kind]}, {scores[0].model}: the day on which a test of {TEST_DAYS} days reaches its target, "
+        "as forecast on each morning.",
+        "bold",
+    )
+    header = ["Day", "Tests", "Days off", "Late", "Line", *map(text.percent, levels), "Moved", "Warned", "Doubt"]
+    rows = [
+        [
+            str(score.pilot_days or "plan"),
+            text.count(score.cases - score.failures),
+            *(_decimal(days, 1) for days in (score.median_error_days, score.bias_days, score.linear_error_days)),
+            *(_share(score.coverage.get(level)) for level in levels),
+            *map(_share, (score.share_moved, score.share_warned, score.share_warned_beyond_traffic)),
+        ]
+        for score in scores
+    ]
+    yield Table(header, rows)
+
+
 def _effort_table(benchmark: Benchmark) -> Table:
     forecasts = [outcome for outcome in benchmark.outcomes if outcome.quantity == NEW_USERS]
     rows = [
@@ -180,6 +213,11 @@ def _key(benchmark: Benchmark) -> list[str]:
         lines.append(
             "Said never: how often the model put the day past the follow-up, where the target was never reached "
             "(right) and where it was (wrong)."
+        )
+    if benchmark.morning_scores:
+        lines.append(
+            "Late: the forecast day less the real one. Line: the days off of a straight line. Moved: the dates that "
+            "moved by over a week since the day before. Doubt: the warnings that are not about traffic."
         )
     if days := benchmark.plan.history_days:
         lines.append(f"auto had the {days} days before each window as its history. replay repeats the last of them.")
