@@ -8,6 +8,7 @@ import datetime as dt
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from statistics import median
 
 from abforecast.traffic.thinning import power_law
@@ -45,12 +46,7 @@ class Series:
 
     def usual(self, at: int, ordinary: Sequence[int]) -> float:
         """The users expected at this position, given the positions of the `ordinary` days before it."""
-        power = self.thinning(ordinary)[0] if self.thins else 0.0
-
-        def as_of_then(other: int) -> float:
-            decline = min(self.days[other] / self.days[at], 1.0) ** power if power else 1.0
-            return float(self.users[other] / self.exposure[other] * self.exposure[at] * decline)
-
+        as_of_then = partial(self.as_of, at, power=self.thinning(ordinary)[0] if self.thins else 0.0)
         level = median(map(as_of_then, ordinary[-(_LASTING_DAYS if self.thins else 2 * WEEK) :]))
         if self.knows_weekdays:
             return level
@@ -63,6 +59,11 @@ class Series:
         # A weekday that is nearly always empty is closed. One that is sometimes empty is judged by its other dates.
         return level if not alike else min(level, median(busy)) if len(busy) > _OFTEN_OPEN * len(alike) else 0.0
 
+    def as_of(self, at: int, other: int, power: float) -> float:
+        """The users of the `other` position, had they come at this one."""
+        decline = min(self.days[other] / self.days[at], 1.0) ** power if power else 1.0
+        return float(self.users[other] / self.exposure[other] * self.exposure[at] * decline)
+
     def thinning(self, ordinary: Sequence[int]) -> tuple[float, float | None]:
         """The power at which new users may go on falling, and how closely these days follow a power."""
         weekdays = [at for at in ordinary[-2 * WEEK :] if not self.is_weekend(at)]
@@ -71,11 +72,16 @@ class Series:
         return max(_LEAST_THINNING, (1.5 if spread is None else 1.1) * power), spread
 
     def same_weekday(self, at: int) -> list[int]:
-        dates = (other for other, day in enumerate(self.days) if (day - self.days[at]) % WEEK == 0)
+        """Its other dates up to the last with users. A long silence does not show that a weekday is closed."""
+        last = max(other for other, users in enumerate(self.users) if users or not other)
+        dates = (other for other in range(last + 1) if (self.days[other] - self.days[at]) % WEEK == 0)
         return [other for other in dates if other != at and self.exposure[other]]
 
     def is_weekend(self, at: int) -> bool:
         return is_weekend(self.start, self.days[at])
+
+    def is_unseen_weekend(self, at: int) -> bool:
+        return self.is_weekend(at) and not (self.knows_weekdays or self.same_weekday(at))
 
 
 @dataclass(frozen=True)
@@ -105,13 +111,16 @@ def shortfalls_in(series: Series) -> list[Shortfall]:
     return found
 
 
+def is_trickle(users: float, usual: float, has_an_empty_day: bool) -> bool:
+    return users <= (TRICKLE if has_an_empty_day else _TRICKLE_WITHOUT_A_GAP) * usual
+
+
 def closing_silence(shortfalls: Sequence[Shortfall]) -> Sequence[Shortfall]:
     """The last days, if they have no users but a trickle. A weekend that was never seen is no silence by itself."""
     lasting = [one for one in shortfalls if one.is_to_the_end]
     for days in (lasting[first:] for first in range(len(lasting))):
         users, usual = sum(one.users for one in days), sum(one.usual for one in days)
-        share = TRICKLE if any(not one.users for one in days) else _TRICKLE_WITHOUT_A_GAP
-        if days[0].is_silent and users <= share * usual:
+        if days[0].is_silent and is_trickle(users, usual, not all(one.users for one in days)):
             return days if sum(one.usual for one in days if not one.may_be_weekend) >= FEWEST_MISSED_IN_A_STOP else ()
     return ()
 
@@ -126,7 +135,7 @@ def _low_runs(series: Series) -> Iterator[list[Shortfall]]:
         users = series.users[at]
         if not users or any(LOW * rate <= rates[other] for other in ordinary[-2 * WEEK :]):
             usual = series.usual(at, ordinary or busy[:WEEK])
-            is_new = series.is_weekend(at) and not (series.knows_weekdays or series.same_weekday(at))
+            is_new = series.is_unseen_weekend(at)
             if usual and (
                 not users or (LOW * users <= usual and usual - users > _DEVIATIONS * math.sqrt(usual + users))
             ):

@@ -62,9 +62,9 @@ def report(label, outcomes, days):
     headlines = {score.pilot_days: score for score in score_mornings(outcomes) if score.dataset is None}
     for s in (headlines[day] for day in days if day in headlines):
         print(
-            f"{label:34} day {s.pilot_days:2}: {s.cases} tests, {s.failures} failed, {s.median_error_days:5.2f} days off, "
-            f"{s.bias_days:+.2f} late, 80% held {s.coverage[0.8]:.1%}, {s.width_days[0.8]:.0f} days wide, "
-            f"line {s.linear_error_days:.1f} days off",
+            f"{label:34} day {s.pilot_days:2}: {s.cases} tests, {s.failures} failed, "
+            f"{s.median_error_days:5.2f} days off, {s.bias_days:+.2f} late, 80% held {s.coverage[0.8]:.1%}, "
+            f"{s.width_days[0.8]:.0f} days wide, line {s.linear_error_days:.1f} days off",
             flush=True,
         )
     if len(later := [score for day, score in headlines.items() if day >= 3]) > 1:

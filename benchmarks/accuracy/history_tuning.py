@@ -13,7 +13,7 @@ import numpy as np
 from history_windows import (
     LEVELS,
     THINNINGS,
-    Remembering,
+    PilotAlone,
     cases_of,
     evenly,
     line,
@@ -25,7 +25,7 @@ from history_windows import (
 )
 
 from abforecast.benchmark.scoring import interval_score
-from abforecast.models.history import AutoWithHistory
+from abforecast.models.auto import Auto
 from abforecast.models.history.design import HistoryDesign
 
 CHANGES = {
@@ -47,7 +47,7 @@ CHANGES = {
     ],
     "width": [{"drift": 0.08}, {"drift": 0.15}, {"own_drift": 0.5}, {"own_drift": 0.95}],
 }
-ALONE = Remembering()
+ALONE = PilotAlone()
 
 
 def settings_for(group, logs, arguments, most):
@@ -81,7 +81,7 @@ def merit(group, rows):
 def tune(group, logs, arguments):
     default, changes = HistoryDesign(), [{}, *CHANGES[group]]
     designs = [replace(default, **{group: replace(getattr(default, group), **change)}) for change in changes]
-    models = [AutoWithHistory(ALONE, design) for design in designs]
+    models = [Auto(history_design=design) for design in designs]
     settings = settings_for(group, logs, arguments, arguments.most_windows)
     windows = [(path, cases) for by_log in settings.values() for path, cases in by_log.items() if cases]
     merits = np.array([[merit(group, new_users(model, cases)) for _, cases in windows] for model in models])

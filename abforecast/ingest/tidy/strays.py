@@ -9,12 +9,12 @@ import numpy as np
 from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.core.notices import Findings, Notice
 from abforecast.core.text import plural
-from abforecast.ingest.pilot.trickles import REFERENCE_DAYS, trickle_at_end
 from abforecast.ingest.sql.quoting import shown
 from abforecast.ingest.tidy.options import TidyOptions
 from abforecast.ingest.values import zones
 from abforecast.ingest.values.faults import Fault
 from abforecast.ingest.values.survey import NO_DAY, Survey
+from abforecast.traffic.edges import trickle_at_end
 
 FAR_DAYS = 30
 """A row further off than this is more likely a fault of the export than a tester's, so it gets a warning."""
@@ -22,6 +22,10 @@ _OWN_RATE = 0.25
 """An experiment that keeps this share of its own rate is still running, however small beside the others."""
 _ALWAYS, _FOR_EVER = NO_DAY, -NO_DAY
 _LAST_HOUR = 23
+_REFERENCE_DAYS = 14
+_DAY_1 = zones.date_of(1)
+_MIRROR = 5
+"""Days counted backwards from this one have their weekends where real days do."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +79,7 @@ def real_days(survey: Survey, amounts: FloatArray | IntArray, options: TidyOptio
                 doubtful |= set() if is_sure and days[launch] - days[0] <= FAR_DAYS else {number}
             else:
                 launch = 0
-        if (trickle := trickle_at_end(days[launch:], own.amounts[launch:], dated)) is None:
+        if (trickle := trickle_at_end(days[launch:], own.amounts[launch:], _DAY_1 if dated else None)) is None:
             continue
         last_real = days[launch + trickle.begins_at - 1]
         asked = end if options.pilot_days is None else days[launch] + options.pilot_days - 1
@@ -111,12 +115,12 @@ def _launch(own: _Days, pilot_days: int | None, end: int) -> tuple[int, bool]:
     """The position of the first real day, and whether an empty day sets the rows before it apart."""
     days, amounts = own.days, own.amounts
     highest, launch = max(amounts), (0, True)
-    for at in range(1, min(len(days), REFERENCE_DAYS)):
+    for at in range(1, min(len(days), _REFERENCE_DAYS)):
         if amounts[at - 1] * 10 > highest:
             break
         # Each candidate is judged on the days of its own pilot, so that later rows change nothing.
-        stop = bisect_right(days, min(days[at] + min(pilot_days or REFERENCE_DAYS, REFERENCE_DAYS) - 1, end))
-        mirrored = trickle_at_end([-day for day in reversed(days[:stop])], amounts[:stop][::-1], dated=True)
+        stop = bisect_right(days, min(days[at] + min(pilot_days or _REFERENCE_DAYS, _REFERENCE_DAYS) - 1, end))
+        mirrored = trickle_at_end([_MIRROR - day for day in reversed(days[:stop])], amounts[:stop][::-1], _DAY_1)
         if mirrored is not None and stop - mirrored.begins_at == at:
             launch = at, mirrored.after_a_gap
     return launch
@@ -131,7 +135,7 @@ def _began_at_midnight(survey: Survey, number: int, day: int) -> bool:
 
 def _ended_with_the_file(everything: _Days, experiments: dict[int, _Days], dated: bool) -> Iterator[tuple[int, int]]:
     """Experiments too small or too new to show their own strays, with the last day of the whole file's traffic."""
-    trickle = trickle_at_end(everything.days, everything.amounts, dated)
+    trickle = trickle_at_end(everything.days, everything.amounts, _DAY_1 if dated else None)
     if trickle is None or not trickle.after_a_gap:
         return
     last = everything.days[trickle.begins_at - 1]

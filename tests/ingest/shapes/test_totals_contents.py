@@ -1,12 +1,13 @@
 """Totals that are not simply each day's new users: sums, copies, running totals and unfinished days."""
 
+import datetime as dt
 import itertools
 
 import pytest
 
 from abforecast.errors import InputError
-from abforecast.ingest.shapes.totals.unfinished import short_day
 from abforecast.ingest.tidy.mislabelled import is_running_total
+from abforecast.traffic.edges import unfinished_day
 from tests.ingest.logs import DAILY, day, expected, plain
 from tests.ingest.shapes.tables import HEADER, NEW, ROWS, arrivals, codes, read, said
 
@@ -173,7 +174,7 @@ def test_an_unfinished_last_day_is_left_out_unless_an_option_keeps_it(tmp_path, 
     ids=["first Saturday", "Thursday", "Sunday", "quiet weekend", "quiet Fridays", "steep curve", "chance"],
 )
 def test_the_weekday_and_the_curve_may_explain_a_low_day(users, first_weekday, is_short):
-    assert (short_day(users, first_weekday) is not None) == is_short
+    assert (unfinished_day(users, dt.date(2024, 1, 1 + first_weekday)) is not None) == is_short
 
 
 @pytest.mark.parametrize("layout", ["{:%Y%m%d}{:02}", "{:%Y%m%d}{:02}00", "{:%Y-%m-%d}T{:02}"])

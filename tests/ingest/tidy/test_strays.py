@@ -6,10 +6,10 @@ import duckdb
 import pyarrow as pa
 import pytest
 
-from abforecast.ingest.pilot.trickles import trickle_at_end
 from abforecast.ingest.values import zones
 from abforecast.ingest.warehouse.query import summary_query
 from abforecast.options import ReadOptions
+from abforecast.traffic.edges import trickle_at_end
 from tests.ingest.logs import UserDay, daily_table, day, events, expected, intake, plain, refusal, user_days
 from tests.ingest.shapes.tables import NEW, ROWS, arrivals, codes, read, said
 
@@ -110,7 +110,7 @@ def test_a_thin_experiment_keeps_its_days_beside_a_busy_one():
 )
 def test_real_days_are_no_trickle(rows):
     days = [zones.day_of(day(number)) for number, count in enumerate(rows, 1) if count]
-    assert trickle_at_end(days, [count for count in rows if count], dated=True) is None
+    assert trickle_at_end(days, [count for count in rows if count], zones.date_of(1)) is None
 
 
 @pytest.mark.parametrize("row", [(day(9), "control", 1), (day(10), "qa", 2), (day(-3), "variant", 1)])

@@ -13,12 +13,12 @@ from abforecast.errors import CannotForecastError
 from abforecast.ingest.pilot.cuts import Ask, Cut, rows_outside
 from abforecast.ingest.pilot.windows import Calendar, Window
 from abforecast.ingest.shapes.protocol import Counts, ShapeOptions
-from abforecast.ingest.shapes.totals import unfinished
 from abforecast.ingest.shapes.totals.series import Totals, sound_until
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.tidy import mislabelled
 from abforecast.ingest.values.rows import Rows
 from abforecast.ingest.values.survey import ExperimentRows
+from abforecast.traffic.edges import unfinished_day, unfinished_week
 from abforecast.traffic.week import WEEK
 
 _LOW_FIRST_WEEK = 0.75
@@ -96,11 +96,11 @@ def _without_unfinished(pilots: _Pilots, window: Window, rows: Rows, calendar: C
     times, arrivals = pooled
     if rows.form.is_weekly and (lengths := np.diff(times, prepend=0))[-1] == WEEK:
         code, period, days = "partial-week", f"week, up to {window.name_of(window.days)}", WEEK
-        expected = unfinished.short_week((WEEK * np.array(arrivals) / lengths).tolist())
+        expected = unfinished_week((WEEK * np.array(arrivals) / lengths).tolist())
     elif times == list(range(1, window.days + 1)):
         code, period, days = "partial-last-day", f"day, {window.name_of(window.days)}", 1
         arrivals[0] /= window.first_day_share
-        expected = unfinished.short_day(arrivals, None if window.start is None else window.start.weekday())
+        expected = unfinished_day(arrivals, window.start)
     else:
         return None
     if expected is None or times[-1] != window.days:
@@ -114,7 +114,7 @@ def _without_unfinished(pilots: _Pilots, window: Window, rows: Rows, calendar: C
         message = f"{evidence}, so it is left out as unfinished. If it is whole, use {keep}{part}."
         return replace(window, days=window.days - days, warnings=(*window.warnings, Notice(code, message)))
     message = f"{evidence}. If it is unfinished, use --pilot-days {window.days - days}. If it is whole, use {keep}."
-    return replace(window, warnings=(*window.warnings, Notice(code, message, (window.days,))))
+    return replace(window, warnings=(*window.warnings, Notice(code, message)))
 
 
 def _doubts(pilots: _Pilots, window: Window, rows: Rows, calendar: Calendar, is_confirmed: bool) -> list[Notice]:

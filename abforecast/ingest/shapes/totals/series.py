@@ -38,7 +38,6 @@ class Reported:
     totals: FloatArray
     conflicting: np.ndarray
     """Where two rows give different totals for the same time."""
-    empty_days: tuple[int, ...] = ()
 
 
 class Totals:
@@ -113,8 +112,7 @@ class Totals:
         begin = 1 if self._calendar.dated else int(times[0])
         every_day = np.arange(begin, math.floor(until) + 1.0)
         totals = np.concatenate([[0.0], np.cumsum(users)])[np.searchsorted(times, every_day, side="right")]
-        empty = tuple(sorted(set(range(begin, min(math.floor(until), window.days) + 1)).difference(times.tolist())))
-        return Reported(every_day, totals, np.zeros(len(every_day), bool), empty)
+        return Reported(every_day, totals, np.zeros(len(every_day), bool))
 
     def pilots(self, experiment: ExperimentRows, window: Window) -> dict[str | None, Summary]:
         """The summary of each arm that has users by the pilot's end."""
