@@ -1,39 +1,34 @@
 """An arm column under a name that says nothing."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from abforecast.core.notices import Notice
 from abforecast.ingest.doubts.arm_values import is_no_arm
 from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence
-from abforecast.ingest.doubts.splits import Split, split_of
+from abforecast.ingest.doubts.sampling.samples import distinct_within
+from abforecast.ingest.doubts.splits import Split
 from abforecast.ingest.files.columns import Column
 from abforecast.ingest.meaning import words
-from abforecast.ingest.meaning.columns import AGGREGATE, Layout
+from abforecast.ingest.meaning.columns import Layout
 from abforecast.ingest.meaning.flags import flag
 from abforecast.ingest.meaning.words import MOST_ARMS
 from abforecast.ingest.sql.quoting import listed, shown
 
-_MOST_WORDLESS_ARMS = 4
+MOST_WORDLESS_ARMS = 4
 """Where no user has two rows, any column is constant for each user, and many even values are more likely a trait."""
 
 
-def with_arms_by_contents(evidence: ColumnEvidence) -> Layout:
+def with_arms_by_contents(evidence: ColumnEvidence, layout: Layout) -> Layout:
     """The layout with an arm column, if exactly one column plainly holds the arms."""
-    layout = evidence.layout
-    plain = [column for column, split in _glanced(evidence) if _names_arms(split)]
+    plain = list(_confirmed(evidence, _names_arms))
     if len(plain) != 1:
         return layout
-    [column] = plain
-    value = column.label()
+    column = plain[0].column
     # A row without a value would be refused once the column is the arm's.
-    every_value = (
-        f"SELECT DISTINCT {value} FROM {evidence.source.relation} WHERE {layout.roles['time'].sql} IS NOT NULL"
-    )
-    values = [value for (value,) in evidence.engine.rows(f"{every_value} LIMIT {MOST_ARMS + 1}")]
+    rows = f"{evidence.source.relation} WHERE {layout.roles['time'].sql} IS NOT NULL"
+    found = evidence.engine.rows(f"SELECT DISTINCT {column.label()} FROM {rows} LIMIT {MOST_ARMS + 1}")
+    values = [value for (value,) in found]
     if None in values or len(values) > MOST_ARMS or any(map(is_no_arm, values)):
-        return layout
-    split = split_of(evidence, evidence.look_at(value))
-    if not _names_arms(split):
         return layout
     return as_arm_column(layout, column, sorted(values), "--arm-column ''")
 
@@ -45,62 +40,46 @@ def as_arm_column(layout: Layout, column: Column, values: list[str], undo: str) 
 
 def unread_arms(evidence: ColumnEvidence) -> Iterator[Notice]:
     """A warning about the likeliest unused column, if any looks like the arms."""
-    suspects = [(strength, column) for column, split in _glanced(evidence) if (strength := _strength(column, split))]
-    for _, column in sorted(suspects, key=lambda suspect: -suspect[0]):
-        split = split_of(evidence, evidence.look_at(column.label()))
-        if _strength(column, split) and not _repeats_totals(evidence, split):
-            how = (
-                "divides the totals"
-                if evidence.layout.shape == AGGREGATE
-                else "has one value for each user, and divides them"
-            )
+    for split in _confirmed(evidence, _strength):
+        if not split.are_copies or words.have(words.CONTROL, split.values) or words.are_letters(split.values):
+            name = split.column.name
+            how = "divides the totals" if split.is_of_totals else "has one value for each user, and divides them"
             yield Notice(
                 "unread-arm",
-                f"All users are read as one arm, but the column {shown(column.name)} {how} as arms would: {split}. If "
-                f"it holds the arms, give {flag('arm-column', column.name)}. If not, confirm with --arm-column ''.",
+                f"All users are read as one arm, but the column {shown(name)} {how} as arms would: {split}. If it "
+                f"holds the arms, give {flag('arm-column', name)}. If not, confirm with --arm-column ''.",
             )
-            return
 
 
 def rival_arms(evidence: ColumnEvidence, arms: list[str]) -> Iterator[Notice]:
     """A column such as `group` was taken for the arms by its name, while another has the values of arms."""
-    if words.name_arms(arms):
-        return
-    for column, glanced in _glanced(evidence):
-        if not _names_arms(glanced):
-            continue
-        look = evidence.look_at(column.label()).filled
-        is_other_name = len(set(zip(look.arm.tolist(), look.values.codes.tolist(), strict=True))) == len(set(look.arm))
-        if not is_other_name and _names_arms(split := split_of(evidence, look)):
-            chosen = evidence.layout.roles["arm"].name
+    for split in () if words.name_arms(arms) else _confirmed(evidence, _names_arms):
+        # One value for each arm is only another name for it.
+        if distinct_within(split.sample.arm, split.sample.codes).max() > 1:
+            chosen, name = evidence.layout.roles["arm"].name, split.column.name
             yield Notice(
                 "unread-arm",
-                f"The arms are read from {shown(chosen)} ({listed(arms, 4)}), but the column {shown(column.name)} "
-                f"looks more like them: {split}. Choose with {flag('arm-column', column.name)} or "
-                f"{flag('arm-column', chosen)}.",
+                f"The arms are read from {shown(chosen)} ({listed(arms, 4)}), but the column {shown(name)} looks more "
+                f"like them: {split}. Choose with {flag('arm-column', name)} or {flag('arm-column', chosen)}.",
             )
-            return
 
 
-def _glanced(evidence: ColumnEvidence) -> Iterator[tuple[Column, Split]]:
-    for unused in evidence.unused:
-        if 2 <= unused.distinct <= MOST_ARMS:
-            split = split_of(evidence, unused.sample)
-            if split.could_be_arms:
-                yield unused.column, split
+def _confirmed(evidence: ColumnEvidence, strength: Callable[[Split], int]) -> Iterator[Split]:
+    """The unused columns that could be arms and have any strength, at a glance and at a close look, the best first."""
+    glanced = (Split(sample, evidence.layout) for sample in evidence.unused)
+    for suspect in sorted((one for one in glanced if one.could_be_arms and strength(one)), key=strength, reverse=True):
+        split = Split(evidence.look_at(suspect.column), evidence.layout)
+        if split.could_be_arms and strength(split):
+            yield split
 
 
 def _names_arms(split: Split) -> bool:
-    if not split.could_be_arms or not words.have(words.CONTROL, split.values):
-        return False
-    return words.have(words.TREATMENT, split.values) or split.is_planned
+    return words.have(words.CONTROL, split.values) and (words.have(words.TREATMENT, split.values) or split.is_planned)
 
 
-def _strength(column: Column, split: Split) -> int:
+def _strength(split: Split) -> int:
     """How much speaks for the column: 0 for nothing, and more where its words agree with its shares."""
-    values = split.values
-    if not split.could_be_arms:
-        return 0
+    column, values = split.column, split.values
     if words.have(words.CONTROL, values):
         return 4
     is_trait = words.is_trait(column.name, values)
@@ -114,15 +93,10 @@ def _strength(column: Column, split: Split) -> int:
         return 0
     if words.ARM_NAME.occur_in(column.name) and (split.is_even or (split.is_round and split.is_telling)):
         return 2
-    if not split.is_telling or (split.repeaters == 0 and len(values) > _MOST_WORDLESS_ARMS):
+    is_one_each = split.is_of_totals or split.sample.repeaters == 0
+    if not split.is_telling or (is_one_each and len(values) > MOST_WORDLESS_ARMS):
         return 0
     # A yes or no with a round share is most often an outcome.
     is_code = words.are_codes(values) and not words.are_yes_and_no(values)
     has_hint = is_code or words.GROUP_NAME.occur_in(column.name) or words.LOOKS.describe(values)
     return int(split.is_even or (split.is_planned and has_hint))
-
-
-def _repeats_totals(evidence: ColumnEvidence, split: Split) -> bool:
-    """The same totals under each value are a row for each metric, which has a warning of its own."""
-    is_same = evidence.layout.shape == AGGREGATE and len(set(split.users.values())) == 1
-    return is_same and not words.have(words.CONTROL, split.values) and not words.are_letters(split.values)

@@ -2,21 +2,21 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from abforecast.core.notices import Notice
-from abforecast.ingest.doubts.arm_columns import as_arm_column
+from abforecast.ingest.doubts.arm_columns import MOST_WORDLESS_ARMS, as_arm_column
 from abforecast.ingest.doubts.pilots import PilotRows
 from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence
-from abforecast.ingest.doubts.splits import Split, split_of
+from abforecast.ingest.doubts.splits import Split
+from abforecast.ingest.files.columns import Column
 from abforecast.ingest.files.origins import arm_names
 from abforecast.ingest.meaning import words
-from abforecast.ingest.meaning.columns import AGGREGATE, Layout
+from abforecast.ingest.meaning.columns import Layout
 from abforecast.ingest.meaning.flags import flag
 from abforecast.ingest.meaning.words import MOST_ARMS
-from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.quoting import shown
 
-_MOST_WORDLESS_ARMS = 4
 _SHARD = words.Words("part* shard* chunk* batch* slice* segment* page* teil* table")
 _SERIAL = re.compile(r"20\d\d-?[01]\d|(?<!\d)0\d|^data_\d+$|[0-9a-f]{12}")
 
@@ -38,12 +38,12 @@ def run_together(pilots: Sequence[PilotRows]) -> bool:
 
 def arms_as_experiments(evidence: ColumnEvidence) -> Iterator[Notice]:
     column = evidence.layout.roles["experiment"]
-    split = split_of(evidence, evidence.look_at(column.label()))
-    if _are_arms(split, evidence.layout):
+    split = Split(evidence.look_at(column), evidence.layout)
+    if _are_arms(split):
         yield Notice(
             "arms-as-experiments",
             f"The column {shown(column.name)} is read as separate experiments, but they "
-            f"{_evidence(split, evidence.layout)}. If they are the arms of one experiment, give "
+            f"{_evidence(split)}. If they are the arms of one experiment, give "
             f"{flag('arm-column', column.name)}. If not, confirm with {flag('experiment-column', column.name)}.",
         )
 
@@ -53,19 +53,19 @@ def arms_in_files(evidence: ColumnEvidence) -> Iterator[Notice]:
     groups = _groups_of(source.origins)
     if not _may_be_arms(sorted(set(groups))):
         return
-    group = f"{quoting.texts(groups)}[{source.origin_index} + 1]"
-    glanced = split_of(evidence, evidence.glance_at(group))
+    group = Column("(file name)", replace(source, origins=tuple(groups)).origin, "varchar")
+    glanced = Split(evidence.glance_at(group)[0], evidence.layout)
     # A glance at Parquet files may miss some of them, which clears none.
-    if glanced.values and not glanced.could_be_arms:
+    if len(glanced.values) > 1 and not glanced.could_be_arms:
         return
-    split = split_of(evidence, evidence.look_at(group))
-    if split.shares_days and _are_arms(split, evidence.layout):
+    split = Split(evidence.look_at(group), evidence.layout)
+    if _are_arms(split) and split.shares_days:
         cure = "If each holds one arm, give --arm-per-file"
         if len(set(groups)) < len(set(arm_names(source.origins))):
             cure = "If they hold the arms, put each arm's files in a folder called arm=NAME"
         yield Notice(
             "arms-in-files",
-            f"All users are read as one arm, but the files or sheets {_evidence(split, evidence.layout)}. {cure}. If "
+            f"All users are read as one arm, but the files or sheets {_evidence(split)}. {cure}. If "
             "not, confirm with --arm-column ''.",
         )
 
@@ -86,21 +86,20 @@ def _may_be_arms(names: Sequence[str]) -> bool:
     return words.name_arms(names) or not (is_numbered or words.is_trait("", names))
 
 
-def _are_arms(split: Split, layout: Layout) -> bool:
+def _are_arms(split: Split) -> bool:
     if not split.could_be_arms:
         return False
     names = split.values
     if words.have(words.CONTROL, names):
         return True
     if words.are_letters(names) or sorted(map(words.plain, names)) in (["0", "1"], ["false", "true"]):
-        return split.is_planned or layout.shape != AGGREGATE
+        return split.is_planned or not split.is_of_totals
     # Totals cannot show that no user is in two of them, but equal sizes by chance are rare, and exactly equal rarer.
-    is_copy = layout.shape == AGGREGATE and len(set(split.users.values())) == 1
-    is_even = split.is_even and len(names) <= _MOST_WORDLESS_ARMS and not is_copy
+    is_even = split.is_even and len(names) <= MOST_WORDLESS_ARMS
     has_hint = words.are_versions(names) or words.are_codes(names) or words.LOOKS.describe(names)
-    return split.is_telling and (is_even or (split.is_planned and has_hint and not is_copy))
+    return split.is_telling and not split.are_copies and (is_even or (split.is_planned and has_hint))
 
 
-def _evidence(split: Split, layout: Layout) -> str:
-    apart = "" if layout.shape == AGGREGATE else f", have {'hardly a' if split.switchers else 'no'} user in common"
+def _evidence(split: Split) -> str:
+    apart = "" if split.is_of_totals else f", have {'hardly a' if split.sample.switchers else 'no'} user in common"
     return f"cover the same days{apart} and divide the users as arms would: {split}"

@@ -8,7 +8,7 @@ import numpy as np
 
 from abforecast.core.notices import Notice
 from abforecast.ingest.doubts.options import DoubtOptions
-from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence, Unused
+from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence
 from abforecast.ingest.doubts.sampling.samples import RowSample
 from abforecast.ingest.files.columns import Column
 from abforecast.ingest.meaning import words
@@ -24,42 +24,31 @@ _FEWEST_EXPECTED = 20
 
 @dataclass(frozen=True)
 class EventKind:
-    """One value, and the users who have it. What is expected is so if each row drew its value by chance."""
+    """One value, and the users who have it."""
 
     value: str
     reach: float
     """The share of users who have it."""
     from_the_start: float
     """The share of users who have it on their first day."""
-    afterwards: int
-    """Users who have it after their first day."""
-    users: int
-    alone: int
-    """Users who have no other value."""
-    expected_alone: float
-    busy_without: int
-    """Users who lack it, though they have so many rows that chance would give it to 19 in 20."""
-    busy: int
-
-    @property
-    def is_added(self) -> bool:
-        """Whether it comes on top of some users' other rows, and not in place of them as a device or a page does."""
-        never_alone = self.expected_alone >= _FEWEST_EXPECTED and self.alone <= 0.05 * self.expected_alone
-        by_chance = _BY_CHANCE * self.busy
-        is_withheld = self.busy_without > 2 * by_chance + 4 * math.sqrt(by_chance) + 4
-        return 0.1 <= self.reach <= 0.9 and (never_alone or (is_withheld and self.alone <= 0.5 * self.users))
+    recurs: bool
+    """Whether any user has it after their first day."""
+    alone: float
+    """Of its users, the share who have no other value."""
+    is_added: bool
+    """Whether it comes on top of some users' other rows, and not in place of them as a device or a page does."""
 
 
 def mixed_events(evidence: ColumnEvidence, options: DoubtOptions) -> Iterator[Notice]:
     # Every event counts after an assignment, and so does every event that carries a PostHog flag.
     all_count = options.assignments is not None or "$feature/" in evidence.layout.names.get("arm", "")
-    for unused in evidence.unused:
-        column = unused.column
-        if not 2 <= unused.distinct <= _MOST_KINDS or is_filtered(column.name, options.where) or _is_harmless(unused):
+    for glance in evidence.unused:
+        column = glance.column
+        if not 2 <= len(glance.labels) <= _MOST_KINDS or is_filtered(column.name, options.where):
             continue
-        if _exposure(column, _kinds(unused.sample), is_glance=True) is None:
+        if _is_harmless(glance) or _exposure(column, _kinds(glance.filled), is_glance=True) is None:
             continue
-        kinds = _kinds(evidence.look_at(column.label()))
+        kinds = _kinds(evidence.look_at(column).filled)
         likely = _exposure(column, kinds, is_glance=False)
         if likely is not None and (not all_count or words.EXPOSURE.occur_in(likely.value)):
             yield Notice(
@@ -69,7 +58,6 @@ def mixed_events(evidence: ColumnEvidence, options: DoubtOptions) -> Iterator[No
                 f"exposure, keep it, as in {flag('where', f'{column.name}={likely.value}')}, but never an outcome such "
                 "as a sign-up. If every row is an exposure, give --allow mixed-events.",
             )
-            return
 
 
 def _shortfall(kind: EventKind) -> str:
@@ -78,14 +66,14 @@ def _shortfall(kind: EventKind) -> str:
     return f"only {kind.from_the_start:.0%} of the users have {shown(kind.value)} on their first day"
 
 
-def _is_harmless(unused: Unused) -> bool:
-    name = unused.name
-    if words.names_events(name) or (words.EXPOSURE.occur_in(name) and unused.distinct == 2):
+def _is_harmless(glance: RowSample) -> bool:
+    name = glance.column.name
+    if words.names_events(name) or (words.EXPOSURE.occur_in(name) and len(glance.labels) == 2):
         return False
-    is_number = not any(map(str.isalpha, "".join(unused.examples)))
+    is_number = not any(map(str.isalpha, "".join(glance.examples)))
     if is_number or words.TRAIT_NAME.occur_in(name) or words.METRIC_NAME.occur_in(name):
         # A column called category or source may hold kinds of event all the same.
-        return not (words.EVENT_NAME.occur_in(name) or (not is_number and _sound_like_events(unused.examples)))
+        return not (words.EVENT_NAME.occur_in(name) or (not is_number and _sound_like_events(glance.examples)))
     return False
 
 
@@ -98,22 +86,17 @@ def _exposure(column: Column, kinds: list[EventKind], is_glance: bool) -> EventK
     values = [kind.value for kind in kinds]
     if len(kinds) < 2:
         return None
-    if (
-        len(kinds) == 2
-        and _NO & set(map(words.plain, values))
-        and (yes := [kind for kind in kinds if words.plain(kind.value) in _YES])
-    ):
+    yes = [kind for kind in kinds if words.plain(kind.value) in _YES]
+    if len(kinds) == 2 and yes and _NO & set(map(words.plain, values)):
         return yes[0] if words.EXPOSURE.occur_in(column.name) and yes[0].from_the_start < _NEARLY_ALL else None
     # Where every user keeps one value, it is a trait or an arm.
-    if not words.names_events(column.name) and all(kind.alone >= _NEARLY_ALL * kind.users for kind in kinds):
-        return None
-    is_named = words.names_events(column.name)
-    if not is_named and words.is_trait("", values) and not _sound_like_events(values):
+    is_named, is_kept = words.names_events(column.name), all(kind.alone >= _NEARLY_ALL for kind in kinds)
+    if not is_named and (is_kept or (words.is_trait("", values) and not _sound_like_events(values))):
         return None
     # Keeping an outcome would keep only those who converted. Where it stands in place of a user's other row, so would
     # keeping any other kind keep only those who did not.
     outcomes = [kind for kind in kinds if _is_outcome(kind)]
-    is_one_each = sum(kind.alone / kind.users * kind.reach for kind in kinds) >= _NEARLY_ALL
+    is_one_each = sum(kind.alone * kind.reach for kind in kinds) >= _NEARLY_ALL
     if is_one_each and (outcomes or not any(map(words.EXPOSURE.occur_in, values))) and not is_glance:
         return None
     everything, kinds = kinds, [kind for kind in kinds if kind not in outcomes]
@@ -123,7 +106,7 @@ def _exposure(column: Column, kinds: list[EventKind], is_glance: bool) -> EventK
         is_kind = is_named or named[0] in added or words.EVENT_VALUE.describe(values)
         return named[0] if is_glance or (is_kind and named[0].from_the_start < _NEARLY_ALL) else None
     # A value that everyone has on their first day, and never again, tells new visitors from returning ones.
-    marks_first_visit = any(kind.from_the_start >= _NEARLY_ALL and not kind.afterwards for kind in everything)
+    marks_first_visit = any(kind.from_the_start >= _NEARLY_ALL and not kind.recurs for kind in everything)
     if marks_first_visit:
         return None
     if is_named:
@@ -133,48 +116,29 @@ def _exposure(column: Column, kinds: list[EventKind], is_glance: bool) -> EventK
 
 def _is_outcome(kind: EventKind) -> bool:
     """To enrol is to enter a test or to buy a course. On top of a user's other rows it may be either."""
-    is_entry = words.EXPOSURE.occur_in(kind.value) and not (
-        "enrol" in kind.value.lower() and 2 * kind.alone > kind.users
-    )
+    is_entry = words.EXPOSURE.occur_in(kind.value) and not ("enrol" in kind.value.lower() and kind.alone > 0.5)
     return words.OUTCOME.occur_in(kind.value) and not (is_entry or words.SIGHT.occur_in(kind.value))
 
 
 def _kinds(sample: RowSample) -> list[EventKind]:
-    """The values, from the one that most users have."""
-    sample = sample.filled
-    labels, codes = sample.values.labels, sample.values.codes
-    if not labels:
-        return []
+    """The values, from the one that most users have. What is expected is so if each row drew its value by chance."""
+    labels, codes = sample.labels, sample.codes
     # One entry for each user and value that occur together.
     pairs, pair, own = np.unique(sample.person * len(labels) + codes, return_inverse=True, return_counts=True)
     person, code = np.divmod(pairs, len(labels))
-    total, is_first_day = (
-        sample.rows_per_user[person],
-        sample.day == sample.range_per_user(sample.day)[0][sample.person],
-    )
-    shares, everyone = np.bincount(codes) / len(codes), len(sample.rows_per_user)
-    sizes, people = np.unique(sample.rows_per_user, return_counts=True)
-
-    def users_where(holds: np.ndarray) -> list[int]:
-        return [int(number) for number in np.bincount(code, holds)]
-
-    users, alone = users_where(own > 0), users_where(own == total)
-    at_once, afterwards = (users_where(np.bincount(pair, rows) > 0) for rows in (is_first_day, ~is_first_day))
-    busy_with = users_where((1 - shares[code]) ** total < _BY_CHANCE)
+    total, everyone = sample.rows_per_user[person], len(sample.rows_per_user)
+    is_first_day = sample.day == sample.range_per_user(sample.day)[0][sample.person]
+    shares, (sizes, people) = np.bincount(codes) / len(codes), np.unique(sample.rows_per_user, return_counts=True)
+    users, alone = np.bincount(code), np.bincount(code, own == total)
+    at_once, afterwards = (np.bincount(code, np.bincount(pair, rows) > 0) for rows in (is_first_day, ~is_first_day))
+    # A busy user has so many rows that chance would give the value to 19 in 20.
+    busy_with = np.bincount(code, (1 - shares[code]) ** total < _BY_CHANCE)
     kinds = []
-    for at in sorted(range(len(labels)), key=lambda at: -users[at])[:_MOST_KINDS]:
-        busy = int(people[(1 - shares[at]) ** sizes < _BY_CHANCE].sum())
-        kinds.append(
-            EventKind(
-                value=labels[at],
-                reach=users[at] / everyone,
-                from_the_start=at_once[at] / everyone,
-                afterwards=afterwards[at],
-                users=users[at],
-                alone=alone[at],
-                expected_alone=float(people @ shares[at] ** sizes),
-                busy_without=busy - busy_with[at],
-                busy=busy,
-            )
-        )
+    for at in np.argsort(-users, kind="stable")[:_MOST_KINDS]:
+        expected_alone, busy = people @ shares[at] ** sizes, people[(1 - shares[at]) ** sizes < _BY_CHANCE].sum()
+        never_alone = expected_alone >= _FEWEST_EXPECTED and alone[at] <= 0.05 * expected_alone
+        is_withheld = busy - busy_with[at] > 2 * _BY_CHANCE * busy + 4 * math.sqrt(_BY_CHANCE * busy) + 4
+        reach, only = users[at] / everyone, alone[at] / users[at]
+        is_added = 0.1 <= reach <= 0.9 and (never_alone or (is_withheld and only <= 0.5))
+        kinds.append(EventKind(labels[at], reach, at_once[at] / everyone, afterwards[at] > 0, only, is_added))
     return kinds

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abforecast.ingest.doubts.sampling.evidence import RowScope
-from abforecast.ingest.meaning.columns import AGGREGATE, Layout
+from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence
 from abforecast.ingest.pilot.cuts import Cut
 from abforecast.ingest.sql import quoting
+from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.values import zones
 from abforecast.ingest.values.faults import Fault
-from abforecast.ingest.values.parsing import parsed_columns
 from abforecast.ingest.values.rows import Rows
 
 
@@ -41,7 +40,7 @@ def pilots_of(cuts: Sequence[Cut]) -> list[PilotRows]:
     return pilots
 
 
-def scope_of(rows: Rows, pilots: Sequence[PilotRows]) -> RowScope:
+def evidence_of(engine: Engine, rows: Rows, pilots: Sequence[PilotRows]) -> ColumnEvidence:
     """The rows of these experiments, from the first day of any of their pilots to the last."""
     roles, first, last = rows.layout.roles, min(pilot.first for pilot in pilots), max(pilot.last for pilot in pilots)
     moment = f"({rows.form.sql})"
@@ -50,15 +49,8 @@ def scope_of(rows: Rows, pilots: Sequence[PilotRows]) -> RowScope:
         zone = zones.find_zone(rows.timezone) if rows.has_clock else dt.UTC
         midnight = int(dt.datetime.combine(zones.date_of(first), dt.time(), zone).timestamp())
         day = f"{first} + floor(({moment} - {midnight}) / {zones.DAY_SECONDS})"
-    condition = "true"
+    is_judged = f"{day} BETWEEN {first} AND {last}"
     if "experiment" in roles:
-        condition = f"list_contains({quoting.texts(pilot.name for pilot in pilots)}, {roles['experiment'].label()})"
-    return RowScope(condition, day, users_in(rows.layout), (first, last))
-
-
-def users_in(layout: Layout) -> str:
-    """SQL for how many users a row stands for, however the thousands of a total are marked."""
-    if layout.shape != AGGREGATE:
-        return "1"
-    whole = rf"regexp_replace(CAST({parsed_columns(layout)['count'].sql} AS VARCHAR), '[.,]\d\d?$', '')"
-    return rf"TRY_CAST(regexp_replace({whole}, '\D', '', 'g') AS DOUBLE)"
+        names = quoting.texts(pilot.name for pilot in pilots)
+        is_judged = f"list_contains({names}, {roles['experiment'].label()}) AND {is_judged}"
+    return ColumnEvidence(engine, rows.source, rows.layout, day, is_judged)

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import chain, islice
 
 from abforecast.core.notices import Findings, Notice
 from abforecast.ingest.doubts import arm_columns, arm_places, misreadings
 from abforecast.ingest.doubts.arm_values import arm_warnings
 from abforecast.ingest.doubts.event_kinds import mixed_events
 from abforecast.ingest.doubts.options import DoubtOptions
-from abforecast.ingest.doubts.pilots import PilotRows, pilots_of, scope_of, users_in
+from abforecast.ingest.doubts.pilots import PilotRows, evidence_of, pilots_of
 from abforecast.ingest.doubts.rival_ids import rival_ids
 from abforecast.ingest.doubts.rival_times import review_time
-from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence, RowScope
+from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence
 from abforecast.ingest.doubts.unread_tests import unread_tests
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import AGGREGATE, EVENT_LOG, Layout
@@ -22,13 +23,13 @@ from abforecast.ingest.values.rows import Rows
 
 def review_layout(engine: Engine, source: Source, layout: Layout, options: DoubtOptions) -> Layout:
     """The layout to read by, once the unused columns have had their say."""
+    evidence = ColumnEvidence(engine, source, layout)
     # If the fault is in a column that is used, the scan will meet it too.
     with suppress(UnreadableError):
         if layout.shape != AGGREGATE and options.time_column is None:
-            layout = review_time(ColumnEvidence(engine, source, layout), options)
+            layout = review_time(evidence, options)
         if _lacks_arms(layout, options):
-            scope = RowScope(weight=users_in(layout))
-            layout = arm_columns.with_arms_by_contents(ColumnEvidence(engine, source, layout, scope))
+            layout = arm_columns.with_arms_by_contents(evidence, layout)
     return layout
 
 
@@ -60,23 +61,22 @@ def doubts_about_rows(engine: Engine, rows: Rows, options: DoubtOptions, cuts: S
 def _from_contents(engine: Engine, rows: Rows, pilots: Sequence[PilotRows], options: DoubtOptions) -> Iterator[Notice]:
     # What a column means is the same throughout a file, and shows best in its largest experiment.
     layout, largest = rows.layout, max(pilots, key=lambda pilot: pilot.rows)
-    evidence = ColumnEvidence(engine, rows.source, layout, scope_of(rows, [largest]))
-    found: list[Notice] = []
+    evidence = evidence_of(engine, rows, [largest])
+    # Each doubt is a generator, which runs only until its first warning. Of those about arms and tests, one is enough.
+    groups: list[Iterator[Notice]] = []
     if _lacks_arms(layout, options):
-        found += arm_columns.unread_arms(evidence)
-        if not found:
-            found += arm_places.arms_in_files(evidence)
-        if not found and _may_have_arms_as_experiments(layout, options) and arm_places.run_together(pilots):
-            found += arm_places.arms_as_experiments(evidence.within(scope_of(rows, pilots)))
+        groups += [arm_columns.unread_arms(evidence), arm_places.arms_in_files(evidence)]
+        if _may_have_arms_as_experiments(layout, options) and arm_places.run_together(pilots):
+            groups.append(arm_places.arms_as_experiments(evidence_of(engine, rows, pilots)))
     elif "arm" in layout.roles and options.arm_column is None and not layout.roles["arm"].is_derived:
-        found += arm_columns.rival_arms(evidence, list(largest.rows_by_arm))
-    if not found and "experiment" not in layout.roles and options.experiment_column is None:
-        found += unread_tests(evidence, options)
-    yield from found
+        groups.append(arm_columns.rival_arms(evidence, list(largest.rows_by_arm)))
+    if "experiment" not in layout.roles and options.experiment_column is None:
+        groups.append(unread_tests(evidence, options))
+    yield from islice(chain(*groups), 1)
     if layout.shape != AGGREGATE:
-        yield from mixed_events(evidence, options)
+        yield from islice(mixed_events(evidence, options), 1)
         if options.user_column is None and not layout.roles["user"].is_derived:
-            yield from rival_ids(evidence)
+            yield from islice(rival_ids(evidence), 1)
 
 
 def _lacks_arms(layout: Layout, options: DoubtOptions) -> bool:

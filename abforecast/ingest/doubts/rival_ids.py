@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from abforecast.core.notices import Notice
-from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence, Unused
-from abforecast.ingest.doubts.sampling.samples import RowSample
+from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence
+from abforecast.ingest.doubts.sampling.samples import RowSample, distinct_within
 from abforecast.ingest.meaning import words
 from abforecast.ingest.meaning.flags import flag
 from abforecast.ingest.sql.quoting import shown
@@ -21,34 +20,17 @@ _NO_ID = re.compile(r"-?\d+[.,]\d{1,6}|\d{1,4}[-/.]\d\d?[-/.]\d{1,4}.*|.*\s.*|/.
 _OPAQUE = re.compile(r".+@.+|(?=.*\d)(?=.*[^\W\d]).{3,}")
 
 
-@dataclass(frozen=True)
-class Merges:
-    users: int
-    ids: int
-    """The other column's values."""
-    merging: int
-    """Those that several users share."""
-    across_arms: int
-    has_arms: bool
-
-    @property
-    def keeps_arms(self) -> bool:
-        """Users who share a value by chance, or who were assigned one by one, fall into different arms."""
-        return self.across_arms <= 0.05 * self.merging
-
-
 def rival_ids(evidence: ColumnEvidence) -> Iterator[Notice]:
-    for unused in evidence.unused:
-        if not _may_be_id(unused) or not _is_suspect(unused):
+    for glance in evidence.unused:
+        if not (_may_be_id(glance) and _is_suspect(glance.filled)):
             continue
-        value = unused.column.label()
-        merges = _merges(evidence.look_at(value, key=value))
-        if merges.merging < _FEWEST_MERGED or merges.users > _MOST_PER_ID * merges.ids:
+        look = evidence.look_at(glance.column, by_value=True).filled
+        if not (users := _users_if_merged(look, _FEWEST_MERGED)):
             continue
-        filled = float(np.mean(unused.sample.values.codes >= 0))
-        fewer = filled * (1 - merges.ids / merges.users)
-        if fewer >= _SMALLEST_EFFECT and (merges.keeps_arms if merges.has_arms else _sounds_like_id(unused)):
-            chosen, name = evidence.layout.roles["user"].name, unused.name
+        filled = float(np.mean(glance.codes >= 0))
+        fewer = filled * (1 - len(look.labels) / users)
+        if fewer >= _SMALLEST_EFFECT and (look.arm.any() or _sounds_like_id(glance)):
+            chosen, name = evidence.layout.roles["user"].name, glance.column.name
             gaps = "" if filled == 1 else f"fill its empty cells from {shown(chosen)} and "
             yield Notice(
                 "merged-ids",
@@ -56,41 +38,33 @@ def rival_ids(evidence: ColumnEvidence) -> Iterator[Notice]:
                 f"one, and would count about {fewer:.0%} fewer users. If it identifies the user, {gaps}give "
                 f"{flag('user-column', name)}. If not, confirm with {flag('user-column', chosen)}.",
             )
-            return
 
 
-def _may_be_id(unused: Unused) -> bool:
-    name = unused.name
-    if unused.distinct < _FEWEST_IDS or unused.column.type.startswith(("date", "time")):
+def _may_be_id(glance: RowSample) -> bool:
+    name = glance.column.name
+    if len(glance.labels) < _FEWEST_IDS or glance.column.type.startswith(("date", "time")):
         return False
     # A user's id is often named after an app or a store, but not that of a session or a product.
     is_trait = words.TRAIT_NAME.occur_in(name) and not words.PERSON_NAME.occur_in(name)
     is_other_thing = words.METRIC_NAME.occur_in(name) or is_trait
-    return not is_other_thing and not all(map(_NO_ID.fullmatch, unused.examples))
+    return not is_other_thing and not all(map(_NO_ID.fullmatch, glance.examples))
 
 
-def _sounds_like_id(unused: Unused) -> bool:
-    return words.ID_NAME.occur_in(unused.name) or all(map(_OPAQUE.fullmatch, unused.examples))
+def _sounds_like_id(glance: RowSample) -> bool:
+    return words.ID_NAME.occur_in(glance.column.name) or all(map(_OPAQUE.fullmatch, glance.examples))
 
 
-def _is_suspect(unused: Unused) -> bool:
+def _is_suspect(sample: RowSample) -> bool:
     """Whether each user keeps one value, and some users share one."""
-    sample = unused.sample.filled
-    least, greatest = sample.range_per_user(sample.values.codes)
-    repeaters = int((sample.rows_per_user > 1).sum())
-    if (least < greatest).sum() > 0.05 * repeaters:
-        return False
-    merges = _merges(sample)
-    if not merges.ids < merges.users <= _MOST_PER_ID * merges.ids:
-        return False
-    if merges.has_arms:
-        return merges.keeps_arms
-    # With one row for each user, a value that two of them share may be anything.
-    return words.ID_NAME.occur_in(unused.name) or (repeaters > 0 and _sounds_like_id(unused))
+    # With no arms and one row for each user, a value that two of them share may be anything.
+    has_hint = words.ID_NAME.occur_in(sample.column.name) or (sample.repeaters > 0 and _sounds_like_id(sample))
+    return bool(sample.is_constant and (sample.arm.any() or has_hint) and _users_if_merged(sample, 1))
 
 
-def _merges(sample: RowSample) -> Merges:
-    ids, arm = max(len(sample.values.labels), 1), np.unique(sample.arm, return_inverse=True)[1]
-    users, arms = (np.bincount(np.unique(of * ids + sample.values.codes) % ids) for of in (sample.person, arm))
+def _users_if_merged(sample: RowSample, fewest: int) -> int:
+    """The users of all the values, if at least `fewest` values each join a few users within one arm, or else 0."""
+    users, arms = (distinct_within(sample.codes, members) for members in (sample.person, sample.arm))
     merging = users > 1
-    return Merges(int(users.sum()), ids, int(merging.sum()), int((merging & (arms > 1)).sum()), bool(arm.any()))
+    # Users who share a value by chance, or who were assigned one by one, fall into different arms.
+    keeps_arms = (merging & (arms > 1)).sum() <= 0.05 * merging.sum()
+    return int(users.sum()) if keeps_arms and merging.sum() >= fewest and users.mean() <= _MOST_PER_ID else 0

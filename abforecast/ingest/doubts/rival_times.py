@@ -1,14 +1,14 @@
 """The wrong time: a sign-up date that was taken for the time of exposure, with the true one beside it."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from abforecast.core.notices import Notice
 from abforecast.errors import InputError
 from abforecast.ingest.doubts.options import DoubtOptions
-from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence, RowScope, Unused
+from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence
 from abforecast.ingest.doubts.sampling.samples import RowSample
 from abforecast.ingest.files.columns import Column
 from abforecast.ingest.meaning import words
@@ -49,18 +49,17 @@ class Comparison:
 def review_time(evidence: ColumnEvidence, options: DoubtOptions) -> Layout:
     """The layout with the true time column, or with a warning where the data leaves it open."""
     layout, chosen = evidence.layout, evidence.layout.roles["time"]
-    rivals = [unused.column for unused in evidence.unused if _may_be_rival(unused, chosen)]
-    if not rivals or words.ASSIGNMENT_TIME.occur_in(chosen.name):
+    if words.ASSIGNMENT_TIME.occur_in(chosen.name):
         return layout
-    if (chosen_day := _rough_day(evidence, chosen, options.date_format)) is None:
+    rivals = [glance.column for glance in evidence.unused if _may_be_rival(glance, chosen)]
+    if not rivals or (chosen_day := _rough_day(evidence, chosen, options.date_format)) is None:
         return layout
-    evidence, doubted = evidence.within(RowScope(day=chosen_day)), []
+    evidence, doubted = replace(evidence, day=chosen_day), []
     for column in rivals:
-        day = _rough_day(evidence, column, None)
-        if day is None or not _is_doubtful(chosen, column, _compare(evidence.glance_at(day))):
+        if (day := _rough_day(evidence, column, None)) is None:
             continue
-        comparison = _compare(evidence.look_at(day))
-        if comparison is not None and _is_doubtful(chosen, column, comparison):
+        days = Column(column.name, day, "bigint")
+        if _doubted(chosen, *evidence.glance_at(days)) and (comparison := _doubted(chosen, evidence.look_at(days))):
             doubted.append((column, comparison))
     if not doubted:
         return layout
@@ -76,9 +75,8 @@ def review_time(evidence: ColumnEvidence, options: DoubtOptions) -> Layout:
             f"The time is read from {shown(column.name)}, because {shown(chosen.name)} looks like a sign-up date: "
             f"{reason}. {flag('time-column', chosen.name)} undoes this."
         )
-        return layout.placing("time", column, f"{shown(chosen.name)} looks like a sign-up date beside it").reporting(
-            note
-        )
+        why = f"{shown(chosen.name)} looks like a sign-up date beside it"
+        return layout.placing("time", column, why).reporting(note)
     notice = Notice(
         "doubtful-time",
         f"The time is read from {shown(chosen.name)}, which may be a sign-up date or a time before the assignment: "
@@ -88,25 +86,23 @@ def review_time(evidence: ColumnEvidence, options: DoubtOptions) -> Layout:
     return layout.reporting(notice)
 
 
-def _may_be_rival(unused: Unused, chosen: Column) -> bool:
+def _may_be_rival(glance: RowSample, chosen: Column) -> bool:
     """A time of loading or of a purchase is later by nature, and matters only beside what is called a sign-up."""
-    name = unused.name
-    is_time = all(map(_LOOKS_LIKE_A_TIME.fullmatch, unused.examples))
+    name = glance.column.name
+    is_time = all(map(_LOOKS_LIKE_A_TIME.fullmatch, glance.examples))
     is_later = words.LATER_TIME.occur_in(name) and not words.SIGN_UP_TIME.occur_in(chosen.name)
     return is_time and (words.ASSIGNMENT_TIME.occur_in(name) or not is_later)
 
 
-def _is_doubtful(chosen: Column, other: Column, comparison: Comparison | None) -> bool:
-    if comparison is None or comparison.later < 0.05:
-        return False
-    if words.LATER_TIME.occur_in(other.name) and not words.ASSIGNMENT_TIME.occur_in(other.name):
-        return comparison.is_sign_up
+def _doubted(chosen: Column, days: RowSample) -> Comparison | None:
+    """The comparison with another column's days, if it casts doubt on the chosen column."""
+    if (comparison := _compare(days)) is None or comparison.later < 0.05:
+        return None
+    if comparison.is_sign_up or words.ASSIGNMENT_TIME.occur_in(days.column.name):
+        return comparison
     is_fixed_first = comparison.chosen_varies <= 0.01 and comparison.earlier <= 0.01 and comparison.other_varies > 0.05
-    return (
-        comparison.is_sign_up
-        or words.ASSIGNMENT_TIME.occur_in(other.name)
-        or (words.SIGN_UP_TIME.occur_in(chosen.name) and is_fixed_first)
-    )
+    is_named = words.SIGN_UP_TIME.occur_in(chosen.name) and not words.LATER_TIME.occur_in(days.column.name)
+    return comparison if is_named and is_fixed_first else None
 
 
 def _rough_day(evidence: ColumnEvidence, column: Column, date_format: str | None) -> str | None:
@@ -131,7 +127,7 @@ def _day(evidence: ColumnEvidence, relation: str, column: Column, date_format: s
 
 
 def _compare(sample: RowSample) -> Comparison | None:
-    days = np.array([*map(float, sample.values.labels), np.nan])[sample.values.codes]
+    days = np.array([*map(float, sample.labels), np.nan])[sample.codes]
     ranges = np.array([*sample.range_per_user(sample.day), *sample.range_per_user(days)])
     chosen, chosen_last, other, other_last = ranges[:, ~np.isnan(ranges).any(axis=0)]
     if len(chosen) < _FEWEST_USERS:

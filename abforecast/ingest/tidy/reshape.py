@@ -15,6 +15,7 @@ from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.tidy.mislabelled import is_running_total
 from abforecast.ingest.tidy.repeats import SEGMENT_NAME
+from abforecast.ingest.values.numbers import rough_count
 
 CELLS = "cells"
 """What --new-users-column and --cumulative-users-column call the numbers under columns of dates."""
@@ -109,8 +110,7 @@ def _meaning_of_cells(
     engine: Engine, source: Source, periods: Sequence[Column], labels: Sequence[str], others: Sequence[Column]
 ) -> tuple[str, Findings]:
     """Whether the numbers are new or cumulative users, from their course, since no header says."""
-    digits = (rf"regexp_replace(regexp_replace({one.text()}, '[.,]0$', ''), '\D', '', 'g')" for one in periods)
-    sums = ", ".join(f"coalesce(sum(TRY_CAST({number} AS DOUBLE)), 0)" for number in digits)
+    sums = ", ".join(f"coalesce(sum({rough_count(column.text())}), 0)" for column in periods)
     [users] = engine.rows(f"SELECT {sums} FROM {source.relation}")
     names = [re.sub(r"\d+", lambda number: number[0].zfill(4), column.name) for column in periods]
     if all(earlier > later for earlier, later in itertools.pairwise(names)):

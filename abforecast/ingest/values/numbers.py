@@ -32,6 +32,12 @@ def plain_count(value: str) -> str:
     return f"CASE WHEN CAST(TRY_CAST({value} AS BIGINT) AS VARCHAR) = {value} THEN TRY_CAST({value} AS BIGINT) END"
 
 
+def rough_count(value: str) -> str:
+    """A count that only serves as evidence, read without a study of how its thousands are marked."""
+    whole = rf"regexp_replace(CAST({value} AS VARCHAR), '[.,]\d\d?$', '')"
+    return rf"TRY_CAST(regexp_replace({whole}, '\D', '', 'g') AS DOUBLE)"
+
+
 def typed_metric(column: Column) -> str:
     if column.type not in NUMBERS | {"boolean"}:
         raise column.unfit_for("metric")
