@@ -71,13 +71,12 @@ class UserLog:
         extent = Extent(
             days=max(cohort.window.days for cohort in cohorts),
             arms=max(len(cohort.slots) for cohort in cohorts),
-            all_arms=1 + max(cohorts[-1].slots),
-            only_cohort=0 if len(cohorts) == 1 else None,
+            is_one_cohort=len(cohorts) == 1,
         )
         _, part, day, *_ = records = reduce_events(self._engine, events, extent, may_be_user_days=may_be_user_days)
         if ((day < 1) | (day > extent.days))[part == PARTS.index("triggers_per_day")].any():
             raise InputError(FALSE_STATISTICS)
-        return Parts(extent.all_arms, *records)
+        return Parts(1 + max(cohorts[-1].slots), *records)
 
     def _add_follow_ups(self, found: dict[Ask, Counts], rows: Rows, asks: Sequence[Ask]) -> None:
         if not asks:
