@@ -2,19 +2,21 @@
 
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from abforecast.core.arrays import IntArray
 from abforecast.core.notices import Notice
 from abforecast.core.summary import Activity, Histogram, Summary
 from abforecast.ingest.pilot.returns import Repeats, as_first_exposures
 from abforecast.ingest.pilot.windows import Window
-from abforecast.ingest.shapes.metric import with_metric
+from abforecast.ingest.shapes.metric import MetricSums
 from abforecast.ingest.shapes.protocol import Counts
 from abforecast.ingest.shapes.two_arms import Switch, two_arms
-from abforecast.ingest.sql.parts import MetricParts, Parts
+from abforecast.ingest.sql.parts import Parts
 from abforecast.ingest.sql.quoting import shown
+from abforecast.ingest.sql.summary_parts import CONVERTER
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,7 @@ class Cohort:
 def assemble(
     cohort: Cohort,
     parts: Parts,
-    metric: MetricParts | None,
+    sums: MetricSums | None,
     dated: bool,
     first_exposures: bool | None,
     switches: Sequence[Switch] = (),
@@ -42,52 +44,51 @@ def assemble(
     activities = {slot: found for slot in cohort.slots if (found := parts.activity(slot, window.days)) is not None}
     if not activities:
         return Counts(window, {}, why_missing, crossers)
-    # Lists, since NumPy costs more than it saves on a week of numbers, and a file may have thousands of arms.
-    daily = {slot: _daily_users(activity) for slot, activity in activities.items()}
-    arrivals, everyone = ([sum(day) for day in zip(*arms, strict=True)] for arms in zip(*daily.values(), strict=True))
-    users = sum(arrivals)
+    arrivals = {slot: _arrivals(activity) for slot, activity in activities.items()}
+    users = parts.total("users_by_total", activities)
 
     shared, may_be_one_off_users = list(window.warnings), False
     if first_exposures is None:
         returning = users - sum(_ones(activity.users_by_active_days) for activity in activities.values())
         repeating = users - sum(_ones(activity.users_by_total) for activity in activities.values())
-        if judged := as_first_exposures(Repeats(arrivals, everyone, returning, repeating), window):
+        active = (activity.active_per_day for activity in activities.values())
+        new, everyone = (np.sum(list(arms), axis=0).astype(int).tolist() for arms in (arrivals.values(), active))
+        if judged := as_first_exposures(Repeats(new, everyone, returning, repeating), window):
             first_exposures, may_be_one_off_users = True, judged.may_be_one_off_users
             shared.append(judged.warning)
     if crossers:
         shared.append(two_arms(crossers, users, switches, window, dated))
     shared += similar_arms(cohort.slots[slot] for slot in activities)
 
-    times = np.arange(window.days, dtype=np.float64) + window.first_day_share
-    summaries = {}
+    blank = Summary(
+        times=np.arange(window.days, dtype=np.float64) + window.first_day_share,
+        arrivals=np.zeros(window.days, np.int64),
+        experiment=cohort.experiment,
+        start=window.start,
+        first_day_share=window.first_day_share,
+        may_be_one_off_users=may_be_one_off_users,
+    )
+    summaries, is_rate = {}, sums is not None and sums.is_rate(activities)
     for slot, activity in activities.items():
-        new, _ = daily[slot]
-        summaries[slot] = Summary(
-            times=times,
-            arrivals=np.array(new, dtype=np.int64),
+        arm, converters = cohort.slots[slot], None
+        if converting := parts.activity(slot, window.days, CONVERTER):
+            converters = replace(blank, arm=arm, arrivals=_arrivals(converting), activity=converting)
+        summaries[arm] = replace(
+            blank,
+            arm=arm,
+            arrivals=arrivals[slot],
             activity=None if first_exposures else activity,
-            experiment=cohort.experiment,
-            arm=cohort.slots[slot],
-            start=window.start,
-            first_day_share=window.first_day_share,
-            may_be_one_off_users=may_be_one_off_users,
             warnings=tuple(shared),
+            metric=sums.metric(slot, window.days, is_rate, converters) if sums else None,
         )
-    summaries = summaries if metric is None else with_metric(summaries, metric)
-    return Counts(window, {summary.arm: summary for summary in summaries.values()}, why_missing, crossers)
+    return Counts(window, summaries, why_missing, crossers)
 
 
-def _daily_users(activity: Activity) -> tuple[list[int], list[int]]:
-    """The new users and the active users of each day."""
-    new, active = [0] * activity.calendar_days, [0] * activity.calendar_days
-    visits = activity.visits
-    for day, previous, users in zip(
-        visits.day.tolist(), visits.previous_day.tolist(), visits.users.tolist(), strict=True
-    ):
-        active[day - 1] += users
-        if not previous:
-            new[day - 1] = users
-    return new, active
+def _arrivals(activity: Activity) -> IntArray:
+    visits, arrivals = activity.visits, np.zeros(activity.calendar_days, np.int64)
+    first = visits.previous_day == 0
+    arrivals[visits.day[first] - 1] = visits.users[first]
+    return arrivals
 
 
 def _ones(histogram: Histogram) -> int:

@@ -1,23 +1,39 @@
 """The values of --metric-column: who converts, and what each user's values add up to."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from abforecast.core.arrays import FloatArray
 from abforecast.core.summary import Metric, Summary
 from abforecast.errors import InputError
 from abforecast.ingest.pilot.cuts import Ask, HistoryDays
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
-from abforecast.ingest.sql.parts import MetricParts, Parts
+from abforecast.ingest.sql.parts import NUMBER_OF, Parts
+from abforecast.ingest.sql.summary_parts import METRIC_SQUARES, METRIC_TOTALS, OTHER_VALUES
 
 CONVERTING = "converting"
 """The table that `gather_converting` makes: the reduction's `events`, one for each user and day, with a `metric`."""
-_DIGITS = 12
-"""Later digits of a sum depend on the order of the rows."""
+
+
+@dataclass(frozen=True, eq=False)
+class MetricSums:
+    column: str
+    parts: Parts
+    """What each day adds to the sum of the users' totals and of their squares, and the values other than 0 and 1."""
+
+    def is_rate(self, slots: Collection[int]) -> bool:
+        return not self.parts.total(OTHER_VALUES, slots)
+
+    def metric(self, slot: int, days: int, is_rate: bool, converters: Summary | None = None) -> Metric:
+        totals, squares = (self.parts.so_far(slot, part, days) for part in (METRIC_TOTALS, METRIC_SQUARES))
+        if not np.isfinite(squares).all():
+            raise InputError(
+                f"The values in the column {quoting.shown(self.column)} are too large to square. Check "
+                "--metric-column, or give the values in a larger unit."
+            )
+        return Metric(self.column, is_rate, converters, totals, squares)
 
 
 def gather_converting(engine: Engine, events: str, *, has_users_in_two_arms: bool) -> None:
@@ -39,9 +55,15 @@ def gather_converting(engine: Engine, events: str, *, has_users_in_two_arms: boo
         )
 
 
-def metric_parts(engine: Engine, column: str, converters: Parts) -> MetricParts:
-    """The sums over the table that `gather_converting` made."""
-    return MetricParts(column, converters, *_growth(engine, CONVERTING))
+def sum_metric(engine: Engine, column: str, user_days: str = CONVERTING) -> MetricSums:
+    slot, part, day, nothing, amount = engine.arrays(
+        f"""SELECT arm::BIGINT, unnest({[NUMBER_OF[part] for part in (METRIC_TOTALS, METRIC_SQUARES, OTHER_VALUES)]}),
+            day_number, 0, unnest([sum(metric), sum(metric * (2 * so_far - metric)), count_if(has_other_values)])
+        FROM (SELECT *, sum(metric) OVER (PARTITION BY arm, user_id ORDER BY day_number ROWS UNBOUNDED PRECEDING)
+            AS so_far FROM {user_days})
+        GROUP BY arm, day_number"""
+    )
+    return MetricSums(column, Parts(slot, part, day, nothing, amount))
 
 
 def latest_metrics(engine: Engine, column: str, asks: Mapping[int, Ask]) -> dict[int, dict[HistoryDays, Metric]]:
@@ -53,59 +75,11 @@ def latest_metrics(engine: Engine, column: str, asks: Mapping[int, Ask]) -> dict
         dict.fromkeys(("number", "arm", "skipped", "days"), "INTEGER"),
         [(at, slot, one.first - asks[slot].window.first, one.days) for at, (slot, one) in enumerate(wanted)],
     )
-    growth, with_other_values = _growth(
+    sums = sum_metric(
         engine,
+        column,
         "(SELECT * REPLACE (number AS arm, skipped + days + 1 - day_number AS day_number) "
         f"FROM {CONVERTING} JOIN ({places}) USING (arm) WHERE day_number - skipped BETWEEN 1 AND days)",
     )
-    found: dict[int, dict[HistoryDays, Metric]] = defaultdict(dict)
-    for at, (slot, one) in enumerate(wanted):
-        found[slot][one] = Metric(column, at not in with_other_values, None, *_accumulate(growth[at], one.days))
-    return found
-
-
-def _growth(engine: Engine, user_days: str) -> tuple[dict[int, list[tuple[int, float, float]]], frozenset[int]]:
-    found = engine.rows(
-        f"""SELECT arm, day_number, sum(metric), sum(metric * (2 * so_far - metric)), bool_or(has_other_values)
-        FROM (SELECT *, sum(metric) OVER (PARTITION BY arm, user_id ORDER BY day_number ROWS UNBOUNDED PRECEDING)
-            AS so_far FROM {user_days})
-        GROUP BY ALL"""
-    )
-    growth = defaultdict(list)
-    for slot, day, total, squares, _ in found:
-        growth[slot].append((day, total, squares))
-    return growth, frozenset(slot for slot, *_, other in found if other)
-
-
-def with_metric(summaries: Mapping[int, Summary], parts: MetricParts) -> dict[int, Summary]:
-    """The arms of one experiment by slot, each with its metric."""
-    is_rate = parts.with_other_values.isdisjoint(summaries)
-    measured = {}
-    for slot, summary in summaries.items():
-        totals, squares = _accumulate(parts.growth.get(slot, ()), len(summary.times))
-        if not np.isfinite(squares).all():
-            raise InputError(
-                f"The values in the column {quoting.shown(parts.column)} are too large to square. Check "
-                "--metric-column, or give the values in a larger unit."
-            )
-        converters = _converters(summary, parts.converters, slot)
-        measured[slot] = replace(summary, metric=Metric(parts.column, is_rate, converters, totals, squares))
-    return measured
-
-
-def _accumulate(growth: Iterable[tuple[int, float, float]], days: int) -> tuple[FloatArray, FloatArray]:
-    added = np.zeros((2, days))
-    for day, *sums in growth:
-        added[:, day - 1] += sums
-    totals, squares = (np.array([float(f"{value:.{_DIGITS}g}") for value in row]) for row in added.cumsum(axis=1))
-    return totals, squares
-
-
-def _converters(users: Summary, parts: Parts, slot: int) -> Summary | None:
-    activity = parts.activity(slot, len(users.times))
-    if activity is None:
-        return None
-    visits, arrivals = activity.visits, np.zeros(len(users.times), dtype=np.int64)
-    first = visits.previous_day == 0
-    arrivals[visits.day[first] - 1] = visits.users[first]
-    return replace(users, arrivals=arrivals, activity=activity, warnings=())
+    found = (sums.metric(at, one.days, sums.is_rate([at])) for at, (_, one) in enumerate(wanted))
+    return {slot: {one: next(found) for one in ask.histories} for slot, ask in asks.items()}

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from abforecast.core.cases import FollowUp
 from abforecast.core.summary import Metric, Summary
-from abforecast.ingest.pilot.cuts import Ask, Cut, HistoryDays
+from abforecast.ingest.pilot.cuts import Ask, Cut, HistoryDays, cut_pilot
 from abforecast.ingest.pilot.windows import Calendar, Window
 from abforecast.ingest.values.survey import ExperimentRows
 
@@ -39,9 +39,11 @@ class Shape(Protocol):
 
     def first_day(self, experiment: ExperimentRows) -> int:
         """What the data calls the experiment's day 1. Raises CannotForecastError if it has none."""
+        return self.calendar.first_of(experiment.cells.traffic)
 
     def cut_pilot(self, experiment: ExperimentRows) -> Cut:
         """The pilot that the options ask for, or the reason that there is none."""
+        return cut_pilot(experiment, self.calendar)
 
     def count(self, asks: Sequence[Ask]) -> list[Counts]:
         """One for each, in the same order."""

@@ -4,35 +4,31 @@ import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from abforecast.errors import InputError
-from abforecast.ingest.pilot.cuts import Ask, Cut, Split, cut_pilot
+from abforecast.ingest.pilot.cuts import Ask, Cut, Split
 from abforecast.ingest.pilot.windows import Calendar, Window
 from abforecast.ingest.shapes import metric
 from abforecast.ingest.shapes.assembly import Cohort, assemble
 from abforecast.ingest.shapes.events import events_in, with_arms_of
 from abforecast.ingest.shapes.follow_ups import count_follow_ups
-from abforecast.ingest.shapes.protocol import Counts, ShapeOptions
+from abforecast.ingest.shapes.protocol import Counts, Shape, ShapeOptions
 from abforecast.ingest.shapes.two_arms import count_switches
 from abforecast.ingest.sql.engine import Engine
-from abforecast.ingest.sql.parts import Parts
+from abforecast.ingest.sql.parts import NUMBER_OF, Parts
 from abforecast.ingest.sql.reducing import reduce_events
-from abforecast.ingest.sql.reduction import PARTS, Extent
+from abforecast.ingest.sql.reduction import PARTS, Extent, Records
+from abforecast.ingest.sql.summary_parts import CONVERTER
 from abforecast.ingest.values.rows import FALSE_STATISTICS, Rows
-from abforecast.ingest.values.survey import ExperimentRows
 
 _RESHUFFLED = 0.02
 """With a smaller share of the users in two arms, the days on which they switched are not worth another scan."""
 
 
-class UserLog:
+class UserLog(Shape):
     def __init__(self, engine: Engine, rows: Rows, calendar: Calendar, options: ShapeOptions) -> None:
         self._engine, self._rows, self.calendar, self._options = engine, rows, calendar, options
-
-    def first_day(self, experiment: ExperimentRows) -> int:
-        return self.calendar.first_of(experiment.cells.traffic)
-
-    def cut_pilot(self, experiment: ExperimentRows) -> Cut:
-        return cut_pilot(experiment, self.calendar)
 
     def count(self, asks: Sequence[Ask]) -> list[Counts]:
         # A reduction costs as much as its longest window, so histories are kept apart from pilots.
@@ -49,34 +45,36 @@ class UserLog:
     def _summaries(self, rows: Rows, asks: Sequence[Ask]) -> Iterator[tuple[Ask, Counts]]:
         if not asks:
             return
-        engine, cohorts = self._engine, _cohorts(asks)
-        events = events_in(cohorts, rows)
-        parts = self._reduce(events, cohorts, may_be_user_days=rows.may_be_user_days and not rows.has_clock)
-        crossers, measured, latest = parts.total("users_in_two_arms", range(1 + max(cohorts[-1].slots))), None, {}
+        engine, cohorts, sums, latest = self._engine, _cohorts(asks), None, {}
+        records = self._reduce(events_in(cohorts, rows), cohorts, rows.may_be_user_days and not rows.has_clock)
+        has_crossers = bool((records[1] == NUMBER_OF["users_in_two_arms"]).any())
         if column := self._options.metric_column:
-            metric.gather_converting(engine, events_in(cohorts, rows, ", metric"), has_users_in_two_arms=crossers > 0)
+            metric.gather_converting(engine, events_in(cohorts, rows, ", metric"), has_users_in_two_arms=has_crossers)
             converters = self._reduce(f"FROM {metric.CONVERTING}", cohorts, may_be_user_days=True)
-            measured = metric.metric_parts(engine, column, converters)
+            converters[1] += NUMBER_OF[CONVERTER + PARTS[0]]
+            records = [np.concatenate(both) for both in zip(records, converters, strict=True)]
+            sums = metric.sum_metric(engine, column)
             latest = metric.latest_metrics(
                 engine, column, {min(one.slots): ask for one, ask in zip(cohorts, asks, strict=True)}
             )
-        reshuffled = [cohort for cohort in cohorts if crossers and _is_reshuffled(cohort, parts)]
+        parts = Parts(*records)
+        reshuffled = [cohort for cohort in cohorts if has_crossers and _is_reshuffled(cohort, parts)]
         switches = count_switches(engine, events_in(reshuffled, rows)) if reshuffled else {}
         for ask, cohort in zip(asks, cohorts, strict=True):
             first_exposures, number = False if ask.histories else self._options.first_exposures, min(cohort.slots)
-            counts = assemble(cohort, parts, measured, self.calendar.dated, first_exposures, switches.get(number, ()))
+            counts = assemble(cohort, parts, sums, self.calendar.dated, first_exposures, switches.get(number, ()))
             yield ask, replace(counts, latest_metrics=latest.get(number, {}))
 
-    def _reduce(self, events: str, cohorts: Sequence[Cohort], may_be_user_days: bool) -> Parts:
+    def _reduce(self, events: str, cohorts: Sequence[Cohort], may_be_user_days: bool) -> Records:
         extent = Extent(
             days=max(cohort.window.days for cohort in cohorts),
             arms=max(len(cohort.slots) for cohort in cohorts),
             is_one_cohort=len(cohorts) == 1,
         )
         _, part, day, *_ = records = reduce_events(self._engine, events, extent, may_be_user_days=may_be_user_days)
-        if ((day < 1) | (day > extent.days))[part == PARTS.index("triggers_per_day")].any():
+        if ((day < 1) | (day > extent.days))[part == NUMBER_OF["triggers_per_day"]].any():
             raise InputError(FALSE_STATISTICS)
-        return Parts(1 + max(cohorts[-1].slots), *records)
+        return records
 
     def _add_follow_ups(self, found: dict[Ask, Counts], rows: Rows, asks: Sequence[Ask]) -> None:
         if not asks:

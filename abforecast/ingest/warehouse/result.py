@@ -1,6 +1,6 @@
 """Reads the result of `abforecast sql`. It may have been cut or edited, so its parts are checked against each other."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -16,8 +16,7 @@ from abforecast.ingest.meaning.columns import SUMMARY, Layout
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql import summary_parts as names
 from abforecast.ingest.sql.engine import Engine
-from abforecast.ingest.sql.parts import MetricParts, Parts
-from abforecast.ingest.sql.reduction import PARTS
+from abforecast.ingest.sql.parts import NUMBER_OF, Parts
 from abforecast.ingest.tidy import strays
 from abforecast.ingest.tidy.options import TidyOptions
 from abforecast.ingest.values import zones
@@ -31,9 +30,10 @@ from abforecast.options import ReadOptions, part_of
 class SummaryTable:
     survey: Survey
     parts: Parts
+    sums: Parts
+    """Those of a metric."""
     options: ReadOptions
     """Those with which the query was written."""
-    metric: MetricParts | None
     findings: Findings
     rows: int
 
@@ -55,12 +55,7 @@ class _Records:
     metric_sum: FloatArray
 
     def are(self, *parts: str) -> np.ndarray:
-        return np.isin(self.part, [names.ALL_PARTS.index(part) for part in parts])
-
-    def histograms(self, slots: int, prefix: str = "") -> Parts:
-        chosen = self.are(*(prefix + part for part in PARTS))
-        part = self.part - names.ALL_PARTS.index(prefix + PARTS[0])
-        return Parts(slots, *(column[chosen] for column in (self.slot, part, self.key_1, self.key_2, self.amount)))
+        return np.isin(self.part, [NUMBER_OF[part] for part in parts])
 
 
 def load_summary_table(engine: Engine, source: Source, layout: Layout, options: ReadOptions) -> SummaryTable:
@@ -87,18 +82,10 @@ def load_summary_table(engine: Engine, source: Source, layout: Layout, options: 
     for at in np.flatnonzero(records.are(names.BY_PLACEHOLDER)).tolist():
         placeholders[names.PLACEHOLDER_IDS[key_1[at] - 1]] += int(amount[at])
     findings += Findings(warnings=placeholder_warnings(dict(sorted(placeholders.items())), survey.rows))
-    metric = _metric(records, len(arms), options.metric_column) if options.metric_column else None
     kept, excluded = _without_arms(strays.in_summary(survey, part_of(options, TidyOptions)), options.exclude_arm)
-    return SummaryTable(kept, records.histograms(len(arms)), options, metric, findings + excluded, survey.rows)
-
-
-def _metric(records: _Records, slots: int, column: str) -> MetricParts:
-    growth, is_total = defaultdict(list), records.are(names.METRIC_TOTALS)
-    for at in np.flatnonzero(records.are(names.METRIC_TOTALS, names.METRIC_SQUARES)).tolist():
-        day, added = int(records.key_1[at]), float(records.metric_sum[at])
-        growth[int(records.slot[at])].append((day, added, 0.0) if is_total[at] else (day, 0.0, added))
-    with_other_values = frozenset(records.slot[records.are(names.OTHER_VALUES)].tolist())
-    return MetricParts(column, records.histograms(slots, names.CONVERTER), growth, with_other_values)
+    summed = np.where(records.are(names.OTHER_VALUES), amount, sums)
+    parts = Parts(slot, part, key_1, key_2, amount), Parts(slot, part, key_1, key_2, summed)
+    return SummaryTable(kept, *parts, options, findings + excluded, survey.rows)
 
 
 def _without_arms(survey: Survey, unwanted: Sequence[str]) -> tuple[Survey, Findings]:
