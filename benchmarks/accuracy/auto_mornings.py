@@ -34,8 +34,8 @@ def tests_in(name, data, plan):
     return evenly(past_tests(cases, plan), MOST_WINDOWS)
 
 
-def treated(path, starts, arms):
-    """Each window as an experiment, in which the users of every arm but the control come back more often."""
+def treated(path, starts, arms, changed):
+    """Each window as an experiment, in which the users of the last `changed` arms come back more often."""
     table, random, tables = parquet.read_table(path), np.random.default_rng(0), []
     users = np.unique(table["user_id"].to_numpy(), return_inverse=True)[1]
     dates, arm_of = table["date"].to_numpy().astype("datetime64[D]"), random.integers(arms, size=users.max() + 1)
@@ -46,7 +46,7 @@ def treated(path, starts, arms):
         # Any visit may be followed by one more, after a gap like the real ones.
         later = day + random.choice(gaps if len(gaps) else [1], len(day))
         is_free = (later < TEST_DAYS) & ~np.isin(user * TEST_DAYS + later, user * TEST_DAYS + day)
-        again = is_free & (arm_of[user] > 0) & (random.random(len(day)) < MORE_RETURNS * len(gaps) / is_free.sum())
+        again = is_free & (arm_of[user] >= arms - changed) & (random.random(len(day)) < MORE_RETURNS * len(gaps) / is_free.sum())
         user, day = np.append(user, user[again]), np.append(day, later[again])
         names = np.array(["control", *(f"treatment {number}" for number in range(1, arms))])[arm_of[user]]
         columns = {"user_id": user, "date": start + day, "arm": names}
@@ -80,14 +80,15 @@ def by_arms(paths, cache):
         plan = PLAN if data else dataclasses.replace(PLAN, arms=arms)
         return [[case for case in test if case.pilot_days == 7] for test in tests_in(path, data or path, plan)]
 
-    def with_more_returns(path, arms):
+    def with_more_returns(path, arms, changed):
         starts = [test[0].pilot.start for test in cached(cache, weeks, path, 1)]
-        return weeks(path, arms, treated(path, starts, arms)) if starts else []
+        return weeks(path, arms, treated(path, starts, arms, changed)) if starts else []
 
-    for label, source, numbers in (("", weeks, (1, 2, 4, 8)), (", 40% more returns", with_more_returns, (2, 4, 8))):
-        for arms in numbers:
-            tests = [test for path in paths for test in cached(cache, source, path, arms)]
-            report(f"{arms} arms{label}", outcomes_of(tests), [7])
+    for arms in (1, 2, 4, 8):
+        report(f"{arms} arms", outcomes_of(test for path in paths for test in cached(cache, weeks, path, arms)), [7])
+    for arms, changed in ((2, 1), (4, 1), (8, 1), (4, 3), (8, 7)):
+        tests = (test for path in paths for test in cached(cache, with_more_returns, path, arms, changed))
+        report(f"{arms} arms, {changed} with more returns", outcomes_of(tests), [7])
 
 
 def ending_at_launch(test):
