@@ -17,7 +17,7 @@ DECIMALS = 6
 
 COUNT = Bounds(float)
 WARNINGS = attribute("warnings", tuple[Notice, ...])
-NOTES = attribute("notes", tuple[Notice, ...], "Events in the traffic that are too old to move the answer.", added=True)
+NOTES = attribute("notes", tuple[Notice, ...], "What is worth knowing of the traffic, and needs no action.", added=True)
 INPUT_AND_SKIPPED: list[Field[Any]] = [
     Field("input", Reading, lambda result: result.reading, "What was understood of the input."),
     attribute("skipped", tuple[Skipped, ...], "The arms that have no result, and why."),

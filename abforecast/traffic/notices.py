@@ -25,6 +25,11 @@ from abforecast.traffic.week import WEEK
 _SURE, _SURE_OF_CONTRADICTION = 0.8, 0.9
 _DAYS_NAMED = 3
 _DERIVED = ("empty-day", "traffic-drop", "traffic-jump", "arm-gap")
+_ONE_OFF = Notice(
+    "first-exposures",
+    "Hardly any user comes back on a second day, so new users are forecast from their arrivals, and no triggers are. "
+    "If the log has only each user's first exposure, give --first-exposures.",
+)
 
 Told = tuple[tuple[Notice, ...], tuple[Notice, ...]]
 """Warnings, and notes."""
@@ -42,6 +47,8 @@ def notices_for(arm: Summary, experiment: Account, allowed_for: Account | None) 
     if allowed_for is not None:
         found += [*_steps(allowed_for), *_spikes(allowed_for), *_freaks(allowed_for)]
     notes = tuple(notice for notice in found if notice.days and max(notice.days) + WEEK <= math.ceil(arm.last_day))
+    if arm.may_be_one_off_users and all(notice.code != _ONE_OFF.code for notice in arm.warnings):
+        notes += (_ONE_OFF,)
     return tuple(notice for notice in found if notice not in notes), notes
 
 

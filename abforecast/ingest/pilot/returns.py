@@ -39,7 +39,8 @@ class Repeats:
 
 @dataclass(frozen=True)
 class FirstExposures:
-    warning: Notice
+    warnings: tuple[Notice, ...]
+    """None is given where the log plainly has repeat triggers, and its users simply do not come back."""
     may_be_one_off_users: bool
     """Whether it could as well be a whole log of users who hardly ever come back."""
 
@@ -67,7 +68,9 @@ def as_first_exposures(returns: Repeats, window: Window) -> FirstExposures | Non
         f"{evidence}, so the log is read as first exposures and no triggers are forecast. Confirm this with "
         "--first-exposures, or overrule it with --no-first-exposures."
     )
-    return FirstExposures(Notice("first-exposures", message), returns.repeating > 0 and not dwindle)
+    is_plain = returns.repeating > hardly_any and not dwindle
+    warnings = () if is_plain else (Notice("first-exposures", message),)
+    return FirstExposures(warnings, returns.repeating > 0 and not dwindle)
 
 
 def arrivals_dwindle(arrivals: Sequence[float], active: Sequence[float], weekends: Sequence[bool]) -> bool:

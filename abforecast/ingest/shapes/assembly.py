@@ -55,7 +55,7 @@ def assemble(
         new, everyone = (np.sum(list(arms), axis=0).astype(int).tolist() for arms in (arrivals.values(), active))
         if judged := as_first_exposures(Repeats(new, everyone, returning, repeating), window):
             first_exposures, may_be_one_off_users = True, judged.may_be_one_off_users
-            shared.append(judged.warning)
+            shared += judged.warnings
     if crossers:
         shared.append(two_arms(crossers, users, switches, window, dated))
     shared += similar_arms(cohort.slots[slot] for slot in activities)

@@ -27,7 +27,7 @@ def closing_blocks(
     yield Notes(
         [
             *notes,
-            *(f"Earlier {line}" for line in events),
+            *(f"Note: {line}" for line in events),
             f"Model: {model}, {methods}.",
             _pilot_line([arm.pilot for arm in arms]),
             *reading_lines(reading),
