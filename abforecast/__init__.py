@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from abforecast.benchmark import BenchmarkPlan, run_benchmark
     from abforecast.core.calibration import Calibration
     from abforecast.core.inspection import Inspection
-    from abforecast.duration.power import Power
+    from abforecast.duration.power.effect import Power
     from abforecast.duration.results import Duration, Plan
     from abforecast.errors import InputError
     from abforecast.forecast.results import Fit, Forecast

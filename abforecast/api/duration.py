@@ -7,7 +7,7 @@ from abforecast.api.answers import duration_for, plan_for
 from abforecast.api.request import Request
 from abforecast.core.arguments import checked
 from abforecast.core.calibration import Calibration
-from abforecast.duration.power import Power
+from abforecast.duration.power.effect import Power
 from abforecast.duration.results import Duration, Plan
 from abforecast.forecast.conditions import ByDay
 from abforecast.forecast.results import Fit

@@ -19,7 +19,7 @@ from abforecast.options.power import PowerOptions
 from abforecast.options.words import read_deadline, read_parameters, read_split
 
 if TYPE_CHECKING:
-    from abforecast.duration.power import Power
+    from abforecast.duration.power.effect import Power
     from abforecast.forecast.conditions import ByDay
     from abforecast.forecast.results import Fit
 
@@ -105,7 +105,7 @@ def _power_of(arguments: Mapping[str, Any]) -> "Power | None":
     if given.keys().isdisjoint({"mde", "mde_absolute"}):
         key = next(iter(given)).replace("_", "-")
         raise InputError(f"--{key} belongs to a power calculation. Give --mde too, such as 0.05 for a 5% change.")
-    from abforecast.duration.power import Power
+    from abforecast.duration.power.effect import Power
 
     return Power(**given)
 

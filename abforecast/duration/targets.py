@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from abforecast.duration.power import Power
+from abforecast.duration.power.effect import Power
 from abforecast.errors import InputError
 
 USERS_PER_ARM, TOTAL_USERS, TRIGGERS_PER_ARM, POWER = "users-per-arm", "total-users", "triggers-per-arm", "power"

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from abforecast.core import versions
 from abforecast.duration import targets
-from abforecast.duration.power import Power
+from abforecast.duration.power.effect import Power
 from abforecast.duration.results import ArmDuration, Arrival, Duration, ExperimentDuration
 from abforecast.formats.common import COUNT, INPUT_AND_SKIPPED, NOTES, PILOT, WARNINGS, counts_of, rounded
 from abforecast.formats.fields import Bounds, Document, Field, Json, Many, Nullable, attribute, bound_names, flattened

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from abforecast.core.arrays import FloatArray
 from abforecast.core.notices import Notice
 from abforecast.core.summary import Summary
-from abforecast.duration.power import Power
+from abforecast.duration.power.effect import Power
 from abforecast.duration.power.ztest import Baseline, ZTest
 from abforecast.duration.targets import LARGEST_TARGET
 from abforecast.errors import CannotForecastError, InputError

@@ -4,7 +4,8 @@ import math
 
 from abforecast.core import text
 from abforecast.duration import targets
-from abforecast.duration.power import Power, baselines
+from abforecast.duration.power import baselines
+from abforecast.duration.power.effect import Power
 from abforecast.duration.results import Duration, ExperimentDuration, MeasuredBaseline
 from abforecast.duration.weeks import Week
 from abforecast.report.console.layout import Table
