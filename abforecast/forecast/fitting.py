@@ -1,6 +1,7 @@
 """Fitting one model to every experiment. An arm that fails is listed, and the others go on."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 from abforecast.core.experiment import Experiment, Intake
@@ -60,6 +61,24 @@ def fit_experiment(
                 pilot, method, estimate.parameters, warnings + estimate.warnings, notes, estimate.forecaster
             )
     return [fits[pilot] for pilot in pilots]
+
+
+def with_traffic_judged_again(fit: Fit) -> Fit:
+    """A fit by one of the paper's models, whose parameters stand when the other arms change. Its warnings may not."""
+    accounts = {
+        pilot: account
+        for experiment in Intake.of(fit.pilots, (), fit.reading).experiments
+        for arms in on_one_calendar(experiment.arms)
+        for account in [account_of(pool(arms), fit.settings.conditions)]
+        for pilot in arms
+    }
+
+    def judged(arm: ArmFit) -> ArmFit:
+        warnings, notes = notices_for(arm.pilot, accounts[arm.pilot], None)
+        own = tuple(notice for notice in arm.warnings if notice.kind == "model")
+        return replace(arm, pilot=without_stored_notices(arm.pilot), warnings=warnings + own, notes=notes)
+
+    return replace(fit, arms=tuple(map(judged, fit.arms)), unshown=tuple(map(judged, fit.unshown)))
 
 
 def estimates_of(

@@ -10,8 +10,10 @@ from abforecast.core.notices import Skipped
 from abforecast.core.summary import Summary
 from abforecast.core.text import arm_label
 from abforecast.errors import InputError
+from abforecast.forecast.arm_doubts import without_answered_doubts
 from abforecast.forecast.arms import check_settings, sorted_skipped
 from abforecast.forecast.conditions import in_order
+from abforecast.forecast.fitting import with_traffic_judged_again
 from abforecast.forecast.results import ArmFit, Fit
 from abforecast.models.population.grouping import Planned
 from abforecast.models.protocol import Settings
@@ -41,7 +43,7 @@ def narrowed(fit: Fit, options: ReadOptions) -> Fit:
         raise InputError("--exclude-arm leaves no arm. Exclude fewer.")
     _check_end(arms, options.end)
     unshown = [arm for arm in kept if not options.shows(arm.pilot.arm)]
-    return dataclasses.replace(
+    left = dataclasses.replace(
         fit,
         arms=arms,
         skipped=skipped,
@@ -51,6 +53,9 @@ def narrowed(fit: Fit, options: ReadOptions) -> Fit:
             arm for arm in (*fit.skipped, *fit.unshown_skipped) if is_kept(arm) and arm not in skipped
         ),
     )
+    left = without_answered_doubts(left, options)
+    # Auto is fitted again without an excluded arm, and its traffic is judged then.
+    return with_traffic_judged_again(left) if options.exclude_arm and fit.model != "auto" else left
 
 
 def _check_options(fit: Fit, options: ReadOptions) -> None:

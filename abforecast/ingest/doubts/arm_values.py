@@ -33,7 +33,7 @@ def arm_warnings(pilots: Sequence[PilotRows], column: str, options: DoubtOptions
 
 
 def _not_arms(pilots: Sequence[PilotRows], column: str, options: DoubtOptions, has_users: bool) -> Iterator[Notice]:
-    found = {arm for pilot in pilots for arm in _false_arms(pilot.rows_by_arm, has_users)}
+    found = {arm for pilot in pilots for arm in false_arms(pilot.rows_by_arm, has_users)}
     # With --arm the user has said which arms count.
     if found and not options.arm:
         names = sorted(found)
@@ -45,7 +45,7 @@ def _not_arms(pilots: Sequence[PilotRows], column: str, options: DoubtOptions, h
         )
 
 
-def _false_arms(rows: Mapping[str, int], has_users: bool) -> Iterator[str]:
+def false_arms(rows: Mapping[str, int], has_users: bool) -> Iterator[str]:
     """A test can compare "none" or "holdout" with a treatment, so those are doubted only beside a whole test."""
     sure = [arm for arm in rows if not is_no_arm(arm)]
     if len(sure) == len(rows):
