@@ -8,6 +8,18 @@ from jsonschema import Draft202012Validator
 
 from tests import interface
 from tests.conftest import ROOT, holds
+from tests.release_1_1 import fields_of
+from tests.stored import WORDING, is_fitted_again, without
+
+FORECAST_BY_AUTO = (
+    "parameters",
+    "estimate",
+    *(f"{side}_{level}" for side in ("lower", "upper") for level in (80, 95)),
+    "probability_by_deadline",
+    "total_users_by_deadline",
+    "detectable_effect_by_deadline",
+)
+"""Auto is fitted again from a stored fit's summaries, so these keep their places and not their values."""
 
 
 def recorded(name):
@@ -21,18 +33,16 @@ def present():
 
 @pytest.mark.parametrize("name", interface.COMMANDS)
 def test_stored_files_give_the_same_answers_in_the_same_fields(name):
-    before = recorded(name)
-    assert holds(interface.answer(name), without_wording(before))
+    before, now = recorded(name), interface.answer(name)
+    if interface.V1 / "fit-auto.json" in interface.COMMANDS[name]:
+        assert is_fitted_again(now["document"])
+        assert fields_of(before) - fields_of(now) == set()
+        assert holds(now, without((*WORDING, *FORECAST_BY_AUTO), before))
+    else:
+        assert holds(now, without(WORDING, before))
     kind = before["document"]["format"].removeprefix("abforecast.")
     schema = json.loads(files("abforecast").joinpath(f"schemas/{kind}.schema.json").read_text())
     Draft202012Validator(schema).validate(before["document"])
-
-
-def without_wording(value):
-    """Codes and numbers are promised, and the sentences beside them are not."""
-    if isinstance(value, dict):
-        return {key: without_wording(item) for key, item in value.items() if key not in ("message", "method")}
-    return [without_wording(item) for item in value] if isinstance(value, list) else value
 
 
 def test_every_command_keeps_its_flags(present):

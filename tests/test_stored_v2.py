@@ -9,19 +9,11 @@ import abforecast
 from tests import interface
 from tests.conftest import ARRIVALS, holds
 from tests.release_1_1 import ANSWERS, FITS, PUBLISHED, V2, by_format, fields_of
-
-WORDING = ("message", "method")
-FITTED_BY_AUTO = ("method", "parameters", "warnings")
+from tests.stored import FITTED_AGAIN, WORDING, assert_opens_whole, is_fitted_again, without
 
 
 def recorded(name):
     return json.loads((V2 / f"{name}.json").read_text())
-
-
-def without(keys, value):
-    if isinstance(value, dict):
-        return {key: without(keys, item) for key, item in value.items() if key not in keys}
-    return [without(keys, item) for item in value] if isinstance(value, list) else value
 
 
 def answer(cli, name):
@@ -32,12 +24,22 @@ def answer(cli, name):
 
 @pytest.mark.parametrize("name", FITS)
 def test_a_fit_keeps_its_contents_and_settings(cli, name):
-    stored = recorded(f"fit-{name}")
-    free = ("version", *(FITTED_BY_AUTO if stored["model"] == "auto" else WORDING))
-    opened = cli("fit", V2 / f"fit-{name}.json", "--json").document
-    notes = stored["input"].pop("notes")
-    assert holds(opened, without(free, stored))
-    assert set(notes) <= set(opened["input"]["notes"])
+    assert_opens_whole(cli("fit", V2 / f"fit-{name}.json", "--json").document, recorded(f"fit-{name}"))
+
+
+def test_a_fit_that_was_made_again_answers_as_its_data_does_and_says_so_once(cli):
+    from_data = cli("predict", *FITS["history"], "--horizon", 2, "--json").document
+    from_fit = answer(cli, "forecast-history")
+    assert from_fit["forecasts"] == from_data["forecasts"]
+    assert (is_fitted_again(from_fit), is_fitted_again(from_data)) == (True, False)
+    assert FITTED_AGAIN in cli(*ANSWERS["duration-history"]).words
+    cli("fit", V2 / "fit-history.json", "--out", "again.json")
+    assert cli("predict", "again.json", "--horizon", 2, "--json").document == from_fit
+
+
+def test_a_published_model_keeps_an_arms_numbers_when_another_is_excluded(cli):
+    ran = cli(*ANSWERS["forecast-nbp"], "--exclude-arm", "treatment", "--json")
+    assert holds(ran.document["forecasts"], without(WORDING, recorded("answers")["forecast-nbp"]["forecasts"][:1]))
 
 
 def test_stored_conditions_shape_the_forecast(cli):

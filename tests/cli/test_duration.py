@@ -92,7 +92,7 @@ def test_rows_that_stop_early_never_pass_the_gate(cli, stops, columns):
     gate = ("duration", "log.csv", "--deadline", 300, "--target-users")
     target = 200 if columns == "user_id" else 700
     ran = cli(*gate, target)
-    assert (ran.code, "stop on 2024-03-10" in ran.err) == (2, True)
+    assert (ran.code, "rows stop on" in ran.err, "2024-03-10" in ran.err) == (2, True, True)
     assert cli(*gate, target, "--experiment", "new").code == 0
     assert cli(*gate, 10).code == 0
     assert cli(*gate, target, "--pilot-days", 7).code == 0

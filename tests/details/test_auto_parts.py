@@ -1,36 +1,42 @@
 """Auto's building blocks, each against counting, quadrature or a closed form."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from abforecast.models.auto.admission import Admission
-from abforecast.models.auto.steady import SteadyArrivals, SteadyLog
-from abforecast.models.auto.upsets import Upsets
-from abforecast.models.auto.upsets.heavy_users import find_freaks
 from scipy import integrate, special, stats
 
-from abforecast.core.calibration import Widths
+from abforecast.core.calibration import DEFAULT_CALIBRATION, Widths
 from abforecast.core.conditions import Conditions
+from abforecast.core.fade import fade
 from abforecast.models.auto import Auto
 from abforecast.models.auto import decay as decays
 from abforecast.models.auto.active_days import active_days_candidates, burstiness, pairs_by_lag
-from abforecast.models.auto.arrivals import arrivals_estimator, coverage_of, expected_arrivals
-from abforecast.models.auto.decay import Candidates, Decay, blend, fade, posterior_decay
+from abforecast.models.auto.arrivals import _estimator
+from abforecast.models.auto.decay import Candidates, Decay, blend, posterior_decay
 from abforecast.models.auto.design import Design, Prior
 from abforecast.models.auto.gaps import life_table
-from abforecast.models.auto.paths import part_variances, paths_of
+from abforecast.models.auto.outlook import part_variances
+from abforecast.models.auto.paths import paths_of, pilot_outlook
+from abforecast.models.auto.pilot import fit_pilot
 from abforecast.models.auto.spread import DEGREES_OF_FREEDOM, ErrorTerms, LogSpread, count_noise, error_terms
 from abforecast.models.auto.triggers import _levelled, churn, first_visit_triggers, frequency_shares, steady_triggers
 from abforecast.models.protocol import Settings
+from abforecast.traffic.heavy_users import find_freaks
 from tests.pilots import arrivals_of, histogram_of, summary_of
-
-# Every way to be active in five days, ten times each: users who come with a chance of one half on each day.
-COIN_TOSSES = np.repeat((np.arange(32)[:, None] >> np.arange(5)) & 1, 10, axis=0)
-NO_CONDITIONS, NO_UPSETS = Conditions(), Upsets()
+from tests.traffic.pilots import COIN_TOSSES, steady_arrivals, steady_log
 
 
-def steady(matrix, conditions=NO_CONDITIONS, upsets=NO_UPSETS):
-    summary = summary_of(matrix)
-    return SteadyLog.of(summary, summary.activity, conditions, upsets)
+def paths(pilot, decay, days, **conditions):
+    """With this decay in place of the fitted one."""
+    stated = Conditions(**conditions)
+    return paths_of(replace(fit_pilot(pilot, stated, Design()), decay=decay), stated, days)
+
+
+def prediction(pilot, decay, horizons, frequencies):
+    curve = replace(fit_pilot(pilot, Conditions(), Design()), decay=decay)
+    outlook = pilot_outlook(curve, Conditions(), DEFAULT_CALIBRATION, horizons[-1])
+    return outlook.prediction(np.array(horizons, float), frequencies, DEFAULT_CALIBRATION.split)
 
 
 def test_a_decays_total_is_the_area_under_its_rate():
@@ -67,57 +73,34 @@ def test_the_grid_finds_the_evidence_and_the_mean_of_a_normal_posterior(sd):
     assert (*np.log([decay.rate, decay.scale]), decay.steady) == pytest.approx((*mean, 0.3), abs=0.02)
 
 
-def test_arrivals_are_the_area_under_each_bands_curve():
-    ages = np.array([[0.0, 1, 2, 4], [0, 0, 1, 3]])
-
-    def area(start, end):
-        return integrate.quad(lambda age: ((0.5 + 4) / (0.5 + age)) ** 0.6, start, end)[0]
-
-    expected = [0.25 * area(*ages[0, at : at + 2]) + 0.75 * area(*ages[1, at : at + 2]) for at in range(3)]
-    assert expected_arrivals(np.array([0.25, 0.75]), ages, 0.6, 0.5) == pytest.approx(expected)
-
-
-def test_time_passes_for_a_band_by_the_traffic_of_the_days_it_is_let_in():
-    conditions = Conditions(allocation=((1, 0.2), (3, 0.8)), traffic=((2, 3.0), (4, 0.5)))
-    admission = Admission.of(arrivals_of([9] * 4), conditions, Upsets(), days_ahead=1)
-    assert admission.shares == pytest.approx([0.25, 0.25, 1, 1, 1])
-    assert admission.pace(np.array([0.0, 2, 2.5, 5])) == pytest.approx(np.array([[2, 1, 0.8], [0, 1, 0.8]]))
-
-
 def test_users_who_toss_a_coin_have_geometric_gaps():
-    log = steady(COIN_TOSSES)
+    log = steady_log(COIN_TOSSES)
     table = life_table(log)
     assert table.not_back == pytest.approx(0.5 ** np.arange(1, 5))
     assert (*table.start, *table.step) == pytest.approx([0, 1, 2, 3, 1, 1, 1, 1])
     assert pairs_by_lag(log) == pytest.approx(np.array([4, 3, 2, 1]) / 10)
     # Two days have 3/4 of the users, and one day has 1/2.
-    assert (2**log.elasticity, log.daily_users()) == pytest.approx((1.5, 160))
+    assert (2**log.elasticity, log.users.level.usual) == pytest.approx((1.5, 160))
 
 
 @pytest.mark.parametrize("shares", [(0.5, 0.5, 1, 1, 1), (1, 1, 1, 0.5, 0.5)], ids=["rise", "fall"])
 def test_a_step_in_the_share_leaves_the_gaps_as_they_were(shares):
     let_in = np.vstack([COIN_TOSSES, COIN_TOSSES * (np.array(shares) == 1)])
-    log = steady(let_in, Conditions(allocation=tuple(enumerate(shares, 1))))
+    log = steady_log(let_in, allocation=tuple(enumerate(shares, 1)))
     assert life_table(log).not_back == pytest.approx(0.5 ** np.arange(1, 5))
     assert life_table(log).start == pytest.approx([0, 1, 2, 3])
-    assert log.usual == pytest.approx(320 * shares[-1])
+    assert log.users.ordinary == pytest.approx(320 * shares[-1])
 
 
 def test_a_spikes_users_and_triggers_are_taken_out():
     crowd = np.tile([0, 0, 3, 0, 0], (400, 1))
-    calm, log = steady(2 * COIN_TOSSES), steady(np.vstack([2 * COIN_TOSSES, crowd]), upsets=Upsets(spikes={3: 400}))
+    calm, log = steady_log(2 * COIN_TOSSES), steady_log(np.vstack([2 * COIN_TOSSES, crowd]), {3: 400})
     assert log.visits == pytest.approx(calm.visits)
     assert log.spectrum == pytest.approx(calm.spectrum)
     assert log.trust_in_one_day_users == pytest.approx(50 / 450)
-    counts, clump = steady_triggers(log)
+    counts, clump = steady_triggers(log, 0.0)
     assert counts == pytest.approx(320)
     assert clump == pytest.approx((1600 * 2 + 1200 * 3) / 2800)
-
-
-def test_a_spike_is_taken_from_its_calendar_day_after_a_partial_launch():
-    summary = arrivals_of([30, 100, 600, 100], np.arange(4) + 0.3, first_day_share=0.3)
-    pilot = SteadyArrivals.of(summary, Conditions(), Upsets(spikes={3: 500}))
-    assert (pilot.arrivals[-2:].tolist(), pilot.calendar_edges[-1]) == ([100, 100], pytest.approx(4))
 
 
 @pytest.mark.parametrize(("area", "expected"), [(6, [7, 4, 1]), (17, [3, 3, 1]), (99, [1, 1, 1])])
@@ -129,7 +112,7 @@ def test_a_freaks_excess_is_what_it_has_over_the_next_heaviest():
     matrix = np.vstack([COIN_TOSSES, [[1000] * 5]])
     freaks = find_freaks(summary_of(matrix).activity)
     assert (freaks.ids, freaks.certainty, freaks.excess, freaks.share) == pytest.approx((1, 1, 4995, 5000 / 5800))
-    counts, clump = steady_triggers(steady(matrix, upsets=Upsets(freak_triggers=4995)))
+    counts, clump = steady_triggers(steady_log(matrix), 4995)
     assert (*counts, clump) == pytest.approx([161] * 5 + [1])
 
 
@@ -144,9 +127,8 @@ def test_newcomers_who_are_lighter_than_anyone_still_have_their_mean():
 
 
 def test_steady_triggers_go_on_by_the_share_and_the_traffic_of_each_day():
-    conditions = Conditions(allocation=((1, 0.5), (8, 1.0)), traffic=((7, 3.0),))
-    parameters = Decay(5, 0, 5, 1).parameters() | Upsets().parameters()
-    _, triggers = paths_of(summary_of(2 * COIN_TOSSES), parameters, conditions, 4)
+    conditions = {"allocation": ((1, 0.5), (8, 1.0)), "traffic": ((7, 3.0),)}
+    _, triggers = paths(summary_of(2 * COIN_TOSSES), Decay(5, 0, 5, 1), 4, **conditions)
     assert np.diff(triggers.total.expected) == pytest.approx([320, 960, 640, 640])
     # Everyone in the half that is let in on day 8 is new.
     assert (np.diff(triggers.by_new_users)[2:] > 320).all()
@@ -154,11 +136,10 @@ def test_steady_triggers_go_on_by_the_share_and_the_traffic_of_each_day():
 
 def test_good_and_turing_give_the_newcomers_triggers():
     """On any one day, 10 of the 160 users come on no other."""
-    parameters = Decay(1, 1.0, 5, 1).parameters() | Upsets().parameters()
-    users, triggers = paths_of(summary_of(2 * COIN_TOSSES), parameters, Conditions(), 3)
+    users, triggers = paths(summary_of(2 * COIN_TOSSES), Decay(1, 1.0, 5, 1), 3)
     assert users.expected == pytest.approx([0, 1, 2, 3])
     assert triggers.by_new_users == pytest.approx([0, 20, 40, 60])
-    assert triggers.by_returning_users == pytest.approx([0, 300, 600, 900])
+    assert triggers.total.expected - triggers.by_new_users == pytest.approx([0, 300, 600, 900])
 
 
 @pytest.mark.parametrize("clump", [1, 5])
@@ -197,12 +178,6 @@ def test_counts_by_frequency_may_fall():
     assert spread.quantiles(np.array([0.1, 0.9])).tolist() == [[99, 49, 9], [100, 50, 10]]
 
 
-@pytest.mark.parametrize("fields", [(-1, 0, 1, 1), (1, -0.1, 1, 1), (1, 1.1, 1, 1), (1, 0, 0, 1), (1, 0, 1, -0.1)])
-def test_an_impossible_decay_is_refused(fields):
-    with pytest.raises(ValueError, match="out of range"):
-        Decay(*fields)
-
-
 def test_users_who_are_let_in_later_repeat_the_curve_of_the_first():
     """A rate of 1 / sqrt(1 + t) adds up to 2 (sqrt(1 + t) - 1). As many users again are let in on day 9."""
 
@@ -210,8 +185,10 @@ def test_users_who_are_let_in_later_repeat_the_curve_of_the_first():
         return 2e6 * (np.sqrt(1 + days) - 1)
 
     pilot = arrivals_of(np.diff(reach(np.arange(9.0))).round())
-    parameters = Decay(1e6 / 3, 0, 9, 0.5).parameters() | Upsets().parameters()
-    users, _ = paths_of(pilot, parameters, Conditions(allocation=((1, 0.5), (9, 1.0))), 12)
+    conditions = Conditions(allocation=((1, 0.5), (9, 1.0)))
+    curve = fit_pilot(pilot, conditions, Design())
+    even_week = replace(curve.rhythm, level=replace(curve.rhythm.level, pattern=np.ones(7)))
+    users, _ = paths_of(replace(curve, decay=Decay(1e6 / 3, 0, 9, 0.5), rhythm=even_week), conditions, 12)
     ahead = np.arange(13.0)
     assert users.expected == pytest.approx(reach(8 + ahead) - reach(8) + reach(ahead), rel=2e-3)
 
@@ -219,17 +196,16 @@ def test_users_who_are_let_in_later_repeat_the_curve_of_the_first():
 def test_where_users_come_in_bursts_the_pilots_users_make_ever_fewer_triggers():
     bursts = np.repeat(np.eye(6, 7, dtype=int) + np.eye(6, 7, 1, dtype=int), 100, axis=0)
     bursts = np.vstack([bursts, np.repeat(np.eye(7, dtype=int)[[0, 6]], 100, axis=0)])
-    _, triggers = paths_of(summary_of(bursts), Decay(1, 1.0, 5, 1).parameters(), Conditions(), 5)
+    _, triggers = paths(summary_of(bursts), Decay(1, 1.0, 5, 1), 5)
     assert np.diff(triggers.total.expected) == pytest.approx(200)
-    assert (np.diff(triggers.by_returning_users, 2) < 0).all()
+    assert (np.diff(triggers.total.expected - triggers.by_new_users, 2) < 0).all()
 
 
 def test_a_spikes_users_say_nothing_of_the_error():
-    parameters = Decay(5, 0, 5, 1).parameters()
     crowded = summary_of(np.vstack([COIN_TOSSES, np.tile([0, 0, 1, 0, 0], (400, 1))]))
-    calm, _ = paths_of(summary_of(COIN_TOSSES), parameters, Conditions(), 3)
-    spiked, _ = paths_of(crowded, parameters | Upsets(spikes={3: 400}).parameters(), Conditions(), 3)
-    assert spiked.errors.sampling == pytest.approx(calm.errors.sampling)
+    (calm, _), (spiked, _) = (paths(pilot, Decay(5, 0, 5, 1), 3) for pilot in (summary_of(COIN_TOSSES), crowded))
+    # The spike's size is estimated here. Counting its users would take over half off the error on day 0.
+    assert spiked.errors.sampling == pytest.approx(calm.errors.sampling, rel=0.05)
 
 
 def test_a_streams_share_is_the_mean_of_its_posterior():
@@ -259,7 +235,7 @@ def test_newcomers_who_are_heavier_than_anyone_are_like_the_heaviest():
 
 
 def test_two_days_of_arrivals_are_enough():
-    assert Decay.of(Auto().fit(arrivals_of([100, 80]), Settings()).parameters).rate > 0
+    assert Auto().fit(arrivals_of([100, 80]), Settings()).parameters["daily_new_users"] > 0
 
 
 @pytest.mark.parametrize(("days", "lacks"), [(6, True), (7, False)])
@@ -280,14 +256,9 @@ def test_the_same_traffic_factor_on_every_day_changes_nothing():
     assert doubled.estimate == pytest.approx(new_users(()).estimate, rel=0.02)
 
 
-def test_spikes_have_no_more_users_than_came_on_one_day_only():
-    log = steady(COIN_TOSSES, upsets=Upsets(spikes={1: 150, 2: 50}))
-    assert (*log.spike_users, log.spectrum[0]) == pytest.approx([37.5, 12.5, 0, 0, 0, 0])
-
-
 def test_a_small_spike_takes_its_own_triggers_and_not_a_busy_days():
     matrix = np.vstack([COIN_TOSSES * [2, 2, 6, 2, 2], [[0, 0, 1, 0, 0]]])
-    counts, _ = steady_triggers(steady(matrix, upsets=Upsets(spikes={3: 1})))
+    counts, _ = steady_triggers(steady_log(matrix, {3: 1}), 0.0)
     assert 0.95 * 960 < counts[2] <= 960
 
 
@@ -306,41 +277,16 @@ def test_a_shorter_pilot_always_drifts_more_and_a_wary_one_more_still():
 
 
 def test_counts_by_frequency_have_the_doubt_of_the_last_horizon():
-    pilot = summary_of(np.tile(COIN_TOSSES, (30, 1)))
-    parameters = Decay(500, 0, 5, 0.5).parameters() | Upsets().parameters()
-    alone, among_others = (
-        Auto().predict(pilot, parameters, Settings(), horizons, 2).new_users_by_frequency.spread.variance
-        for horizons in (np.array([60.0]), np.array([1.0, 60.0]))
-    )
-    assert alone == pytest.approx(among_others)
-    new_users = Auto().predict(pilot, parameters, Settings(), np.array([60.0]), 0).new_users
-    assert (alone > new_users.spread.variance[-1]).all()
-
-
-def test_shares_are_multiples_of_the_last_days_and_factors_multiply():
-    pilot = arrivals_of([9] * 3)
-    assert Admission.of(pilot, Conditions(), Upsets(steps={1: 0.25, 3: 1.0})).shares.tolist() == [0.25, 0.25, 1]
-    assert Admission.of(pilot, Conditions(traffic=((2, 3.0),)), Upsets(busy_days={2: 2.0})).factors.tolist() == [
-        1,
-        6,
-        1,
-    ]
-
-
-def test_ordinary_days_are_covered_alike_and_a_closed_one_is_not():
-    pilot = SteadyArrivals.of(arrivals_of([9] * 4), Conditions(traffic=((4, 0.0),)), Upsets())
-    coverage = coverage_of(pilot)
-    assert coverage / coverage[0] == pytest.approx([1, 1, 1, 0])
-
-
-def test_a_closed_day_is_filled_in_as_a_usual_one():
-    log = steady(COIN_TOSSES * [1, 1, 0, 1, 1], Conditions(traffic=((3, 0.0),)))
-    assert log.usual == pytest.approx(160)
+    pilot, decay = summary_of(np.tile(COIN_TOSSES, (30, 1))), Decay(500, 0, 5, 0.5)
+    alone, among_others = (prediction(pilot, decay, horizons, 2) for horizons in ([60], [1, 60]))
+    variance = alone.new_users_by_frequency.spread.variance
+    assert variance == pytest.approx(among_others.new_users_by_frequency.spread.variance)
+    assert (variance > alone.new_users.spread.variance[-1]).all()
 
 
 def test_pairs_of_days_count_the_users_let_in_on_both():
     """Half of the users have five days, and half have the last three."""
-    log = steady(np.vstack([COIN_TOSSES, COIN_TOSSES * [0, 0, 1, 1, 1]]), Conditions(allocation=((1, 0.5), (3, 1.0))))
+    log = steady_log(np.vstack([COIN_TOSSES, COIN_TOSSES * [0, 0, 1, 1, 1]]), allocation=((1, 0.5), (3, 1.0)))
     assert pairs_by_lag(log) == pytest.approx(np.array([4 + 2, 3 + 1, 2, 1]) / 13)
 
 
@@ -354,15 +300,17 @@ def test_a_growing_counts_bounds_never_fall_and_it_is_as_likely_as_its_part():
 
 
 def test_each_new_user_makes_at_least_the_smallest_visit():
-    users, triggers = paths_of(summary_of(3 * COIN_TOSSES), Decay(900, 1.0, 5, 1).parameters(), Conditions(), 2)
+    users, triggers = paths(summary_of(3 * COIN_TOSSES), Decay(900, 1.0, 5, 1), 2)
     assert triggers.by_new_users == pytest.approx(3 * users.expected)
 
 
 def test_churn_is_the_burstiness_for_each_unit_of_log_lag():
     """Five days have 4, 3, 2 and 1 pairs that are 1, 2, 3 and 4 days apart."""
-    log = steady(np.vstack([COIN_TOSSES, np.repeat([[1, 1, 0, 0, 0], [0, 0, 1, 1, 0], [0, 0, 0, 0, 1]], 50, axis=0)]))
+    log = steady_log(
+        np.vstack([COIN_TOSSES, np.repeat([[1, 1, 0, 0, 0], [0, 0, 1, 1, 0], [0, 0, 0, 0, 1]], 50, axis=0)])
+    )
     assert churn(log) == pytest.approx(burstiness(log) / (np.log(2**3 * 3**2 * 4) / 10))
-    assert (churn(log) > 0, churn(steady(COIN_TOSSES[:, :2]))) == (True, 0)
+    assert (churn(log) > 0, churn(steady_log(COIN_TOSSES[:, :2]))) == (True, 0)
 
 
 def test_without_one_day_users_a_newcomer_makes_the_smallest_visit():
@@ -371,7 +319,7 @@ def test_without_one_day_users_a_newcomer_makes_the_smallest_visit():
 
 def test_rarer_frequencies_have_lower_bounds_and_more_doubt():
     pilot = summary_of(np.tile(COIN_TOSSES, (30, 1)))
-    curve = Auto().predict(pilot, Decay(220, 0, 5, 0.5).parameters(), Settings(), np.ones(1), 2).new_users_by_frequency
+    curve = prediction(pilot, Decay(220, 0, 5, 0.5), [1], 2).new_users_by_frequency
     common, rare = np.argsort(-curve.estimate)
     assert (common, curve.spread.variance[rare] > curve.spread.variance[common]) == (0, True)
     lower = curve.spread.quantiles(np.array([0.1]))[0]
@@ -381,6 +329,7 @@ def test_rarer_frequencies_have_lower_bounds_and_more_doubt():
 def test_exact_arrivals_give_their_own_curve_at_the_pilots_end():
     """The launch day is doubled, which must not move the rate of 1 / sqrt(1 + t) at t = 8."""
     arrivals = np.diff(2e6 * np.sqrt(1 + np.arange(9.0))) * [2, *[1] * 7]
-    pilot = SteadyArrivals.of(arrivals_of(arrivals.round()), Conditions(), Upsets())
-    found = arrivals_estimator(pilot, (0.4,))(np.array([[0.5]]), np.array([[1.0]]))
+    found = _estimator(steady_arrivals(arrivals.round()), np.arange(9.0)[None, :], 0.0)(
+        np.array([[0.5]]), np.array([[1.0]])
+    )
     assert (*np.exp(found.log_rate), *found.scale) == pytest.approx((1e6 / 3, 9), rel=1e-4)

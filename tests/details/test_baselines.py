@@ -92,7 +92,7 @@ def test_converters_share_the_users_own_error_as_a_binomial_part_does():
     """A part p of a Poisson count has the correlation sqrt(p) with it."""
     gain = np.array([360.0])
     curve = Curve(gain, NormalSpread(gain, 20.0))
-    rate = baselines._Rate(Baseline(0.36), Baseline(0.36), 40.0, [curve], np.array([0.5]), own_error=1.0)
+    rate = baselines._Rate(Baseline(0.36), Baseline(0.36), 40.0, [(curve, [0])], np.array([0.5]), own_error=1.0)
     noise = (draws := Draws()).noise()
     converters = 1000 * rate.draw(DrawnUsers(draws, np.arange(1), np.full((1000, 1), 1000.0), [noise])).mean[:, 0]
     assert (converters.mean(), converters.std()) == pytest.approx((220, 10), rel=0.04)
@@ -208,7 +208,7 @@ def test_the_baseline_is_the_controls_or_else_that_of_all_arms(name, arm, rate):
 def test_a_difference_between_the_arms_is_half_believed_at_the_stated_number_of_standard_errors(monkeypatch):
     """120 converters drawn from 1,200 users, of whom 300 are in the first arm: hypergeometric, but for N - 1."""
     variance = hypergeom(1200, 300, 120).var() * 1199 / 1200
-    monkeypatch.setattr(baselines, "_HALF_BELIEVED", (48 - 30) / np.sqrt(variance))
+    monkeypatch.setattr("abforecast.models.population.arms._HALF_BELIEVED", (48 - 30) / np.sqrt(variance))
     assert share_of_first([10, 10, 28], [30, 30, 12]) == pytest.approx((1 / 4 + 48 / 120) / 2)
 
 

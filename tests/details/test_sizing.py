@@ -10,7 +10,8 @@ from abforecast import InputError, Power, ReadOptions, forecast_duration, plan
 from abforecast.core.notices import Skipped
 from abforecast.duration.power.sizing import sizing_of
 from abforecast.duration.power.ztest import Baseline
-from abforecast.duration.split import _round_plans, _users_on_a_common_day, checked_split, split_warnings
+from abforecast.duration.split import _users_on_a_common_day, checked_split, split_warnings
+from abforecast.models.population.shares import is_round, shares_of
 from tests.conftest import HISTORY
 from tests.details.tracks import straight
 from tests.duration.test_planning import only
@@ -49,9 +50,12 @@ def test_one_user_in_each_arm_counts_as_one():
 def test_a_planned_split_sizes_the_test():
     experiment = only(forecast_duration(straight(*arms(control=100, b=100)), power=MEAN, split={"control": 1, "b": 3}))
     control = (Z_SUM * 35 / 2) ** 2 * (1 + 1 / 3)
-    assert [arm.target for arm in experiment.arms] == [np.ceil(control), np.ceil(3 * control)]
+    assert {arm.pilot.arm: arm.target for arm in experiment.arms} == {
+        "control": np.ceil(control),
+        "b": np.ceil(3 * control),
+    }
     assert (experiment.control, experiment.even_split) == ("control", False)
-    assert "split 50/50, where --split plans 25/75" in experiment.warnings[0].message
+    assert "split 50/50, where --split plans 75/25" in experiment.warnings[0].message
 
 
 def test_a_lone_arm_is_half_of_an_even_test_and_keeps_its_other_warnings():
@@ -104,11 +108,13 @@ def test_only_the_ratios_of_a_split_matter():
 
 
 @pytest.mark.parametrize(
-    "weights", [(7, 1), (50, 30, 20), (60, 39, 1), (55, 45, 1), (48.5, 48.5, 3), (2, 2, 96), (35, 32.5, 32.5)]
+    "weights", [(7, 1), (50, 30, 20), (60, 39, 1), (55, 45, 1), (48.5, 48.5, 3), (2, 2, 96), (45, 27.5, 27.5)]
 )
-def test_a_round_plan_is_among_those_tried(weights):
+def test_a_round_plan_is_recognised_and_taken(weights):
     shares = np.array(weights) / sum(weights)
-    assert any(tried / tried.sum() == pytest.approx(shares, abs=2e-3) for tried in _round_plans(shares))
+    users = np.round(1e6 * shares)
+    assert is_round(users)
+    assert shares_of(users[:, None], None).values == pytest.approx(shares, abs=2e-3)
 
 
 def test_a_plan_in_steps_of_five_percent_is_no_mismatch():
@@ -138,7 +144,10 @@ def test_the_first_arm_is_the_control_even_when_it_is_not_shown():
 def test_a_plan_is_sized_for_its_own_split():
     (experiment,) = plan(HISTORY, power=MEAN, split={"control": 1, "new": 3}, horizon=7).experiments
     control = (Z_SUM * 35 / 2) ** 2 * (1 + 1 / 3)
-    assert [arm.target for arm in experiment.arms] == [np.ceil(control), np.ceil(3 * control)]
+    assert {arm.pilot.arm: arm.target for arm in experiment.arms} == {
+        "control": np.ceil(control),
+        "new": np.ceil(3 * control),
+    }
     assert len(experiment.total_users.estimate) == 7
 
 

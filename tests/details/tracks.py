@@ -6,13 +6,13 @@ from abforecast.core.experiment import Intake
 from abforecast.core.notices import Reading
 from abforecast.core.summary import Metric
 from abforecast.duration.track import track_of
-from abforecast.forecast.arms import fit_arms
+from abforecast.forecast.fitting import fit_experiments
 from abforecast.models.protocol import Settings
 from tests.pilots import arrivals_of
 
 
 def fitted(*pilots, model):
-    return fit_arms(Intake.of(pilots, (), Reading("aggregate")), model, Settings())
+    return fit_experiments(Intake.of(pilots, (), Reading("aggregate")), model, Settings())
 
 
 def straight(*pilots):

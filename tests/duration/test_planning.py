@@ -10,7 +10,7 @@ import abforecast
 from abforecast import InputError, Power, forecast_duration
 from abforecast.core.experiment import Intake
 from abforecast.core.notices import Reading
-from abforecast.forecast.arms import fit_arms
+from abforecast.forecast.fitting import fit_experiments
 from abforecast.models.protocol import Settings
 from tests.conftest import SAMPLE
 from tests.pilots import arrivals_of
@@ -81,7 +81,7 @@ def test_a_target_already_reached_gives_its_day(deadline, chance):
 def test_a_partial_launch_day_is_day_one_all_the_same():
     """Half a day and six whole ones bring 100 users a day. Day 8 ends a whole day later, with 750."""
     pilot = arrivals_of([50, *[100] * 6], times=np.arange(7) + 0.5, first_day_share=0.5)
-    fit = fit_arms(Intake.of((pilot,), (), Reading("aggregate")), "linear", Settings())
+    fit = fit_experiments(Intake.of((pilot,), (), Reading("aggregate")), "linear", Settings())
     days = [only(forecast_duration(fit, target_users=users)).arrival.day.estimate for users in (650, 749, 751, 790)]
     assert days == [7, 8, 9, 9]
 

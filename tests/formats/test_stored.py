@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.conftest import ARRIVALS, HISTORY, SAMPLE, holds
+from tests.stored import assert_opens_whole
 
 V1 = Path(__file__).parents[1] / "fixtures" / "v1"
 
@@ -43,12 +44,10 @@ def test_a_calibration_goes_from_benchmark_through_a_fit_file(cli):
 @pytest.mark.parametrize(
     ("edit", "phrase"),
     [
-        (lambda fit: fit.update(version=3), "abforecast.fit version 3, from a newer"),
+        (lambda fit: fit.update(version=4), "abforecast.fit version 4, from a newer"),
         (lambda fit: fit.update(format="abforecast.forecast"), "'abforecast.forecast'"),
         (lambda fit: fit.update(model="future"), "no model 'future'"),
         (lambda fit: fit.pop("settings"), "damaged at settings"),
-        (lambda fit: fit["fits"][0]["parameters"].clear(), "parameters do not suit"),
-        (lambda fit: fit["fits"][0]["parameters"].update(decay_days=-1), "parameters do not suit"),
         (lambda fit: fit["fits"][0]["summary"]["arrivals"].pop(), "contradict"),
         (lambda fit: fit["fits"][0]["summary"]["activity"]["visits"]["users"].reverse(), "contradict"),
     ],
@@ -58,6 +57,20 @@ def test_a_damaged_or_newer_fit_is_refused(cli, edit, phrase):
     edit(fit)
     Path("fit.json").write_text(json.dumps(fit))
     cli("predict", "fit.json").refused(phrase)
+
+
+def edited(name, edit):
+    fit = json.loads((V1 / name).read_text())
+    edit(fit["fits"][0]["parameters"])
+    Path("fit.json").write_text(json.dumps(fit))
+    return "fit.json"
+
+
+@pytest.mark.parametrize("edit", [dict.clear, lambda values: values.update(dict.fromkeys(values, -1))])
+def test_damaged_parameters_are_refused_unless_the_model_is_fitted_again(cli, edit):
+    cli("predict", edited("fit-nbp.json", edit)).refused("parameters do not suit")
+    damaged, whole = (cli("predict", path, "--json") for path in (edited("fit-auto.json", edit), V1 / "fit-auto.json"))
+    assert damaged.document == whole.document
 
 
 def test_a_history_and_a_metric_are_stored_once_and_checked(cli):
@@ -85,7 +98,7 @@ def test_a_fit_survives_other_json_tools(cli, encoding):
 @pytest.mark.parametrize("name", ["fit-auto.json", "fit-nbp.json", "fit-arrivals.json"])
 def test_version_1_fits_open_whole(cli, name):
     stored = json.loads((V1 / name).read_text())
-    assert holds(cli("fit", V1 / name, "--json").document, stored | {"version": 2})
+    assert_opens_whole(cli("fit", V1 / name, "--json").document, stored)
     assert len(cli("predict", V1 / name, "--json").document["forecasts"]) == len(stored["fits"])
 
 

@@ -8,9 +8,9 @@ import pyarrow as pa
 from abforecast.core.conditions import Conditions
 from abforecast.core.history import DailyCounts, History, Returns
 from abforecast.ingest.history.arms import beside_pilots, empty_pilot
-from abforecast.models import MODELS
 from abforecast.models.protocol import Settings
 from tests.pilots import summary_of
+from tests.traffic.pilots import fitted
 
 LAUNCH = dt.date(2024, 3, 4)  # A Monday.
 RATES = np.random.default_rng(0).gamma(0.4, 0.2, 20_000)
@@ -43,9 +43,8 @@ def pilot_with(history, matrix=None):
 
 
 def forecast(pilot, days=21, frequencies=0, **conditions):
-    model, settings = MODELS["auto"], Settings(conditions=Conditions(**conditions))
-    fit = model.fit(pilot, settings)
-    return fit, model.predict(pilot, fit.parameters, settings, np.arange(1.0, days + 1), frequencies)
+    (fit,), settings = fitted(pilot, **conditions), Settings(conditions=Conditions(**conditions))
+    return fit, fit.forecaster.predict(settings, np.arange(1.0, days + 1), frequencies)
 
 
 def codes(result):

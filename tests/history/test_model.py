@@ -3,17 +3,15 @@ import datetime as dt
 
 import numpy as np
 import pytest
-from abforecast.models.history.level import window_errors
 
 from abforecast.core.history import DailyCounts, is_consistent_history
 from abforecast.errors import CannotForecastError
 from abforecast.ingest.history.arms import beside_pilots
-from abforecast.models import MODELS
 from abforecast.models.auto import Auto
-from abforecast.models.history.design import LevelDesign
 from abforecast.models.protocol import Settings
 from tests.history.populations import LAUNCH, RATES, codes, forecast, history_of, pilot_with, triggers, users_within
 from tests.pilots import arrivals_of, summary_of
+from tests.traffic.pilots import fitted
 
 BEFORE, WEEK = triggers(56, seed=1), triggers(7, seed=2)
 HISTORY = history_of(BEFORE)
@@ -23,15 +21,6 @@ AFTER_A_WEEK = users_within(28) - users_within(7)
 def width(curve):
     lower, upper = curve.spread.quantiles(np.array([0.1, 0.9]))[:, -1]
     return upper / lower
-
-
-def test_without_a_history_it_is_auto():
-    pilot, horizons = summary_of(WEEK), np.array([1.0, 21.0])
-    fit = MODELS["auto"].fit(pilot, Settings())
-    assert fit == Auto().fit(pilot, Settings())
-    ours, autos = (model.predict(pilot, fit.parameters, Settings(), horizons, 0) for model in (MODELS["auto"], Auto()))
-    assert ours.triggers.estimate.tolist() == autos.triggers.estimate.tolist()
-    assert width(ours.new_users) == width(autos.new_users)
 
 
 def test_before_the_launch_it_finds_the_populations_curve():
@@ -75,10 +64,11 @@ def test_the_parts_of_a_forecast_add_up_and_grow():
 
 
 def test_arms_share_one_comparison_and_move_together():
-    arms = beside_pilots([summary_of(part, start=LAUNCH) for part in (WEEK[:2000], WEEK[2000:])], HISTORY)
-    (small_fit, small), (large_fit, large) = (forecast(arm) for arm in arms)
-    assert small_fit.method == large_fit.method
-    assert small_fit.parameters["history_scale"] == large_fit.parameters["history_scale"]
+    parts = {"a": WEEK[:2000], "b": WEEK[2000:]}
+    fits = fitted(*beside_pilots([summary_of(parts[arm], start=LAUNCH, arm=arm) for arm in parts], HISTORY))
+    small, large = (fit.forecaster.predict(Settings(), np.array([21.0]), 0) for fit in fits)
+    assert fits[0].method == fits[1].method
+    assert fits[0].parameters["history_scale"] == fits[1].parameters["history_scale"]
     assert small.new_users.estimate[-1] == pytest.approx(0.1 * AFTER_A_WEEK, rel=0.1)
     assert 0.3 < small.new_users.shared_variance[-1] < large.new_users.shared_variance[-1] < 1
 
@@ -137,7 +127,7 @@ def test_under_a_week_of_history_is_not_used():
     assert codes(fit) == {"history-short"}
     assert fit.parameters == Auto().fit(summary_of(WEEK, start=LAUNCH), Settings()).parameters
     with pytest.raises(CannotForecastError, match=r"6 day\(s\) before the launch"):
-        forecast(pilot_with(history))
+        Auto().fit(pilot_with(history), Settings())
 
 
 def test_a_history_without_ids_gives_the_weekend_that_the_pilot_has_not_seen():
@@ -167,7 +157,7 @@ def test_a_ramp_that_nobody_states_is_found():
     let_in = np.random.default_rng(8).random((len(RATES), 1)) < np.repeat([0.2, 0.5, 1.0], [2, 2, 3])
     days = let_in.sum(axis=1)
     fit, prediction = forecast(pilot_with(HISTORY, WEEK * let_in))
-    assert codes(fit) == {"ramp"}
+    assert codes(fit) == {"ramp", "traffic-jump"}
     expected = (np.exp(-RATES * days) - np.exp(-RATES * (days + 21))).sum()
     assert prediction.new_users.estimate[-1] == pytest.approx(expected, rel=0.06)
 
@@ -202,13 +192,6 @@ def test_the_level_follows_a_lasting_shift_and_not_a_past_spike():
     assert shifted.estimate[-1] == pytest.approx(28 * 60, rel=0.15)
     assert spiked.estimate[-1] == pytest.approx(28 * 60, rel=0.05)
     assert width(shifted) > 1.3 * width(planned(np.full(56, 60)))
-
-
-def test_overlapping_windows_count_as_the_days_they_cover():
-    """From 56 days, five fortnights start a week apart. They cover 42 days, which hold three separate ones."""
-    _, windows = window_errors(np.full(56, 100.0), np.ones(56), np.ones(7), LevelDesign())
-    assert windows == pytest.approx(3, abs=0.05)
-    assert window_errors(np.full(21, 100.0), np.ones(21), np.ones(7), LevelDesign()) == (0, 0)
 
 
 @pytest.mark.parametrize(

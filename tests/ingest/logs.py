@@ -15,6 +15,7 @@ from abforecast.errors import InputError
 from abforecast.ingest import read_pilots
 from abforecast.options import ReadOptions
 from tests.pilots import summary_of
+from tests.traffic.pilots import told
 
 START = dt.date(2024, 3, 4)
 """A Monday. In its first week the day and the month could each come first."""
@@ -122,3 +123,8 @@ def refusal(*sources, **options):
 
 def warnings_of(summary):
     return {notice.code: notice.message for notice in summary.warnings}
+
+
+def answered(result):
+    """For each arm, the warnings about its data and those about its traffic, which are derived when answering."""
+    return told(*result.summaries)

@@ -4,7 +4,7 @@ import numpy as np
 
 from abforecast.core.summary import Activity, Histogram, Summary, Visits
 from abforecast.models import get_model
-from abforecast.models.protocol import Settings
+from abforecast.models.protocol import Settings, predicted
 from abforecast.simulate import simulate_nbp
 from tests.pilots import summary_of
 
@@ -14,8 +14,8 @@ def fit(name, summary, **fixed):
 
 
 def forecast(name, summary, horizons, frequencies=0, **fixed):
-    parameters = fit(name, summary, **fixed).parameters
-    return get_model(name).predict(summary, parameters, Settings(fixed), np.array(horizons, float), frequencies)
+    estimate = fit(name, summary, **fixed)
+    return predicted(get_model(name), summary, estimate, Settings(fixed), np.array(horizons, float), frequencies)
 
 
 def quantiles(curve, *probabilities):

@@ -12,11 +12,13 @@ from abforecast.ingest.values.rows import Rows
 
 _UNREAD = {
     "count": (
+        "unread-count",
         "Each row is read as one trigger",
         "triggers",
         "n|num|counts?|cnt|total|visits|sessions|(page)?views|clicks|hits|orders|exposures|impressions",
     ),
     "arm": (
+        "unread-arm",
         "All users are read as one arm",
         "arms",
         "ab|arm|assignment|bucket|cell|condition|treatment|variant|variation",
@@ -29,11 +31,11 @@ _FEWEST_ROWS, _SMALLEST_SHARE = 20, 0.01
 
 def unread_by_name(rows: Rows, role: str) -> Iterator[Notice]:
     """No column has the role, and an unused one sounds as if it should."""
-    reading, contents, names = _UNREAD[role]
+    code, reading, contents, names = _UNREAD[role]
     unused = (column.name for column in rows.source.columns if column not in rows.layout.roles.values())
     if name := next(filter(re.compile(rf"(?i)(^|[\s_.-])({names})($|[\s_-])").search, unused), None):
         yield Notice(
-            f"unread-{role}",
+            code,
             f"{reading}, and the column {quoting.shown(name)} is not read. If it holds the {contents}, name it with "
             f"--{role}-column. If not, confirm with --{role}-column ''.",
         )

@@ -4,6 +4,7 @@ import pytest
 
 from tests.ingest.logs import (
     DAILY,
+    answered,
     daily_table,
     day,
     delimited,
@@ -41,16 +42,16 @@ def test_a_likely_arm_column_is_pointed_out_until_confirmed(tmp_path):
 
 def test_a_closed_weekend_may_end_the_pilot_and_is_no_stop():
     weekdays = [row for row in DAILY if row.date.weekday() < 5]
-    found = intake(daily_table(weekdays), end=day(7)).summaries
-    assert plain(found) == plain(expected(weekdays))
-    assert list(warnings_of(found[0])) == ["empty-day"]
+    found = intake(daily_table(weekdays), end=day(7))
+    assert plain(found.summaries) == plain(expected(weekdays))
+    assert list(answered(found)[0]) == ["empty-day"]
     assert "beyond the data" in refusal(daily_table(weekdays), end=day(8))
 
 
 @pytest.mark.parametrize("last", [3, 4])
 def test_a_pilot_that_ends_in_empty_weekdays_has_stopped(last):
     rows = [row for row in DAILY if row.date <= day(last)] + [row._replace(date=day(9)) for row in DAILY[:40]]
-    assert str(day(last)) in warnings_of(intake(daily_table(rows), end=day(7)).summaries[0])["stopped"]
+    assert str(day(last)) in answered(intake(daily_table(rows), end=day(7)))[0]["stopped"]
 
 
 def test_an_experiment_that_stops_in_the_middle_of_a_day_has_stopped(tmp_path):

@@ -14,6 +14,7 @@ from tests.ingest.logs import (
     EVENTS,
     QUIET_NIGHT,
     UserDay,
+    answered,
     daily_table,
     day,
     event_table,
@@ -64,10 +65,11 @@ def test_days_beyond_the_data_are_refused(options, word):
 
 def test_an_empty_day_counts_and_warns():
     rows = [row for row in DAILY if row.date != day(4)]
-    summaries = intake(daily_table(rows)).summaries
-    assert plain(summaries) == plain(expected(rows))
-    assert list(warnings_of(summaries[0])) == ["empty-day"]
-    assert "on 2024-03-07" in warnings_of(summaries[1])["empty-day"]
+    result = intake(daily_table(rows))
+    assert plain(result.summaries) == plain(expected(rows))
+    first, second = answered(result)
+    assert list(first) == ["empty-day"]
+    assert "2024-03-07" in second["empty-day"]
 
 
 def test_an_incomplete_last_day_is_dropped_unless_end_keeps_it():
@@ -127,13 +129,13 @@ def test_whole_days_are_not_mistaken_for_partial_ones(log):
     [
         ([0.1] * 3 + [1] * 7, "traffic-jump", "--allocation 2024-03-07="),
         ([0.5] * 4 + [1] * 6, "traffic-jump", "--allocation 2024-03-08="),
-        ([1, 1, 0.05, 0.05, 1, 1, 1, 1, 1, 1], "traffic-drop", "on 2024-03-06.*--start 2024-03-08"),
-        ([1] * 9 + [0.02], "traffic-drop", "on 2024-03-13.*--pilot-days 9"),
-        ([1] * 7 + [0.45] * 3, "traffic-drop", "on 2024-03-11"),
+        ([1, 1, 0.05, 0.05, 1, 1, 1, 1, 1, 1], "traffic-drop", "day 3 (2024-03-06).*--traffic 2024-03-06="),
+        ([1] * 9 + [0.02], "traffic-drop", "day 10 (2024-03-13).*--traffic 2024-03-13="),
+        ([1] * 7 + [0.45] * 3, "traffic-drop", "day 8 (2024-03-11)"),
     ],
 )
 def test_a_ramp_pause_or_stop_is_named(traffic, code, words):
-    warnings = warnings_of(intake(event_table(events(users=4000, days=10, traffic=traffic))).summaries[0])
+    warnings = answered(intake(event_table(events(users=4000, days=10, traffic=traffic))))[0]
     assert list(warnings) == [code]
     assert all(part in warnings[code] for part in words.split(".*"))
 
@@ -141,7 +143,7 @@ def test_a_ramp_pause_or_stop_is_named(traffic, code, words):
 @pytest.mark.parametrize("first", [1, 6])
 def test_quiet_weekends_are_no_alarm(first):
     log = events(users=2000, days=14, traffic=[1, 1, 1, 1, 1, 0.3, 0.3] * 2)
-    assert not warnings_of(intake(event_table(log), start=day(first), pilot_days=7).summaries[0])
+    assert not any(answered(intake(event_table(log), start=day(first), pilot_days=7)))
 
 
 def test_a_user_in_two_arms_is_left_out_and_counted():
@@ -160,10 +162,11 @@ def test_two_spellings_of_an_arm_are_pointed_out():
 
 def test_a_late_arm_shares_the_calendar():
     rows = [row for row in DAILY if row.arm == "a" or row.date >= day(3)]
-    summaries = intake(daily_table(rows)).summaries
-    assert plain(summaries) == plain(expected(rows))
-    assert "arm-gap" not in warnings_of(summaries[0])
-    assert "--start 2024-03-06" in warnings_of(summaries[1])["arm-gap"]
+    result = intake(daily_table(rows))
+    assert plain(result.summaries) == plain(expected(rows))
+    first, late = answered(result)
+    assert "arm-gap" not in first
+    assert "day 1 (2024-03-04), day 2 (2024-03-05), though" in late["arm-gap"]
 
 
 def test_each_experiment_has_its_own_first_day_and_its_own_users():
@@ -239,3 +242,13 @@ def test_progress_rises_to_the_whole():
     shares = []
     read_pilots([daily_table()], ReadOptions(), shares.append)
     assert len(set(shares)) > 2 and shares == sorted(shares) and shares[0] >= 0 and shares[-1] == 1
+
+
+def test_first_exposures_with_a_few_repeats_are_read_as_such():
+    log = user_days(events(users=3000))
+    first = list({row.user: row._replace(count=1) for row in reversed(log)}.values())
+    again = [row._replace(date=day(7)) for row in first[::30] if row.date < day(7)]
+    result = intake(daily_table(first + again))
+    assert result.reading.shape == "first-exposures"
+    assert [one.arrivals.tolist() for one in result.summaries] == [one.arrivals.tolist() for one in expected(log)]
+    assert "too few to explain" in warnings_of(result.summaries[0])["first-exposures"]

@@ -3,7 +3,7 @@ import itertools
 import pyarrow as pa
 import pytest
 
-from tests.ingest.logs import START, day, delimited, intake, refusal, saved, warnings_of
+from tests.ingest.logs import START, answered, day, delimited, intake, refusal, saved
 
 NEW = [900, 700, 600, 550, 500, 480, 450]
 TOTALS = list(itertools.accumulate(NEW))
@@ -12,8 +12,8 @@ DATES = [day(number) for number in DAYS]
 
 
 def only(table, **options):
-    [summary] = intake(pa.table(table), **options).summaries
-    return summary.times.tolist(), summary.arrivals.tolist(), list(warnings_of(summary))
+    [summary] = (result := intake(pa.table(table), **options)).summaries
+    return summary.times.tolist(), summary.arrivals.tolist(), list(answered(result)[0])
 
 
 @pytest.mark.parametrize(

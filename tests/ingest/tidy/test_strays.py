@@ -10,7 +10,7 @@ from abforecast.ingest.values import zones
 from abforecast.ingest.warehouse.query import summary_query
 from abforecast.options import ReadOptions
 from abforecast.traffic.edges import trickle_at_end
-from tests.ingest.logs import UserDay, daily_table, day, events, expected, intake, plain, refusal, user_days
+from tests.ingest.logs import UserDay, answered, daily_table, day, events, expected, intake, plain, refusal, user_days
 from tests.ingest.shapes.tables import NEW, ROWS, arrivals, codes, read, said
 
 BUSY = user_days(events(users=900))
@@ -61,7 +61,7 @@ def test_a_stray_row_does_not_make_a_stale_export_fresh(options):
 
 
 def test_nor_does_one_on_the_very_next_day():
-    assert "stopped" in codes(intake(daily_table(BUSY + strays(8)), end=day(8)))
+    assert "stopped" in answered(intake(daily_table(BUSY + strays(8)), end=day(8)))[0]
 
 
 def test_start_keeps_early_rows():
@@ -90,7 +90,7 @@ def test_a_stray_row_does_not_hide_that_one_experiment_stopped():
     short = [row for row in BUSY if row.date <= day(3)]
     with_stray, without = (intake(in_experiments(x=BUSY, y=rows), end=day(7)) for rows in (short + strays(7), short))
     assert plain(with_stray.summaries, "nothing") == plain(without.summaries, "nothing")
-    assert "stopped" in codes(with_stray)
+    assert ["stopped" in arm for arm in answered(with_stray)] == [False, False, True, True]
 
 
 def test_a_thin_experiment_keeps_its_days_beside_a_busy_one():
@@ -139,7 +139,7 @@ def summary_of(table, **options):
 def test_in_a_summary_a_stray_row_adds_no_arm_and_hides_no_stop():
     result = summary_of(daily_table(BUSY + strays(9) + [UserDay("other", day(9), 1, "qa")]), start=day(1), end=day(9))
     assert ([summary.arm for summary in result.summaries], result.skipped) == (["a", "b"], ())
-    assert all("stopped" in {notice.code for notice in summary.warnings} for summary in result.summaries)
+    assert all("stopped" in arm for arm in answered(result))
 
 
 def test_in_a_summary_an_early_row_is_pointed_out():

@@ -6,8 +6,8 @@ import datetime as dt
 import numpy as np
 
 from abforecast.core.conditions import Conditions
-from abforecast.models.auto import Auto
 from abforecast.models.protocol import Settings
+from tests.traffic.pilots import fitted
 
 MONDAY = dt.date(2024, 3, 4)
 VIEWS = {"log": lambda pilot: pilot, "totals": lambda pilot: dataclasses.replace(pilot, activity=None)}
@@ -15,13 +15,12 @@ VIEWS = {"log": lambda pilot: pilot, "totals": lambda pilot: dataclasses.replace
 
 def run(pilot, **conditions):
     """The fit, and the forecast for each of 21 days."""
-    settings = Settings(conditions=Conditions(**conditions))
-    fit = Auto().fit(pilot, settings)
-    return fit, Auto().predict(pilot, fit.parameters, settings, np.arange(1.0, 22), 0)
+    (fit,) = fitted(pilot, **conditions)
+    return fit, fit.forecaster.predict(Settings(conditions=Conditions(**conditions)), np.arange(1.0, 22), 0)
 
 
 def codes(fit):
-    return [notice.code for notice in fit.warnings]
+    return [notice.code for notice in (*fit.warnings, *fit.notes)]
 
 
 def admitted(matrix, steps, seed=1):

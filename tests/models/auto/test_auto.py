@@ -5,8 +5,6 @@ import numpy as np
 import pytest
 
 from abforecast.errors import CannotForecastError
-from abforecast.models.auto import Auto
-from abforecast.models.protocol import Settings
 from tests.models.auto.populations import MONDAY, VIEWS, closed_panel, mixed_rates, new_users, passing_through
 from tests.models.running import fit, forecast, multiplied, quantiles
 from tests.pilots import arrivals_of, summary_of
@@ -172,18 +170,3 @@ def test_one_off_users_who_were_read_as_first_exposures_keep_coming():
     ]
     assert estimates[0][0] < estimates[0][1] == pytest.approx(3 * sum(level), rel=0.06)
     assert estimates[1][0] == estimates[1][1]
-
-
-def test_parameters_of_release_1_0_give_its_estimates_and_intervals():
-    parameters = {"daily_new_users": 80.0, "steady_share": 0.1, "decay_days": 9.0, "decay_power": 0.8}
-    log = summary_of(mixed_rates(2000, 5, exposure=np.array([1, 1, 4, 0.5, 0.5])), start=dt.date(2024, 3, 6))
-    totals = arrivals_of([300, 190, 85, 80, 150, 400, 110], start=dt.date(2024, 3, 7))
-    of_log, of_totals = (Auto().predict(pilot, parameters, Settings(), np.array([10.0]), 0) for pilot in (log, totals))
-    # Printed by release 1.0: the estimate and the 80% interval.
-    for curve, expected in [
-        (of_log.new_users, [612.750498, 447, 839]),
-        (of_log.triggers, [3033.408635, 2126, 4327]),
-        (of_log.new_user_triggers, [1030.092702, 636, 1667]),
-        (of_totals.new_users, [574.756493, 388, 850]),
-    ]:
-        assert [*curve.estimate, *quantiles(curve, 0.1, 0.9)[:, 0]] == pytest.approx(expected, abs=1e-6)

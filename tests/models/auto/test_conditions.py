@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from abforecast.core.conditions import Conditions, enrolled_users
-from abforecast.errors import CannotForecastError, InputError
+from abforecast.errors import InputError
 from tests.models.auto.populations import MONDAY, VIEWS, admitted, codes, mixed_rates, new_users, run
 from tests.pilots import summary_of
 
@@ -119,5 +119,5 @@ def test_a_stated_ramp_that_did_not_happen_is_contradicted(view):
 
 @pytest.mark.parametrize("view", VIEWS)
 def test_a_pilot_that_is_all_but_closed_is_refused(view):
-    with pytest.raises(CannotForecastError, match="--traffic closes"):
+    with pytest.raises(InputError, match="Check the dates in --traffic"):
         run(VIEWS[view](summary_of(mixed_rates(500, 3))), traffic=((1, 0.0), (3, 0.0)))

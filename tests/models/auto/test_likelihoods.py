@@ -1,34 +1,23 @@
 """Each of auto's shortcuts beside the long way round."""
 
-import datetime as dt
-
 import numpy as np
 import pytest
-from abforecast.models.auto.steady import SteadyArrivals, SteadyLog, daily_periods
-from abforecast.models.auto.upsets import Upsets
 from scipy import stats
 from scipy.integrate import quad
 from scipy.special import betaln, comb, logsumexp
 
-from abforecast.core.conditions import Conditions
 from abforecast.core.summary import Histogram
 from abforecast.models.auto.active_days import active_days_candidates
-from abforecast.models.auto.arrivals import QUIET_SHARES, arrivals_estimator
-from abforecast.models.auto.decay import integral
+from abforecast.models.auto.arrivals import _estimator
 from abforecast.models.auto.design import Design
 from abforecast.models.auto.gaps import gap_candidates, life_table
 from abforecast.models.auto.triggers import frequency_shares
 from tests.models.auto.populations import mixed_rates
-from tests.pilots import arrivals_of, summary_of
+from tests.pilots import summary_of
+from tests.traffic.pilots import steady_arrivals, steady_log
 
 ALPHA, B = np.array([[0.2], [0.7], [1.0], [4.0]]), np.array([[0.1], [2.0], [1.0], [20.0]])
 UNTEMPERED = Design(most_returns=np.inf)
-
-
-@pytest.mark.parametrize("exponent", [0.0, 0.4, 1.0, 30.0])
-def test_the_integral_matches_quadrature(exponent):
-    expected = quad(lambda t: (1 + t / 2.5) ** -exponent, 0, 21)[0]
-    assert integral(np.array(21.0), exponent, 2.5) == pytest.approx(expected)
 
 
 def active_day_shares(days):
@@ -75,47 +64,33 @@ def test_gap_likelihood_on_even_traffic_is_a_product_over_visits():
         longer_than = [(1 + gap / B) ** -ALPHA for gap in range(6)]
         gap = day - earlier[-1] if len(earlier) else None
         expected += np.log(longer_than[day] if gap is None else longer_than[gap - 1] - longer_than[gap])
-    pilot = summary_of(matrix)
-    table = life_table(SteadyLog.of(pilot, pilot.activity, Conditions(), Upsets()))
+    table = life_table(steady_log(matrix))
     found = gap_candidates(table, 1.0, 0.0, UNTEMPERED, ALPHA, B)
     assert found.log_likelihood == pytest.approx(expected.ravel())
 
 
-@pytest.mark.parametrize("start", [None, dt.date(2024, 3, 6), dt.date(2024, 3, 10)], ids=str)
-def test_arrivals_likelihood_is_a_mixture_of_normals(start):
-    counts = np.array([900, 610, 530, 330, 310, 380, 350])
-    weekends = [np.zeros(7), *(np.roll([1.0, 1, 0, 0, 0, 0, 0], first) for first in range(7))]
-    placings = [1 / 7] * 7
-    if start is not None:
-        placings = [0.2 / 7 + 0.8 * (f"{start + dt.timedelta(first):%w}" == "6") for first in range(7)]
+@pytest.mark.parametrize("doubt", [0.0, 0.02])
+@pytest.mark.parametrize("clock", [[1] * 7, [1, 1, 1, 0.5, 0.4, 1, 1]], ids=["even days", "a weekend"])
+def test_arrivals_likelihood_is_a_mixture_of_normals(clock, doubt):
+    counts, ages = np.array([900, 610, 530, 330, 310, 380, 350]), np.append(0.0, np.cumsum(clock))
 
     def log_likelihood(alpha, b):
-        curve = [quad(lambda t: (1 + t / b) ** -alpha, day, day + 1)[0] for day in range(7)]
+        curve = [quad(lambda t: (1 + t / b) ** -alpha, *ages[day : day + 2])[0] for day in range(7)]
         residual = np.log(counts + 0.5) - np.log(curve)
         return logsumexp(
             [
-                np.log(prior * launch_prior)
+                np.log(prior)
                 + stats.multivariate_normal(
-                    -0.5 * weekend,
-                    np.diag(sd**2 + 1 / (counts + 0.5) + launch_sd**2 * (np.arange(7) == 0))
-                    + 10**2
-                    + 0.7**2 * np.outer(weekend, weekend),
+                    cov=np.diag(sd**2 + doubt + 1 / (counts + 0.5) + launch_sd**2 * (np.arange(7) == 0)) + 100**2
                 ).logpdf(residual - residual.mean())
-                for launch_sd, launch_prior in ((0, 0.9), (0.7, 0.1))
+                for launch_sd, prior in ((0, 0.9), (0.7, 0.1))
                 for sd in (0.025, 0.05, 0.1, 0.2, 0.4, 0.8)
-                for weekend, prior in zip(weekends, [0.7, *0.3 * np.array(placings)], strict=True)
             ]
         )
 
     expected = [log_likelihood(alpha, b) for alpha, b in zip(ALPHA.ravel(), B.ravel(), strict=True)]
-    pilot = SteadyArrivals.of(arrivals_of(counts, start=start), Conditions(), Upsets())
-    found = arrivals_estimator(pilot, QUIET_SHARES)(ALPHA, B).log_likelihood
+    found = _estimator(steady_arrivals(counts), ages[None, :], doubt)(ALPHA, B).log_likelihood
     assert np.diff(found) == pytest.approx(np.diff(expected), abs=1e-6)
-
-
-def test_half_days_are_joined_from_the_end():
-    edges, arrivals = daily_periods(arrivals_of([10, 1, 2, 3, 4], [1.5, 2, 2.5, 3, 3.5]))
-    assert (edges.tolist(), arrivals.tolist()) == ([0, 1.5, 2.5, 3.5], [10, 3, 7])
 
 
 @pytest.mark.parametrize("mean", [1.0, 1.3, 3.0])

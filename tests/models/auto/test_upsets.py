@@ -31,8 +31,8 @@ def ahead(pilot, count="new_users", **conditions):
 def test_an_unstated_ramp_is_forecast_from_its_last_level(steps, view):
     matrix = admitted(mixed_rates(40_000, 28), steps)
     fit, prediction = run(VIEWS[view](summary_of(matrix[:, :7], start=MONDAY)))
-    assert codes(fit) == ["ramp"]
-    flags = re.findall(r"--allocation (\d+)=([\d.]+)", fit.warnings[0].message.partition("State")[0])
+    assert codes(fit) == ["traffic-jump", "ramp"]
+    flags = re.findall(r"--allocation (\d+)=([\d.]+)", fit.warnings[1].message.partition("State")[0])
     assert {int(day): float(share) for day, share in flags} == pytest.approx(steps, rel=0.1 if view == "log" else 0.3)
     assert prediction.new_users.estimate[-1] == pytest.approx(new_users(matrix, 7)[-1], 0.2 if view == "log" else 0.3)
     if view == "log":
@@ -43,7 +43,7 @@ def test_an_unstated_ramp_is_forecast_from_its_last_level(steps, view):
 def test_a_stated_share_overrules_an_inferred_ramp():
     matrix = admitted(mixed_rates(20_000, 7), {1: 0.25, 4: 1.0})
     fit, prediction = run(summary_of(matrix), allocation=((1, 1.0),))
-    assert codes(fit) == []
+    assert codes(fit) == ["traffic-jump"]
     assert prediction.triggers.estimate[-1] == pytest.approx(3 * matrix.sum(), rel=0.05)
 
 
@@ -51,12 +51,15 @@ def test_a_stated_share_overrules_an_inferred_ramp():
 def test_a_spike_is_not_forecast_to_recur(day):
     matrix = mixed_rates(10_000, 7, exposure=np.array([1, 1, 1, 1, 1, 0.5, 0.5]))
     clean, spiked = (summary_of(m, start=MONDAY) for m in (matrix, np.vstack([matrix, one_off_users(2000, day, 7)])))
-    (notice,) = run(spiked)[0].warnings
+    *others, notice = run(spiked)[0].warnings
+    # On the last day, nothing tells a spike from a jump.
+    assert [other.code for other in others] == ["traffic-jump"] * (day == 7)
     assert (notice.code, f"day {day} (" in notice.message) == ("spike", True)
     assert ahead(spiked) == pytest.approx(ahead(clean), rel=0.15)
     assert ahead(spiked, "triggers") == pytest.approx(ahead(clean, "triggers"), rel=0.06)
     assert ahead(spiked, "triggers", keep_spikes=True) == pytest.approx(3 * (matrix.sum() + 2000), rel=0.02)
-    assert codes(run(spiked, keep_spikes=True)[0]) == []
+    # Once a spike on day 1 is taken for the usual level, the days after it are a fall.
+    assert codes(run(spiked, keep_spikes=True)[0]) == ["traffic-drop"] * (day == 1)
 
 
 def test_a_spike_in_totals_is_not_forecast_to_recur():

@@ -1,14 +1,18 @@
 """The evidence for a ramp-up or a spike, how it is weighed, and the size that comes of it."""
 
 import dataclasses
+import re
 from math import log
 
 import numpy as np
 import pytest
-from abforecast.models.auto.steady import SteadyArrivals
-from abforecast.models.auto.upsets import Upsets
-from abforecast.models.auto.upsets.detection import _one_off_users, _spikes, detect
-from abforecast.models.auto.upsets.events import (
+from scipy import stats
+
+from abforecast.core.conditions import Conditions
+from abforecast.traffic.account import Account, Spike, Steps, _one_off_users, _spikes, account_of
+from abforecast.traffic.evidence import Evidence, _typical_fall, evidence_of
+from abforecast.traffic.heavy_users import Freaks, find_freaks
+from abforecast.traffic.search import (
     Event,
     Kind,
     Search,
@@ -20,25 +24,28 @@ from abforecast.models.auto.upsets.events import (
     _weighed,
     search,
 )
-from abforecast.models.auto.upsets.evidence import Evidence, _typical_fall, evidence_of_arrivals, evidence_of_log
-from abforecast.models.auto.upsets.heavy_users import find_freaks
-from scipy import stats
-
-from abforecast.core.conditions import Conditions
-from tests.details.test_auto_parts import COIN_TOSSES, steady
 from tests.pilots import arrivals_of, summary_of
+from tests.traffic.pilots import COIN_TOSSES, fitted, steady_arrivals, steady_log
 
 
 def of_arrivals(arrivals):
-    return evidence_of_arrivals(SteadyArrivals.of(arrivals_of(arrivals), Conditions(), Upsets()))
+    return evidence_of(steady_arrivals(arrivals))
 
 
 def of_log(users, returns=None, variance=1e-6):
     """Returns are level unless they are given."""
     logs = np.log(np.append(users, np.ones(len(users) - 1) if returns is None else returns))
     return Evidence(
-        arrivals_of(users), np.arange(len(users) + 1.0), np.array(users), logs, np.full(len(logs), variance)
+        arrivals_of(users), np.arange(len(users) + 1.0), np.array(users), logs, np.full(len(logs), variance), None
     )
+
+
+def spikes_in(arrivals, *events):
+    return list(_spikes(Search(events), of_arrivals(arrivals), steady_arrivals(arrivals)))
+
+
+def account_with(steps=None, spikes=()):
+    return Account(steady_arrivals([200, 200, 400, 200]), Conditions(), steps or Steps(), spikes, Freaks())
 
 
 def test_hypotheses_are_weighed_by_their_normal_evidence():
@@ -48,7 +55,7 @@ def test_hypotheses_are_weighed_by_their_normal_evidence():
     effects = {step: [0, 0, 0, 1, 1, 0, 0, 0, 1], spike: [0, 0, 1, 0, 0, 0, 0, 0, 0]}
     hypotheses = [([], 0.0), ([step], -0.3), ([spike], 0.2), ([step, spike], 0.7)]
     total, weights, sizes = 0.0, dict.fromkeys(effects, 0.0), dict.fromkeys(effects, 0.0)
-    for centre, covariance, log_prior in zip(*evidence.backgrounds(), strict=True):
+    for centre, covariance, log_prior in zip(*evidence.backgrounds, strict=True):
         for events, odds in hypotheses:
             log_odds, mean, sd, least = np.reshape([kind.value for kind, _ in events], (-1, 4)).T
             design = np.reshape([effects[event] for event in events], (-1, 9)).T
@@ -75,10 +82,10 @@ def test_a_busy_day_lifts_the_returns_into_it_and_out_of_it_alike():
 
 
 def test_stated_traffic_is_divided_out_of_the_evidence():
-    stated = steady(COIN_TOSSES, Conditions(traffic=((1, 0.5), (3, 3.0))))
-    plain = evidence_of_log(steady(COIN_TOSSES))
+    stated = steady_log(COIN_TOSSES, traffic=((1, 0.5), (3, 3.0)))
+    plain = evidence_of(steady_log(COIN_TOSSES))
     effect = plain.of_traffic(stated.elasticity * np.log([0.5, 1, 3, 1, 1]))
-    assert evidence_of_log(stated).logs == pytest.approx(plain.logs - effect)
+    assert evidence_of(stated).logs == pytest.approx(plain.logs - effect)
     assert plain.variance == pytest.approx([1 / 160] * 5 + [1 / 80] * 4, rel=0.01)
 
 
@@ -89,15 +96,15 @@ def test_arrivals_have_poisson_noise_and_the_launch_has_more():
 
 
 def test_a_partial_launch_day_is_doubted_and_no_other():
-    whole = steady(COIN_TOSSES)
+    whole = steady_log(COIN_TOSSES)
     partial = dataclasses.replace(whole, summary=dataclasses.replace(whole.summary, first_day_share=0.5))
-    doubted = evidence_of_log(partial).variance > evidence_of_log(whole).variance
+    doubted = evidence_of(partial).variance > evidence_of(whole).variance
     assert np.flatnonzero(doubted).tolist() == [0, 5]
 
 
 def test_an_empty_day_says_nothing_and_one_user_does():
     matrix = np.vstack([COIN_TOSSES * [1, 0, 1, 0, 1], [[0, 0, 0, 1, 0]]])
-    assert evidence_of_log(steady(matrix)).is_known.tolist() == [1, 0, 1, 1, 1]
+    assert evidence_of(steady_log(matrix)).is_known.tolist() == [1, 0, 1, 1, 1]
     assert of_arrivals([90, 0, 70, 1, 60]).is_known.tolist() == [1, 0, 1, 1, 1]
 
 
@@ -152,13 +159,20 @@ def test_a_step_cannot_be_told_from_a_spike_on_its_day():
     assert _is_confounded(step, [], last=3)
 
 
-@pytest.mark.parametrize(("period", "may_be_a_ramp"), [(2, False), (3, True)])
-def test_a_certain_spike_is_the_days_users_beyond_the_usual(period, may_be_a_ramp):
-    evidence = of_arrivals(np.where(np.arange(4) == period, 400, 200))
-    upsets, (notice,) = _spikes(Search((Event(Kind.SPIKE, period, 1.0, log(2)),)), evidence, None)
-    assert (upsets.spikes, upsets.variance) == ({period + 1: pytest.approx(200)}, 0)
-    assert f"on day {period + 1}, with 400 users where about 200 are usual" in notice.message
-    assert ("--allocation" in notice.message) == may_be_a_ramp
+def test_a_certain_spike_is_the_days_users_beyond_the_usual():
+    (spike,) = spikes_in([200, 200, 400, 200], Event(Kind.SPIKE, 2, 1.0, log(2)))
+    assert (spike.day, spike.users, spike.excess, spike.one_off_users) == pytest.approx((3, 400, 200, 200))
+    assert account_with(spikes=(spike,)).variance == 0
+
+
+@pytest.mark.parametrize(("day", "may_be_a_ramp"), [(3, False), (5, True)])
+def test_a_spike_is_told_with_its_size_and_may_be_a_ramp_on_the_last_day(day, may_be_a_ramp):
+    crowd = np.tile(np.arange(1, 6) == day, (4000, 1))
+    (fit,) = fitted(summary_of(np.vstack([*[COIN_TOSSES] * 10, crowd])))
+    (message,) = (notice.message for notice in fit.warnings if notice.code == "spike")
+    usual = re.search(rf"on day {day}, with 5,600 users where about ([\d,]+) are usual", message)[1]
+    assert int(usual.replace(",", "")) == pytest.approx(1600, rel=0.1)
+    assert ("--allocation" in message) == may_be_a_ramp
 
 
 @pytest.mark.parametrize("day", [2, 3, 4, 5])
@@ -167,7 +181,7 @@ def test_a_spike_among_steady_users_has_its_true_size(day):
     tosses = (np.arange(512)[:, None] >> np.arange(9)) & 1
     crowd = np.tile(np.arange(1, 10) == day, (400, 1))
     # The day before, the launch cuts each absence short by a day, which adds a little to that share.
-    assert _one_off_users(656, 256, day, steady(np.vstack([tosses, crowd]))) == pytest.approx(400, abs=10)
+    assert _one_off_users(656, 256, day, steady_log(np.vstack([tosses, crowd]))) == pytest.approx(400, abs=10)
 
 
 def test_several_freaks_are_found_together():
@@ -176,29 +190,26 @@ def test_several_freaks_are_found_together():
     assert (freaks.ids, freaks.excess) == (3, 6000 - 3 * 9)
 
 
-@pytest.mark.parametrize(
-    "fields", [{"spikes": {2: -1.0}}, {"variance": -0.1}, {"steps": {1: 0.0}}, {"busy_days": {0: 2.0}}]
-)
-def test_an_impossible_upset_is_refused(fields):
-    with pytest.raises(ValueError, match="out of range"):
-        Upsets(**fields)
-
-
 def test_an_inferred_step_holds_until_a_stated_one():
-    upsets = Upsets(steps={1: 0.25, 4: 1.0})
-    assert upsets.shares(Conditions(), None, 4).tolist() == [0.25, 0.25, 0.25, 1]
-    assert upsets.shares(Conditions(allocation=((3, 0.5),)), None, 4).tolist() == [0.25, 0.25, 0.5, 0.5]
+    account = account_with(Steps(1.0, {4: log(4)}))
+    assert account.with_events(Conditions()).shares(None, 6) == pytest.approx([0.25, 0.25, 0.25, 1, 1, 1])
+    later = account.with_events(Conditions(allocation=((6, 0.5),)))
+    assert later.shares(None, 6) == pytest.approx([0.25, 0.25, 0.25, 1, 1, 0.5])
+
+
+def test_a_busy_day_multiplies_the_stated_factor():
+    account = account_with(spikes=(Spike(2, 1.0, 9, 4, 0, 2.0),))
+    assert account.with_events(Conditions(traffic=((2, 3.0),))).factors(None, 3).tolist() == [1, 6, 1]
 
 
 def test_a_day_that_is_no_spike_does_not_hide_a_later_one():
-    events = (Event(Kind.SPIKE, 1, 1e-6, 1.0), Event(Kind.SPIKE, 2, 1.0, log(2)))
-    assert _spikes(Search(events), of_arrivals([200, 200, 400, 200]), None)[0].spikes == {3: pytest.approx(200)}
+    (spike,) = spikes_in([200, 200, 400, 200], Event(Kind.SPIKE, 1, 1e-6, 1.0), Event(Kind.SPIKE, 2, 1.0, log(2)))
+    assert (spike.day, spike.one_off_users) == pytest.approx((3, 200))
 
 
 def test_the_excess_that_is_reported_is_the_mean_over_its_causes():
-    events = (Event(Kind.SPIKE, 2, 0.5, log(2)), Event(Kind.BUSY_DAY, 2, 0.5, log(4)))
-    _, (notice,) = _spikes(Search(events), of_arrivals([200, 200, 400, 200]), None)
-    assert "400 users where about 150 are usual" in notice.message
+    (spike,) = spikes_in([200, 200, 400, 200], Event(Kind.SPIKE, 2, 0.5, log(2)), Event(Kind.BUSY_DAY, 2, 0.5, log(4)))
+    assert spike.excess == pytest.approx((200 + 300) / 2)
 
 
 def test_a_lone_rise_on_the_last_day_is_a_spike_and_on_day_two_a_step():
@@ -208,7 +219,7 @@ def test_a_lone_rise_on_the_last_day_is_a_spike_and_on_day_two_a_step():
 
 
 def test_three_days_are_enough_to_search():
-    assert search(of_log([1000, 4000, 1000]), None).events
+    assert search(of_log([1000, 4000, 1000]), Kind.STEP).events
 
 
 def test_the_launch_is_no_peak_in_arrivals_and_a_logs_second_busy_day_is_one():
@@ -220,7 +231,7 @@ def test_the_launch_is_no_peak_in_arrivals_and_a_logs_second_busy_day_is_one():
 
 
 def test_the_same_weekday_varies_together():
-    _, covariance, _ = of_log([100] * 10).backgrounds()
+    _, covariance, _ = of_log([100] * 10).backgrounds
     assert covariance[0, 0, 7] > covariance[0, 0, 6] == pytest.approx(covariance[0, 0, 8])
 
 
@@ -230,11 +241,11 @@ def test_too_few_users_show_no_freak():
 
 def test_a_share_stated_on_the_last_day_overrules_an_inferred_ramp():
     conditions = Conditions(allocation=((7, 1.0),))
-    ramp = steady(
+    ramp = summary_of(
         np.vstack([np.tile(COIN_TOSSES, 2)[:, :7], *[np.tile(COIN_TOSSES, 2)[:, :7] * (np.arange(7) > 2)] * 4])
     )
-    assert detect(ramp, Conditions())[0].steps
-    assert not detect(ramp, conditions)[0].steps
+    assert account_of(ramp, Conditions()).ramp
+    assert not account_of(ramp, conditions).ramp
 
 
 def test_level_days_and_days_within_noise_are_no_peaks():
@@ -254,5 +265,5 @@ def test_without_dates_the_first_weekend_tried_is_where_returns_are_low():
 
 
 def test_returns_into_a_closed_day_and_out_of_it_say_nothing():
-    evidence = evidence_of_log(steady(COIN_TOSSES, Conditions(traffic=((1, 0.0), (4, 0.0)))))
+    evidence = evidence_of(steady_log(COIN_TOSSES, traffic=((1, 0.0), (4, 0.0))))
     assert (evidence.variance > 1).tolist() == [1, 0, 0, 1, 0, 1, 0, 1, 1]
