@@ -1,8 +1,11 @@
 """An experiment as it was read: the value that passes from the readers to the models."""
 
+import datetime as dt
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from abforecast.core.history import History
 from abforecast.core.notices import Reading, Skipped
@@ -28,16 +31,17 @@ class Experiment:
 
     def with_history(self, history: History | None) -> "Experiment":
         """The same test beside this history, which replaces any other."""
-        return replace(self, arms=_beside(self.arms, history))
+        return replace(self, arms=beside(self.arms, history))
 
 
-def _beside(arms: tuple[Summary, ...], history: History | None) -> tuple[Summary, ...]:
+def beside(arms: Sequence[Summary], history: History | None) -> tuple[Summary, ...]:
+    """All the arms of one experiment, each with this history and its own part of the users."""
     if not arms:
         return ()
     everyone = pool(arms)
     converters = tuple(arm.metric.converters for arm in arms if arm.metric and arm.metric.converters)
     converting = history.metric.converters if history and history.metric else None
-    joined = dict(zip(converters, _beside(converters, converting), strict=True))
+    joined = dict(zip(converters, beside(converters, converting), strict=True))
     if history is not None:
         history = replace(history, enrolled=daily_counts(everyone) if everyone.activity else None)
 
@@ -51,6 +55,19 @@ def _beside(arms: tuple[Summary, ...], history: History | None) -> tuple[Summary
         return 1.0 if history is None else arm.users / everyone.users if everyone.users else arm.arm_share
 
     return tuple(replace(arm, history=history, arm_share=share_of(arm), metric=metric_of(arm)) for arm in arms)
+
+
+def empty_pilot(
+    history: History, experiment: str | None, arm: str | None, share: float, launch: dt.date | None = None
+) -> Summary:
+    """One arm before the launch."""
+    start = launch or (history.start and history.start + dt.timedelta(days=history.days_to_launch))
+    nothing, metric = np.empty(0), None
+    if (own := history.metric) is not None:
+        converters = empty_pilot(own.converters, experiment, arm, share, start) if own.converters else None
+        metric = Metric(own.column, own.is_rate, converters, nothing, nothing)
+    arrivals = np.empty(0, np.int64)
+    return Summary(nothing, arrivals, None, experiment, arm, start, metric=metric, history=history, arm_share=share)
 
 
 @dataclass(frozen=True, eq=False)

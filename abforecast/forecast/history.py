@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
-from abforecast.core.experiment import Experiment, Intake
+from abforecast.core.experiment import Experiment, Intake, empty_pilot
 from abforecast.core.history import History
 from abforecast.core.notices import Notice, Skipped
 from abforecast.errors import InputError
@@ -104,7 +104,6 @@ def before_launch(
         >>> arms.summaries[0].start
         datetime.date(2024, 3, 4)
     """
-    from abforecast.ingest.history.arms import empty_pilot
     from abforecast.ingest.history.days import Launch
     from abforecast.ingest.history.read import read_histories
 

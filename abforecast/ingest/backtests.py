@@ -3,20 +3,18 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
-from abforecast.core.cases import Case, Morning
-from abforecast.core.experiment import Intake
+from abforecast.core.cases import Case
+from abforecast.core.experiment import beside, empty_pilot
 from abforecast.core.history import History
 from abforecast.core.limits import MAX_ARMS, MAX_HORIZON_DAYS, MAX_PILOT_DAYS
 from abforecast.errors import CannotForecastError, InputError
-from abforecast.ingest.history.arms import empty_pilot
 from abforecast.ingest.history.counts import histories_in
 from abforecast.ingest.loading import load
 from abforecast.ingest.meaning.columns import AGGREGATE
 from abforecast.ingest.pilot.cuts import AS_ONE, Ask, Cut, HistoryDays, Split
 from abforecast.ingest.pilot.windows import Window
-from abforecast.ingest.pipeline import Counted, Pipeline, opened
+from abforecast.ingest.pipeline import Pipeline, opened
 from abforecast.ingest.shapes.protocol import Counts, Shape
 from abforecast.ingest.tidy.strays import FAR_DAYS
 from abforecast.ingest.values import zones
@@ -51,7 +49,7 @@ class _Schedule:
         return HistoryDays(window.first - self.history_days, self.history_days + window.days, self.history_days)
 
 
-def read_mornings(
+def read_cases(
     sources: Sequence[object],
     options: ReadOptions,
     *,
@@ -61,8 +59,8 @@ def read_mornings(
     history_days: int = 0,
     arms: int | None = None,
     seed: int = 0,
-) -> Iterator[Morning]:
-    """Each window's experiment after each of these numbers of days, wherever the data goes on beyond them.
+) -> tuple[Case, ...]:
+    """Every pilot of these lengths that has users and at least one later observation, with what followed it.
 
     Args:
         sources: Paths or tables.
@@ -75,9 +73,8 @@ def read_mornings(
         arms: Split the users at random into this many even arms, in place of the data's own.
         seed: Decides that split. A user has the same arm in every window.
 
-    Yields:
-        The plans, and then the pilots by window and length. Only a doubt about the input as a whole, such as its
-        choice of columns, can rest on a row after the morning.
+    Returns:
+        A case for each arm that has users. The arms of one window are next to each other, and plans come first.
     """
     schedule = _Schedule(
         sorted(set(pilot_days)), stride, follow_up_days, history_days, None if arms is None else Split(arms, seed)
@@ -106,16 +103,13 @@ def read_mornings(
             if history_days and own and cut.window
         ]
         counted = pipeline.count(cuts, [*pilots, *wholes])
-    counts = dict(zip([*pilots, *wholes], counted.counts, strict=True))
-    histories = {ask.cut: histories_in(counts[ask], ask.histories) for ask in wholes}
-    for ask in pilots:
-        history = histories.get(ask.cut, {}).get(schedule.history_of(ask.window))
-        yield _morning(ask, counts[ask], history, counted, options)
-
-
-def read_cases(sources: Sequence[object], options: ReadOptions, **schedule: Any) -> tuple[Case, ...]:
-    """The same, arm by arm. `schedule` holds the arguments of `read_mornings`."""
-    return tuple(case for morning in read_mornings(sources, options, **schedule) for case in morning.cases())
+    histories = {ask.cut: histories_in(counted.counts[ask], ask.histories) for ask in wholes}
+    return tuple(
+        replace(case, pilot=counted.with_warnings(case.pilot))
+        for ask in pilots
+        for case in _cases(ask, counted.counts[ask], histories.get(ask.cut, {}).get(schedule.history_of(ask.window)))
+        if options.shows(case.pilot.arm)
+    )
 
 
 def _quiet_start(rows: Rows) -> int | None:
@@ -154,18 +148,16 @@ def _windows(cut: Cut, shape: Shape, schedule: _Schedule, has_users: bool) -> It
             yield Ask(cut, window, schedule.split or (None if days else AS_ONE), after)
 
 
-def _morning(ask: Ask, counts: Counts, history: History | None, counted: Counted, options: ReadOptions) -> Morning:
+def _cases(ask: Ask, counts: Counts, history: History | None) -> Iterator[Case]:
     assert ask.cut.window is not None
-    name, days = ask.cut.experiment.name, ask.window.days
-    if history is not None and not days:
-        counts = replace(
-            counts, summaries={arm: empty_pilot(history, name, arm, 1 / len(ask.arms)) for arm in ask.arms}
-        )
-    [experiment] = Intake.of(*counted.arms_in(ask, counts), counted.reading, options.shows).experiments
+    pilots, days = tuple(counts.summaries.values()), ask.window.days
     if history is not None and days:
-        experiment = experiment.with_history(history)
-    follow_ups = dict(counts.follow_ups)
-    for arm in (pilot.arm for pilot in experiment.arms if pilot.activity is None):
-        triggers = None if days else follow_ups[arm].triggers
-        follow_ups[arm] = replace(follow_ups[arm], triggers=triggers, returning_triggers=None)
-    return Morning(experiment, follow_ups, days, ask.window.first - ask.cut.window.first + 1)
+        pilots = beside(pilots, history)
+    elif history is not None:
+        pilots = tuple(empty_pilot(history, ask.cut.experiment.name, arm, 1 / len(ask.arms)) for arm in ask.arms)
+    for pilot in pilots:
+        follow_up = counts.follow_ups[pilot.arm]
+        if pilot.activity is None:
+            follow_up = replace(follow_up, triggers=None if days else follow_up.triggers, returning_triggers=None)
+        if len(follow_up.horizons):
+            yield Case(pilot, follow_up, days, ask.window.first - ask.cut.window.first + 1)

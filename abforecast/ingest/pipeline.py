@@ -1,11 +1,11 @@
 """The one way through the stages of reading. A command chooses only the windows of days that it asks for."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 
-from abforecast.core.notices import Findings, Notice, Reading, Skipped
+from abforecast.core.notices import Findings, Notice, Reading
 from abforecast.core.summary import Summary
 from abforecast.ingest.doubts.arm_values import arm_warnings
 from abforecast.ingest.doubts.options import DoubtOptions
@@ -44,19 +44,13 @@ def opened(
 
 @dataclass(frozen=True, eq=False)
 class Counted:
-    counts: Sequence[Counts]
-    """One for each window that was asked for, in the same order."""
+    counts: Mapping[Ask, Counts]
     reading: Reading
     warnings: tuple[Notice, ...]
     """Those that concern the whole input."""
 
-    def arms_in(self, ask: Ask, counts: Counts) -> tuple[list[Summary], list[Skipped]]:
-        """The window's arms that have users, each with all its warnings, and the arms that have none."""
-        found = list(counts.summaries.values())
-        if self.warnings:
-            found = [replace(arm, warnings=self.warnings + arm.warnings) for arm in found]
-        missing = (arm for arm in ask.arms if arm not in counts.summaries)
-        return found, [Skipped(ask.cut.experiment.name, arm, counts.why_missing) for arm in missing]
+    def with_warnings(self, summary: Summary) -> Summary:
+        return replace(summary, warnings=self.warnings + summary.warnings) if self.warnings else summary
 
 
 class Pipeline:
@@ -89,7 +83,7 @@ class Pipeline:
         findings = loaded.findings + self._doubts(cuts, by_arm=any(ask.split is None for ask in asks)) + audited
         findings += Findings({"users_in_two_arms": sum(one.users_in_two_arms for one in counts)})
         reading = replace(loaded.reading(), left_out=findings.left_out, notes=findings.notes)
-        return Counted(counts, reading, findings.warnings)
+        return Counted(dict(zip(asks, counts, strict=True)), reading, findings.warnings)
 
     def _doubts(self, cuts: Sequence[Cut], by_arm: bool) -> Findings:
         options = self._doubting

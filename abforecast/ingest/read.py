@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from abforecast.core.experiment import Intake
+from abforecast.core.notices import Skipped
 from abforecast.ingest.loading import Observer, ignore, load
 from abforecast.ingest.meaning.columns import DAILY_COUNTS, EVENT_LOG, FIRST_EXPOSURES
 from abforecast.ingest.pilot.cuts import Ask
@@ -26,10 +27,10 @@ def read_pilots(
         asks = [Ask(cut, cut.window) for cut in cuts if cut.window is not None]
         counted = pipeline.count(cuts, asks)
     summaries, skipped = [], [arm for cut in cuts for arm in cut.skipped]
-    for ask, counts in zip(asks, counted.counts, strict=True):
-        found, missing = counted.arms_in(ask, counts)
-        summaries += found
-        skipped += missing
+    for ask, counts in counted.counts.items():
+        summaries += [counted.with_warnings(summary) for summary in counts.summaries.values()]
+        missing = [arm for arm in ask.arms if arm not in counts.summaries]
+        skipped += [Skipped(ask.cut.experiment.name, arm, counts.why_missing) for arm in missing]
     reading, shown = counted.reading, [summary for summary in summaries if options.shows(summary.arm)]
     if reading.shape in (DAILY_COUNTS, EVENT_LOG) and shown and all(summary.activity is None for summary in shown):
         reading = replace(reading, shape=FIRST_EXPOSURES)

@@ -10,9 +10,9 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from abforecast.benchmark import BenchmarkPlan, eligibility
+from abforecast.core.experiment import beside
 from abforecast.forecast.arms import series_of
 from abforecast.ingest import read_cases
-from abforecast.ingest.history.arms import beside_pilots
 from abforecast.models.auto import Auto
 from abforecast.models.protocol import Settings, predicted
 from abforecast.options import ReadOptions
@@ -78,7 +78,7 @@ def evenly(cases, most):
 
 
 def with_history(case, history):
-    return dataclasses.replace(case, pilot=beside_pilots([case.pilot], history)[0])
+    return dataclasses.replace(case, pilot=beside([case.pilot], history)[0])
 
 
 def strangers(logs):

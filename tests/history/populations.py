@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 
 from abforecast.core.conditions import Conditions
+from abforecast.core.experiment import beside, empty_pilot
 from abforecast.core.history import DailyCounts, History, Returns
-from abforecast.ingest.history.arms import beside_pilots, empty_pilot
 from abforecast.models.protocol import Settings
 from tests.pilots import summary_of
 from tests.traffic.pilots import fitted
@@ -39,7 +39,7 @@ def history_of(matrix, days_to_launch=None):
 def pilot_with(history, matrix=None):
     if matrix is None:
         return empty_pilot(history, None, None, 1.0)
-    return beside_pilots([summary_of(matrix, start=LAUNCH)], history)[0]
+    return beside([summary_of(matrix, start=LAUNCH)], history)[0]
 
 
 def forecast(pilot, days=21, frequencies=0, **conditions):

@@ -62,6 +62,20 @@ def test_old_prices_set_the_baseline_of_no_week(days, reduced):
     assert (total, squares**0.5) == pytest.approx((truth[1], truth[2] ** 0.5), rel=0.06)
 
 
+@pytest.mark.parametrize("as_rate", [False, True])
+def test_a_plan_follows_a_metric_that_rose(as_rate):
+    """Purchases became three times as common three weeks before the launch."""
+    random = np.random.default_rng(4)
+    rare = SPENT * (random.random(SPENT.shape) < np.where(np.arange(56) < 35, 0.3, 1))
+    values = (rare > 0).astype(int) if as_rate else rare
+    found = abforecast.plan(orders(VISITS, values, -56), options=REVENUE, power=abforecast.Power(mde=0.2), deadline=21)
+    [plan] = found.to_dict()["experiments"]
+    for week in (1, 2, 3):
+        totals = SPENT[VISITS[:, -7 * week :].any(axis=1), -7 * week :].sum(axis=1)
+        truth = (totals > 0).mean() if as_rate else totals.mean()
+        assert plan["weeks"][week - 1]["baseline"] == pytest.approx(truth, rel=0.08)
+
+
 def test_an_experiment_has_the_same_metric_alone_and_in_a_portfolio():
     history = orders(VISITS, SPENT * np.linspace(1, 3, 56), -56)
     early, late = (orders(VISITS[:, :7], SPENT[:, :7], first, experiment=str(first)) for first in (-28, 0))

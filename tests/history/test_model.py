@@ -4,9 +4,9 @@ import datetime as dt
 import numpy as np
 import pytest
 
+from abforecast.core.experiment import beside
 from abforecast.core.history import DailyCounts, is_consistent_history
 from abforecast.errors import CannotForecastError
-from abforecast.ingest.history.arms import beside_pilots
 from abforecast.models.auto import Auto
 from abforecast.models.protocol import Settings
 from tests.history.populations import LAUNCH, RATES, codes, forecast, history_of, pilot_with, triggers, users_within
@@ -65,7 +65,7 @@ def test_the_parts_of_a_forecast_add_up_and_grow():
 
 def test_arms_share_one_comparison_and_move_together():
     parts = {"a": WEEK[:2000], "b": WEEK[2000:]}
-    fits = fitted(*beside_pilots([summary_of(parts[arm], start=LAUNCH, arm=arm) for arm in parts], HISTORY))
+    fits = fitted(*beside([summary_of(parts[arm], start=LAUNCH, arm=arm) for arm in parts], HISTORY))
     small, large = (fit.forecaster.predict(Settings(), np.array([21.0]), 0) for fit in fits)
     assert fits[0].method == fits[1].method
     assert fits[0].parameters["history_scale"] == fits[1].parameters["history_scale"]
@@ -84,7 +84,7 @@ def test_a_wider_history_is_scaled_and_bent_and_the_interval_widens():
 def test_a_pilot_of_arrivals_alone_at_irregular_times():
     times = [2.5, 3.0, 5.5, 6.5]
     arrivals = np.diff([round(users_within(time)) for time in times], prepend=0)
-    fit, prediction = forecast(beside_pilots([arrivals_of(arrivals, times)], HISTORY)[0])
+    fit, prediction = forecast(beside([arrivals_of(arrivals, times)], HISTORY)[0])
     assert "history-unlike-pilot" not in codes(fit)
     assert prediction.new_users.estimate[-1] == pytest.approx(users_within(27.5) - users_within(6.5), rel=0.05)
     assert prediction.triggers is None

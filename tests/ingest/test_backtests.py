@@ -1,7 +1,6 @@
 import dataclasses
 import datetime as dt
 import hashlib
-import itertools
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +8,7 @@ import pytest
 
 from abforecast.errors import InputError
 from abforecast.forecast.history import with_history
-from abforecast.ingest import read_cases, read_mornings, read_pilots
+from abforecast.ingest import read_cases, read_pilots
 from abforecast.options import ReadOptions
 from tests.ingest.logs import UserDay, daily_table, day, event_table, events, expected, plain, user_days
 
@@ -101,41 +100,35 @@ SPLIT_ROWS = [
 ]
 
 
-def mornings_of(rows, **schedule):
-    schedule = {"pilot_days": range(5), "stride": 10, "follow_up_days": 6, "history_days": 7, "arms": 3} | schedule
-    return list(read_mornings([daily_table(rows)], ReadOptions(), **schedule, seed=5))
-
-
-def test_random_arms_follow_each_user_through_every_window_and_morning():
-    mornings = mornings_of(ROWS)
-    assert sorted((one.first_day, one.pilot_days) for one in mornings) == list(itertools.product((11, 21), range(5)))
-    for morning, arm in itertools.product(mornings, ARMS):
-        first, days = morning.first_day, morning.pilot_days
-        own = [row for row in SPLIT_ROWS if row.arm == arm and row.date >= day(first)]
-        so_far = [len({row.user for row in own if row.date <= day(last)}) for last in range(first, first + days + 6)]
-        assert morning.true_users(arm).tolist() == so_far
-        active = [sum(row.date == day(at) for row in ROWS) for at in range(first - 7, first + days)]
-        assert morning.experiment.history.counts.users.tolist() == active
-    assert [(arm.arm, arm.arm_share) for arm in mornings[0].experiment.arms] == [(arm, 1 / 3) for arm in ARMS]
-
-
-def test_a_morning_is_what_its_owner_would_read_from_that_days_export():
-    for morning in mornings_of(ROWS, pilot_days=(1, 4, 9)):
-        first, last = morning.first_day, morning.first_day + morning.pilot_days - 1
+def test_a_backtests_pilot_is_what_its_owner_would_read_from_that_days_export():
+    schedule = {"pilot_days": (1, 4, 9), "stride": 10, "follow_up_days": 6, "history_days": 7}
+    cases = read_cases([daily_table(ROWS)], ReadOptions(), **schedule, arms=3, seed=5)
+    assert len(cases) == 2 * 3 * 3
+    for at in range(0, len(cases), 3):
+        first, last = cases[at].first_day, cases[at].first_day + cases[at].pilot_days - 1
         test, site = (
             [daily_table([row for row in SPLIT_ROWS if day(since) <= row.date <= day(last)])]
             for since in (first, first - 7)
         )
-        [owned] = with_history(read_pilots(test, ReadOptions()), site, ReadOptions()).experiments
-        np.testing.assert_equal(dataclasses.asdict(morning.experiment), dataclasses.asdict(owned))
+        owned = with_history(read_pilots(test, ReadOptions()), site, ReadOptions()).summaries
+        for case, arm in zip(cases[at : at + 3], owned, strict=True):
+            np.testing.assert_equal(dataclasses.asdict(case.pilot), dataclasses.asdict(arm))
 
 
-def test_an_arm_without_users_so_far_is_skipped_and_still_followed():
-    rows = [row for row in SPLIT_ROWS if row.arm != "treatment_2" or row.date > day(2)]
-    [morning] = mornings_of(rows, pilot_days=[2], stride=0, history_days=0, follow_up_days=1)
-    assert [arm.arm for arm in morning.experiment.skipped] == ["treatment_2"]
-    third_day = sum(row.arm == "treatment_2" and row.date == day(3) for row in rows)
-    assert morning.true_users("treatment_2").tolist() == [0, 0, third_day]
+def test_random_arms_follow_each_user_through_every_window_and_morning():
+    schedule = {"pilot_days": range(5), "stride": 10, "follow_up_days": 6, "history_days": 7}
+    cases = read_cases([daily_table(ROWS)], ReadOptions(), **schedule, arms=3, seed=5)
+    assert sorted((case.first_day, case.pilot_days, case.pilot.arm) for case in cases) == [
+        (first, days, arm) for first in (11, 21) for days in range(5) for arm in ARMS
+    ]
+    for case in cases:
+        own = [row for row in SPLIT_ROWS if row.arm == case.pilot.arm and row.date >= day(case.first_day)]
+        ends = [day(case.first_day + case.pilot_days + ahead) for ahead in range(1, 7)]
+        so_far = [len({row.user for row in own if row.date < end}) for end in ends]
+        assert (case.pilot.users + case.follow_up.new_users).tolist() == so_far
+        days = range(case.first_day - 7, case.first_day + case.pilot_days)
+        assert case.pilot.history.counts.users.tolist() == [sum(row.date == day(at) for row in ROWS) for at in days]
+    assert [case.pilot.arm_share for case in cases[:3]] == [1 / 3] * 3
 
 
 def test_a_user_who_switches_counts_only_in_the_pilots_that_end_before_it():

@@ -5,6 +5,7 @@ import datetime as dt
 import numpy as np
 import pyarrow as pa
 import pytest
+from pyarrow import parquet
 
 from abforecast.forecast.history import before_launch, with_history
 from abforecast.ingest import read_cases, read_pilots
@@ -75,6 +76,16 @@ def test_doubts_about_arms_do_not_concern_a_history(read):
     assert "missing-arm" in codes(as_pilot(one_arm))
     assert not read(one_arm).warnings
     assert not read(unread).warnings
+
+
+def test_a_plan_on_mixed_events_fails_strict_and_its_cure_counts_the_exposed(cli):
+    parquet.write_table(mixed_events(), "site.parquet")
+    question = ("plan", "site.parquet", "--target-total-users=200", "--strict", "--json")
+    doubted, cured = cli(*question), cli(*question, "--where", "event=saw_offer")
+    assert (doubted.code, cured.code) == (2, 0)
+    assert "--where" in doubted.err
+    exposed = (MATRIX[USERS % 5 == 0].cumsum(axis=1) > 0).sum(axis=0)
+    assert cured.document["experiments"][0]["day"]["estimate"] == pytest.approx(1 + exposed.searchsorted(200), abs=1)
 
 
 def test_only_the_days_of_a_history_may_raise_a_doubt():

@@ -14,8 +14,8 @@ from abforecast.ingest.files.inputs import Inputs
 from abforecast.ingest.history.counts import histories_in
 from abforecast.ingest.history.daily_users import as_totals
 from abforecast.ingest.history.days import Launch, choose_days
-from abforecast.ingest.history.options import format_options, names_columns, plain_options, with_columns
-from abforecast.ingest.loading import load, open_table
+from abforecast.ingest.history.options import suited_options
+from abforecast.ingest.loading import load
 from abforecast.ingest.meaning.columns import AGGREGATE
 from abforecast.ingest.pilot.cuts import AS_ONE, Ask, Cut, HistoryDays
 from abforecast.ingest.pipeline import Pipeline, opened
@@ -31,8 +31,8 @@ from abforecast.options import ReadOptions
 Name = str | None
 Launches = Mapping[Name, Launch] | Launch
 """Each experiment's launch, or one launch for every experiment that the history names."""
-_OF_A_RUNNING_TEST = {"empty-day", "traffic-jump", "traffic-drop", "arm-gap", "similar-arms", STOPPED}
-"""Warnings that mean nothing in a history, whose arms are joined and whose uneven days the forecast allows for."""
+_OF_A_RUNNING_TEST = {"similar-arms", STOPPED}
+"""Warnings that mean nothing in a history, whose arms are joined and which may end when it likes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,18 +54,14 @@ def read_histories(
     and the history takes those that suit it. Raises InputError if the history cannot be read.
     """
     with opened(sources, options, progress) as (engine, inputs):
-
-        def read_with(base: ReadOptions) -> Histories:
-            if names_columns(options):
-                base = with_columns(base, options, open_table(engine, inputs, base).columns)
-            return _read(engine, inputs, base, launches)
-
         if isinstance(launches, Launch):
             return _read(engine, inputs, replace(options, arm=(), pilot_days=None), launches)
-        if format_options(options) != plain_options(options):
+        if options.encoding or options.decimal_mark or options.date_format:
+            # The history may or may not be written as the pilot is.
             with suppress(InputError):
-                return read_with(format_options(options))
-        return read_with(plain_options(options))
+                return _read(engine, inputs, suited_options(engine, inputs, options), launches)
+        options = replace(options, encoding=None, decimal_mark=None, date_format=None)
+        return _read(engine, inputs, suited_options(engine, inputs, options), launches)
 
 
 def _read(engine: Engine, inputs: Inputs, options: ReadOptions, launches: Launches) -> Histories:
@@ -126,7 +122,7 @@ def _count(pipeline: Pipeline, launches: Launches) -> Histories:
     counted = pipeline.count([ask.cut for ask in asks] or unusable, asks)
     histories: dict[Name, History] = {}
     warnings: dict[Name, tuple[Notice, ...]] = {}
-    for ask, counts in zip(asks, counted.counts, strict=True):
+    for ask, counts in counted.counts.items():
         found, own = histories_in(counts, ask.histories), wanted[ask.cut.experiment]
         histories |= {name: found[days] for name, days in own.items()}
         warnings |= dict.fromkeys(own, counted.warnings + _warnings_in(counts))

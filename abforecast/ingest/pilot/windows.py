@@ -1,7 +1,7 @@
 """Which days of an experiment make its pilot."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,12 +16,13 @@ from abforecast.ingest.pilot.options import PilotOptions
 from abforecast.ingest.values import zones
 from abforecast.ingest.values.rows import Rows
 from abforecast.ingest.values.survey import DailyRows
+from abforecast.traffic.week import is_weekend
 
 # A date is stray when it lies past a gap of over this many days, with at most this many dates and this share of rows.
 _STRAY_RULES = ((30, 3, 0.02), (365, 10, 0.5))
 _FRIDAY = 4
 _CERTAIN_ROWS = 10**6
-MIN_EXPECTED = 15
+_MIN_EXPECTED = 15
 """A silence is no accident if it should have had this many users or rows."""
 
 
@@ -42,7 +43,7 @@ class Window:
         return None if self.start is None else self.start + dt.timedelta(days=day - 1)
 
     def is_weekend(self, day: int) -> bool:
-        return self.start is not None and (self.start.weekday() + day - 1) % 7 > _FRIDAY
+        return is_weekend(self.start, day)
 
     def name_of(self, day: int) -> str:
         """What a message calls the pilot's `day`."""
@@ -139,21 +140,19 @@ class Calendar:
         return Window(first, last - first + 1, zones.date_of(first) if self.dated else self.options.start)
 
     def window(self, traffic: DailyRows, first: int, days: int, warnings: tuple[Notice, ...] = ()) -> Window:
-        start = zones.date_of(first) if self.dated else self.options.start
-        if (hours := self._hours(traffic)) is None:
-            return Window(first, days, start, warnings=warnings)
+        """These days, of which the first may have begun late."""
+        window, launch = replace(self.span(first, first + days - 1), warnings=warnings), None
         at, stop = traffic.days.searchsorted([first, first + min(days, 1 + partial_days.REFERENCE_DAYS)])
-        if at == stop or traffic.days[at] != first:
-            return Window(first, days, start, warnings=warnings)
-        launch = partial_days.late_start(hours[at], hours[at + 1 : stop])
+        if (hours := self._hours(traffic)) is not None and at < stop and traffic.days[at] == first:
+            launch = partial_days.late_start(hours[at], hours[at + 1 : stop])
         if launch is None:
-            return Window(first, days, start, warnings=warnings)
+            return window
         notice = Notice(
             "partial-first-day",
-            f"Traffic on {start} began only in the hour from {launch.hour:02}:00, so that day counts as "
+            f"Traffic on {window.start} began only in the hour from {launch.hour:02}:00, so that day counts as "
             f"{launch.share:.0%} of a day. To leave it out, use --start {self.name_of(first + 1)}.",
         )
-        return Window(first, days, start, launch.share, (notice, *warnings))
+        return replace(window, first_day_share=launch.share, warnings=(notice, *warnings))
 
     def last_whole_day(self, traffic: DailyRows, first: int, asked: int | None) -> tuple[int, tuple[Notice, ...]]:
         """Where the usable data ends. Nothing beyond `asked` is judged."""
@@ -183,7 +182,7 @@ class Calendar:
             return ()
         silence = latest - last - bool(latest == self.today or self._common_stop)
         is_overdue = silence >= np.diff(traffic.days).max(initial=1)
-        if not is_overdue or not (self.scheduled or silence * traffic.rows.mean() >= MIN_EXPECTED):
+        if not is_overdue or not (self.scheduled or silence * traffic.rows.mean() >= _MIN_EXPECTED):
             return ()
         message = (
             f"This experiment's rows stop on {self.name_of(last)}, though the data goes on to {self.name_of(latest)}. "

@@ -55,8 +55,6 @@ def summary_query(
     request = request_of(dialect, table, options, partition_column, partition_format)
     given = given_sql(request)
     tree = sqlglot.parse_one(skeleton(request), read="duckdb")
-    assert isinstance(tree, exp.Select)
-    _rename_steps(tree)
     for node in list(tree.find_all(exp.Column, exp.Table)):
         if node.name.startswith("given_"):
             # sqlglot leaves a variable as it is.
@@ -67,12 +65,3 @@ def summary_query(
         tuple(one.written(value) for one in request.filters for value in one.values),
         tuple(notes_on(request)),
     )
-
-
-def _rename_steps(tree: exp.Select) -> None:
-    """The user's table may well be called source or parts."""
-    steps = {step.alias for step in tree.find_all(exp.CTE)}
-    for name in tree.find_all(exp.Identifier):
-        is_table = isinstance(name.parent, exp.Table | exp.TableAlias) and name.arg_key == "this"
-        if name.this in steps and (is_table or name.arg_key == "table"):
-            name.set("this", f"abforecast_{name.this}")

@@ -60,7 +60,8 @@ class _Chain:
             "parts": self._parts(),
             "launched": self._launched(),
         }
-        return f"WITH {', '.join(f'{name} AS ({sql})' for name, sql in steps.items())} {self._result()}"
+        # The user's table may well be called source or parts.
+        return f"WITH {', '.join(f'abforecast_{name} AS ({sql})' for name, sql in steps.items())} {self._result()}"
 
     def _with_metric(self, sql: str) -> str:
         return f", {sql}" if self._has_metric else ""
@@ -91,11 +92,11 @@ class _Chain:
         tests |= {Fault[role.upper()]: f"{role} = ''" for role in ("experiment", "arm") if role in self._roles}
         values = f"{self._cohort}, arm, user_id, triggers{self._with_metric('metric')}, {first_fault(tests)} AS fault"
         if not self._has_zone:
-            return f"SELECT {values}, moment AS clock FROM source"
+            return f"SELECT {values}, moment AS clock FROM abforecast_source"
         has_clock = f"CASE WHEN moment % {zones.DAY_SECONDS} <> 0 THEN 1 ELSE 0 END"
         return f"""
             SELECT {values}, CASE as_date WHEN 1 THEN moment ELSE {self._local} END AS clock, {has_clock} AS has_clock
-            FROM source CROSS JOIN (VALUES (0), (1)) AS ways(as_date) WHERE as_date + {has_clock} < 2"""
+            FROM abforecast_source CROSS JOIN (VALUES (0), (1)) AS ways(as_date) WHERE as_date + {has_clock} < 2"""
 
     def _dated(self) -> str:
         day, hour = zones.day_and_hour("clock")
@@ -105,14 +106,15 @@ class _Chain:
                 CASE WHEN fault = 0 THEN CAST(triggers AS BIGINT) END AS triggers,
                 COALESCE({day} - {self._first - 1}, 0) AS day_number, COALESCE({hour}, 0) AS hour_index
                 {self._with_metric(metric)}{", has_clock" if self._has_zone else ""}
-            FROM judged WHERE clock IS NULL OR {day} BETWEEN {self._first} AND {self._last}"""
+            FROM abforecast_judged WHERE clock IS NULL OR {day} BETWEEN {self._first} AND {self._last}"""
 
     def _grouped(self) -> str:
         """Rows with an hour are the survey. The others are user-days."""
-        rows = "dated"
+        rows = "abforecast_dated"
         if self._request.cuts_each_experiment:
-            rows = f"""dated LEFT JOIN (
-                SELECT {self._cohort}, MIN(day_number) AS launch FROM dated WHERE fault = 0 GROUP BY {self._cohort}
+            rows = f"""abforecast_dated LEFT JOIN (
+                SELECT {self._cohort}, MIN(day_number) AS launch
+                FROM abforecast_dated WHERE fault = 0 GROUP BY {self._cohort}
             ) AS launches USING ({self._cohort})
             WHERE COALESCE(day_number - launch, 0) < {self._request.options.pilot_days}"""
         keys = f"{self._cohort}, arm, day_number, fault"
@@ -139,7 +141,7 @@ class _Chain:
             SELECT *, {arms}, COALESCE(LAG(day_number) OVER ({in_order}), 0) AS day_before,
                 SUM(trigger_sum) OVER ({user}) AS user_total, COUNT(*) OVER ({user}) AS user_active_days
                 {self._with_metric(metric)}
-            FROM grouped WHERE hour_index IS NOT NULL OR fault = 0"""
+            FROM abforecast_grouped WHERE hour_index IS NOT NULL OR fault = 0"""
 
     def _tallies(self) -> str:
         """A key is null where it does not apply, which keeps the tallies few. A user's total goes with their day 1."""
@@ -173,8 +175,8 @@ class _Chain:
             SELECT {plain}, {", ".join(keys)}, COUNT(*) AS user_days, SUM(row_count) AS all_rows
                 {self._with_metric(metric)}{self._clock}
             FROM (
-                SELECT {plain}, {", ".join([*(f"{sql} AS {name}" for name, sql in keys.items()), *values])} FROM ordered
-            ) AS keyed
+                SELECT {plain}, {", ".join([*(f"{sql} AS {name}" for name, sql in keys.items()), *values])}
+                FROM abforecast_ordered) AS keyed
             GROUP BY {plain}, {", ".join(keys)}"""
 
     def _all_parts(self) -> list[_Part]:
@@ -212,7 +214,8 @@ class _Chain:
                     {choose("key_2", "0")} AS key_2, {choose("amount", "user_days")} AS counted
                     {f", {choose('metric_sum', None)} AS summed" if self._has_metric else ""}
                     {", has_clock" if self._has_zone else ""}
-                FROM tallies CROSS JOIN (VALUES {", ".join(f"('{part.name}')" for part in parts)}) AS names(part)
+                FROM abforecast_tallies
+                CROSS JOIN (VALUES {", ".join(f"('{part.name}')" for part in parts)}) AS names(part)
                 WHERE {choose("applies", "FALSE")}) AS spread
             GROUP BY {self._cohort}, arm, part, key_1, key_2"""
 
@@ -223,7 +226,7 @@ class _Chain:
             first = f"MIN(CASE WHEN part = '{summary_parts.BY_HOUR}' THEN key_1 END)"
             days_before = f"{first} OVER (PARTITION BY {self._cohort}) - 1"
         clock = ", MAX(has_clock) OVER () AS any_clock" if self._has_zone else ""
-        return f"SELECT *, {days_before} AS days_before{clock} FROM parts"
+        return f"SELECT *, {days_before} AS days_before{clock} FROM abforecast_parts"
 
     def _result(self) -> str:
         request, options, parts = self._request, self._request.options, self._all_parts()
@@ -248,7 +251,7 @@ class _Chain:
         names = METRIC_COLUMNS if self._has_metric else PLAIN_COLUMNS
         return f"""
             SELECT {", ".join(f"{values[name]} AS {name}" if name in values else name for name in names)}
-            FROM launched {"WHERE as_date + any_clock = 1" if self._has_zone else ""}
+            FROM abforecast_launched {"WHERE as_date + any_clock = 1" if self._has_zone else ""}
             ORDER BY experiment, arm, part, key_1, key_2"""
 
 
