@@ -24,8 +24,9 @@ def all_reach(probabilities: Sequence[FloatArray], shared_variances: Sequence[Fl
     scores = ndtri(np.array(probabilities)[:, None, open_days])
     given_swing = ndtr((scores + np.sqrt(shared) * _SWINGS[:, None]) / np.sqrt(1 - shared))
     # As a share of the slowest arm's chance by the same sum, whose error then cancels when arms move as one.
-    slowest = np.maximum((_SWING_WEIGHTS @ given_swing).min(axis=0), 1e-300)
-    least[open_days] *= np.minimum(_SWING_WEIGHTS @ given_swing.prod(axis=0) / slowest, 1.0)
+    slowest, together = (_SWING_WEIGHTS @ given_swing).min(axis=0), _SWING_WEIGHTS @ given_swing.prod(axis=0)
+    # A chance that is too slight for the sum to see stays the slowest arm's.
+    least[open_days] *= np.minimum((together + 1e-300) / (slowest + 1e-300), 1.0)
     return np.maximum.accumulate(least)
 
 
