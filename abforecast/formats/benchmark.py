@@ -117,6 +117,7 @@ _SETTINGS = Document[BenchmarkPlan](
         Field("own_calibration", bool, lambda plan: plan.calibration is not None),
         Field("history_days", int | None, lambda plan: plan.history_days, added=True),
         attribute("arms", int | None, added=True),
+        Field("mornings", int, lambda plan: max(plan.morning_days, default=0), added=True),
     ],
 )
 _HEADLINE = "The mean over the datasets of one kind. Counts are sums, and dataset is null."

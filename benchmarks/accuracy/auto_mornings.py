@@ -46,7 +46,11 @@ def treated(path, starts, arms, changed):
         # Any visit may be followed by one more, after a gap like the real ones.
         later = day + random.choice(gaps if len(gaps) else [1], len(day))
         is_free = (later < TEST_DAYS) & ~np.isin(user * TEST_DAYS + later, user * TEST_DAYS + day)
-        again = is_free & (arm_of[user] >= arms - changed) & (random.random(len(day)) < MORE_RETURNS * len(gaps) / is_free.sum())
+        again = (
+            is_free
+            & (arm_of[user] >= arms - changed)
+            & (random.random(len(day)) < MORE_RETURNS * len(gaps) / is_free.sum())
+        )
         user, day = np.append(user, user[again]), np.append(day, later[again])
         names = np.array(["control", *(f"treatment {number}" for number in range(1, arms))])[arm_of[user]]
         columns = {"user_id": user, "date": start + day, "arm": names}
