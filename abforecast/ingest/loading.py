@@ -10,7 +10,7 @@ from abforecast.ingest.doubts.review import review_layout, review_names
 from abforecast.ingest.files.inputs import Inputs, gather_inputs, naming_files
 from abforecast.ingest.files.options import FileOptions
 from abforecast.ingest.files.relation import Source, open_source
-from abforecast.ingest.meaning.columns import Layout, count_roles, is_summary, recognise
+from abforecast.ingest.meaning.columns import Layout, count_roles, is_summary, summary_layout
 from abforecast.ingest.meaning.filters import exclude_arms, filter_rows, name_arms_by_file
 from abforecast.ingest.meaning.layouts import lay_out, name_rows_as_users
 from abforecast.ingest.meaning.nests import open_named
@@ -63,7 +63,7 @@ def _scan(
     source, meaning = open_table(engine, inputs, options), part_of(options, MeaningOptions)
     observe(engine, source)
     if is_summary(source.columns):
-        return load_summary_table(engine, source, recognise(source.columns, meaning), options)
+        return load_summary_table(engine, source, summary_layout(source.columns), options)
 
     sieve = filter_rows(engine, open_named(engine, source, meaning), meaning)
     long_form, meaning = reshape(engine, sieve.kept, meaning)

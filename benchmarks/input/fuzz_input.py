@@ -31,6 +31,7 @@ import openpyxl
 with atheris.instrument_imports(include=["abforecast"]):
     from abforecast.errors import InputError
     from abforecast.ingest import read_cases, read_pilots
+    from abforecast.ingest.files.findings import Finding
     from abforecast.ingest.files.inputs import Inputs
     from abforecast.ingest.files.options import FileOptions
     from abforecast.ingest.files.paths import sheet_export, table_formats
@@ -116,13 +117,14 @@ def prepare(data: bytes, path: Path) -> None:
     """All that comes before DuckDB. What is rewritten for it must be regular."""
     path.write_bytes(data)
     folder = fresh_folder(path)
-    files, findings = locate([str(path)], folder)
+    findings: list[Finding] = []
+    files = locate([str(path)], folder, findings.append)
     inputs = Inputs(files, (), folder, findings, rewrite_text=len(data) % 3 > 0)
     options = FileOptions(encoding=None, sheet=(), arm_per_file=False, skip_bad_rows=len(data) % 2 == 0)
-    for text in open_texts(inputs, options, partial(count_roles, options=MeaningOptions()))[0]:
-        assert text.path == path or folder in text.path.parents
-        if text.style is not None and text.path != text.file.path:
-            with text.path.open(encoding="utf-8", newline="") as file:
+    for text in open_texts(inputs, options, partial(count_roles, options=MeaningOptions()), findings.append):
+        assert text.file.path == path or folder in text.file.path.parents
+        if text.style is not None and text.file.path.name.startswith("regular-"):
+            with text.file.path.open(encoding="utf-8", newline="") as file:
                 widths = set(map(len, csv.reader(file, delimiter=text.style.delimiter, strict=True)))
             assert widths == {len(text.style.header)}
 
@@ -136,7 +138,7 @@ def delta(data: bytes, path: Path) -> None:
     log = fresh_folder(path) / "_delta_log"
     log.mkdir()
     (log / f"{0:020}.json").write_bytes(data)
-    assert table_formats.current_files([log.parent / "a.csv", log.parent / "b .csv"])[0]
+    assert table_formats.current_files([log.parent / "a.csv", log.parent / "b .csv"], lambda _: None)
 
 
 def whole_file(data: bytes, path: Path) -> None:

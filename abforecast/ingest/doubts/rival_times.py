@@ -26,24 +26,13 @@ _FEWEST_USERS = 20
 
 @dataclass(frozen=True)
 class Comparison:
-    """Each user's first day by the chosen column, against that by another. Shares are of the users who have both."""
+    """Each user's first day by the chosen column, against that by another."""
 
-    covered: float
-    """The share of all users who have both."""
     later: float
-    earlier: float
-    before_any: float
-    """The share whose chosen day lies before the other column has begun."""
-    chosen_days: float
-    other_days: float
-    chosen_varies: float
-    other_varies: float
-
-    @property
-    def is_sign_up(self) -> bool:
-        """Whether the chosen time is fixed for each user, comes first, and reaches far further back."""
-        comes_first = self.earlier <= 0.01 and self.chosen_varies <= 0.01 and self.covered >= 0.95
-        return comes_first and self.before_any >= 0.25 and self.chosen_days >= 1.5 * self.other_days >= 3
+    """Of the users who have both, the share whose other day is later."""
+    is_sign_up: bool
+    """Whether the chosen time is fixed for each user, comes first, and reaches far further back."""
+    other_varies: bool
 
 
 def review_time(evidence: ColumnEvidence, options: DoubtOptions) -> Layout:
@@ -68,7 +57,7 @@ def review_time(evidence: ColumnEvidence, options: DoubtOptions) -> Layout:
     reason = (
         f"{comparison.later:.0%} of the users have an earlier day in {shown(chosen.name)} than in {shown(column.name)}"
     )
-    agrees = named or words.SIGN_UP_TIME.occur_in(chosen.name) or comparison.other_varies > 0.05
+    agrees = named or words.SIGN_UP_TIME.occur_in(chosen.name) or comparison.other_varies
     agrees = agrees and (named or not words.LATER_TIME.occur_in(column.name))
     if comparison.is_sign_up and agrees and not others and _reads_whole(evidence, column, options):
         note = (
@@ -94,17 +83,6 @@ def _may_be_rival(glance: RowSample, chosen: Column) -> bool:
     return is_time and (words.ASSIGNMENT_TIME.occur_in(name) or not is_later)
 
 
-def _doubted(chosen: Column, days: RowSample) -> Comparison | None:
-    """The comparison with another column's days, if it casts doubt on the chosen column."""
-    if (comparison := _compare(days)) is None or comparison.later < 0.05:
-        return None
-    if comparison.is_sign_up or words.ASSIGNMENT_TIME.occur_in(days.column.name):
-        return comparison
-    is_fixed_first = comparison.chosen_varies <= 0.01 and comparison.earlier <= 0.01 and comparison.other_varies > 0.05
-    is_named = words.SIGN_UP_TIME.occur_in(chosen.name) and not words.LATER_TIME.occur_in(days.column.name)
-    return comparison if is_named and is_fixed_first else None
-
-
 def _rough_day(evidence: ColumnEvidence, column: Column, date_format: str | None) -> str | None:
     """The day as the glance shows it to be written. ISO text needs no study if its offset may be ignored."""
     if column.type == "varchar" and date_format is None:
@@ -126,26 +104,26 @@ def _day(evidence: ColumnEvidence, relation: str, column: Column, date_format: s
     return {"second": f"({form.sql}) // {zones.DAY_SECONDS}", "date": form.sql}.get(form.unit)
 
 
-def _compare(sample: RowSample) -> Comparison | None:
+def _doubted(column: Column, sample: RowSample) -> Comparison | None:
+    """The comparison with the days in the sample, if they cast doubt on the chosen column."""
     days = np.array([*map(float, sample.labels), np.nan])[sample.codes]
     ranges = np.array([*sample.range_per_user(sample.day), *sample.range_per_user(days)])
     chosen, chosen_last, other, other_last = ranges[:, ~np.isnan(ranges).any(axis=0)]
-    if len(chosen) < _FEWEST_USERS:
+    if len(chosen) < _FEWEST_USERS or (later := float(np.mean(other > chosen))) < 0.05:
         return None
     # Quantiles, since one wrong clock would stretch a range.
     (chosen_from, other_from), (chosen_to, other_to) = np.quantile(
         [chosen, other], [0.01, 0.99], axis=1, method="nearest"
     )
-    return Comparison(
-        covered=len(chosen) / ranges.shape[1],
-        later=float(np.mean(other > chosen)),
-        earlier=float(np.mean(other < chosen)),
-        before_any=float(np.mean(chosen < other_from)),
-        chosen_days=chosen_to - chosen_from + 1,
-        other_days=other_to - other_from + 1,
-        chosen_varies=float(np.mean(chosen < chosen_last)),
-        other_varies=float(np.mean(other < other_last)),
-    )
+    is_fixed_first = np.mean(other < chosen) <= 0.01 and np.mean(chosen < chosen_last) <= 0.01
+    reaches_back = np.mean(chosen < other_from) >= 0.25
+    is_longer = chosen_to - chosen_from + 1 >= 1.5 * (other_to - other_from + 1) >= 3
+    is_sign_up = bool(is_fixed_first and reaches_back and is_longer and len(chosen) >= 0.95 * ranges.shape[1])
+    other_varies, name = bool(np.mean(other < other_last) > 0.05), sample.column.name
+    sounds_earlier = words.SIGN_UP_TIME.occur_in(column.name) and not words.LATER_TIME.occur_in(name)
+    if is_sign_up or words.ASSIGNMENT_TIME.occur_in(name) or (sounds_earlier and is_fixed_first and other_varies):
+        return Comparison(later, is_sign_up, other_varies)
+    return None
 
 
 def _reads_whole(evidence: ColumnEvidence, column: Column, options: DoubtOptions) -> bool:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from abforecast.errors import InputError
+from abforecast.ingest.files.delimited import Rows
 from abforecast.ingest.files.options import RolesIn
 
 Split = Callable[[str], list[str]]
@@ -135,8 +136,7 @@ def _is_row(line: str) -> bool:
     return bool(line) and not _RULE.fullmatch(line) and not _ROW_COUNT.fullmatch(line)
 
 
-def rows_of(lines: Iterable[str], style: PrintedStyle, name: str) -> Iterator[tuple[int, list[str]]]:
-    """The number of each line that is a row, and its cells."""
+def rows_of(lines: Iterable[str], style: PrintedStyle, name: str) -> Rows:
     for number, line in itertools.islice(enumerate(lines, 1), style.lines_above + 1, None):
         if _CUT_SHORT.fullmatch(line.strip()):
             raise InputError(

@@ -1,6 +1,7 @@
 """One column of a source, and the SQL that gives its cells as text."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from abforecast.errors import InputError
@@ -57,6 +58,10 @@ class Column:
             f"The column {shown(self.name)} has the type {self.type}, so it cannot be the {role} column. Convert it, "
             f"or choose another with --{role}-column."
         )
+
+
+def named(columns: Iterable[Column], name: str) -> Column | None:
+    return next((column for column in columns if squash(column.name) == squash(name)), None)
 
 
 def _trimmed(value: str) -> str:

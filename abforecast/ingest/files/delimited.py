@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from abforecast.core.limits import MAX_LINE_BYTES
 from abforecast.core.text import plural
@@ -18,6 +18,8 @@ from abforecast.ingest.files.options import RolesIn
 from abforecast.ingest.sql.summary_columns import summary_columns
 
 Value = TypeVar("Value")
+Rows = Iterable[tuple[int, list[str]]]
+"""The number of the last line of each row, and its cells."""
 
 DELIMITERS = ",;\t|"
 MAX_COLUMNS = 10_000
@@ -61,57 +63,51 @@ def is_blank(line: str) -> bool:
 
 def sniff(head: Sequence[str], roles_in: RolesIn, name: str) -> CsvStyle:
     """The header is the line that names the most roles, under the delimiter that makes it do so."""
-    best: tuple[tuple[int, bool, int, int], int, str, list[str]] | None = None
-    filled = [index for index, line in enumerate(head) if not is_blank(line)]
+    filled, candidates = [index for index, line in enumerate(head) if not is_blank(line)], []
     fullest = Counter[str]()
     for index, below in itertools.zip_longest(filled, filled[1:]):
         for delimiter in DELIMITERS:
             cells = _split(head[index], delimiter)
-            roles = 0 if _is_data(cells, fullest[delimiter]) else roles_in(cells[:MAX_COLUMNS])
+            fits_the_next = len(cells) > 1 and (below is None or len(_split(head[below], delimiter)) == len(cells))
+            rank = (_roles(cells, fullest[delimiter], roles_in), fits_the_next, -index, len(cells))
+            candidates.append((rank, index, delimiter, cells))
             fullest[delimiter] = max(fullest[delimiter], sum(map(bool, cells)))
-            as_wide_as_the_next = len(cells) > 1 and (
-                below is None or len(_split(head[below], delimiter)) == len(cells)
-            )
-            # One role may be a word in a title, or a cell of data.
-            rank = (roles if roles > 1 else 0, as_wide_as_the_next, -index, len(cells))
-            if best is None or rank > best[0]:
-                best = (rank, index, delimiter, cells)
-        if best is not None and best[0][0] and best[0][1]:
+        if all(max(rank for rank, *_ in candidates)[:2]):
             break
-    if best is None:
-        raise InputError(f"{name} is empty. Check the export.")
-    _, index, delimiter, cells = best
-    if len(cells) > MAX_COLUMNS:
-        raise InputError(f"{name} has over {MAX_COLUMNS:,} columns. Export only those needed.")
+    _, index, delimiter, cells = max(candidates, key=lambda candidate: candidate[0], default=(None, 0, ",", []))
     plain = index == 0 and not any(_PADDED_QUOTE.search(line) for line in head)
-    escape = escape_of(lambda: head[index:], delimiter)
-    return CsvStyle(delimiter, tuple(cell.strip() for cell in cells), index, plain, escape)
-
-
-def _is_data(cells: Sequence[str], fullest_above: int) -> bool:
-    """Numbers under a line that is as full are a row, even beside words such as "treatment" and "New users"."""
-    filled = list(filter(None, cells))
-    return len(filled) <= fullest_above + 1 and 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in filled) >= len(filled)
+    return CsvStyle(delimiter, _header(cells, name), index, plain, escape_of(lambda: head[index:], delimiter))
 
 
 def sniff_sheet(head: Sequence[str], roles_in: RolesIn, name: str) -> CsvStyle:
     """In a sheet saved as CSV a title is as wide as the table, so the header is known by how many cells it fills."""
-    csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
-    reader = csv.reader(head)
+    reader = _reader(head, ",")
     # A cell may hold line breaks, so each row comes with the line that it ends on.
-    rows = [([" ".join(cell.split()) for cell in cells], reader.line_num - 1) for cells in reader]
+    rows = [([" ".join(cell.split()) for cell in cells], reader.line_num - 1) for cells in reader] or [([], 0)]
     filled = [sum(map(bool, cells)) for cells, _ in rows]
-    if not any(filled):
-        raise InputError(f"{name} is empty. Check the export.")
-    if len(rows[0][0]) > MAX_COLUMNS:
-        raise InputError(f"{name} has over {MAX_COLUMNS:,} columns. Export only those needed.")
     # One short of the usual row, since the corner above row labels may be empty.
     enough = max(statistics.median_high(filled) - 1, min(2, max(filled)))
     fullest = itertools.accumulate(filled, max, initial=0)
-    roles = [0 if _is_data(cells, above) else roles_in(cells) for (cells, _), above in zip(rows, fullest, strict=False)]
-    best = max(range(len(rows)), key=lambda row: (roles[row] if roles[row] > 1 else 0, filled[row] >= enough, -row))
-    header, last_line = rows[best]
-    return CsvStyle(",", tuple(header), last_line, plain=last_line == 0)
+    roles = [_roles(cells, above, roles_in) for (cells, _), above in zip(rows, fullest, strict=False)]
+    header, last_line = rows[max(range(len(rows)), key=lambda row: (roles[row], filled[row] >= enough, -row))]
+    return CsvStyle(",", _header(header, name), last_line, plain=last_line == 0)
+
+
+def _roles(cells: Sequence[str], fullest_above: int, roles_in: RolesIn) -> int:
+    filled = list(filter(None, cells))
+    # Numbers under a line that is as full are a row, even beside words such as "treatment" and "New users".
+    if len(filled) <= fullest_above + 1 and 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in filled) >= len(filled):
+        return 0
+    # One role may be a word in a title, or a cell of data.
+    return roles if (roles := roles_in(cells[:MAX_COLUMNS])) > 1 else 0
+
+
+def _header(cells: Sequence[str], name: str) -> tuple[str, ...]:
+    if not any(cells):
+        raise InputError(f"{name} is empty. Check the export.")
+    if len(cells) > MAX_COLUMNS:
+        raise InputError(f"{name} has over {MAX_COLUMNS:,} columns. Export only those needed.")
+    return tuple(cell.strip() for cell in cells)
 
 
 def summary_style(head: Sequence[str]) -> CsvStyle | None:
@@ -157,7 +153,7 @@ def _without_backslashes(lines: Iterable[str]) -> Iterator[str]:
     return (_QUOTE_OR_ESCAPE.sub(ordinary, line) for line in lines)
 
 
-def _reader(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+def _reader(lines: Iterable[str], delimiter: str) -> Any:
     csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
@@ -166,8 +162,8 @@ def _split(line: str, delimiter: str) -> list[str]:
     return next(_reader([line.rstrip("\r\n")], delimiter), [])
 
 
-def rows_of(lines: Iterable[str], style: CsvStyle, name: str) -> Iterator[tuple[int, list[str]]]:
-    """The last line and the cells of each row that has any. A short row is filled up, and a blank tail is cut."""
+def rows_of(lines: Iterable[str], style: CsvStyle, name: str) -> Rows:
+    """The rows that have any cell. A short row is filled up, and a blank tail is cut."""
     width = len(style.header)
     number = began = style.lines_above + 1
 
@@ -196,12 +192,12 @@ def rows_of(lines: Iterable[str], style: CsvStyle, name: str) -> Iterator[tuple[
     raise InputError(f"Line {began + 1:,} of {name} opens a quotation that never closes. Mend that line.")
 
 
-def write_rows(rows: Iterable[tuple[int, Sequence[str]]], width: int, target: Path, name: str, cure: str | None) -> int:
+def write_rows(header: Sequence[str], rows: Rows, target: Path, name: str, cure: str | None) -> int:
     """Write the rows as regular CSV. One of another width is refused with the cure, or if there is none, counted."""
-    dropped = 0
+    width, dropped = len(header), 0
     with target.open("w", encoding="utf-8", errors="replace", newline="") as file:
         writer = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL)
-        writer.writerow(range(width))
+        writer.writerow(header)
         for number, cells in rows:
             if len(cells) == width:
                 writer.writerow(cells)

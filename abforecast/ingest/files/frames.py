@@ -81,18 +81,14 @@ def _as_text(values: Any) -> Any:
 
 
 def _plain(column: Any) -> Any:
-    """The column in a type that DuckDB takes."""
+    """The column in a type that DuckDB either reads rightly or refuses."""
     kind = column.type
-    if _is_ordinary(kind):
-        return column
-    chunks = column.chunks if isinstance(column, pa.ChunkedArray) else [column]
-    if pa.types.is_dictionary(kind):
+    if pa.types.is_dictionary(kind) and isinstance(kind.value_type, pa.BaseExtensionType):
+        chunks = column.chunks if isinstance(column, pa.ChunkedArray) else [column]
         return _plain(pa.chunked_array([chunk.dictionary.take(chunk.indices) for chunk in chunks], kind.value_type))
-    if not isinstance(kind, pa.BaseExtensionType):
-        return _arrow_as_text(column)
-    if kind.extension_name == "pandas.period":
+    if getattr(kind, "extension_name", None) == "pandas.period":
         return pa.array(kind.to_pandas_dtype().__from_arrow__(column).to_timestamp(how="start"), from_pandas=True)
-    return _plain(pa.chunked_array([chunk.storage for chunk in chunks], kind.storage_type))
+    return column if _is_safe(kind) else _arrow_as_text(column)
 
 
 def _arrow_as_text(column: Any) -> Any:
@@ -102,16 +98,11 @@ def _arrow_as_text(column: Any) -> Any:
         return pa.nulls(len(column), pa.string())
 
 
-def _is_ordinary(kind: Any) -> bool:
-    types = pa.types
-    if isinstance(kind, pa.BaseExtensionType):
-        return kind.extension_name in {"arrow.uuid", "arrow.json", "arrow.bool8"}
-    if types.is_dictionary(kind):
-        return _is_ordinary(kind.value_type)
-    if types.is_union(kind) or types.is_run_end_encoded(kind) or types.is_float16(kind) or types.is_decimal256(kind):
-        return False
-    if types.is_decimal(kind):
+def _is_safe(kind: Any) -> bool:
+    if pa.types.is_dictionary(kind) or isinstance(kind, pa.BaseExtensionType):
+        return _is_safe(kind.value_type if pa.types.is_dictionary(kind) else kind.storage_type)
+    if pa.types.is_decimal(kind):
         return bool(0 <= kind.scale <= kind.precision)
-    if types.is_struct(kind) and len({field.name.lower() for field in kind} - {""}) < max(kind.num_fields, 1):
+    if pa.types.is_struct(kind) and len({field.name.lower() for field in kind} - {""}) < max(kind.num_fields, 1):
         return False
-    return all(_is_ordinary(kind.field(index).type) for index in range(kind.num_fields))
+    return not pa.types.is_union(kind) and all(_is_safe(kind.field(index).type) for index in range(kind.num_fields))

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from abforecast.core.notices import Findings
 from abforecast.errors import InputError
+from abforecast.ingest.files.findings import Finding
 from abforecast.ingest.files.paths.locate import File, locate
 from abforecast.ingest.sql.engine import Engine, UnreadableError
 
@@ -20,7 +20,7 @@ class Inputs:
     """The engine's names for the tables that were given in Python."""
     folder: Path
     """Scratch space of their own, so that one engine can hold several inputs."""
-    findings: Findings
+    findings: Sequence[Finding]
     rewrite_text: bool = False
     """Whether to rewrite text files as regular UTF-8 even where their first lines look regular."""
 
@@ -35,7 +35,8 @@ def gather_inputs(engine: Engine, sources: Sequence[object]) -> Inputs:
     paths = [os.fsdecode(source) for source in sources if isinstance(source, str | os.PathLike)]
     tables = [source for source in sources if not isinstance(source, str | os.PathLike)]
     folder = Path(tempfile.mkdtemp(prefix="input_", dir=engine.folder))
-    files, findings = locate(paths, folder) if paths else ([], Findings())
+    findings: list[Finding] = []
+    files = locate(paths, folder, findings.append) if paths else []
     names = [f"{folder.name}_table_{index}" for index in range(len(tables))]
     for name, table in zip(names, tables, strict=True):
         # Importing pyarrow would slow the reading of every file.

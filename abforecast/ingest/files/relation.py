@@ -1,8 +1,9 @@
 """All the files and tables of one input as a single relation, whose columns are typed or text but never guessed."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from duckdb.sqltypes import DuckDBPyType
@@ -21,12 +22,13 @@ from abforecast.ingest.files.origins import origin_names
 from abforecast.ingest.files.paths.locate import File
 from abforecast.ingest.files.paths.sheet_export import ERROR_CELL
 from abforecast.ingest.files.paths.workbooks import Sheet
-from abforecast.ingest.files.periods import periods_in
 from abforecast.ingest.files.texts import open_texts
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
 
 _LOCAL = "hive_partitioning = false"
+_PERIOD_SECONDS = {"period[d]": 86_400, "period[h]": 3_600, "period[min]": 60, "period[s]": 1}
+_PANDAS_COLUMNS = """'{"columns": [{"field_name": "VARCHAR", "numpy_type": "VARCHAR"}]}'"""
 
 
 @dataclass(frozen=True)
@@ -40,18 +42,16 @@ class Source:
     encodings: tuple[str, ...]
     ragged_rows: int
     """Rows dropped by --skip-bad-rows for having more cells than the header."""
-    findings: Findings = field(default_factory=Findings)
-    origins: tuple[str, ...] = ()
+    findings: Findings
+    origins: tuple[str, ...]
     """A distinct name for each file, sheet, archive member or table."""
-    origin_index: str = "0"
-    """SQL for the position of a row's origin in `origins`, from 0. The engine works it out only where it is used."""
-    paths: tuple[Path, ...] = ()
+    paths: tuple[Path, ...]
     """The files that `relation` scans, each of which stands in it as a literal."""
 
     @property
     def origin(self) -> str:
-        """SQL for the name of a row's origin."""
-        return f"CAST({quoting.texts(self.origins)} AS VARCHAR[])[{self.origin_index} + 1]"
+        """SQL for the name of a row's origin. The engine works it out only where it is used."""
+        return f"CAST({quoting.texts(self.origins)} AS VARCHAR[])[origin_index + 1]"
 
     def reporting(self, *found: Finding) -> "Source":
         return replace(self, findings=self.findings + findings_of(*found))
@@ -69,6 +69,7 @@ class _Scan:
     files: Sequence[File] = ()
 
     def query(self, first_origin: int, origin_column: str) -> str:
+        """The rows, with the position of each row's origin as the first column."""
         selected = dict(self.selected)
         own = set(map(squash, selected))
         # A folder such as date=... may give the day of the export, so a column in the file comes first.
@@ -89,19 +90,21 @@ class _Scan:
 
 
 def open_source(engine: Engine, inputs: Inputs, options: FileOptions, roles_in: RolesIn) -> Source:
-    texts, findings = open_texts(inputs, options, roles_in)
+    findings = list(inputs.findings)
+    texts = open_texts(inputs, options, roles_in, findings.append)
     scans = [_Scan(table, _every_column(engine, table)) for table in inputs.tables]
     if parquet := [file for file in inputs.files if file.kind == "parquet"]:
-        function = f"read_parquet({_paths([file.path for file in parquet])}, union_by_name = true, {_LOCAL})"
-        selected = _every_column(engine, function)
-        scans.append(_Scan(function, selected | periods_in(engine, parquet[0].path, selected), parquet))
+        scans.append(_Scan(*_parquet(engine, [file.path for file in parquet]), parquet))
     alike: dict[CsvStyle | None, list[File]] = defaultdict(list)
     for text in texts:
-        alike[text.style].append(replace(text.file, path=text.path))
+        alike[text.style].append(text.file)
     for style, files in alike.items():
         paths = [file.path for file in files]
         scans.append(_Scan(*(_json(engine, paths, roles_in) if style is None else _csv(paths, style)), files))
-    union = _union(scans)
+    firsts = itertools.accumulate((max(len(scan.files), 1) for scan in scans), initial=0)
+    # The folder's name is random, so no column of the user's has it.
+    queries = (scan.query(first, inputs.folder.name) for scan, first in zip(scans, firsts, strict=False))
+    union = f"({' UNION ALL BY NAME '.join(queries)})"
     # From here on columns go by number, so that no name of the user's can shadow one of ours.
     found = {f"column_{index}": column for index, column in enumerate(engine.columns_of(union)[1:])}
     relation = f"{union} AS source(origin_index, {', '.join(found)})"
@@ -118,9 +121,8 @@ def open_source(engine: Engine, inputs: Inputs, options: FileOptions, roles_in: 
         size=sum(file.path.stat().st_size for file in files),
         encodings=tuple(sorted({text.encoding.name for text in texts})),
         ragged_rows=sum(text.ragged_rows for text in texts),
-        findings=inputs.findings + findings,
+        findings=findings_of(*findings),
         origins=origin_names([*table_trails, *(file.trail for file in files)]),
-        origin_index="origin_index",
         paths=tuple(file.path for file in files),
     )
 
@@ -132,25 +134,25 @@ def _in_workbook(column: Column, sheets: Sequence[Sheet], options: FileOptions) 
     return replace(column, from_1904=all(sheet.from_1904 for sheet in sheets))
 
 
-def _union(scans: Sequence[_Scan]) -> str:
-    """The rows of all the scans, with the position of each row's origin as the first column."""
-    names = {name.lower() for scan in scans for name in scan.selected}
-    names |= {key.lower() for scan in scans for file in scan.files for key in file.partitions}
-    origin_column, queries, first_origin = "origin_index", [], 0
-    while origin_column in names:
-        origin_column += "_"
-    for scan in scans:
-        queries.append(scan.query(first_origin, origin_column))
-        first_origin += max(len(scan.files), 1)
-    return "(" + " UNION ALL BY NAME ".join(queries) + ")"
-
-
 def _paths(paths: Sequence[Path]) -> str:
     return quoting.texts(map(str, paths))
 
 
 def _every_column(engine: Engine, relation: str) -> dict[str, str]:
     return {name: quoting.name(name) for name, _ in engine.columns_of(relation)}
+
+
+def _parquet(engine: Engine, paths: Sequence[Path]) -> tuple[str, dict[str, str]]:
+    function = f"read_parquet({_paths(paths)}, union_by_name = true, {_LOCAL})"
+    selected = _every_column(engine, function)
+    # pandas saves a Period as a bare count of steps since 1970, and the step in its own metadata.
+    for name, kind in engine.rows(
+        f"SELECT unnest(TRY(from_json(decode(value), {_PANDAS_COLUMNS})).columns, recursive := true) "
+        f"FROM parquet_kv_metadata({_paths(paths[:1])}) WHERE key = 'pandas'"
+    ):
+        if name in selected and (seconds := _PERIOD_SECONDS.get(str(kind).lower())):
+            selected[name] = f"TRY(make_timestamp(CAST({selected[name]} AS BIGINT) * {seconds * 1_000_000}))"
+    return function, selected
 
 
 def _csv(paths: Sequence[Path], style: CsvStyle) -> tuple[str, dict[str, str]]:

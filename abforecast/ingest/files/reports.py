@@ -26,8 +26,6 @@ class ReportTable:
     title: str
     header: list[str]
     rows: list[list[str]]
-    dates: tuple[dt.date, ...]
-    """The first and last day that the lines above it give."""
     note: str | None = None
     """Set when a column such as Nth day was turned into dates."""
 
@@ -71,9 +69,8 @@ def tables_in(lines: Iterable[str], name: str) -> list[ReportTable] | None:
         if any(cell for row in rows for cell in row[width:]):
             return None
         rows = [row[:width] + [""] * (width - len(row)) for row in rows]
-        tables.append(
-            _dated(ReportTable(titles[-1] if titles else f"table {len(tables) + 1}", header, rows, dates), name)
-        )
+        title = titles[-1] if titles else f"table {len(tables) + 1}"
+        tables.append(_dated(ReportTable(title, header, rows), dates, name))
     if len(tables) < 2 and not has_totals and not any(table.note for table in tables):
         return None
     return _side_by_side([table for table in tables if table.has_time] or [table for table in tables if table.rows])
@@ -97,6 +94,7 @@ def _blocks(lines: Iterable[str]) -> list[tuple[list[str], list[str]]]:
 
 
 def _dates_in(remarks: Sequence[str]) -> tuple[dt.date, ...]:
+    """The report's first and last day."""
     dates = []
     for text in filter(_DATE_LINE.fullmatch, remarks):
         for parts in _DATE.findall(text):
@@ -105,32 +103,30 @@ def _dates_in(remarks: Sequence[str]) -> tuple[dt.date, ...]:
     return tuple(dates[-2:])
 
 
-def _dated(table: ReportTable, name: str) -> ReportTable:
+def _dated(table: ReportTable, dates: Sequence[dt.date], name: str) -> ReportTable:
     """Turn Nth day into dates. Its name is translated with the report, so it is known by its values: 0000, 0001."""
     for position, (label, *cells) in enumerate(zip(table.header, *table.rows, strict=True)):
         is_named = label.lower().startswith("nth ")
         if not cells or not all(re.fullmatch(r"\d{1,4}" if is_named else _OFFSET, cell) for cell in cells):
             continue
         offsets = list(map(int, cells))
-        hours = _HOURS.get(label.lower().removeprefix("nth ")) if is_named else _unit_of(offsets, table.dates)
+        hours = _HOURS.get(label.lower().removeprefix("nth ")) if is_named else _unit_of(offsets, dates)
         if hours is None:
             continue
-        if not table.dates:
+        if not dates:
             raise InputError(
                 f"{name} does not give the date that {shown(label)} counts from. Add '# Start date: YYYYMMDD'."
             )
         if any(other.lower() == "date" for other in table.header):
             return table
-        start = dt.datetime.combine(table.dates[0], dt.time())
+        start = dt.datetime.combine(dates[0], dt.time())
         times = [start + dt.timedelta(hours=hours * offset) for offset in offsets]
         written = [str(time if hours == 1 else time.date()) for time in times]
         header, *rows = (
             [*row[:position], cell, *row[position + 1 :]]
             for row, cell in zip([table.header, *table.rows], ["Date", *written], strict=True)
         )
-        note = (
-            f"The column {shown(label)} counts from the report's start date, {table.dates[0]}, and was read as 'Date'."
-        )
+        note = f"The column {shown(label)} counts from the report's start date, {dates[0]}, and was read as 'Date'."
         return replace(table, header=header, rows=rows, note=note)
     return table
 

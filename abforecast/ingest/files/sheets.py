@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from abforecast.core.notices import Findings
 from abforecast.errors import InputError
 from abforecast.ingest.files import delimited
 from abforecast.ingest.files.decoding import UTF8, head_of
+from abforecast.ingest.files.findings import Say
 from abforecast.ingest.files.options import FileOptions, RolesIn
 from abforecast.ingest.files.paths.locate import File
 from abforecast.ingest.files.paths.workbooks import Sheet
@@ -16,8 +16,9 @@ from abforecast.ingest.sql.quoting import listed, shown
 _MANY_ROWS = 30
 
 
-def choose_sheets(book: File, options: FileOptions, roles_in: RolesIn, noun: str) -> tuple[list[File], Findings]:
+def choose_sheets(book: File, options: FileOptions, roles_in: RolesIn, say: Say) -> list[File]:
     """Those that --sheet names, or the only one with data, or with --arm-per-file all that have data."""
+    noun = "sheet" if book.kind == "workbook" else "table"
     if options.sheet:
         chosen = [sheet for sheet in book.sheets if any(is_named(sheet, book, name) for name in options.sheet)]
     else:
@@ -29,9 +30,9 @@ def choose_sheets(book: File, options: FileOptions, roles_in: RolesIn, noun: str
             )
     if not chosen:
         raise no_such_sheet(options.sheet[0], book.sheets)
-    others = [sheet for sheet in book.sheets if sheet not in chosen]
-    note = f"The {noun} {listed(_names(chosen))} was read, and not {listed(_names(others))}. --sheet chooses another."
-    files = [
+    if not options.sheet and (others := [sheet for sheet in book.sheets if sheet not in chosen]):
+        say(f"The {noun} {listed(_names(chosen))} was read, and not {listed(_names(others))}. --sheet chooses another.")
+    return [
         replace(
             book,
             name=f"the {noun} {shown(sheet.name)} of {book.name}",
@@ -43,7 +44,6 @@ def choose_sheets(book: File, options: FileOptions, roles_in: RolesIn, noun: str
         )
         for sheet in chosen
     ]
-    return files, Findings(notes=(note,) if others and not options.sheet else ())
 
 
 def is_named(sheet: Sheet, book: File, name: str) -> bool:

@@ -1,12 +1,13 @@
 """Which column plays which role, and so what shape the data has."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from abforecast.core.notices import Findings
 from abforecast.errors import InputError
-from abforecast.ingest.files.columns import Column, squash
+from abforecast.ingest.files.columns import Column, named, squash
 from abforecast.ingest.files.findings import Finding, findings_of
 from abforecast.ingest.files.json_fields import PROPERTY_BAGS
 from abforecast.ingest.meaning.options import MeaningOptions
@@ -41,21 +42,6 @@ class Layout:
 
     def reporting(self, *found: Finding) -> "Layout":
         return replace(self, findings=self.findings + findings_of(*found))
-
-
-class TieError(InputError):
-    def __init__(self, role: str, columns: Sequence[Column]) -> None:
-        cure = "Rename one" if role == "holdback" else f"Choose with {flag_of(role)}"
-        names = " and ".join(shown(column.name) for column in columns[:5])
-        super().__init__(f"The columns {names} could each be the {role} column. {cure}.")
-        self.columns = columns
-
-
-class NoTimeError(InputError):
-    def __init__(self, shape: str, columns: Sequence[Column]) -> None:
-        names = listed([column.name for column in columns])
-        super().__init__(f"No column holds dates or times. The columns are {names}. Name one with --time-column.")
-        self.shape = shape
 
 
 _TIMESTAMPS = "timestamp first_exposure_utc event_time event_timestamp derived_tstamp date_time ts"
@@ -154,40 +140,44 @@ def is_summary(columns: Sequence[Column]) -> bool:
     return {squash(column.name) for column in columns}.issuperset(SUMMARY_COLUMNS)
 
 
+def summary_layout(columns: Sequence[Column]) -> Layout:
+    return Layout(SUMMARY, {squash(column.name): column for column in columns}, {})
+
+
 def recognise(
-    columns: Sequence[Column], options: MeaningOptions, given: Mapping[str, tuple[Column, str]] | None = None
+    columns: Sequence[Column],
+    options: MeaningOptions,
+    given: Mapping[str, tuple[Column, str]],
+    are_copies: Callable[[Sequence[Column]], bool],
+    holds_dates: Callable[[Column], bool],
 ) -> Layout:
     """The roles by the columns' names. `given` has those that are settled already, each with its reason."""
-    by_name = {squash(column.name): column for column in columns}
-    if is_summary(columns):
-        return Layout(SUMMARY, by_name, {})
     flagged = options.flagged
     roles = {role: find_column(columns, name, flag_of(role)) for role, name in flagged.items() if name}
     # The metric may well be the count.
-    named = {role: column for role, column in roles.items() if role != "metric"}
-    _refuse_shared(named)
+    chosen = {role: column for role, column in roles.items() if role != "metric"}
+    _refuse_shared(chosen)
     reasons, runners_up = {role: f"named by {flag_of(role)}" for role in roles}, {}
-    for role, (column, reason) in (given or {}).items():
-        if column not in named.values() and not (role == "user" and named.keys() & _TOTALS):
+    for role, (column, reason) in given.items():
+        if column not in chosen.values() and not (role == "user" and chosen.keys() & _TOTALS):
             roles[role], reasons[role] = column, reason
     free = [column for column in columns if all(column != roles[role] for role in roles.keys() - {"metric"})]
 
     def find(role: str, ranks: Mapping[str, float] | None = None) -> bool:
-        if role not in flagged:
-            ranked = _ranked(free, role, ranks or _RANKS[role], settled=role in roles)
-            if ranked and role not in roles:
-                roles[role], reasons[role] = ranked.pop(0), "recognised by its name"
-            if ranked:
-                runners_up[role] = ranked[0].name
+        ranked = [] if role in flagged else _ranked(free, role, ranks or _ranks_among(columns, role))
+        if ranked and role not in roles:
+            roles[role], reasons[role] = _only(ranked.pop(0), role, are_copies), "recognised by its name"
+        if ranked:
+            runners_up[role] = ranked[0][0].name
         return role in roles
 
-    if named.keys() & _TOTALS:
+    if chosen.keys() & _TOTALS:
         shape = AGGREGATE
-        _check_named_totals(named)
+        _check_named_totals(chosen)
     elif find("user"):
         shape = DAILY_COUNTS if find("count") else EVENT_LOG
         find("holdback")
-    elif "count" not in named and (find("cumulative_users") or find("new_users")):
+    elif "count" not in chosen and (find("cumulative_users") or find("new_users")):
         shape = AGGREGATE
     else:
         raise _no_users(columns)
@@ -196,35 +186,35 @@ def recognise(
             "--metric-column needs a log with user ids, and this table holds totals per day. Give such a log, or "
             "state the metric's baseline with the flags for it."
         )
-    if not find("time", _time_ranks(shape, has_time="time" in by_name)):
-        raise NoTimeError(shape, columns)
+    if not find("time", _time_ranks(shape, has_time=named(columns, "time") is not None)):
+        dated = list(filter(holds_dates, free)) if shape == AGGREGATE and "time" not in flagged else []
+        if len(dated) != 1:
+            names = listed([column.name for column in columns])
+            raise InputError(f"No column holds dates or times. The columns are {names}. Name one with --time-column.")
+        roles["time"], reasons["time"] = free.pop(free.index(dated[0])), "the only column of dates"
     find("arm")
-    find("experiment", _experiment_ranks(by_name))
+    find("experiment")
     return Layout(shape, {role: roles[role] for role in _NAMES if role in roles}, runners_up, reasons)
 
 
 def assignment_roles(columns: Sequence[Column], names: Mapping[str, str]) -> dict[str, Column]:
     """The roles in a table of assignments, by the columns' names. `names` has those to prefer, where they occur."""
-    by_name = {squash(column.name): column for column in columns}
     time_ranks = _RANKS["time"] | {name: rank - len(_ASSIGNMENT_RANKS) for name, rank in _ASSIGNMENT_RANKS.items()}
-    ranks = _RANKS | {"time": time_ranks, "experiment": _experiment_ranks(by_name)}
     roles: dict[str, Column] = {}
     for role in ("user", "time", "experiment", "arm"):
-        name = squash(names.get(role, ""))
-        if name in by_name and not (role == "time" and any(map(is_assignment_time, columns))):
-            roles[role] = by_name[name]
-        elif ranked := _ranked([column for column in columns if column not in roles.values()], role, ranks[role]):
-            roles[role] = ranked[0]
+        free = [column for column in columns if column not in roles.values()]
+        preferred = None if role == "time" and any(map(is_assignment_time, columns)) else names.get(role)
+        if preferred and (column := named(columns, preferred)):
+            roles[role] = column
+        elif ranked := _ranked(free, role, time_ranks if role == "time" else _ranks_among(columns, role)):
+            roles[role] = _only(ranked[0], role, lambda _: False)
     return roles
 
 
 def plainly_named(columns: Sequence[Column], role: str) -> Column | None:
     """The column that has the role by its name, if it is not nested and has no rival."""
-    try:
-        ranked = _ranked([column for column in columns if "." not in column.name], role, _RANKS[role])
-    except TieError:
-        return None
-    return ranked[0] if ranked else None
+    ranked = _ranked([column for column in columns if "." not in column.name], role, _RANKS[role])
+    return ranked[0][0] if ranked and len(ranked[0]) == 1 else None
 
 
 def is_assignment_time(column: Column) -> bool:
@@ -244,10 +234,11 @@ def _time_ranks(shape: str, has_time: bool) -> dict[str, float]:
     return ranks
 
 
-def _experiment_ranks(by_name: Mapping[str, Column]) -> dict[str, float]:
+def _ranks_among(columns: Sequence[Column], role: str) -> dict[str, float]:
     # In Statsig's export `name` is the experiment's. Elsewhere it is more often a person's.
-    is_statsig = "firstexposureutc" in by_name or {"unitid", "experimentgroup"} <= by_name.keys()
-    return _RANKS["experiment"] | ({"name": -1} if is_statsig else {})
+    names = {squash(column.name) for column in columns}
+    is_statsig = "firstexposureutc" in names or {"unitid", "experimentgroup"} <= names
+    return _RANKS[role] | ({"name": -1} if is_statsig and role == "experiment" else {})
 
 
 def _are_active_users(name: str) -> bool:
@@ -279,12 +270,12 @@ def _no_users(columns: Sequence[Column]) -> InputError:
     )
 
 
-def _check_named_totals(named: Mapping[str, Column]) -> None:
-    total = "cumulative_users" if "cumulative_users" in named else "new_users"
-    if clash := sorted(named.keys() & {"user", "count", "new_users"} - {total}):
+def _check_named_totals(chosen: Mapping[str, Column]) -> None:
+    total = "cumulative_users" if "cumulative_users" in chosen else "new_users"
+    if clash := sorted(chosen.keys() & {"user", "count"}):
         raise InputError(f"{flag_of(total)} and {flag_of(clash[0])} describe different tables. Give only one.")
-    if _are_active_users(named[total].name):
-        raise _refuse_active_users(named[total].name)
+    if _are_active_users(chosen[total].name):
+        raise _refuse_active_users(chosen[total].name)
 
 
 def find_column(columns: Sequence[Column], name: str, flag: str) -> Column:
@@ -298,22 +289,26 @@ def find_column(columns: Sequence[Column], name: str, flag: str) -> Column:
     return matches[0]
 
 
-def _refuse_shared(named: Mapping[str, Column]) -> None:
+def _refuse_shared(chosen: Mapping[str, Column]) -> None:
     seen: dict[Column, str] = {}
-    for role, column in named.items():
+    for role, column in chosen.items():
         if (other := seen.setdefault(column, role)) != role:
             raise InputError(f"{flag_of(other)} and {flag_of(role)} both name {shown(column.name)}. Change one.")
 
 
-def _ranked(columns: Sequence[Column], role: str, ranks: Mapping[str, float], settled: bool = False) -> list[Column]:
-    """The candidates for a role, the likeliest first. A tie matters only while the role is not `settled`."""
-    candidates = []
+def _ranked(columns: Sequence[Column], role: str, ranks: Mapping[str, float]) -> list[list[Column]]:
+    """The candidates for a role in groups that are equally likely, the likeliest first."""
+    groups = defaultdict(list)
     for column in columns:
         nest, _, leaf = squash(column.name).rpartition(".")
         if leaf in ranks and (not nest or (nest in PROPERTY_BAGS and role in {"arm", "experiment"})):
-            candidates.append(((bool(nest), ranks[leaf]), column))
-    candidates.sort(key=lambda candidate: candidate[0])
-    tied = [column for rank, column in candidates if rank == candidates[0][0]]
-    if len(tied) > 1 and not settled:
-        raise TieError(role, tied)
-    return [column for _, column in candidates]
+            groups[bool(nest), ranks[leaf]].append(column)
+    return [groups[rank] for rank in sorted(groups)]
+
+
+def _only(tied: Sequence[Column], role: str, are_copies: Callable[[Sequence[Column]], bool]) -> Column:
+    if len(tied) > 1 and not are_copies(tied):
+        cure = "Rename one" if role == "holdback" else f"Choose with {flag_of(role)}"
+        names = " and ".join(shown(column.name) for column in tied[:5])
+        raise InputError(f"The columns {names} could each be the {role} column. {cure}.")
+    return tied[0]

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from decimal import Decimal, InvalidOperation
 
 from abforecast.core.notices import Notice
 from abforecast.errors import InputError
@@ -52,7 +51,8 @@ def _equals(column: Column, value: str) -> str:
     if column.type == "boolean":
         return f"{column.sql} = {_BOOLEANS.get(value.lower(), 'NULL')}"
     if column.type in INTEGERS:
-        return f"{column.sql} = {_whole_number(value)}"
+        # The cast alone would round 2.5, and so match 3.
+        return f"{column.sql} = TRY_CAST({literal} AS HUGEINT) AND TRY_CAST({literal} AS DOUBLE) % 1 = 0"
     if column.type in NUMBERS:
         kind = "FLOAT" if column.type == "float" else "DOUBLE"
         return f"CAST({column.sql} AS {kind}) = TRY_CAST({literal} AS {kind})"
@@ -62,16 +62,6 @@ def _equals(column: Column, value: str) -> str:
     if value.lower() in {"true", "false"} or column.type == "uuid":
         return f"lower({written}) = lower({literal})"
     return f"{written} = {literal}"
-
-
-def _whole_number(value: str) -> str:
-    """A cast would round 2.5, and so match 3."""
-    try:
-        number = Decimal(value)
-    except InvalidOperation:
-        return "NULL"
-    is_whole = number.is_finite() and number.adjusted() < 38 and number == number.to_integral_value()
-    return str(int(number)) if is_whole else "NULL"
 
 
 def name_arms_by_file(sieve: Sieve) -> Sieve:

@@ -6,10 +6,10 @@ import shlex
 def flag(name: str, value: str) -> str:
     """The flag with its value, which stays one word of text whatever it holds."""
     # A value that starts with a hyphen would pass for another flag.
-    return f"--{name}{'=' if value.startswith('-') else ' '}{shell_word(value)}"
+    return f"--{name}{'=' if value.startswith('-') else ' '}{_shell_word(value)}"
 
 
-def shell_word(value: str) -> str:
+def _shell_word(value: str) -> str:
     if value.isprintable():
         return shlex.quote(value)
     # Printed as they are, control characters would be obeyed by the terminal.

@@ -2,18 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from abforecast.ingest.files.columns import CONTAINERS, Column, squash
 from abforecast.ingest.files.relation import Source
-from abforecast.ingest.meaning.columns import (
-    AGGREGATE,
-    Layout,
-    NoTimeError,
-    TieError,
-    counts_users,
-    is_assignment_time,
-    recognise,
-)
+from abforecast.ingest.meaning.columns import Layout, counts_users, is_assignment_time, recognise
 from abforecast.ingest.meaning.options import MeaningOptions
 from abforecast.ingest.meaning.sieve import Sieve, occurs
 from abforecast.ingest.sql.engine import Engine
@@ -34,24 +27,11 @@ def name_rows_as_users(sieve: Sieve) -> Sieve:
 
 
 def lay_out(engine: Engine, sieve: Sieve, options: MeaningOptions) -> Layout:
-    source, given = sieve.kept, dict(sieve.given)
-    columns = list(source.columns)
-    while True:
-        try:
-            layout = recognise(columns, options, given)
-        except TieError as tie:
-            if not _are_copies(engine, source, tie.columns):
-                raise
-            columns = [column for column in columns if column not in tie.columns[1:]]
-        except NoTimeError as refusal:
-            if refusal.shape != AGGREGATE or options.time_column == "" or "time" in given:
-                raise
-            if len(dated := [column for column in columns if holds_dates(engine, source, column)]) != 1:
-                raise
-            given["time"] = dated[0], "the only column of dates"
-        else:
-            layout = replace(layout, has_first_exposures=layout.roles.get("user") == _ROW)
-            return _with_time_of_activity(engine, source, layout)
+    source = sieve.kept
+    are_copies, is_dated = partial(_are_copies, engine, source), partial(holds_dates, engine, source)
+    layout = recognise(source.columns, options, sieve.given, are_copies, is_dated)
+    layout = replace(layout, has_first_exposures=layout.roles.get("user") == _ROW)
+    return _with_time_of_activity(engine, source, layout)
 
 
 def _are_copies(engine: Engine, source: Source, columns: Sequence[Column]) -> bool:

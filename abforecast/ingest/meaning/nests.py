@@ -3,10 +3,11 @@
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 from duckdb.sqltypes import DuckDBPyType
 
-from abforecast.ingest.files.columns import CONTAINERS, Column, squash
+from abforecast.ingest.files.columns import CONTAINERS, Column, named, squash
 from abforecast.ingest.files.delimited import MAX_COLUMNS
 from abforecast.ingest.files.json_fields import as_json, field_at, paths_in
 from abforecast.ingest.files.relation import Source
@@ -26,19 +27,15 @@ def open_named(engine: Engine, source: Source, options: MeaningOptions) -> Sourc
     firsts = {column.name: column for column in reversed(source.columns)}
     source = replace(source, columns=tuple(column for column in source.columns if firsts[column.name] is column))
     names = [*options.flagged.values(), *(wanted.column for wanted in parse_where(options.where))]
-    for name in map(squash, names):
-
-        def is_found(columns: Sequence[Column], name: str = name) -> bool:
-            return any(squash(column.name) == name for column in columns)
-
+    for name in names:
         for nest in source.columns:
-            if name.startswith(squash(nest.name) + ".") and not is_found(source.columns):
-                source = open_nest(engine, source, nest, is_found)
+            if squash(name).startswith(squash(nest.name) + ".") and not named(source.columns, name):
+                source = open_nest(engine, source, nest, partial(named, name=name))
     return source
 
 
 def open_nest(
-    engine: Engine, source: Source, nest: Column, is_found: Callable[[Sequence[Column]], bool], among: str = "true"
+    engine: Engine, source: Source, nest: Column, is_found: Callable[[Sequence[Column]], object], among: str = "true"
 ) -> Source:
     """The source with the fields that `nest` has in its first rows, or in all if those lack what is looked for."""
     if nest.type not in {"varchar", "map", "list"}:

@@ -229,9 +229,8 @@ def _without_non_arms(engine: Engine, sieve: Sieve, profile: Profile, column: Co
 def _user_by_kind(engine: Engine, sieve: Sieve, profile: Profile) -> Column | None:
     """The id that each exposure says it was randomised by. A row that lacks that id is a bad row."""
     source = sieve.kept
-    if not (kind := at(source.columns, profile.id_kind)) or not (
-        names := commonest(engine, source.relation, kind.text())
-    ):
+    kind = at(source.columns, profile.id_kind)
+    if kind is None or not (names := commonest(engine, source.relation, kind.text())):
         return None
     ids = {name: column for name in names if (column := at(source.columns, [name, f"*.{name}"]))}
     if not ids:

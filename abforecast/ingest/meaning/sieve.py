@@ -67,13 +67,10 @@ def with_source(engine: Engine, sieve: Sieve, made: Source) -> Sieve:
     """A sieve for a source that was made from the rows that this one keeps."""
     if made.relation == sieve.kept.relation:
         return replace(sieve, source=replace(made, relation=sieve.source.relation))
-    remade = Sieve(made)
-    if sieve.rules:
-        for number, rows in engine.rows(
-            f"SELECT {sieve.failed_rule}, count(*) FROM {sieve.source.relation} GROUP BY 1"
-        ):
-            remade = remade.reporting(Findings({sieve.rules[number - 1].reason: rows} if number else {}))
-    return remade
+    if not sieve.rules:
+        return Sieve(made)
+    tallies = engine.rows(f"SELECT {sieve.failed_rule}, count(*) FROM {sieve.source.relation} GROUP BY 1")
+    return Sieve(made).reporting(*(Findings({sieve.rules[rule - 1].reason: rows}) for rule, rows in tallies if rule))
 
 
 def occurs(engine: Engine, relation: str, condition: str) -> bool:
@@ -81,10 +78,10 @@ def occurs(engine: Engine, relation: str, condition: str) -> bool:
     return bool(engine.rows(f"SELECT 1 FROM {relation} WHERE {condition} LIMIT 1"))
 
 
-def commonest(engine: Engine, relation: str, value: str) -> list[str]:
-    """Some of the values, for a message."""
+def commonest(engine: Engine, relation: str, value: str, most: int = 12) -> list[str]:
+    """Some of the values, the commonest first."""
     found = engine.rows(
         f"SELECT value FROM (SELECT {value} AS value FROM {relation}) WHERE value IS NOT NULL GROUP BY value "
-        "ORDER BY count(*) DESC, value LIMIT 12"
+        f"ORDER BY count(*) DESC, value LIMIT {most}"
     )
     return [value for (value,) in found]

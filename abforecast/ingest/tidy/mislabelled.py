@@ -3,14 +3,15 @@
 import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-from abforecast.core.notices import Findings, Notice
+from abforecast.core.notices import Notice
 from abforecast.ingest.meaning.flags import flag
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.sql.quoting import shown
 from abforecast.ingest.tidy.options import TidyOptions
 from abforecast.ingest.tidy.scope import is_cumulative, pilot_rows, unused_columns, with_columns
+from abforecast.ingest.values.numbers import rough_count
 from abforecast.ingest.values.rows import Rows
 
 _GROWTH = 0.35
@@ -64,10 +65,10 @@ def running_total(column: str, first: float, last: float) -> Notice:
     )
 
 
-def new_to_the_site(engine: Engine, rows: Rows, options: TidyOptions) -> Findings:
+def new_to_the_site(engine: Engine, rows: Rows, options: TidyOptions) -> Iterator[Notice]:
     """A warning if a column of active users is larger than the new users even on the first day."""
     if is_cumulative(rows):
-        return Findings()
+        return
     new = rows.layout.roles["new_users"].name
     own = _words(new).split()
     for column in unused_columns(rows):
@@ -75,21 +76,21 @@ def new_to_the_site(engine: Engine, rows: Rows, options: TidyOptions) -> Finding
         is_alike = _USERS.search(name) or (len(own) > 1 and set(own) & set(name.split()))
         if not is_alike or _NOT_THE_DAYS_USERS.search(_OF_ONE_DAY.sub("", name)):
             continue
-        active = r"TRY_CAST(regexp_replace(regexp_replace(other_0, '\.0$', ''), '\D(\d{3})', '\1', 'g') AS DOUBLE)"
+        active = rough_count("other_0")
         [(is_never_less, first_active, first_new)] = engine.rows(
             "SELECT bool_and(active >= triggers), sum(active) FILTER (is_first), sum(triggers) FILTER (is_first) FROM ("
             f"SELECT triggers, {active} AS active, day_index = min(day_index) OVER (PARTITION BY experiment) AS "
             f"is_first FROM {pilot_rows(rows, options, with_columns(rows, [column]))})"
         )
         if is_never_less and (first_active or 0) > _LARGER * first_new + 5:
-            message = (
+            yield Notice(
+                "new-to-site",
                 f"On the first day {shown(column.name)} is {first_active:,.0f} but {shown(new)} only {first_new:,.0f}, "
                 "though every user of an experiment is new on its first day. These may be users who are new to the "
                 "site, who are too few. Active users cannot be added up either, so export the users by the day of "
-                "their first exposure. If the column is that already, give --allow new-to-site."
+                "their first exposure. If the column is that already, give --allow new-to-site.",
             )
-            return Findings(warnings=(Notice("new-to-site", message),))
-    return Findings()
+            return
 
 
 def _words(name: str) -> str:

@@ -6,9 +6,10 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from abforecast.core.notices import Findings, Notice
+from abforecast.core.notices import Notice
 from abforecast.core.text import plural
 from abforecast.ingest.files.columns import Column
+from abforecast.ingest.files.findings import Finding, Say
 from abforecast.ingest.meaning.flags import flag
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
@@ -48,25 +49,15 @@ class _Split:
 
 @dataclass(frozen=True)
 class _Ties:
-    """Of the pilot's keys that have several rows: how many have equal values, and how many nearly so."""
+    """Of the pilot's keys that have several rows: how many have equal values, and whether the others nearly do."""
 
     keys: int
     tied: int
     off_by_one: int
-    near: int
     log_odds: float
-    variance: float
-    """Of the differences, as a share of what chance gives two even parts."""
-    widest: int
-
-    @property
-    def are_near(self) -> bool:
-        return self.near >= max(2, _NEAR * self.keys)
-
-    @property
-    def are_too_close(self) -> bool:
-        """Parts that were made even by hand differ by one at most."""
-        return self.keys >= 6 and self.variance < 0.05 and self.widest > 1
+    are_near: bool
+    are_too_close: bool
+    """Whether they differ far less than two even parts would by chance. Parts made even by hand differ by one."""
 
 
 def one_row_each(engine: Engine, rows: Rows, options: TidyOptions) -> Rows:
@@ -78,11 +69,11 @@ def one_row_each(engine: Engine, rows: Rows, options: TidyOptions) -> Rows:
     engine.run(f"CREATE OR REPLACE TEMP TABLE total_parts AS FROM {with_columns(rows, columns)}")
     pilot = pilot_rows(rows, options, "total_parts")
     splits = _splits(engine, pilot, columns)
-    dropped = _drop_sums_of_parts(engine, pilot, splits)
-    combine = _cumulative if is_cumulative(rows) else _new
-    combined, findings = combine(engine, pilot, splits)
+    found: list[Finding] = []
+    _drop_sums_of_parts(engine, pilot, splits, found.append)
+    combined = (_cumulative if is_cumulative(rows) else _new)(engine, pilot, splits, found.append)
     engine.run(f"CREATE OR REPLACE TEMP TABLE totals AS SELECT *, 0 AS user_id, 0 AS fault FROM ({combined})")
-    return replace(rows, usable="totals", survey=rows.survey.noting(dropped + findings))
+    return replace(rows.noting(*found), usable="totals")
 
 
 def _splits(engine: Engine, pilot: str, columns: Sequence[Column]) -> list[_Split]:
@@ -100,9 +91,8 @@ def _splits(engine: Engine, pilot: str, columns: Sequence[Column]) -> list[_Spli
     return [split for *_, split in sorted(found)[:_MAX_SPLITS]]
 
 
-def _drop_sums_of_parts(engine: Engine, pilot: str, splits: Sequence[_Split]) -> Findings:
+def _drop_sums_of_parts(engine: Engine, pilot: str, splits: Sequence[_Split], say: Say) -> None:
     """Delete a part, such as the country All, that is the sum of two or more others for every arm and time."""
-    notes = []
     for split in splits:
         found = engine.rows(
             f"SELECT part FROM (SELECT *, sum(users) OVER day AS whole, count(*) OVER day AS parts FROM ("
@@ -114,8 +104,7 @@ def _drop_sums_of_parts(engine: Engine, pilot: str, splits: Sequence[_Split]) ->
         for (part,) in found:
             engine.run(f"DELETE FROM total_parts WHERE {split.sql} IS NOT DISTINCT FROM {quoting.text(part)}")
             value = "blank" if part is None else quoting.shown(part)
-            notes.append(f"The rows whose {quoting.shown(split.name)} is {value} total the others, and are left out.")
-    return Findings(notes=tuple(notes))
+            say(f"The rows whose {quoting.shown(split.name)} is {value} total the others, and are left out.")
 
 
 def _choices(splits: Sequence[_Split]) -> Iterator[list[_Split]]:
@@ -134,53 +123,44 @@ def _ties(engine: Engine, pilot: str, parts: Sequence[_Split]) -> _Ties:
     # Two counts near n are equal by chance less than once in sqrt(2n) times. Copies are equal at least half the time.
     [found] = engine.rows(
         "SELECT count(*), count(*) FILTER (low = high), count(*) FILTER (high - low = 1), "
-        f"count(*) FILTER (low >= {_NEAR} * high AND high >= 20), "
         "coalesce(sum(if(low = high, ln(greatest(high / 2, 1)) / 2, -ln(2))), 0), "
-        "coalesce(avg(pow(high - low, 2) / (high::DOUBLE + low)), 0), coalesce(max(high - low), 0) "
+        f"count(*) FILTER (low >= {_NEAR} * high AND high >= 20) >= greatest(2, {_NEAR} * count(*)), "
+        "count(*) >= 6 AND avg(pow(high - low, 2) / (high::DOUBLE + low)) < 0.05 AND max(high - low) > 1 "
         f"FROM (SELECT min(triggers) AS low, max(triggers) AS high FROM {pilot} GROUP BY {_key(parts)} "
         "HAVING count(*) > 1 AND high > 0)"
     )
     return _Ties(*found)
 
 
-def _differing(engine: Engine, pilot: str, parts: Sequence[_Split], splits: Sequence[_Split]) -> _Split | None:
-    """The first column that tells apart rows which agree on `parts`."""
-    for split in splits:
-        [(differs,)] = engine.rows(
-            f"SELECT count(DISTINCT ({_key(parts)}, {split.sql})) > count(DISTINCT ({_key(parts)})) FROM {pilot}"
-        )
-        if differs:
-            return split
-    return None
-
-
-def _new(engine: Engine, pilot: str, splits: Sequence[_Split]) -> tuple[str, Findings]:
+def _new(engine: Engine, pilot: str, splits: Sequence[_Split], say: Say) -> str:
     for parts in _choices(splits):
-        ties = _ties(engine, pilot, parts)
-        if ties.log_odds < math.log(_MIN_ODDS):
+        if (ties := _ties(engine, pilot, parts)).log_odds < math.log(_MIN_ODDS):
             continue
-        split = _differing(engine, pilot, parts, splits)
+        split = next((one for one in splits if _tells_apart(engine, pilot, parts, one)), None)
         # Users divided evenly by hand are equal on some days and one apart on the others.
         if split is None or (ties.tied >= _MIN_TIED * ties.keys and not ties.off_by_one):
-            once = f"SELECT {_key(parts)}, max(triggers) AS triggers FROM total_parts GROUP BY ALL"
-            return once, _counted_once(ties, split)
-    every_row = f"SELECT {_key(())}, triggers FROM total_parts"
-    ties = _ties(engine, pilot, splits)
-    if not ties.are_near:
-        return every_row, _doubt_about(engine, pilot, splits, is_sign=lambda ties: ties.are_too_close)
-    message = (
-        f"{ties.keys:,} times, one arm has several rows for one day with nearly the same users, and no column tells "
-        "them apart. They are added up. If they come from overlapping exports, give only the latest. If they are "
-        "different users, give --allow repeated-totals."
-    )
-    return every_row, Findings(warnings=(Notice("repeated-totals", message),))
+            say(_counted_once(ties, split))
+            return f"SELECT {_key(parts)}, max(triggers) AS triggers FROM total_parts GROUP BY ALL"
+    if (ties := _ties(engine, pilot, splits)).are_near:
+        message = (
+            f"{ties.keys:,} times, one arm has several rows for one day with nearly the same users, and no column "
+            "tells them apart. They are added up. If they come from overlapping exports, give only the latest. If they "
+            "are different users, give --allow repeated-totals."
+        )
+        say(Notice("repeated-totals", message))
+    else:
+        _doubt(engine, pilot, splits, lambda ties: ties.are_too_close, say)
+    return f"SELECT {_key(())}, triggers FROM total_parts"
 
 
-def _doubt_about(engine: Engine, pilot: str, parts: Sequence[_Split], is_sign: Callable[[_Ties], bool]) -> Findings:
-    """A warning if the rows that one of these columns tells apart, and which are added up, may be the same users."""
-    for split in parts:
-        if SEGMENT_NAME.search(split.name):
-            continue
+def _tells_apart(engine: Engine, pilot: str, parts: Sequence[_Split], split: _Split) -> bool:
+    keys = f"count(DISTINCT ({_key(parts)}, {split.sql})) > count(DISTINCT ({_key(parts)}))"
+    return bool(engine.rows(f"SELECT {keys} FROM {pilot}")[0][0])
+
+
+def _doubt(engine: Engine, pilot: str, parts: Sequence[_Split], is_sign: Callable[[_Ties], bool], say: Say) -> None:
+    """Warn if the rows that one of these columns tells apart, and which are added up, may be the same users."""
+    for split in (split for split in parts if not SEGMENT_NAME.search(split.name)):
         ties = _ties(engine, pilot, [other for other in parts if other != split])
         if ties.keys and (_MEASURE_NAME.search(split.name) or is_sign(ties)):
             message = (
@@ -188,37 +168,33 @@ def _doubt_about(engine: Engine, pilot: str, parts: Sequence[_Split], is_sign: C
                 f"they may count the same users. If they do, choose one, as with {split.choice}. If they are different "
                 "users, give --allow repeated-totals."
             )
-            return Findings(warnings=(Notice("repeated-totals", message),))
-    return Findings()
+            say(Notice("repeated-totals", message))
+            break
 
 
-def _counted_once(ties: _Ties, split: _Split | None) -> Findings:
+def _counted_once(ties: _Ties, split: _Split | None) -> Finding:
     cause = "as in overlapping exports" if split is None else f"once for each {quoting.shown(split.name)}"
     sentence = f"The same arm and time is repeated with the same users, {cause}, so each is counted once."
-    if ties.tied == ties.keys:
-        return Findings(notes=(sentence,))
     cure = "give only the latest export" if split is None else f"choose one, as with {split.choice}"
-    differing = plural(ties.keys - ties.tied, "case")
-    message = f"{sentence} In {differing} the repeats differ, and the largest is taken. To be sure, {cure}."
-    return Findings(warnings=(Notice("repeated-totals", message),))
+    doubt = f"In {plural(ties.keys - ties.tied, 'case')} the repeats differ, and the largest is taken."
+    return sentence if ties.tied == ties.keys else Notice("repeated-totals", f"{sentence} {doubt} To be sure, {cure}.")
 
 
-def _cumulative(engine: Engine, pilot: str, splits: Sequence[_Split]) -> tuple[str, Findings]:
+def _cumulative(engine: Engine, pilot: str, splits: Sequence[_Split], say: Say) -> str:
     """Rows that no column explains are left as they are, and are refused where they conflict."""
     for parts in _choices(splits):
         ties = _ties(engine, pilot, parts)
         if ties.tied == ties.keys and parts:
+            say(f"The cumulative users are given by {quoting.listed([one.name for one in parts])}, and are added up.")
+            _doubt(engine, pilot, parts, lambda ties: ties.are_near, say)
             key = _key(parts)
             series = ", ".join(["experiment", "arm", *(split.sql for split in parts)])
             # A part that has no row on a day keeps its last total.
-            added = (
+            return (
                 f"SELECT {_key(())}, sum(sum(rise)) OVER (PARTITION BY experiment, arm ORDER BY moment) AS triggers "
                 f"FROM (SELECT *, users - lag(users, 1, 0) OVER (PARTITION BY {series} ORDER BY moment) AS rise "
                 f"FROM (SELECT {key}, max(triggers) AS users FROM total_parts GROUP BY ALL)) GROUP BY {_key(())}"
             )
-            names = quoting.listed([split.name for split in parts])
-            said = Findings(notes=(f"The cumulative users are given by {names}, and are added up.",))
-            return added, said + _doubt_about(engine, pilot, parts, is_sign=lambda ties: ties.are_near)
         if ties.tied >= _MIN_TIED * ties.keys:
             break
-    return f"SELECT {_key(())}, triggers FROM total_parts", Findings()
+    return f"SELECT {_key(())}, triggers FROM total_parts"

@@ -5,12 +5,13 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from abforecast.core.notices import Findings, Notice
+from abforecast.core.notices import Notice
 from abforecast.errors import InputError
 from abforecast.ingest.files.columns import Column, squash
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import find_column, flag_of, plainly_named
 from abforecast.ingest.meaning.options import MeaningOptions
+from abforecast.ingest.meaning.sieve import commonest
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.tidy.mislabelled import is_running_total
@@ -70,7 +71,6 @@ def _column_per_period(
 ) -> tuple[Source, MeaningOptions]:
     others = [column for column in source.columns if column not in periods]
     labels = _labels(engine, source, others)
-    findings = Findings()
     for column, values in labels.items():
         wanted = [squash(name) for name in options.cumulative_users_column or options.new_users_column]
         # A report may have a row for each of its measures, such as Sessions and New users.
@@ -78,18 +78,18 @@ def _column_per_period(
             kept = f"{column.text()} = {quoting.text(measure)}"
             source = replace(source, relation=f"(SELECT * FROM {source.relation} WHERE {kept}) AS source")
             role = role or (_NEW if squash(measure) == "newusers" else _CUMULATIVE)
-            findings = Findings(notes=(f"Only the rows of {quoting.shown(measure)} are read.",))
+            source = source.reporting(f"Only the rows of {quoting.shown(measure)} are read.")
             del labels[column]
             break
     if role is None:
-        role, findings = _meaning_of_cells(engine, source, periods, [*itertools.chain(*labels.values())], others)
+        role, source = _meaning_of_cells(engine, source, periods, [*itertools.chain(*labels.values())], others)
     free = [column for column in labels if column != plainly_named(others, "experiment")]
     free = [one for one in free if one.name != options.experiment_column and not SEGMENT_NAME.search(one.name)]
     if options.arm_column is None and not options.arm_per_file and not plainly_named(others, "arm") and len(free) == 1:
         options = replace(options, arm_column=free[0].name)
     time, users = _free_names(others, "date", CELLS)
     note = f"The columns from {quoting.shown(periods[0].name)} on are read as each period's {role.replace('_', ' ')}."
-    long_form = _stacked(source, periods, time, users).reporting(note, findings)
+    long_form = _stacked(source, periods, time, users).reporting(note)
     return long_form, _naming(replace(options, time_column=time), role, users)
 
 
@@ -97,10 +97,7 @@ def _labels(engine: Engine, source: Source, columns: Sequence[Column]) -> dict[C
     """The columns that name the rows, with some of their values. A later one of numbers is a sum or a measure."""
     found = {}
     for column in columns:
-        [(values,)] = engine.rows(
-            f"SELECT list(value ORDER BY value) FROM (SELECT DISTINCT {column.text()} AS value "
-            f"FROM {source.relation} WHERE value IS NOT NULL ORDER BY ALL LIMIT 100)"
-        )
+        values = commonest(engine, source.relation, column.text(), 100)
         if values and (column == source.columns[0] or not all(re.fullmatch(r"[\d.,%\s-]+", one) for one in values)):
             found[column] = values
     return found
@@ -108,7 +105,7 @@ def _labels(engine: Engine, source: Source, columns: Sequence[Column]) -> dict[C
 
 def _meaning_of_cells(
     engine: Engine, source: Source, periods: Sequence[Column], labels: Sequence[str], others: Sequence[Column]
-) -> tuple[str, Findings]:
+) -> tuple[str, Source]:
     """Whether the numbers are new or cumulative users, from their course, since no header says."""
     sums = ", ".join(f"coalesce(sum({rough_count(column.text())}), 0)" for column in periods)
     [users] = engine.rows(f"SELECT {sums} FROM {source.relation}")
@@ -116,16 +113,16 @@ def _meaning_of_cells(
     if all(earlier > later for earlier, later in itertools.pairwise(names)):
         users = users[::-1]
     if is_running_total([users]):
-        return _CUMULATIVE, Findings()
+        return _CUMULATIVE, source
     says_active = any("active" in text.casefold() for text in (*labels, *(column.name for column in others)))
     if not says_active and max(users[1:5]) < users[0] and max(users[2:5] or users[1:]) <= _FALLING * users[0]:
-        return _NEW, Findings()
+        return _NEW, source
     message = (
         "No header says what the numbers under the dates are, and they do not fall as new users do. They are read as "
         f"users who entered the experiment on that day: confirm with --new-users-column {CELLS}, or give "
         f"--cumulative-users-column {CELLS}. Each day's active users cannot be turned into distinct users."
     )
-    return _NEW, Findings(warnings=(Notice("unnamed-totals", message),))
+    return _NEW, source.reporting(Notice("unnamed-totals", message))
 
 
 def _stacked(source: Source, columns: Sequence[Column], header: str, value: str) -> Source:

@@ -1,20 +1,18 @@
 """The stage that lets the rows say what they are: sums of other rows, strays, copies or whole weeks."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from abforecast.core.arrays import FloatArray, IntArray
+from abforecast.core.arrays import FloatArray
 from abforecast.errors import InputError
 from abforecast.ingest.files.columns import squash
 from abforecast.ingest.meaning.columns import AGGREGATE
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
-from abforecast.ingest.tidy import strays
 from abforecast.ingest.tidy.mislabelled import new_to_the_site
 from abforecast.ingest.tidy.options import TidyOptions
 from abforecast.ingest.tidy.repeats import one_row_each
 from abforecast.ingest.tidy.scope import is_cumulative
+from abforecast.ingest.tidy.strays import without_strays
 from abforecast.ingest.tidy.sums import without_closing_rows, without_sum_arms
 from abforecast.ingest.tidy.weeks import as_periods
 from abforecast.ingest.values.faults import Fault
@@ -25,7 +23,7 @@ def settle_rows(engine: Engine, rows: Rows, options: TidyOptions) -> Rows:
     """The rows as if the file had held only the experiment's traffic. The survey's findings say what was done."""
     rows = without_closing_rows(engine, rows)
     if rows.layout.shape != AGGREGATE:
-        return _without_strays(rows, rows.survey.cells.rows, options)
+        return without_strays(rows, rows.survey.cells.rows, options)
     if not (rows.survey.cells.fault == Fault.NONE).any():
         return rows
     time = rows.layout.roles["time"].name
@@ -35,9 +33,9 @@ def settle_rows(engine: Engine, rows: Rows, options: TidyOptions) -> Rows:
             "and name it with --time-column."
         )
     if (users := _new_users_by_cell(engine, rows)) is not None:
-        rows = _without_strays(rows, users, options)
+        rows = without_strays(rows, users, options)
     rows = without_sum_arms(engine, rows, options)
-    rows = replace(rows, survey=rows.survey.noting(new_to_the_site(engine, rows, options)))
+    rows = rows.noting(*new_to_the_site(engine, rows, options))
     rows = one_row_each(engine, rows, options)
     return as_periods(engine, rows, options)
 
@@ -65,23 +63,3 @@ def _new_users_by_cell(engine: Engine, rows: Rows) -> FloatArray | None:
     users = {(experiment or None, arm or None, day): number for experiment, arm, day, number, _ in found}
     places = zip(cells.arm.tolist(), cells.day.tolist(), cells.fault.tolist(), strict=True)
     return np.array([0.0 if fault else users.pop((*survey.names[arm], day), 0.0) for arm, day, fault in places])
-
-
-def _without_strays(rows: Rows, amounts: FloatArray | IntArray, options: TidyOptions) -> Rows:
-    survey = rows.survey
-    if (real := strays.real_days(survey, amounts, options, rows.dated)) is None:
-        return rows
-    stray_cells = survey.cells[real.strays_in(survey)]
-    arms = np.unique(stray_cells.arm).tolist()
-    numbers = {survey.names[arm][0] or "": survey.experiment_numbers[arm] for arm in arms}
-    bounds = quoting.table(
-        {"name": "VARCHAR", "first": "BIGINT", "last": "BIGINT"},
-        [(name, int(real.first[number]), int(real.last[number])) for name, number in numbers.items()],
-    )
-    is_stray = "experiment = bounds.name AND day_index NOT BETWEEN bounds.first AND bounds.last"
-    return replace(
-        rows,
-        survey=strays.without_strays(survey, real, rows.dated).renumbered(),
-        usable=f"(FROM {rows.usable} ANTI JOIN ({bounds}) AS bounds ON {is_stray})",
-        first_stray_day=min(stray_cells.day.tolist(), default=None),
-    )

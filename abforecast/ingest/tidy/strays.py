@@ -1,18 +1,19 @@
 """A few rows that lie days away from an experiment's traffic: a tester's, or those of a wrong clock."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from abforecast.core.arrays import FloatArray, IntArray
-from abforecast.core.notices import Findings, Notice
+from abforecast.core.notices import Notice
 from abforecast.core.text import plural
 from abforecast.ingest.sql.quoting import shown
 from abforecast.ingest.tidy.options import TidyOptions
 from abforecast.ingest.values import zones
 from abforecast.ingest.values.faults import Fault
+from abforecast.ingest.values.rows import Rows
 from abforecast.ingest.values.survey import NO_DAY, Survey
 from abforecast.traffic.edges import trickle_at_end
 
@@ -148,32 +149,31 @@ def _ended_with_the_file(everything: _Days, experiments: dict[int, _Days], dated
             yield number, last
 
 
-def without_strays(survey: Survey, real: RealDays, dated: bool) -> Survey:
-    """The survey less its stray rows, with a note or a warning for those at each end."""
+def without_strays(rows: Rows, amounts: FloatArray | IntArray, options: TidyOptions) -> Rows:
+    """The rows less the stray ones, with a note or a warning for those at each end."""
+    survey, dated = rows.survey, rows.dated
+    if (real := real_days(survey, amounts, options, dated)) is None:
+        return rows
     strays, experiment = real.strays_in(survey), survey.experiment_numbers[survey.cells.arm]
     early = survey.cells.day < real.first[experiment]
     doubtful = np.isin(experiment, list(real.doubtful))
-    notes, warnings = [], []
-    for is_early in (True, False):
-        if not (chosen := strays & (early == is_early)).any():
+    for chosen, edges, verb, side, flag in (
+        (strays & early, real.first, "begins", "before", "--start"),
+        (strays & ~early, real.last, "ends", "after", "--end"),
+    ):
+        if not chosen.any():
             continue
         at = int(np.argmax(chosen & doubtful if (chosen & doubtful).any() else chosen))
-        edge = (real.first if is_early else real.last)[experiment[at]]
-        day = int(survey.cells.day[at])
-        name = survey.names[survey.cells.arm[at]][0]
-        rows = int(survey.cells.rows[chosen].sum())
+        edge, day = (_name_of(int(one), dated) for one in (edges[experiment[at]], survey.cells.day[at]))
+        name, number = survey.names[survey.cells.arm[at]][0], int(survey.cells.rows[chosen].sum())
         sentence = (
-            f"The traffic{'' if name is None else f' of {shown(name)}'} {'begins' if is_early else 'ends'} on "
-            f"{_name_of(int(edge), dated)}, so {plural(rows, 'row')} {'before' if is_early else 'after'} it "
-            f"({'on' if rows == 1 else 'such as on'} {_name_of(day, dated)}) {'is' if rows == 1 else 'are'} left out."
+            f"The traffic{'' if name is None else f' of {shown(name)}'} {verb} on {edge}, so {plural(number, 'row')} "
+            f"{side} it {f'(on {day}) is' if number == 1 else f'(such as on {day}) are'} left out."
         )
-        if not doubtful[at]:
-            notes.append(sentence)
-            continue
-        cure = f"--start {_name_of(int(edge), dated)}" if is_early else f"--end {_name_of(int(edge), dated)}"
-        advice = f"Check the export, then confirm with {cure if dated else '--pilot-days'}."
-        warnings.append(Notice("stray-rows", f"{sentence} {advice}"))
-    return survey.without(strays, "stray_rows").noting(Findings(warnings=tuple(warnings), notes=tuple(notes)))
+        advice = f"Check the export, then confirm with {f'{flag} {edge}' if dated else '--pilot-days'}."
+        rows = rows.noting(Notice("stray-rows", f"{sentence} {advice}") if doubtful[at] else sentence)
+    first_day = min(survey.cells.day[strays].tolist(), default=None)
+    return replace(rows.without(strays, "stray_rows"), first_stray_day=first_day)
 
 
 def in_summary(survey: Survey, options: TidyOptions) -> Survey:
@@ -188,7 +188,6 @@ def in_summary(survey: Survey, options: TidyOptions) -> Survey:
     strays = real.strays_in(survey)
     early = strays & (cells.day < real.first[experiment])
     only_stray = ~np.isin(cells.arm, cells.arm[~strays | early])
-    warnings: Sequence[Notice] = ()
     if early.any():
         at = int(np.argmax(early))
         launch = zones.date_of(int(real.first[experiment[at]]))
@@ -197,8 +196,8 @@ def in_summary(survey: Survey, options: TidyOptions) -> Survey:
             f"{zones.date_of(int(cells.day[at]))}, before its traffic begins on {launch}, and the summary counts its "
             f"days from them. Write the query again with --start {launch}."
         )
-        warnings = [Notice("stray-rows", message)]
-    return survey.without(only_stray, "stray_rows").noting(Findings(warnings=tuple(warnings)))
+        survey = survey.noting(Notice("stray-rows", message))
+    return survey.without(only_stray, "stray_rows")
 
 
 def _name_of(day: int, dated: bool) -> str:

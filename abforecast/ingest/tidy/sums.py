@@ -1,13 +1,12 @@
 """Rows that only add up other rows: a closing Total row, and an arm of totals that is the sum of the others."""
 
 import itertools
-import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from abforecast.core.notices import Findings, Notice
+from abforecast.core.notices import Notice
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.tidy.options import TidyOptions
@@ -40,18 +39,15 @@ def without_closing_rows(engine: Engine, rows: Rows) -> Rows:
     survey = rows.survey
     timeless = survey.cells.fault == Fault.TIME
     number = int(survey.cells.rows[timeless].sum())
-    if (
-        not 0 < number <= len(survey.names) * max(len(rows.source.origins), 1)
-        or not (survey.cells.fault == Fault.NONE).any()
-    ):
+    most = len(survey.names) * len(rows.source.origins)
+    if not (0 < number <= most and (survey.cells.fault == Fault.NONE).any()):
         return rows
     texts = ", ".join(f"{role}_text" for role in parsed_columns(rows.layout))
     found = engine.rows(f"SELECT triggers, [{texts}] FROM {rows.originals} WHERE fault = {Fault.TIME}")
     unnamed = [count for count, cells in found if not any(map(is_called_total, cells))]
     if unnamed and not ("count" in parsed_columns(rows.layout) and set(unnamed) <= _sums(engine, rows)):
         return rows
-    note = "The closing total, which has no time, is left out."
-    return replace(rows, survey=survey.without(timeless, "total_rows").noting(Findings(notes=(note,))).renumbered())
+    return rows.without(timeless, "total_rows").noting("The closing total, which has no time, is left out.")
 
 
 def _sums(engine: Engine, rows: Rows) -> set[int]:
@@ -74,12 +70,10 @@ class _Arm:
     name: str
     users: float
     is_sum: bool
-    log_odds: float
-    """Against being their sum by chance, if it is."""
-    times: int
-    """Those at which two other arms had users."""
-    variance: float
-    """Of its distance from their sum, as a share of what chance gives."""
+    has_odds: bool
+    """Whether it is too unlikely to be their sum by chance, if it is."""
+    is_close: bool
+    """Whether it keeps nearer to their sum than chance allows."""
 
 
 def without_sum_arms(engine: Engine, rows: Rows, options: TidyOptions) -> Rows:
@@ -90,35 +84,32 @@ def without_sum_arms(engine: Engine, rows: Rows, options: TidyOptions) -> Rows:
     found = engine.rows(
         f"SELECT experiment, arm, {'max' if is_cumulative(rows) else 'sum'}(users) AS size, "
         "bool_and(2 * users = whole), "
-        "coalesce(sum(ln(2 * pi() * greatest(whole, 1)) / 2) FILTER (arms > 2), 0), count(*) FILTER (arms > 2), "
-        "avg(pow(2 * users - whole, 2) / greatest(whole, 1)) "
+        f"sum(ln(2 * pi() * greatest(whole, 1)) / 2) FILTER (arms > 2) >= ln({_MIN_ODDS}), "
+        f"count(*) FILTER (arms > 2) >= {_CLOSE_DAYS} "
+        f"AND avg(pow(2 * users - whole, 2) / greatest(whole, 1)) < {_CLOSE_VARIANCE} "
         "FROM (SELECT *, sum(users) OVER at_once AS whole, count(*) FILTER (users > 0) OVER at_once AS arms FROM ("
         f"SELECT experiment, arm, moment, sum(triggers::DOUBLE) AS users FROM {pilot_rows(rows, options)} "
         "GROUP BY ALL) WINDOW at_once AS (PARTITION BY experiment, moment)) "
         "GROUP BY ALL ORDER BY experiment, size DESC, arm"
     )
-    sums, suspects = [], []
+    sums, suspects = set(), []
     for _, members in itertools.groupby(itertools.starmap(_Arm, found), key=lambda arm: arm.experiment):
         arms = list(members)
         if (arm := _sum_among(arms)) is not None and arm.name not in options.arm:
-            sums.append((arm.experiment, arm.name))
-        elif len(arms) > 2 and arms[0].name not in options.arm and _is_suspect(arms[0]):
+            sums.add((arm.experiment, arm.name))
+        elif arms[0].is_close and arms[0].name not in options.arm and not _CONTROL.search(arms[0].name):
             suspects.append(arms[0].name)
     if suspects:
         message = (
             f"On every day the arm {quoting.shown(suspects[0])} is nearer to the sum of the others than chance allows. "
             "If it is their total, leave it out with --exclude-arm. If it is a real arm, give --allow total-arm."
         )
-        survey = survey.noting(Findings(warnings=(Notice("total-arm", message),)))
+        rows = rows.noting(Notice("total-arm", message))
     if not sums:
-        return replace(rows, survey=survey)
-    chosen = set(sums)
-    numbers = [number for number, (name, arm) in enumerate(survey.names) if (name or "", arm) in chosen]
+        return rows
+    numbers = [number for number, (name, arm) in enumerate(survey.names) if (name or "", arm) in sums]
     note = f"The arm {quoting.listed(sorted({arm for _, arm in sums}), 3)} is the total of the others, and is left out."
-    survey = survey.without(np.isin(survey.cells.arm, numbers), "total_rows").noting(Findings(notes=(note,)))
-    table = quoting.table({"experiment": "VARCHAR", "arm": "VARCHAR"}, sums)
-    usable = f"(FROM {rows.usable} ANTI JOIN ({table}) AS sums USING (experiment, arm))"
-    return replace(rows, survey=survey.renumbered(), usable=usable)
+    return rows.without(np.isin(survey.cells.arm, numbers), "total_rows").noting(note)
 
 
 def _sum_among(arms: list[_Arm]) -> _Arm | None:
@@ -131,9 +122,4 @@ def _sum_among(arms: list[_Arm]) -> _Arm | None:
             if arm.is_sum or arm.users >= share * (everyone - arm.users):
                 return arm
     largest = arms[0]
-    is_certain = len(arms) > 2 and largest.is_sum and largest.log_odds >= math.log(_MIN_ODDS)
-    return largest if is_certain and not _CONTROL.search(largest.name) else None
-
-
-def _is_suspect(arm: _Arm) -> bool:
-    return arm.times >= _CLOSE_DAYS and arm.variance < _CLOSE_VARIANCE and not _CONTROL.search(arm.name)
+    return largest if largest.is_sum and largest.has_odds and not _CONTROL.search(largest.name) else None

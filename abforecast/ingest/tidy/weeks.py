@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from abforecast.core.notices import Findings, Notice
+from abforecast.core.notices import Notice
 from abforecast.errors import InputError
+from abforecast.ingest.files.findings import Finding, Say
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.tidy.options import TidyOptions
@@ -59,7 +60,7 @@ def as_periods(engine: Engine, rows: Rows, options: TidyOptions) -> Rows:
     if is_named and (rows.form.is_weekly or not _is_spaced_by_weeks(rows.survey, is_named=False)):
         note = f"The column {quoting.shown(name)} numbers weeks, so each row is read as {WEEK} days."
         periods = {experiment: _numbered(weeks) for experiment, weeks in experiments.items()}
-        return _moved(rows, periods, Findings(notes=(note,)))
+        return _moved(rows.noting(note), periods)
     if is_cumulative(rows) or not all(min(weeks) <= 1 and weeks[min(weeks)] for weeks in experiments.values()):
         return rows
     note = f"The rows are {WEEK} days apart, so each is read as the week that begins on its day."
@@ -67,7 +68,7 @@ def as_periods(engine: Engine, rows: Rows, options: TidyOptions) -> Rows:
         experiment: _Periods(1, {day: day - min(weeks) + WEEK for day in weeks})
         for experiment, weeks in experiments.items()
     }
-    return _moved(rows, periods, Findings(notes=(note,)))
+    return _moved(rows.noting(note), periods)
 
 
 def _is_spaced_by_weeks(survey: Survey, is_named: bool) -> bool:
@@ -102,39 +103,31 @@ def _dated(engine: Engine, rows: Rows, experiments: Mapping[str, _Weeks], option
         or any(gaps[-1] < WEEK for gaps in steps)
         or (start is not None and earliest - WEEK < start < earliest)
     )
-    warnings: tuple[Notice, ...] = ()
+    found: list[Finding] = []
+    launch = f"--start {zones.date_of(earliest - WEEK + 1)}"
     if is_cumulative(rows) and not is_named:
         # A cumulative total holds as of its date. The first may be of the launch day, or of a whole week.
         if start is not None or not all(map(_first_is_a_week, experiments.values())):
             return rows
-        by_end, warnings = True, (_first_total_is_a_week(earliest),)
+        message = (
+            "The cumulative users are a week apart, and the first is too large for one day, so it is read as the week "
+            f"up to {zones.date_of(earliest)}. Give the experiment's first day with --start, such as {launch}."
+        )
+        by_end, found = True, [Notice("partial-week", message)]
     stated = {} if by_end else _stated_ends(engine, rows)
-    periods = {
-        experiment: _from_start(_by_end(weeks) if by_end else _by_start(weeks, stated), start)
-        for experiment, weeks in experiments.items()
-    }
     note = f"The totals are weekly, and each date is read as the {'last' if by_end else 'first'} day of its week."
     if not by_end and not is_named:
-        note += f" If it is the last, give --start {zones.date_of(earliest - WEEK + 1)}."
-    today = zones.today(zones.find_zone(options.timezone))
+        note += f" If it is the last, give {launch}."
+    periods = {}
     for experiment, weeks in experiments.items():
-        periods[experiment], unfinished = _to_end(periods[experiment], weeks, is_cumulative(rows), options, today)
-        warnings += unfinished
-    return _moved(rows, periods, Findings(warnings=tuple(dict.fromkeys(warnings)), notes=(note,)))
+        whole = _from_start(_by_end(weeks) if by_end else _by_start(weeks, stated), start)
+        periods[experiment] = _to_end(whole, weeks, is_cumulative(rows), options, found.append)
+    return _moved(rows.noting(note, *found), periods)
 
 
 def _first_is_a_week(weeks: _Weeks) -> bool:
     first, second, *_ = *weeks.values(), 0.0
     return 2 * first >= second
-
-
-def _first_total_is_a_week(day: int) -> Notice:
-    return Notice(
-        "partial-week",
-        f"The cumulative users are a week apart, and the first is too large for one day, so it is read as the week up "
-        f"to {zones.date_of(day)}. Give the experiment's first day with --start, such as "
-        f"--start {zones.date_of(day - WEEK + 1)}.",
-    )
 
 
 def _stated_ends(engine: Engine, rows: Rows) -> dict[int, int]:
@@ -174,46 +167,43 @@ def _from_start(periods: _Periods, start: int | None) -> _Periods:
     return replace(periods, launch=start)
 
 
-def _to_end(
-    periods: _Periods, weeks: _Weeks, cumulative: bool, options: TidyOptions, today: int
-) -> tuple[_Periods, tuple[Notice, ...]]:
+def _to_end(periods: _Periods, weeks: _Weeks, cumulative: bool, options: TidyOptions, say: Say) -> _Periods:
     """--end within the last week is the day of the export, if that week's users are few enough for it."""
     *earlier, (label, end) = periods.ends.items()
     begins = earlier[-1][1] + 1 if earlier else periods.launch
     asked = None if options.end is None else zones.day_of(options.end)
+    today = zones.today(zones.find_zone(options.timezone))
     if asked is not None and begins <= asked < end:
         users = np.diff([0, *weeks.values()]) if cumulative else np.array(list(weeks.values()))
         share = (asked - begins + 1) / (end - begins + 1)
         if end >= today or not earlier or users[-1] <= np.sqrt(share) * users[-2]:
-            return replace(periods, ends={**periods.ends, label: asked}), ()
+            return replace(periods, ends={**periods.ends, label: asked})
     if end < today or asked is not None or not earlier:
-        return periods, ()
+        return periods
     message = (
         f"The week from {zones.date_of(begins)} is not over, so it is left out. To keep it, give the last day that it "
         "covers with --end."
     )
-    return replace(periods, ends=dict(earlier)), (Notice("partial-week", message),)
+    say(Notice("partial-week", message))
+    return replace(periods, ends=dict(earlier))
 
 
-def _moved(rows: Rows, periods: Mapping[str, _Periods], findings: Findings) -> Rows:
+def _moved(rows: Rows, periods: Mapping[str, _Periods]) -> Rows:
     """Each row on its week's last day. The survey also gains cells of no rows, which mark each launch."""
     survey, cells = rows.survey, rows.survey.cells
     day, kept = cells.day.copy(), np.ones(len(cells.day), bool)
     launches = set()
-    for at, (arm, label, fault) in enumerate(
-        zip(*(one.tolist() for one in (cells.arm, day, cells.fault)), strict=True)
-    ):
+    for at, (arm, label, fault) in enumerate(np.stack([cells.arm, day, cells.fault], axis=1).tolist()):
         own = periods.get(survey.names[arm][0] or "")
-        if own is not None and label in own.ends:
+        # A bad row keeps its own day, by which a message finds it.
+        if fault == Fault.NONE and own is not None and label in own.ends:
             day[at] = own.ends[label]
-            if rows.dated and fault == Fault.NONE and 0 <= day[at] - own.launch < WEEK:
+            if rows.dated and 0 <= day[at] - own.launch < WEEK:
                 launches.add((arm, own.launch))
         elif fault == Fault.NONE:
             kept[at] = False
     survey = survey.without(~kept, "rows_after_pilot" if rows.dated else "rows_before_pilot")
     marks = np.array([(arm, launch, 0, Fault.NONE, 0) for arm, launch in sorted(launches)], np.int64).reshape(-1, 5)
-    # A bad row keeps its own day, by which a message finds it.
-    day = np.where(cells.fault == Fault.NONE, day, cells.day)
     moved = np.stack([cells.arm, day, np.zeros_like(day), cells.fault, cells.rows], axis=1)[kept]
     table = np.concatenate([marks, moved])
     cells = Cells(*table[np.argsort(table[:, 0], kind="stable")].T)
@@ -226,5 +216,5 @@ def _moved(rows: Rows, periods: Mapping[str, _Periods], findings: Findings) -> R
         f"(SELECT * EXCLUDE (last_day) REPLACE (last_day AS day_index, {moment} AS moment) "
         f"FROM {rows.usable} JOIN ({ends}) AS ends USING (experiment, day_index))"
     )
-    survey = replace(survey, cells=cells).noting(findings).renumbered()
+    survey = replace(survey, cells=cells).renumbered()
     return replace(rows, survey=survey, usable=usable, form=replace(rows.form, is_weekly=True))

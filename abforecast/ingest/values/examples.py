@@ -6,6 +6,7 @@ from collections.abc import Callable
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.values.faults import Fault
+from abforecast.ingest.values.parsing import parsed_columns
 from abforecast.ingest.values.rows import Rows
 from abforecast.ingest.values.survey import NO_DAY
 
@@ -14,7 +15,7 @@ Examples = Callable[[Fault, int, int], str]
 
 
 def example_of(engine: Engine, rows: Rows, fault: Fault, arm_number: int, day: int) -> str:
-    role, column = rows.column_at(fault)
+    role, column = fault.role, parsed_columns(rows.layout)[fault.role]
     experiment, arm = (quoting.text(name or "") for name in rows.survey.names[arm_number])
     [(value,)] = engine.rows(
         f"SELECT min({role}_text) FROM {rows.originals} WHERE fault = {fault} "

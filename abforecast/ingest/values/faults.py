@@ -18,19 +18,15 @@ class Fault(IntEnum):
     ARM = 8
     METRIC = 9
 
+    @property
+    def role(self) -> str:
+        """That of the column in which a bad row's fault lies."""
+        return "user" if self == Fault.ROUNDED_ID else self.name.lower()
+
 
 FIRST_BAD = Fault.TIME
 """From here on a row is refused, unless --skip-bad-rows drops it. Earlier ones are rightly no part of the test."""
 
-ROLES = {
-    Fault.TIME: "time",
-    Fault.USER: "user",
-    Fault.ROUNDED_ID: "user",
-    Fault.COUNT: "count",
-    Fault.EXPERIMENT: "experiment",
-    Fault.ARM: "arm",
-    Fault.METRIC: "metric",
-}
 DESCRIPTIONS = {
     Fault.TIME: "a missing or unreadable time",
     Fault.USER: "no user id",

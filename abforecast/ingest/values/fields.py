@@ -8,10 +8,6 @@ _EXACT_UP_TO = {"float": 2**24, "double": 2**53}
 _LONGEST_EXPONENT = 31
 
 
-def is_padded(name: str) -> bool:
-    return name != name.strip(" \t\n\r\u00a0")
-
-
 def identifier(column: Column, trim: bool) -> str:
     """A user id in its own type, since integers group faster than text."""
     if column.type in CONTAINERS:

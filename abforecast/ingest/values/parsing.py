@@ -3,8 +3,7 @@
 Clean text is read quickly, as ISO times and plain digits. One value that is not sends its whole column for study.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping
 
 from abforecast.ingest.files.columns import SMALL_INTEGERS, TEXT, Column
 from abforecast.ingest.files.relation import Source
@@ -22,106 +21,104 @@ NOT_DATA = -1
 _PLAIN_EPOCHS = (1_000_000_000, 1_899_999_999)
 
 
-@dataclass(frozen=True)
-class Parsers:
-    form: times.TimeForm
-    triggers: str
-    hasty: frozenset[Fault]
-    """The faults that may only mean that the quick reading does not suit the column."""
-    metric: str | None = None
-    trims_names: bool = False
-    """Arms and experiments are taken as they stand until one of them turns out to be padded."""
-
-
 def parsed_columns(layout: Layout) -> Mapping[str, Column]:
     """The roles, with an aggregate's number of users standing as its count."""
     counted = layout.roles.get("cumulative_users") or layout.roles.get("new_users")
     return layout.roles if counted is None else {**layout.roles, "count": counted}
 
 
-def quick_parsers(engine: Engine, source: Source, layout: Layout, options: ValueOptions) -> Parsers:
-    time, count = layout.roles["time"], parsed_columns(layout).get("count")
-    form, triggers, hasty = times.typed_form(time), "1", set()
-    if form is None and options.date_format is None and (form := _quick_form(engine, source, time)):
-        hasty.add(Fault.TIME)
-    if count is not None and count.type in TEXT:
-        triggers = numbers.plain_count("count_text")
-        hasty.add(Fault.COUNT)
-    elif count is not None:
-        triggers = numbers.typed_count(count)
-    metric, measured = None, layout.roles.get("metric")
-    if measured is not None and measured.type not in TEXT:
-        metric = numbers.typed_metric(measured)
-    elif measured is not None and options.decimal_mark is not None:
-        metric = numbers.written_metric(measured, options.decimal_mark)
-    elif measured is not None:
-        metric = numbers.plain_metric("metric_text")
-        hasty.add(Fault.METRIC)
-    form = form or times.decide_form(engine, source.relation, time, options.date_format)
-    return Parsers(form, triggers, frozenset(hasty), metric)
+class Parser:
+    """Starts with the quick readings, and learns from each scan which of them do not suit their columns."""
+
+    def __init__(self, engine: Engine, source: Source, layout: Layout, options: ValueOptions) -> None:
+        self.source, self.layout = source, layout
+        self._engine, self._options, self._roles = engine, options, parsed_columns(layout)
+        self._hasty: set[Fault] = set()
+        """The faults that may only mean that a quick reading does not suit the column."""
+        self._trims_names = False
+        """Arms and experiments are taken as they stand until one of them turns out to be padded."""
+        self.triggers = self._amount(Fault.COUNT, numbers.typed_count, numbers.plain_count) or "1"
+        self.metric = self._amount(Fault.METRIC, numbers.typed_metric, numbers.plain_metric)
+        if options.decimal_mark is not None:
+            # Under a decimal comma the quick reading would take 1.234 for a fraction.
+            self.learn([Fault.METRIC], ())
+        time = self._roles["time"]
+        form = times.typed_form(time)
+        if form is None and options.date_format is None and (form := _quick_form(engine, source, time)):
+            self._hasty.add(Fault.TIME)
+        self.form = form or times.decide_form(engine, source.relation, time, options.date_format)
+
+    def _amount(self, fault: Fault, typed: Callable[[Column], str], plain: Callable[[str], str]) -> str | None:
+        if (column := self._roles.get(fault.role)) is None or column.type not in TEXT:
+            return typed(column) if column else None
+        self._hasty.add(fault)
+        return plain(f"{fault.role}_text")
+
+    def learn(self, faults: Iterable[int], names: Iterable[str | None]) -> bool:
+        """Take in what a scan found, and say whether it has to be done again."""
+        # A row shows only its first fault, so counts are judged once the times are read.
+        if (fault := min(self._hasty.intersection(faults), default=None)) is None:
+            is_news = self.source.is_text and not self._trims_names and any(map(_is_padded, filter(None, names)))
+            self._trims_names |= is_news
+            return is_news
+        self._hasty.remove(fault)
+        engine, relation, column = self._engine, self.source.relation, self._roles[Fault(fault).role]
+        if fault == Fault.TIME:
+            self.form = times.decide_form(engine, relation, column, None)
+            return True
+        mark = self._options.decimal_mark or numbers.decimal_mark(engine, relation, column, fault == Fault.COUNT)
+        if fault == Fault.COUNT:
+            self.triggers = numbers.written_count(column, mark)
+        else:
+            self.metric = numbers.written_metric(column, mark)
+        return True
+
+    def relation(self) -> str:
+        """Each row's values and fault, beside its original values as time_text, user_text and so on.
+
+        A blank id or name is null or empty. A row of text that holds no data has the fault NOT_DATA.
+        """
+        source, layout, form, roles = self.source, self.layout, self.form, self._roles
+        originals = ", ".join(f"{column.text()} AS {role}_text" for role, column in roles.items())
+        known = {"experiment": "''", "arm": "''", "user_id": "0", "moment": form.sql, "triggers": self.triggers}
+        scale = zones.DAY_SECONDS if form.unit == "second" else 1
+        earliest, latest = (zones.FIRST_DAY + 1) * scale, zones.LAST_DAY * scale
+        tests = {Fault.TIME: f"moment IS NULL OR moment NOT BETWEEN {earliest} AND {latest}"}
+        if layout.shape != AGGREGATE:
+            user = roles["user"]
+            is_bare = user.type == "varchar" and not source.is_text
+            known["user_id"] = user.sql if is_bare else fields.identifier(user, source.is_text)
+            tests[Fault.USER] = _is_blank("user_id") if is_bare else "user_id IS NULL"
+            tests[Fault.ROUNDED_ID] = fields.is_rounded_id(user, "user_id")
+            if form.unit == "day number":
+                tests[Fault.TIME] += " OR moment <> floor(moment)"
+        if "count" in roles:
+            tests[Fault.COUNT] = "triggers IS NULL OR triggers < 0"
+            tests |= {} if layout.shape == AGGREGATE else {Fault.ZERO_COUNT: "triggers = 0"}
+        for role, fault in (("experiment", Fault.EXPERIMENT), ("arm", Fault.ARM)):
+            if role in roles:
+                is_bare = roles[role].type == "varchar" and not self._trims_names
+                known[role] = roles[role].sql if is_bare else roles[role].label(role, source.is_text)
+                tests[fault] = _is_blank(role)
+        if self.metric is not None:
+            known["metric"] = self.metric
+            tests[Fault.METRIC] = "metric IS NULL OR metric < 0 OR NOT isfinite(metric)"
+        if "holdback" in roles:
+            known["holdback"] = fields.is_true(roles["holdback"])
+            tests[Fault.HOLDBACK] = "holdback"
+        fault_sql = first_fault(tests)
+        if source.is_text:
+            is_not_data = f"CASE WHEN moment IS NULL THEN {_is_not_data(roles)} END"
+            fault_sql = f"CASE WHEN {is_not_data} THEN {NOT_DATA} ELSE {fault_sql} END"
+        values = ", ".join(f"{sql} AS {name}" for name, sql in known.items())
+        # The engine computes only the columns that are asked for, so the texts are free until a message needs them.
+        inner = f"SELECT *, {values} FROM (SELECT *, {originals} FROM {source.relation})"
+        selected = ", ".join([*known, *(f"{role}_text" for role in roles)])
+        return f"(SELECT {selected}, CAST({fault_sql} AS TINYINT) AS fault FROM ({inner}))"
 
 
-def study(
-    engine: Engine, source: Source, layout: Layout, options: ValueOptions, parsers: Parsers, fault: Fault
-) -> Parsers:
-    """The parsers, with the one for times, counts or the metric decided from its whole column."""
-    parsers = replace(parsers, hasty=parsers.hasty - {fault})
-    if fault == Fault.TIME:
-        return replace(
-            parsers, form=times.decide_form(engine, source.relation, layout.roles["time"], options.date_format)
-        )
-    is_count = fault == Fault.COUNT
-    column = parsed_columns(layout)["count" if is_count else "metric"]
-    mark = options.decimal_mark or numbers.decimal_mark(engine, source.relation, column, is_count)
-    if is_count:
-        return replace(parsers, triggers=numbers.written_count(column, mark))
-    return replace(parsers, metric=numbers.written_metric(column, mark))
-
-
-def parsed_relation(source: Source, layout: Layout, parsers: Parsers) -> str:
-    """Each row's values and fault, beside its original values as time_text, user_text and so on.
-
-    A blank id or name is null or empty. A row of text that holds no data has the fault NOT_DATA.
-    """
-    form, roles = parsers.form, parsed_columns(layout)
-    originals = ", ".join(f"{column.text()} AS {role}_text" for role, column in roles.items())
-    known = {"experiment": "''", "arm": "''", "user_id": "0", "moment": form.sql, "triggers": parsers.triggers}
-    scale = zones.DAY_SECONDS if form.unit == "second" else 1
-    tests = {
-        Fault.TIME: f"moment IS NULL OR moment NOT BETWEEN {(zones.FIRST_DAY + 1) * scale} AND {zones.LAST_DAY * scale}"
-    }
-    if layout.shape != AGGREGATE:
-        user = roles["user"]
-        is_bare = user.type == "varchar" and not source.is_text
-        known["user_id"] = user.sql if is_bare else fields.identifier(user, source.is_text)
-        tests[Fault.USER] = _is_blank("user_id") if is_bare else "user_id IS NULL"
-        tests[Fault.ROUNDED_ID] = fields.is_rounded_id(user, "user_id")
-        if form.unit == "day number":
-            tests[Fault.TIME] += " OR moment <> floor(moment)"
-    if "count" in roles:
-        tests[Fault.COUNT] = "triggers IS NULL OR triggers < 0"
-        tests |= {} if layout.shape == AGGREGATE else {Fault.ZERO_COUNT: "triggers = 0"}
-    for role, fault in (("experiment", Fault.EXPERIMENT), ("arm", Fault.ARM)):
-        if role in roles:
-            is_bare = roles[role].type == "varchar" and not parsers.trims_names
-            known[role] = roles[role].sql if is_bare else roles[role].label(role, source.is_text)
-            tests[fault] = _is_blank(role)
-    if parsers.metric is not None:
-        known["metric"] = parsers.metric
-        tests[Fault.METRIC] = "metric IS NULL OR metric < 0 OR NOT isfinite(metric)"
-    if "holdback" in roles:
-        known["holdback"] = fields.is_true(roles["holdback"])
-        tests[Fault.HOLDBACK] = "holdback"
-    fault_sql = first_fault(tests)
-    if source.is_text:
-        fault_sql = (
-            f"CASE WHEN CASE WHEN moment IS NULL THEN {_is_not_data(roles)} END THEN {NOT_DATA} ELSE {fault_sql} END"
-        )
-    values = ", ".join(f"{sql} AS {name}" for name, sql in known.items())
-    # The engine computes only the columns that a query asks for, so the texts cost nothing until a message needs them.
-    inner = f"SELECT *, {values} FROM (SELECT *, {originals} FROM {source.relation})"
-    selected = ", ".join([*known, *(f"{role}_text" for role in roles)])
-    return f"(SELECT {selected}, CAST({fault_sql} AS TINYINT) AS fault FROM ({inner}))"
+def _is_padded(name: str) -> bool:
+    return name != name.strip(" \t\n\r\u00a0")
 
 
 def _is_blank(value: str) -> str:

@@ -1,33 +1,25 @@
 """The input as one relation with fixed column names and a fault for each row, and its survey."""
 
-import datetime as dt
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import TypeVar
+from itertools import chain
 
 import numpy as np
 
 from abforecast.core.limits import MAX_ARMS
 from abforecast.core.notices import Findings, Reading
 from abforecast.errors import InputError
-from abforecast.ingest.files.columns import TEXT, Column
+from abforecast.ingest.files.columns import TEXT
+from abforecast.ingest.files.findings import Finding
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import Layout
 from abforecast.ingest.meaning.sieve import Sieve, occurs
+from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
-from abforecast.ingest.values import fields, times, zones
-from abforecast.ingest.values.faults import ROLES, Fault
+from abforecast.ingest.values import times, zones
+from abforecast.ingest.values.clocks import wall_clock
+from abforecast.ingest.values.faults import Fault
 from abforecast.ingest.values.options import ValueOptions
-from abforecast.ingest.values.parsing import (
-    LARGE_BYTES,
-    NOT_DATA,
-    Parsers,
-    parsed_columns,
-    parsed_relation,
-    quick_parsers,
-    study,
-)
+from abforecast.ingest.values.parsing import LARGE_BYTES, NOT_DATA, Parser, parsed_columns
 from abforecast.ingest.values.sifting import sift
 from abforecast.ingest.values.survey import NO_DAY, Cells, Survey, check_arms
 
@@ -71,17 +63,8 @@ class Rows:
         return bool(self.survey.cells.hour.any())
 
     @property
-    def faults(self) -> frozenset[int]:
-        return frozenset(np.unique(self.survey.cells.fault).tolist())
-
-    @property
     def findings(self) -> Findings:
         return self.source.findings + self.layout.findings
-
-    @property
-    def names(self) -> frozenset[str]:
-        """Those of the arms and the experiments."""
-        return frozenset(name for names in self.survey.names for name in names if name)
 
     def reading(self) -> Reading:
         """What was understood, before anything is left out of a pilot."""
@@ -95,20 +78,18 @@ class Rows:
             profile=self.layout.profile,
         )
 
-    def column_at(self, fault: Fault) -> tuple[str, Column]:
-        return ROLES[fault], parsed_columns(self.layout)[ROLES[fault]]
+    def noting(self, *found: Finding) -> "Rows":
+        return replace(self, survey=self.survey.noting(*found))
 
-
-@dataclass(frozen=True)
-class _Head:
-    """What the first rows show. They can only rule things out."""
-
-    faults: frozenset[int] = frozenset()
-    repeats_user_days: bool = False
-    names: frozenset[str] = frozenset()
-
-
-_Scanned = TypeVar("_Scanned", _Head, Rows)
+    def without(self, unwanted: np.ndarray, reason: str) -> "Rows":
+        """The rows less those of the survey's `unwanted` cells. Faultless rows can go only by whole days of an arm."""
+        survey, usable = self.survey, self.usable
+        cells = survey.cells[unwanted & (survey.cells.fault == Fault.NONE)]
+        if pairs := set(zip(cells.arm.tolist(), cells.day.tolist(), strict=True)):
+            days = [(*(name or "" for name in survey.names[arm]), day) for arm, day in pairs]
+            table = quoting.table({"experiment": "VARCHAR", "arm": "VARCHAR", "day_index": "BIGINT"}, days)
+            usable = f"(FROM {usable} ANTI JOIN ({table}) AS unwanted USING (experiment, arm, day_index))"
+        return replace(self, survey=survey.without(unwanted, reason).renumbered(), usable=usable)
 
 
 def load_rows(engine: Engine, sieve: Sieve, layout: Layout, options: ValueOptions) -> Rows:
@@ -123,45 +104,34 @@ def load_rows(engine: Engine, sieve: Sieve, layout: Layout, options: ValueOption
 
 
 def _parse_rows(engine: Engine, source: Source, layout: Layout, options: ValueOptions) -> Rows:
-    def settle(parsers: Parsers, scan: Callable[[Parsers], _Scanned]) -> tuple[Parsers, _Scanned]:
-        scanned = scan(parsers)
-        # A row shows only its first fault, so counts are judged once the times are read.
-        for fault in (Fault.TIME, Fault.COUNT, Fault.METRIC):
-            if fault in parsers.hasty & scanned.faults:
-                parsers = study(engine, source, layout, options, parsers, fault)
-                scanned = scan(parsers)
-        if source.is_text and not parsers.trims_names and any(map(fields.is_padded, scanned.names)):
-            return settle(replace(parsers, trims_names=True), scan)
-        return parsers, scanned
-
-    parsers, head = quick_parsers(engine, source, layout, options), _Head()
-    if source.size >= LARGE_BYTES:
-        parsers, head = settle(parsers, partial(_scan_head, engine, source, layout))
-    _, rows = settle(parsers, partial(_scan_all, engine, source, layout, options.timezone))
-    return replace(rows, may_be_user_days=False) if head.repeats_user_days else rows
+    parser = Parser(engine, source, layout, options)
+    repeats = source.size >= LARGE_BYTES and _scan_head(engine, parser)
+    rows = _scan_all(engine, parser, options.timezone)
+    while parser.learn(np.unique(rows.survey.cells.fault).tolist(), chain(*rows.survey.names)):
+        rows = _scan_all(engine, parser, options.timezone)
+    return replace(rows, may_be_user_days=False) if repeats else rows
 
 
-def _scan_head(engine: Engine, source: Source, layout: Layout, parsers: Parsers) -> _Head:
-    """Spares a large input a full scan that its first rows show to be in vain."""
-    parsed = parsed_relation(source, layout, parsers)
+def _scan_head(engine: Engine, parser: Parser) -> bool:
+    """Teach the parser from the first rows, to spare a full scan in vain. Returns whether they repeat a user's time."""
     for rows in (_FIRST_ROWS, _HEAD_ROWS):
         [(faults, arms, repeats, name, other)] = engine.rows(
             "SELECT list(DISTINCT fault), count(DISTINCT hash(experiment, arm)), "
             "count(*) > count(DISTINCT hash(experiment, user_id, moment)), min(arm), min(experiment) "
-            f"FROM (SELECT experiment, arm, user_id, moment, fault FROM {parsed} LIMIT {rows})"
+            f"FROM (SELECT experiment, arm, user_id, moment, fault FROM {parser.relation()} LIMIT {rows})"
         )
         # More rows are worth reading if the arms may be too many, or if counts may yet show a user twice on a day.
-        if 4 * arms < rows and (repeats or "count" not in layout.roles):
+        if 4 * arms < rows and (repeats or "count" not in parser.layout.roles):
             break
     check_arms(arms)
-    return _Head(frozenset(faults or ()), repeats, frozenset(filter(None, (name, other))))
+    return _scan_head(engine, parser) if parser.learn(faults or (), (name, other)) else bool(repeats)
 
 
-def _scan_all(engine: Engine, source: Source, layout: Layout, timezone: str, parsers: Parsers) -> Rows:
-    form, parsed = parsers.form, parsed_relation(source, layout, parsers)
+def _scan_all(engine: Engine, parser: Parser, timezone: str) -> Rows:
+    source, layout, form, parsed = parser.source, parser.layout, parser.form, parser.relation()
     labels = [role for role in ("experiment", "arm") if role in layout.roles]
     has_count = "count" in parsed_columns(layout)
-    amounts = [*(["triggers"] if has_count else []), *(["metric"] if parsers.metric else [])]
+    amounts = [*(["triggers"] if has_count else []), *(["metric"] if parser.metric else [])]
     stored = ", ".join([*labels, "user_id", "moment", *amounts, "fault"])
     relation = parsed
     # Parquet is scanned again faster than it is copied, unless its times must be parsed.
@@ -170,7 +140,7 @@ def _scan_all(engine: Engine, source: Source, layout: Layout, timezone: str, par
         engine.run(f"CREATE OR REPLACE TEMP TABLE parsed AS SELECT {stored} FROM {parsed}")
         engine.run(f"DELETE FROM parsed WHERE fault = {NOT_DATA}")
         relation = "parsed"
-    day, hour = _calendar(engine, relation, form, zones.find_zone(timezone))
+    day, hour = _calendar(engine, relation, form, timezone)
     guarded = [f"CASE WHEN fault > {Fault.TIME} OR fault = 0 THEN {sql} END" for sql in (day, hour)]
     stored = "".join(f"'' AS {role}, " for role in ("experiment", "arm") if role not in labels) + stored
     stored += "" if has_count else ", 1 AS triggers"
@@ -217,15 +187,8 @@ def _scan_all(engine: Engine, source: Source, layout: Layout, timezone: str, par
     )
 
 
-def _calendar(engine: Engine, relation: str, form: times.TimeForm, zone: dt.tzinfo) -> tuple[str, str]:
+def _calendar(engine: Engine, relation: str, form: times.TimeForm, timezone: str) -> tuple[str, str]:
     """SQL for the day and the hour of `moment`."""
     if form.unit != "second":
         return "CAST(ceil(moment) AS INTEGER)" if form.unit == "day number" else "moment", "0"
-    if zone is dt.UTC:
-        return zones.day_and_hour("moment")
-    [(earliest, latest, has_clock)] = engine.rows(
-        f"SELECT min(moment), max(moment), bool_or(moment % {zones.DAY_SECONDS} <> 0) FROM {relation} "
-        f"WHERE fault <> {Fault.TIME}"
-    )
-    # Times that are all at midnight are dates, and a date is the same in every zone.
-    return zones.day_and_hour(zones.local_seconds("moment", zone, earliest, latest) if has_clock else "moment")
+    return zones.day_and_hour(wall_clock(engine, f"{relation} WHERE fault <> {Fault.TIME}", "moment", timezone))

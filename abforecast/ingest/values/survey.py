@@ -11,6 +11,7 @@ from abforecast.core.arrays import IntArray
 from abforecast.core.limits import MAX_ARMS
 from abforecast.core.notices import Findings
 from abforecast.errors import InputError
+from abforecast.ingest.files.findings import Finding, findings_of
 from abforecast.ingest.values.faults import Fault
 
 NO_DAY = -(10**9)
@@ -98,8 +99,8 @@ class Survey:
         counted = Findings({reason: int(self.cells.rows[unwanted].sum())})
         return Survey(self.names, self.cells[~unwanted], self.findings + counted)
 
-    def noting(self, findings: Findings) -> "Survey":
-        return Survey(self.names, self.cells, self.findings + findings)
+    def noting(self, *found: Finding) -> "Survey":
+        return replace(self, findings=self.findings + findings_of(*found))
 
     def renumbered(self) -> "Survey":
         """The survey less the names of arms that have no cell."""

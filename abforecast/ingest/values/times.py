@@ -110,13 +110,9 @@ def decide_form(engine: Engine, relation: str, column: Column, date_format: str 
     if not is_numeric and (labelled := _labelled_form(engine, relation, text, says_week(column.name))):
         return labelled
     if column.type not in TEXT or is_numeric:
-        return _most_voted([form for form, _ in numeric.values()], counts)
+        # The earlier form wins a tie: every YYYYMMDDhh is also an epoch, but few epochs are a valid YYYYMMDDhh.
+        return list(numeric.values())[counts.index(max(counts))][0]
     return _written_form(engine, relation, column, text)
-
-
-def _most_voted(forms: list[TimeForm], counts: list[int]) -> TimeForm:
-    """The earlier form wins a tie: every YYYYMMDDhh is also an epoch, but few epochs are a valid YYYYMMDDhh."""
-    return forms[counts.index(max(counts))]
 
 
 def _labelled_form(engine: Engine, relation: str, text: str, is_week: bool) -> TimeForm | None:
@@ -179,11 +175,8 @@ def _numeric_forms(number: str, from_1904: bool = False) -> dict[str, tuple[Time
 
 
 def _declared_form(engine: Engine, text: str, pattern: str) -> TimeForm:
-    advice = (
-        "Write a pattern such as %d/%m/%Y or '%m/%d/%Y %H:%M', or one of day, week, serial, "
-        + ", ".join(EPOCH_UNITS)
-        + "."
-    )
+    names = ", ".join(("day", "week", "serial", *EPOCH_UNITS))
+    advice = f"Write a pattern such as %d/%m/%Y or '%m/%d/%Y %H:%M', or one of {names}."
     if not any(code in pattern for code in ("%Y", "%y", "%G", "%c", "%x")):
         raise InputError(f"--date-format {quoting.shown(pattern)} has no year. {advice}")
     try:

@@ -44,6 +44,11 @@ def test_odd_arrow_columns():
         "union": pa.UnionArray.from_dense(
             pa.array([0] * ROWS, pa.int8()), pa.array([0] * ROWS, pa.int32()), [pa.array([1])]
         ),
+        "hundreds": pa.array([100] * ROWS, pa.decimal128(5, -2)),
+        "twins": pa.array([{"a": 1, "A": 2}] * ROWS),
+        "nameless": pa.array([{"": 1}] * ROWS),
+        "halves": pa.array([[np.float16(1)]] * ROWS, pa.list_(pa.float16())),
+        "runs": pa.RunEndEncodedArray.from_arrays([ROWS], ["x"]),
         "aeons": pa.array([2**62] * ROWS, pa.duration("s")),
     }
     table = daily_table()

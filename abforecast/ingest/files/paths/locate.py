@@ -13,8 +13,8 @@ from typing import Literal
 from urllib.parse import unquote
 
 from abforecast.core.limits import MAX_ARCHIVE_BYTES, MAX_WORKBOOK_BYTES
-from abforecast.core.notices import Findings
 from abforecast.errors import InputError
+from abforecast.ingest.files.findings import Say
 from abforecast.ingest.files.origins import Trail, trail_of
 from abforecast.ingest.files.paths import archives, folders, streams, table_formats
 from abforecast.ingest.files.paths.streams import Allowance
@@ -41,36 +41,29 @@ class File:
     partitions: Mapping[str, str | None]
     """The key=value folders above it."""
     trail: Trail
-    kind: Literal["parquet", "text", "sheet", "workbook"] = "text"
+    kind: Literal["parquet", "text", "sheet", "workbook", "report"] = "text"
     sheets: Sequence[Sheet] = ()
-    """Those of a workbook, or the one that it is."""
+    """Those of a workbook, the tables of a report, or the one that it is."""
     archive: str | None = None
     """The name of the archive that it is a member of."""
 
 
-def locate(sources: Sequence[str], scratch: Path) -> tuple[list[File], Findings]:
+def locate(sources: Sequence[str], scratch: Path, say: Say) -> list[File]:
     found: dict[str, tuple[Path, bool]] = {}
     files: list[File] = []
-    current, findings = "", Findings()
+    current = ""
     try:
         for current in sources:
-            paths, more = folders.files_of(current)
-            findings += more
-            for path in paths:
+            for path in folders.files_of(current, say):
                 # A file that two arguments reach would double every count.
                 found.setdefault(os.path.realpath(path), (path, path == Path(current)))
         is_named = dict(found.values())
-        paths, unfinished = folders.without_unfinished(list(is_named))
-        paths, more = table_formats.current_files(paths)
-        findings += unfinished + more
-        for index, path in enumerate(paths):
+        for index, path in enumerate(table_formats.current_files(folders.without_unfinished(list(is_named), say), say)):
             current = str(path)
             # Spark writes an empty part for a task without rows.
             if is_named[path] or path.stat().st_size:
                 stand_in = scratch / f"input-{index}"
-                opened, more = _open(_on_disk(path, stand_in), stand_in, None)
-                files += opened
-                findings += more
+                files += _open(_on_disk(path, stand_in), stand_in, None, say)
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         reason = getattr(error, "strerror", None) or str(error)
         raise InputError(f"Cannot read {current}: {reason}. Check the file, or export it again.") from None
@@ -81,9 +74,7 @@ def locate(sources: Sequence[str], scratch: Path) -> tuple[list[File], Findings]
             raise InputError(f"{file.name} is empty. Check the export.")
     if not filled:
         raise InputError(f"Every file in {', '.join(sources)} is empty. Check the export.")
-    return filled, Findings(
-        warnings=tuple(dict.fromkeys(findings.warnings)), notes=tuple(dict.fromkeys(findings.notes))
-    )
+    return filled
 
 
 def _on_disk(path: Path, stand_in: Path) -> File:
@@ -100,7 +91,7 @@ def _on_disk(path: Path, stand_in: Path) -> File:
         return replace(file, path=streams.save(pipe, stand_in.with_suffix(".piped"), file.name))
 
 
-def _open(file: File, stand_in: Path, allowance: Allowance | None) -> tuple[list[File], Findings]:
+def _open(file: File, stand_in: Path, allowance: Allowance | None, say: Say) -> list[File]:
     """The file with its kind, or the files in it. `allowance` is that of the archive that it came from."""
     head = streams.first_bytes(file.path)
     if head.startswith(streams.COMPRESSED):
@@ -119,10 +110,10 @@ def _open(file: File, stand_in: Path, allowance: Allowance | None) -> tuple[list
                 raise InputError(f"{file.name} is an archive within an archive. Unpack the outer one yourself.")
             else:
                 allowance = Allowance.of(file.name, file.path, MAX_ARCHIVE_BYTES)
-                return _members(file, archives.unpack(archive, file.name, stand_in, allowance), allowance)
+                return _members(file, archives.unpack(archive, file.name, stand_in, allowance), allowance, say)
     if head.startswith((*streams.ZIP, streams.OLE)):
         allowance = allowance or Allowance.of(file.name, file.path, MAX_WORKBOOK_BYTES)
-        return [replace(file, kind="workbook", sheets=sheets_of(file.path, file.name, stand_in, allowance))], Findings()
+        return [replace(file, kind="workbook", sheets=sheets_of(file.path, file.name, stand_in, allowance))]
     if file.name.lower().endswith((".xlsx", ".zip")) and not head.startswith(streams.PARQUET) and _is_binary(file.path):
         raise archives.damaged(file.name)
     if not _PLAIN_PATH.fullmatch(file.path.as_posix()):
@@ -131,7 +122,7 @@ def _open(file: File, stand_in: Path, allowance: Allowance | None) -> tuple[list
         except OSError:
             shutil.copyfile(file.path, stand_in)
         file = replace(file, path=stand_in)
-    return [replace(file, kind="parquet" if head.startswith(streams.PARQUET) else "text")], Findings()
+    return [replace(file, kind="parquet" if head.startswith(streams.PARQUET) else "text")]
 
 
 def _is_binary(path: Path) -> bool:
@@ -140,10 +131,8 @@ def _is_binary(path: Path) -> bool:
         return len(set(file.read(4096)) & set(range(32))) > 28
 
 
-def _members(
-    archive: File, unpacked: Mapping[PurePosixPath, Path], allowance: Allowance
-) -> tuple[list[File], Findings]:
-    names, findings = folders.choose(unpacked, "If they are data, unpack the archive and name every file.")
+def _members(archive: File, unpacked: Mapping[PurePosixPath, Path], allowance: Allowance, say: Say) -> list[File]:
+    names = folders.choose(unpacked, "If they are data, unpack the archive and name every file.", say)
     if not names:
         raise InputError(f"{archive.name} holds no CSV, Parquet, JSON Lines or Excel file. Check the export.")
     files = []
@@ -151,8 +140,8 @@ def _members(
         partitions = {**archive.partitions, **dict(_partitions(name))}
         trail = (*archive.trail, *trail_of(name))
         member = File(f"{shown(name)} in {archive.name}", unpacked[name], partitions, trail, archive=archive.name)
-        files += _open(member, unpacked[name].with_name(f"{unpacked[name].name}-opened"), allowance)[0]
-    return files, findings
+        files += _open(member, unpacked[name].with_name(f"{unpacked[name].name}-opened"), allowance, say)
+    return files
 
 
 def _partitions(path: PurePath) -> Iterator[tuple[str, str | None]]:

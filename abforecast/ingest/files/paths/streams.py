@@ -1,5 +1,8 @@
 """Copies of piped and compressed data, within limits."""
 
+import bz2
+import gzip
+import lzma
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, cast
@@ -46,19 +49,9 @@ def first_bytes(path: Path) -> bytes:
 
 def decompressed(path: Path) -> IO[bytes]:
     # DuckDB can do this too, but on one thread for every scan, and it may take a cut-off file for a whole one.
-    head = first_bytes(path)
-    if head.startswith(_GZIP):
-        import gzip
-
-        return cast(IO[bytes], gzip.open(path))
-    if head.startswith(_BZIP2):
-        import bz2
-
-        return bz2.open(path)
-    if head.startswith(_XZ):
-        import lzma
-
-        return lzma.open(path)
+    for magic, module in ((_GZIP, gzip), (_BZIP2, bz2), (_XZ, lzma)):
+        if first_bytes(path).startswith(magic):
+            return cast(IO[bytes], module.open(path))
     import pyarrow as pa
 
     return cast(IO[bytes], pa.CompressedInputStream(path.open("rb"), "zstd"))

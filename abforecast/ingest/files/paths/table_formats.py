@@ -7,7 +7,8 @@ from functools import cache
 from pathlib import Path, PurePath
 from urllib.parse import unquote
 
-from abforecast.core.notices import Findings, Notice
+from abforecast.core.notices import Notice
+from abforecast.ingest.files.findings import Say
 from abforecast.ingest.sql.quoting import shown
 
 _MARKERS = {"_delta_log": "Delta", ".hoodie": "Hudi"}
@@ -17,7 +18,7 @@ _ICEBERG_METADATA = (".metadata.json", ".metadata.json.gz")
 def format_among(names: Iterable[PurePath]) -> str | None:
     """The table format that these names show, if any."""
     for name in names:
-        if _is_iceberg_metadata(name):
+        if name.parent.name == "metadata" and name.name.endswith(_ICEBERG_METADATA):
             return "Iceberg"
         for marker in _MARKERS.keys() & name.parts:
             return _MARKERS[marker]
@@ -30,21 +31,15 @@ def is_metadata(path: Path) -> bool:
     return folder.name == "metadata" and _format_of(folder.parent) == "Iceberg"
 
 
-def _is_iceberg_metadata(name: PurePath) -> bool:
-    return name.parent.name == "metadata" and name.name.endswith(_ICEBERG_METADATA)
-
-
 def _format_of(folder: Path) -> str | None:
     try:
-        for marker, kind in _MARKERS.items():
-            if (folder / marker).is_dir():
-                return kind
-        return "Iceberg" if any(map(_is_iceberg_metadata, (folder / "metadata").iterdir())) else None
+        markers = [PurePath(marker) for marker in _MARKERS if (folder / marker).is_dir()]
+        return format_among(markers or (path.relative_to(folder) for path in (folder / "metadata").iterdir()))
     except OSError:
         return None
 
 
-def current_files(paths: Sequence[Path]) -> tuple[list[Path], Findings]:
+def current_files(paths: Sequence[Path], say: Say) -> list[Path]:
     """The files without those that a table has deleted, or all of them with a warning where that cannot be told."""
 
     @cache
@@ -57,7 +52,7 @@ def current_files(paths: Sequence[Path]) -> tuple[list[Path], Findings]:
     for path in paths:
         if str(path) != "-" and (table := table_above(resolved(path.parent))):
             tables[table].append(path)
-    deleted, findings = set(), Findings()
+    deleted = set()
     for (root, kind), files in tables.items():
         is_current = delta_log(root, files) if kind == "Delta" else None
         if is_current is None:
@@ -65,13 +60,13 @@ def current_files(paths: Sequence[Path]) -> tuple[list[Path], Findings]:
                 f"The data lies in the {kind} table {shown(root.name)}, whose files also hold rows that were deleted "
                 "or replaced, so users may be overcounted. Export the table with a query, or use abforecast sql."
             )
-            findings += Findings(warnings=(Notice("table-folder", message),))
+            say(Notice("table-folder", message))
         else:
             gone = {file for file in files if not is_current[file]}
             deleted |= gone
             note = f"By the log of the Delta table, {len(gone):,} of the {len(files):,} file(s) are deleted"
-            findings += Findings(notes=(f"{note}, and were left out." if gone else f"{note}.",))
-    return [path for path in paths if path not in deleted], findings
+            say(f"{note}, and were left out." if gone else f"{note}.")
+    return [path for path in paths if path not in deleted]
 
 
 def delta_log(root: Path, files: Sequence[Path]) -> dict[Path, bool] | None:

@@ -5,13 +5,9 @@ from collections.abc import Mapping, Sequence
 from abforecast.core import text
 from abforecast.core.notices import Findings, Notice
 from abforecast.errors import InputError
-from abforecast.ingest.files.columns import INTEGERS, TEXT, Column, squash
+from abforecast.ingest.files.columns import INTEGERS, TEXT, Column, named
 from abforecast.ingest.files.relation import Source
-from abforecast.ingest.meaning.columns import (
-    assignment_roles,
-    find_column,
-    is_assignment_time,
-)
+from abforecast.ingest.meaning.columns import assignment_roles, find_column, is_assignment_time
 from abforecast.ingest.meaning.layouts import holds_dates
 from abforecast.ingest.meaning.nests import open_named
 from abforecast.ingest.meaning.options import MeaningOptions
@@ -20,7 +16,7 @@ from abforecast.ingest.meaning.sieve import Sieve
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.values import fields
-from abforecast.ingest.values.entry.clocks import Clock
+from abforecast.ingest.values.clocks import Clock
 from abforecast.ingest.values.options import ValueOptions
 
 
@@ -33,7 +29,7 @@ def understand(
     if profile := choose_profile(engine, sieve.source, None):
         sieve = apply_profile(engine, sieve, profile, own, every_event=False)
     names = {role: column.name for role, (column, _) in sieve.given.items()} | options.flagged
-    if column_named(sieve.source, user.name):
+    if named(sieve.source.columns, user.name):
         names["user"] = user.name
     if options.arm_column:
         find_column(sieve.source.columns, options.arm_column, "--arm-column")
@@ -66,10 +62,6 @@ def _unread_time(dated: Sequence[Column]) -> Notice:
         f"--assignments also has dates in {quoting.listed([column.name for column in dated])}, which are not read. If "
         "they say when users were assigned, earlier activity is wrongly counted: call that column assigned_at.",
     )
-
-
-def column_named(source: Source, name: str) -> Column | None:
-    return next((column for column in source.columns if squash(column.name) == squash(name)), None)
 
 
 def id_key(column: Column, as_number: bool, as_uuid: bool) -> str:

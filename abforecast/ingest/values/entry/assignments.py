@@ -3,20 +3,16 @@
 from dataclasses import replace
 
 from abforecast.errors import InputError
-from abforecast.ingest.files.columns import NUMBERS, Column
+from abforecast.ingest.files.columns import NUMBERS, Column, named
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning import words
-from abforecast.ingest.meaning.columns import (
-    AGGREGATE,
-    Layout,
-    plainly_named,
-)
+from abforecast.ingest.meaning.columns import AGGREGATE, Layout, plainly_named
 from abforecast.ingest.meaning.options import MeaningOptions
 from abforecast.ingest.meaning.sieve import Rule, Sieve, commonest, occurs
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
-from abforecast.ingest.values.entry.assignment_table import column_named, id_key, store, understand
-from abforecast.ingest.values.entry.clocks import Clock, clock_of
+from abforecast.ingest.values.clocks import Clock, clock_of
+from abforecast.ingest.values.entry.assignment_table import id_key, store, understand
 from abforecast.ingest.values.entry.outcomes import weigh_absentees
 from abforecast.ingest.values.options import ValueOptions
 
@@ -25,7 +21,7 @@ _REASON = "given by --assignments"
 
 def options_for_log(log: Source, options: MeaningOptions) -> MeaningOptions:
     """The log has no arm of its own, and has an experiment only if it has the column that the flag names."""
-    lacks = options.experiment_column and not column_named(log, options.experiment_column)
+    lacks = options.experiment_column and not named(log.columns, options.experiment_column)
     return replace(options, arm_column="", experiment_column="" if lacks else options.experiment_column)
 
 
@@ -37,7 +33,7 @@ def join_assignments(
         raise InputError("--assignments needs a log with user ids, and this table has none. Leave the flag out.")
     table, roles = understand(engine, table, layout.roles["user"], options)
     user, log = layout.roles["user"], sieve.source
-    if options.user_column is None and (same := column_named(log, roles["user"].name)):
+    if options.user_column is None and (same := named(log.columns, roles["user"].name)):
         user = same
     as_number = bool({user.type, roles["user"].type} & NUMBERS)
     as_uuid = "uuid" in {user.type, roles["user"].type}

@@ -11,7 +11,7 @@ from abforecast.ingest.meaning.sieve import Rule, Sieve
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.sql.quoting import shown
 from abforecast.ingest.values import zones
-from abforecast.ingest.values.entry.clocks import Clock
+from abforecast.ingest.values.clocks import Clock
 
 _FEW, _MOST, _NEARLY_ALL = 0.05, 0.5, 0.95
 _FEWEST_MISSED = 10

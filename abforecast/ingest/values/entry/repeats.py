@@ -6,7 +6,7 @@ from abforecast.ingest.meaning.sieve import Rule, Sieve
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.values import zones
-from abforecast.ingest.values.entry.clocks import clock_of
+from abforecast.ingest.values.clocks import clock_of
 from abforecast.ingest.values.options import ValueOptions
 
 

@@ -1,5 +1,6 @@
 """The times of a column, in a form that can be compared with those of another."""
 
+import datetime as dt
 from dataclasses import dataclass
 
 from abforecast.ingest.files.columns import Column
@@ -29,8 +30,15 @@ def clock_of(engine: Engine, source: Source, column: Column, options: ValueOptio
     if form.unit != "second":
         return Clock(form, moment, has_hours=False)
     has_hours = occurs(engine, source.relation, f"{moment} % {zones.DAY_SECONDS} <> 0")
-    zone = zones.find_zone(options.timezone)
-    if has_hours and options.timezone.upper() != "UTC":
-        [(earliest, latest)] = engine.rows(f"SELECT min({moment}), max({moment}) FROM {source.relation}")
-        moment = zones.local_seconds(moment, zone, earliest, latest)
-    return Clock(form, f"floor({moment} / {zones.DAY_SECONDS})", has_hours)
+    day, _ = zones.day_and_hour(wall_clock(engine, source.relation, moment, options.timezone))
+    return Clock(form, day, has_hours)
+
+
+def wall_clock(engine: Engine, rows: str, seconds: str, timezone: str) -> str:
+    """SQL for the local time. Times that are all at midnight are dates, and a date is the same in every zone."""
+    if (zone := zones.find_zone(timezone)) is dt.UTC:
+        return seconds
+    [(earliest, latest, has_hours)] = engine.rows(
+        f"SELECT min({seconds}), max({seconds}), bool_or({seconds} % {zones.DAY_SECONDS} <> 0) FROM {rows}"
+    )
+    return zones.local_seconds(seconds, zone, earliest, latest) if has_hours else seconds
