@@ -1,1 +1,1 @@
-"""Reading a log from before the launch, and giving it to the arms of each experiment."""
+"""Reading a log from before the launch, as a history for each experiment."""

@@ -1,1 +1,1 @@
-"""Which days make the pilot, and what is left out."""
+"""Which days make a pilot or any other window, and what is left out."""

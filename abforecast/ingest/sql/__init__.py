@@ -1,1 +1,1 @@
-"""The engine, quoting, the reduction and the warehouses' dialects."""
+"""The engine, quoting, and the reduction from a log to its histograms."""
