@@ -17,6 +17,7 @@ from abforecast.core.summary import Summary
 from abforecast.ingest import read_cases, read_pilots
 from abforecast.options import ReadOptions
 from abforecast.simulate import simulate_nbp, simulate_zipf
+from abforecast.traffic.notices import warnings_about
 
 PILOTS = 200
 START = dt.date(2024, 3, 4)
@@ -46,9 +47,13 @@ SIMULATED: dict[str, Callable[[int], pa.Table]] = {
 
 
 def report(name: str, summaries: Sequence[Summary]) -> None:
-    codes: dict[object, set[str]] = {}
+    pilots: dict[object, list[Summary]] = {}
     for summary in summaries:
-        codes.setdefault((summary.experiment, summary.start), set()).update(note.code for note in summary.warnings)
+        pilots.setdefault((summary.experiment, summary.start), []).append(summary)
+    codes = {
+        pilot: {notice.code for notice in (*warnings_about(arms), *(own for arm in arms for own in arm.warnings))}
+        for pilot, arms in pilots.items()
+    }
     counts = Counter(code for raised in codes.values() for code in raised)
     which = ", ".join(f"{code} {number}" for code, number in sorted(counts.items()))
     print(f"| {name} | {len(codes)} | {sum(map(bool, codes.values()))} | {which} |", flush=True)
