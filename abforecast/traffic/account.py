@@ -102,6 +102,12 @@ class Account:
             variance += belief * (1 - belief) * math.log1p(-spike.excess / users) ** 2
         return variance
 
+    def is_ordinary(self, times: FloatArray) -> FloatArray:
+        """From 1 down to 0, for the periods that end at these times. A spike is not, nor is a gap in the traffic."""
+        odd = {spike.day: fade(spike.probability, *_BELIEF) for spike in self.spikes}
+        odd |= {one.day: 1.0 for one in self.shortfalls if one.has_passed or one.is_silent}
+        return np.array([1 - odd.get(math.ceil(time), 0.0) for time in times])
+
     def with_events(self, conditions: Conditions) -> Conditions:
         """These conditions, with the events as if they had been stated. Stated steps overrule a ramp-up."""
         if not (self.ramp or self.factors):

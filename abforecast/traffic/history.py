@@ -12,8 +12,7 @@ from abforecast.core.conditions import Conditions
 from abforecast.core.history import MIN_HISTORY_DAYS, DailyCounts, History
 from abforecast.core.summary import Summary
 from abforecast.traffic.level import Level, Memory, history_level
-from abforecast.traffic.shortfalls import Series, shortfalls_in
-from abforecast.traffic.thinning import power_law
+from abforecast.traffic.shortfalls import Series, power_law, shortfalls_in
 from abforecast.traffic.week import WEEK
 
 _USERS_TO_BELIEVE_A_DAY = 50.0

@@ -16,7 +16,9 @@ from abforecast.traffic.shortfalls import (
     TRICKLE,
     Series,
     Shortfall,
+    arm_stop,
     closing_silence,
+    pilot_stop,
     shortfalls_in,
 )
 from abforecast.traffic.steady import daily_periods, first_days
@@ -64,9 +66,8 @@ def without_stored_notices(pilot: Summary) -> Summary:
     """Up to version 2, a fit file held the warnings about traffic among those about its data."""
 
     def is_derived(notice: Notice) -> bool:
-        return notice.code in _DERIVED or (
-            notice.code == STOPPED and pilot.activity is not None and "rows stop on" in notice.message
-        )
+        is_a_stop = notice.code == STOPPED and notice.message.startswith(("The rows stop", "This arm's rows stop"))
+        return notice.code in _DERIVED or (is_a_stop and pilot.activity is not None)
 
     if not any(map(is_derived, pilot.warnings)):
         return pilot
@@ -87,18 +88,6 @@ def _gaps(arm: Summary, everyone: Summary) -> Iterator[Notice]:
             "export. If it was not, compare it with the others only on the users who entered while it ran."
         )
         yield Notice("arm-gap", message)
-
-
-def pilot_stop(last: str) -> Notice:
-    return Notice(STOPPED, f"The rows stop on {last}, before the pilot ends. Mend the export, or end the pilot then.")
-
-
-def arm_stop(last: str) -> Notice:
-    return Notice(
-        STOPPED,
-        f"This arm's rows stop on {last}, though the others' go on. Mend the export, or, if the arm has ended, leave "
-        "it out with --exclude-arm.",
-    )
 
 
 def _daily_users(summary: Summary) -> tuple[list[int], FloatArray]:
@@ -130,7 +119,8 @@ def _last_busy_day(summary: Summary, silence: Sequence[Shortfall]) -> str:
 
 
 def _drop(account: Account) -> Iterator[Notice]:
-    if not (low := [one for one in account.shortfalls if one.users]):
+    # Where the stated allocation is doubted, it is that which makes the days look low.
+    if not (low := [one for one in account.shortfalls if one.users]) or _is_contradicted(account):
         return
     # The latest fall is told from its first day.
     days = [one.day for one in low]
@@ -182,16 +172,17 @@ def _steps(account: Account) -> Iterator[Notice]:
             "never changed."
         )
         yield Notice("ramp", message, tuple(sizes))
-    elif (
-        account.is_allocation_stated
-        and len(account.steady.admission.parts) > 1
-        and probability >= _SURE_OF_CONTRADICTION
-    ):
+    elif _is_contradicted(account):
         message = (
             f"From {_name(largest, account.summary)} on, traffic is about {math.exp(sizes[largest]):.2g} times what "
             "--allocation and the days before imply. The forecast follows --allocation, so check its days and shares."
         )
         yield Notice("allocation-contradicted", message)
+
+
+def _is_contradicted(account: Account) -> bool:
+    has_steps = account.is_allocation_stated and len(account.steady.admission.parts) > 1
+    return has_steps and bool(account.steps.sizes) and account.steps.probability >= _SURE_OF_CONTRADICTION
 
 
 def _spikes(account: Account) -> Iterator[Notice]:

@@ -9,9 +9,9 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from statistics import median
+from statistics import linear_regression, median, median_low
 
-from abforecast.traffic.thinning import power_law
+from abforecast.core.notices import STOPPED, Notice
 from abforecast.traffic.week import WEEK, is_weekend
 
 LOW = 1.75
@@ -47,7 +47,7 @@ class Series:
     def usual(self, at: int, ordinary: Sequence[int]) -> float:
         """The users expected at this position, given the positions of the `ordinary` days before it."""
         as_of_then = partial(self.as_of, at, power=self.thinning(ordinary)[0] if self.thins else 0.0)
-        level = median(map(as_of_then, ordinary[-(_LASTING_DAYS if self.thins else 2 * WEEK) :]))
+        level = median_low(map(as_of_then, ordinary[-(_LASTING_DAYS if self.thins else 2 * WEEK) :]))
         if self.knows_weekdays:
             return level
         alike = self.same_weekday(at)
@@ -125,6 +125,18 @@ def closing_silence(shortfalls: Sequence[Shortfall]) -> Sequence[Shortfall]:
     return ()
 
 
+def pilot_stop(last: str) -> Notice:
+    return Notice(STOPPED, f"The rows stop on {last}, before the pilot ends. Mend the export, or end the pilot then.")
+
+
+def arm_stop(last: str) -> Notice:
+    return Notice(
+        STOPPED,
+        f"This arm's rows stop on {last}, though the others' go on. Mend the export, or, if the arm has ended, leave "
+        "it out with --exclude-arm.",
+    )
+
+
 def _low_runs(series: Series) -> Iterator[list[Shortfall]]:
     rates = {at: users / series.exposure[at] for at, users in enumerate(series.users) if series.exposure[at]}
     if not (busy := [at for at, rate in rates.items() if rate]):
@@ -152,3 +164,13 @@ def _low_runs(series: Series) -> Iterator[list[Shortfall]]:
         ordinary.append(at)
         run = {}
     yield [replace(one, is_to_the_end=True) for one in run.values()]
+
+
+def power_law(days: Sequence[float], users: Sequence[float]) -> tuple[float, float | None]:
+    """The power of the day at which users fall, and the deviation of their logs about it if the days can show that."""
+    if len(days) < 2:
+        return 0.0, None
+    x, y = [math.log(day) for day in days], [math.log(max(number, 0.5)) for number in users]
+    slope, intercept = linear_regression(x, y)
+    squares = sum((b - intercept - slope * a) ** 2 for a, b in zip(x, y, strict=True))
+    return -slope, math.sqrt(squares / (len(days) - 2)) if len(days) >= 4 else None

@@ -1,8 +1,5 @@
 """How new users thin out under steady traffic, as more and more of each day's users have been seen before."""
 
-import math
-from collections.abc import Sequence
-from statistics import linear_regression
 
 import numpy as np
 from scipy.special import exprel
@@ -39,13 +36,3 @@ def expected_arrivals(
         by_band.append(part * rate * integral(lengths, alpha, b + starts))
     expected: FloatArray = sum(by_band[1:], by_band[0])
     return expected
-
-
-def power_law(days: Sequence[float], users: Sequence[float]) -> tuple[float, float | None]:
-    """The power of the day at which users fall, and the deviation of their logs about it if the days can show that."""
-    if len(days) < 2:
-        return 0.0, None
-    x, y = [math.log(day) for day in days], [math.log(max(number, 0.5)) for number in users]
-    slope, intercept = linear_regression(x, y)
-    squares = sum((b - intercept - slope * a) ** 2 for a, b in zip(x, y, strict=True))
-    return -slope, math.sqrt(squares / (len(days) - 2)) if len(days) >= 4 else None

@@ -37,8 +37,8 @@ PLAN = BenchmarkPlan(models=["linear"], pilot_days=(3, 7, 14), horizons=(7, 21, 
 NEUTRAL = Calibration(Widths(1, 1, 0.1), Widths(1, 1, 0.1), Widths(1, 1, 0.1), split=0.1, experiments=0)
 DESIGNS = {
     PER_USER: [
-        Design(stream_odds=odds, turnover=lift, most_returns=returns)
-        for odds, lift, returns in itertools.product([1, 2, 3], [0, 0.2, 0.4], [200, 1000])
+        Design(stream_odds=odds, turnover=lift, full_returns=returns)
+        for odds, lift, returns in itertools.product([1, 2], [0, 0.2, 0.4], [30, 60, 240])
     ],
     ARRIVALS: [Design(arrivals_steepening=factor) for factor in (1, 1.08, 1.16)],
 }
@@ -118,9 +118,9 @@ def held_out(cases: Sequence[Case]) -> Iterator[Trial]:
     for own in scoring.grouped(cases, fold_of):
         fold, kind = fold_of(own[0]), kinds[own[0].dataset]
         design = best(kind, fold)
-        chosen[kind, design.stream_odds, design.turnover, design.most_returns, design.arrivals_steepening] += 1
+        chosen[kind, design.stream_odds, design.turnover, design.full_returns, design.arrivals_steepening] += 1
         yield from trials(Entrant("auto", Auto(design), Settings(calibration=calibration(design, fold))), own, kinds)
-    print("The folds' choices of stream_odds, turnover, most_returns and arrivals_steepening:", dict(chosen))
+    print("The folds' choices of stream_odds, turnover, full_returns and arrivals_steepening:", dict(chosen))
     design = dataclasses.replace(best(PER_USER), arrivals_steepening=best(ARRIVALS).arrivals_steepening)
     print("From all the data:", design, calibration(design), sep="\n")
 

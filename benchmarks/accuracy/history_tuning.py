@@ -38,13 +38,7 @@ CHANGES = {
         {"recent_weight": 0.9},
         {"recent_half_life": 4.0},
     ],
-    "match": [
-        {"thinning_form": 0.3},
-        {"thinning_form": 2.0},
-        {"pilot_error": 0.1},
-        {"pilot_error": 0.22},
-        {"gap_error": 1.0},
-    ],
+    "match": [{"pilot_error": 0.1}, {"pilot_error": 0.22}, {"gap_error": 1.0}],
     "width": [{"drift": 0.08}, {"drift": 0.15}, {"own_drift": 0.5}, {"own_drift": 0.95}],
 }
 ALONE = PilotAlone()

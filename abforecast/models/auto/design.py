@@ -26,8 +26,8 @@ class Design:
     """That estimator's part in the blend where days look exchangeable. The rest is the gap estimator's."""
     burst_tolerance: float = 0.1
     """The burstiness at which that part has fallen to 1/e of its size."""
-    most_returns: float = 200.0
-    """Return visits count as at most this many: beyond it the curve's misfit outweighs sampling noise."""
+    full_returns: float = 60.0
+    """Beyond this many, return visits count as their square root, since the curve's misfit outweighs sampling noise."""
     returns_prior: Prior = Prior(1.5, 2.0, 1 / 7)
     arrivals_prior: Prior = Prior(1.0, 1.5, 0.2)
     """Tighter, because arrivals alone mistake a change in traffic for decay."""
@@ -49,4 +49,4 @@ class Design:
 
     def overcounting(self, returns: float) -> float:
         """What a log likelihood is divided by."""
-        return 1 + returns / self.most_returns
+        return math.sqrt(1 + returns / self.full_returns)

@@ -15,7 +15,7 @@ from abforecast.models.auto.outlook import Outlook
 from abforecast.models.auto.paths import pilot_outlook
 from abforecast.models.auto.pilot import PilotCurve, fit_pilot
 from abforecast.models.history import trust
-from abforecast.models.history.correction import REFERENCE_DAYS, HistoryCurve, fit_history
+from abforecast.models.history.correction import HistoryCurve, fit_history
 from abforecast.models.history.design import HistoryDesign
 from abforecast.models.history.outlook import blended, history_outlook
 from abforecast.models.numerics.parameters import check_fixed
@@ -25,6 +25,7 @@ from abforecast.traffic.history import is_usable, with_busyness
 
 _SHORT_PILOT_DAYS = 3
 _FEW_USERS = 30
+_DAYS_COMPARED = 21
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,8 +145,8 @@ class Auto:
             by_history, by_pilot = (
                 outlook.users.expected[-1]
                 for outlook in (
-                    history_outlook(earlier, conditions, DEFAULT_CALIBRATION, REFERENCE_DAYS),
-                    pilot_outlook(own, conditions, DEFAULT_CALIBRATION, REFERENCE_DAYS),
+                    history_outlook(earlier, conditions, DEFAULT_CALIBRATION, _DAYS_COMPARED),
+                    pilot_outlook(own, conditions, DEFAULT_CALIBRATION, _DAYS_COMPARED),
                 )
             )
             earlier = earlier.weighed(own.account.variance, math.log1p(by_history) - math.log1p(by_pilot))

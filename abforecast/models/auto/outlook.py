@@ -31,7 +31,11 @@ class Course:
         return Curve(np.interp(spread.points, spread.grid, self.expected), spread, shared)
 
     def blended(self, other: "Course", weight: float) -> "Course":
-        """A geometric mean, with this `weight` on this course."""
+        """A geometric mean, with this `weight` on this course.
+
+        Precisions are averaged, and not variances: a vague forecast beside a sharp one should not blur it. That also
+        has the better interval score on real logs.
+        """
         expected = np.expm1(weight * np.log1p(self.expected) + (1 - weight) * np.log1p(other.expected))
         precision = weight / self.variance + (1 - weight) / other.variance
         shared = weight * self.shared / self.variance + (1 - weight) * other.shared / other.variance

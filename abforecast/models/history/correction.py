@@ -4,19 +4,16 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from abforecast.core.arrays import FloatArray
 from abforecast.core.conditions import Conditions, shares_by_day
 from abforecast.core.summary import Summary
-from abforecast.models.history.design import HistoryDesign, MatchDesign
+from abforecast.models.history.design import HistoryDesign
 from abforecast.models.history.match import Match, match_triggers, match_users, pilot_lengths
 from abforecast.models.history.precedent import Precedent, precedent_of
 from abforecast.models.history.trust import Faults, faults_of
 from abforecast.traffic.account import Account
 from abforecast.traffic.week import WEEK
 
-REFERENCE_DAYS = 21
 _ARRIVALS_ALONE = 2.0
 """Multiplies the variance of a forecast from a pilot without ids."""
 
@@ -98,26 +95,14 @@ def fit_history(pilot: Summary, conditions: Conditions, account: Account | None,
     ramp = account.ramp if account else {}
     shares = shares_by_day(ramp | conditions.steps(pilot.start), days)
     lengths = pilot_lengths(precedent, pilot, conditions.factors(pilot.start, days))
-    match = match_users(precedent, pilot, shares, lengths, design.match, conditions.keep_spikes) if days else Match()
+    match = match_users(precedent, account, shares, lengths, design.match) if account else Match()
     faults = faults_of(precedent, match, has_pilot=days > 0)
     mismatch = faults.of_level + (1 - match.same) * design.match.scale_error**2
-    bending = _bending_variance(precedent, match, days, design.match)
-    users = Scaling(1.0, match.scale, math.sqrt(mismatch + faults.of_shape + match.scale_variance + bending))
+    users = Scaling(1.0, match.scale, math.sqrt(mismatch + faults.of_shape + match.scale_variance))
     triggers = None
     if precedent.triggers is not None and account is None:
         triggers = Scaling(1.0, 1.0, math.sqrt(mismatch))
     elif precedent.triggers is not None and account is not None and pilot.activity is not None:
-        keep = conditions.keep_spikes or conditions.keep_heavy_users
-        freak = account.freaks.excess
-        scale, variance = match_triggers(precedent, pilot, shares * lengths, freak, match, design.match, keep)
+        scale, variance = match_triggers(precedent, account, shares * lengths, match, design.match)
         triggers = Scaling(1.0, scale, math.sqrt(mismatch + variance))
     return HistoryCurve(pilot, design, precedent, ramp, match, faults, users, triggers)
-
-
-def _bending_variance(precedent: Precedent, match: Match, pilot_days: int, design: MatchDesign) -> float:
-    """The doubt about how much the pilot's returns bend the history's curve over the next weeks."""
-    ordinary = np.ones(pilot_days + REFERENCE_DAYS)
-    odds = np.array([1.0, match.return_odds, match.return_odds * math.exp(match.return_odds_sd)])
-    users = precedent.new_users(ordinary, ordinary, odds, design.thinning_form)[:, pilot_days:]
-    unbent, bent, bent_more = np.log1p(users.sum(axis=1))
-    return float((design.thinning_error * (bent - unbent)) ** 2 + (bent_more - bent) ** 2)

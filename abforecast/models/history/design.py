@@ -14,10 +14,6 @@ class MatchDesign:
 
     level_gain: float = 0.4
     """The part of a week's surprise that lasts, where the history has the same users and ends before the pilot."""
-    thinning_form: float = 1.0
-    """How a change in returns bends the curve: near 0 it scales their hazard, and at 1 their odds."""
-    thinning_error: float = 0.35
-    """The error of the correction to the shape, as a part of that correction."""
     scale_error: float = 0.04
     """The error that comes with a history of another size."""
     unproven_error: float = 0.18

@@ -14,6 +14,7 @@ from abforecast.core.arrays import FloatArray
 from abforecast.core.summary import Summary
 from abforecast.models.history.design import MatchDesign
 from abforecast.models.history.precedent import DailySeries, Precedent
+from abforecast.traffic.account import Account
 from abforecast.traffic.week import WEEK
 
 _LOG_ODDS = np.linspace(-5.0, 4.0, 91)
@@ -66,26 +67,21 @@ def pilot_lengths(precedent: Precedent, pilot: Summary, factors: FloatArray) -> 
 
 
 def match_users(
-    precedent: Precedent,
-    pilot: Summary,
-    shares: FloatArray,
-    lengths: FloatArray,
-    design: MatchDesign,
-    keep_spikes: bool,
+    precedent: Precedent, account: Account, shares: FloatArray, lengths: FloatArray, design: MatchDesign
 ) -> Match:
     """`shares` and `lengths` have an entry for each of the pilot's calendar days."""
-    enrolled, overlap = precedent.history.enrolled, _overlap(precedent, len(lengths))
+    pilot, enrolled, overlap = account.summary, precedent.history.enrolled, _overlap(precedent, len(lengths))
     day_variance = _day_variance(precedent.fresh, overlap)
-    new_users = precedent.new_users(shares, lengths, np.exp(_LOG_ODDS), design.thinning_form)
+    new_users = precedent.new_users(shares, lengths, np.exp(_LOG_ODDS))
     if enrolled is None or enrolled.returns is None:
         edges = np.append(0.0, pilot.calendar_times)
         running = np.cumsum(np.pad(new_users, ((0, 0), (1, 0))), axis=1) * pilot.arm_share
         expected = np.diff([np.interp(edges, np.arange(len(lengths) + 1), row) for row in running], axis=1)
-        ratios = _ratios(pilot.arrivals.astype(np.float64), expected, pilot.calendar_times, day_variance, keep_spikes)
+        ratios = _ratios(pilot.arrivals.astype(np.float64), expected, account, day_variance)
         returns = np.zeros_like(_LOG_ODDS)
     else:
         active, expected = enrolled.users.astype(np.float64), shares * precedent.active_users(lengths)
-        ratios = _ratios(active, expected[None], pilot.calendar_times, day_variance, keep_spikes)
+        ratios = _ratios(active, expected[None], account, day_variance)
         returned = np.bincount(enrolled.returns.day - 1, enrolled.returns.users, len(active)).astype(np.float64)
         expected_returns = active * (1 - np.minimum(new_users / np.maximum(expected, 1e-9), 1.0))
         returns = _returns_likelihood(returned, expected_returns, active, ratios.weights, overlap)
@@ -112,15 +108,10 @@ def match_users(
 
 
 def match_triggers(
-    precedent: Precedent,
-    pilot: Summary,
-    exposure: FloatArray,
-    freak_triggers: float,
-    users: Match,
-    design: MatchDesign,
-    keep_spikes: bool,
+    precedent: Precedent, account: Account, exposure: FloatArray, users: Match, design: MatchDesign
 ) -> tuple[float, float]:
-    """The scale of this arm's triggers, which its treatment may change, and the variance of that scale's log."""
+    """The scale of the triggers, and the variance of that scale's log."""
+    pilot, freak_triggers = account.summary, account.freaks.excess
     assert pilot.activity is not None and precedent.triggers is not None
     visit_sizes, overlap = pilot.activity.user_days_by_count, _overlap(precedent, len(exposure))
     ordinary = visit_sizes.total - freak_triggers
@@ -136,7 +127,7 @@ def match_triggers(
         floor = users.same * observed + (1 - users.same) * usual
         expected = np.maximum(expected - removed * pilot.arm_share, np.minimum(expected, floor))
     day_variance = _day_variance(precedent.triggers, overlap)
-    ratios = _ratios(observed, expected[None], pilot.calendar_times, day_variance, keep_spikes)
+    ratios = _ratios(observed, expected[None], account, day_variance)
     log_size = float(ratios.log_size[0])
     # The same users may be logged by another event, so the triggers must agree in their own right.
     variance = ratios.size_variance + _level_variance(precedent, overlap)
@@ -145,17 +136,12 @@ def match_triggers(
     return float(np.exp(kept * log_size)), (1 - same) * (ratios.size_variance + (1 - overlap) * _LEVEL_SD_APART**2)
 
 
-def _ratios(
-    observed: FloatArray, expected: FloatArray, times: FloatArray, day_variance: float, keep_spikes: bool
-) -> _Ratios:
+def _ratios(observed: FloatArray, expected: FloatArray, account: Account, day_variance: float) -> _Ratios:
+    times = account.summary.calendar_times
     usual = expected[np.abs(_LOG_ODDS).argmin() if len(expected) > 1 else 0]
-    weights = np.exp2((times - times[-1]) / _HALF_LIFE) * (usual > 0)
+    weights = np.exp2((times - times[-1]) / _HALF_LIFE) * (usual > 0) * account.is_ordinary(times)
     if not weights @ observed:
         weights = np.ones_like(weights)
-    if not keep_spikes:
-        typical = usual * _weighted_median((observed + 0.5) / (usual + 1e-9), weights * np.sqrt(usual))
-        scores = np.log((observed + 1) / (typical + 1)) ** 2 / (1 / (typical + 1) + day_variance + 0.1**2)
-        weights = weights / (1 + (scores / 9) ** 3)
     total = float(weights @ observed) + 0.5
     size = total / (expected @ weights + 0.5)
     fitted = size[:, None] * expected + 1
@@ -215,13 +201,6 @@ def _gain(precedent: Precedent, pilot: Summary, overlap: float, weekly_gain: flo
     days_apart = precedent.history.days_missed + max(pilot.days - WEEK, 0)
     passing = math.pow(1 - weekly_gain, pilot.days / WEEK) * math.pow(0.5, days_apart / _HALVING_DAYS)
     return overlap + (1 - overlap) * (1 - passing)
-
-
-def _weighted_median(values: FloatArray, weights: FloatArray) -> float:
-    order = np.argsort(values)
-    order = order[weights[order] > 0] if weights.any() else order
-    middles = np.cumsum(weights[order]) - weights[order] / 2
-    return float(np.exp(np.interp(weights.sum() / 2, middles, np.log(values[order]))))
 
 
 def _log_t(value: FloatArray | float, variance: FloatArray | float, tail: float = 4.0) -> FloatArray:

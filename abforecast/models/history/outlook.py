@@ -34,7 +34,7 @@ def history_outlook(curve: HistoryCurve, conditions: Conditions, calibration: Ca
         return Course(expected, shared + (width.sampling * sampling) ** 2 * count_noise(expected, clump) + 1e-6, shared)
 
     odds = np.array([curve.match.return_odds])
-    unscaled = after_pilot(precedent.new_users(shares, lengths, odds, curve.design.match.thinning_form)[0])
+    unscaled = after_pilot(precedent.new_users(shares, lengths, odds)[0])
     # Users who return within weeks are steadier than fresh ones, whose level is what drifts.
     fresh = after_pilot(shares * lengths * precedent.fresh.level.on(precedent.days(last)))
     drifting = np.clip((fresh + _TINY) / (unscaled + _TINY), width.least_drifting_share, 1.0)

@@ -46,16 +46,13 @@ class Precedent:
     def is_observed(self, count: int) -> np.ndarray:
         return self.days(count) < self.history.counts.days
 
-    def new_users(
-        self, shares: FloatArray, lengths: FloatArray, return_odds: FloatArray, thinning_form: float
-    ) -> FloatArray:
+    def new_users(self, shares: FloatArray, lengths: FloatArray, return_odds: FloatArray) -> FloatArray:
         """The new users on each of the experiment's days, with a row for each of `return_odds`.
 
         Args:
             shares: The share of users let in on each day.
             lengths: Each day's traffic, in ordinary days.
             return_odds: How much more readily the experiment's users return than the history's.
-            thinning_form: See `MatchDesign`.
         """
         days, usual = self.days(len(shares)), self.absences.shares[: int(lengths.sum()) + 2]
         users = np.zeros((len(return_odds), len(shares)))
@@ -63,8 +60,9 @@ class Precedent:
             open_lengths = is_open * lengths
             ages = np.cumsum(open_lengths) - open_lengths
             unseen = np.interp(ages + np.maximum(open_lengths - 1, 0) / 2, np.arange(len(usual)), usual)
-            bent = (1 + return_odds[:, None] * (unseen**-thinning_form - 1)) ** (-1 / thinning_form)
-            users += part * self.absences.gained(days, ages, open_lengths) * bent / unseen
+            users += (
+                part * self.absences.gained(days, ages, open_lengths) / (unseen + np.outer(return_odds, 1 - unseen))
+            )
         return users
 
     def active_users(self, lengths: FloatArray) -> FloatArray:

@@ -21,7 +21,7 @@ from abforecast.ingest.sql.quoting import shown
 from abforecast.ingest.values.parsing import parsed_columns
 from abforecast.ingest.values.rows import Rows
 from abforecast.ingest.values.survey import ExperimentRows
-from abforecast.traffic.notices import arm_stop, pilot_stop
+from abforecast.traffic.shortfalls import arm_stop, pilot_stop
 
 MAX_DIP = 0.02
 """The share of its level by which a cumulative count may fall, as when bots are removed afterwards."""
