@@ -216,7 +216,7 @@ def test_a_streams_share_is_the_mean_of_its_posterior():
     most = 1 - by_days[0] / by_days.sum()
     regulars = stats.beta(6 + 1, 30 + 1).expect(ub=most, conditional=True) / most
     found = active_days_candidates(
-        spectrum, [(1.0, 3)], 1.0, True, Design(most_returns=np.inf), np.array([[alpha]]), np.array([[b]])
+        spectrum, [(1.0, 3)], 1.0, True, Design(full_returns=np.inf), np.array([[alpha]]), np.array([[b]])
     )
     assert found.steady * np.exp(found.log_rate) == pytest.approx(36 * (1 - regulars) / 3)
 

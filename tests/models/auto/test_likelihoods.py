@@ -17,7 +17,7 @@ from tests.pilots import summary_of
 from tests.traffic.pilots import steady_arrivals, steady_log
 
 ALPHA, B = np.array([[0.2], [0.7], [1.0], [4.0]]), np.array([[0.1], [2.0], [1.0], [20.0]])
-UNTEMPERED = Design(most_returns=np.inf)
+UNTEMPERED = Design(full_returns=np.inf)
 
 
 def active_day_shares(days):
