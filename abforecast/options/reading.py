@@ -39,7 +39,7 @@ class ReadOptions:
         pilot_days: Use only this many days from the start.
         experiment: The experiments to keep.
         arm: The arms to show. The others are still a part of the test.
-        user_column: The column of user ids.
+        user_column: The column of user ids, or "" if each row is another user.
         time_column: The column of dates or times.
         count_column: The column of trigger counts.
         arm_column: The column of arm names.
@@ -49,7 +49,7 @@ class ReadOptions:
         skip_bad_rows: Whether to drop and count unreadable rows, rather than refuse them.
         memory_limit: The memory past which work spills to disk, such as "2GB".
         encoding: The encoding of text files, such as "cp1251".
-        decimal_mark: A point or a comma, in counts.
+        decimal_mark: A point or a comma, in numbers.
         first_exposures: Whether the log holds only each user's first trigger. None decides from the data.
         where: Conditions on the rows to keep, each "COLUMN=VALUE" or "COLUMN!=VALUE".
         exclude_arm: Arms whose rows are no part of the test.
@@ -86,7 +86,7 @@ class ReadOptions:
     skip_bad_rows: bool = switch("Drop and count unreadable rows.", COLUMNS, negatable=False)
     memory_limit: str | None = flag(None, "SIZE", "Spill to disk past this, such as 2GB.", COLUMNS, "80% of memory")
     encoding: str | None = flag(None, "NAME", "Of text files, such as cp1251.", COLUMNS, "detected")
-    decimal_mark: str | None = flag(None, "MARK", "A point or a comma, in counts.", COLUMNS, _BY_VALUES)
+    decimal_mark: str | None = flag(None, "MARK", "A point or a comma, in numbers.", COLUMNS, _BY_VALUES)
     first_exposures: bool | None = flag(None, "", "The log has no repeat visits.", COLUMNS, "detected", negatable=True)
     where: Sequence[str] = flag((), "COLUMN=VALUE", "Keep these rows; != drops them. Repeatable.", ROWS, "all")
     exclude_arm: Sequence[str] = flag((), "NAME", "Its rows are no part of the test. Repeatable.", ROWS)

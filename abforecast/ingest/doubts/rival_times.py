@@ -98,7 +98,7 @@ def _rough_day(evidence: ColumnEvidence, column: Column, date_format: str | None
 def _day(evidence: ColumnEvidence, relation: str, column: Column, date_format: str | None) -> str | None:
     """SQL for the column's day in UTC, or None if it holds no dates that can be read without asking."""
     try:
-        form = times.typed_form(column) or times.decide_form(evidence.engine, relation, column, date_format)
+        form = times.decide_form(evidence.engine, relation, column, date_format)
     except InputError:
         return None
     return {"second": f"({form.sql}) // {zones.DAY_SECONDS}", "date": form.sql}.get(form.unit)

@@ -1,6 +1,7 @@
 """The text encoding of a file, and its lines."""
 
 import codecs
+import re
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, UTF8),
 )
+_FENCE = re.compile(r"```\w*\s*")
 _CHUNK_BYTES, _HEAD_LINES, _HEAD_CHARACTERS = 1 << 16, 100, 1_000_000
 
 
@@ -91,7 +93,7 @@ def _known(encoding: str) -> str:
 
 
 def read_lines(path: Path, encoding: str, name: str) -> Generator[str, None, None]:
-    """Each line with its own ending, whichever that is, and without byte-order marks."""
+    """Each line with its own ending, whichever that is, and without byte-order marks. A Markdown fence is blank."""
     try:
         with path.open(encoding=encoding, newline="") as file:
             while line := file.readline(MAX_LINE_BYTES + 1):
@@ -100,7 +102,7 @@ def read_lines(path: Path, encoding: str, name: str) -> Generator[str, None, Non
                 if "\0" in line:
                     raise InputError(f"{name} holds binary data. Give a CSV, TSV, JSON Lines, Parquet or Excel file.")
                 # Joined files have a mark in the middle, and old DOS programs end on Ctrl-Z.
-                yield line.lstrip("\ufeff\x1a")
+                yield "\n" if line[0] == "`" and _FENCE.fullmatch(line) else line.lstrip("\ufeff\x1a")
     except UnicodeError:
         raise InputError(f"{name} is not {encoding} text. Save it as UTF-8, or name its --encoding.") from None
 

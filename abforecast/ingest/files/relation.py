@@ -12,7 +12,6 @@ from abforecast.core.limits import MAX_LINE_BYTES
 from abforecast.core.notices import Findings
 from abforecast.errors import InputError
 from abforecast.ingest.files.columns import Column, squash
-from abforecast.ingest.files.decoding import UTF8
 from abforecast.ingest.files.delimited import CsvStyle, distinct_names
 from abforecast.ingest.files.findings import Finding, findings_of
 from abforecast.ingest.files.inputs import Inputs
@@ -55,11 +54,6 @@ class Source:
 
     def reporting(self, *found: Finding) -> "Source":
         return replace(self, findings=self.findings + findings_of(*found))
-
-    @property
-    def other_encodings(self) -> str | None:
-        """Those that are not UTF-8."""
-        return ", ".join(encoding for encoding in self.encodings if encoding != UTF8) or None
 
 
 @dataclass(frozen=True)

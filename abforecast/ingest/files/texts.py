@@ -1,5 +1,6 @@
 """Each text file in a form that DuckDB reads: where it lies if it is regular, and rewritten if not."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -20,6 +21,7 @@ from abforecast.ingest.files.sheets import choose_sheets, is_named, no_such_shee
 from abforecast.ingest.sql.quoting import listed, shown
 
 _SIDE_FILES = {"manifest", "metadata", "meta", "schema", "datapackage", "readme", "info"}
+_JSON = re.compile(r'\s*\[?\s*\{|((#|//).*\n)+\s*\[?\s*\{\s*"')
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,7 @@ def _regular(
     printed = style = None
     if file.kind == "sheet":
         style = delimited.sniff_sheet(head, roles_in, file.name)
-    elif not "".join(head).lstrip().lstrip("[").lstrip().startswith("{"):
+    elif not _JSON.match("".join(head)):
         style = delimited.summary_style(head) or delimited.sniff(head, roles_in, file.name)
     is_doubtful = file.kind == "text" and style is not None and roles_in(style.header) < 2
     ruled = aligned.ruled_style(head) if file.kind == "text" and style is not None else None
@@ -115,7 +117,7 @@ def _regular(
 
     if style is None:
         with copy.open("w", encoding=UTF8, errors="replace") as written:
-            written.writelines(line.rstrip("\r\n") + "\n" for line in lines())
+            written.writelines(line.rstrip("\r\n") + "\n" for line in lines() if not line.startswith(("#", "//")))
         return Text(replace(file, path=copy), None, encoding)
     if ruled is not None and roles_in(ruled.header) >= roles_in(style.header):
         printed = ruled

@@ -20,12 +20,10 @@ class Clock:
 
 
 def clock_of(engine: Engine, source: Source, column: Column, options: ValueOptions) -> Clock:
-    form = times.typed_form(column)
-    if form is None and options.date_format is not None:
-        # The flag describes the log, and the assignments may be written otherwise.
-        declared = times.decide_form(engine, source.relation, column, options.date_format)
-        form = declared if occurs(engine, source.relation, f"({declared.sql}) IS NOT NULL") else None
-    form = form or times.decide_form(engine, source.relation, column, None)
+    form = times.decide_form(engine, source.relation, column, options.date_format)
+    # The flag describes the log, and the assignments may be written otherwise.
+    if options.date_format is not None and not occurs(engine, source.relation, f"({form.sql}) IS NOT NULL"):
+        form = times.decide_form(engine, source.relation, column, None)
     moment = f"({form.sql})"
     if form.unit != "second":
         return Clock(form, moment, has_hours=False)

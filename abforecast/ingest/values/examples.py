@@ -29,7 +29,8 @@ def example_of(engine: Engine, rows: Rows, fault: Fault, arm_number: int, day: i
     elif fault == Fault.METRIC:
         hint = "--metric-column takes numbers from 0 up, true and false, or yes and no"
     elif fault == Fault.COUNT:
-        hint = "--decimal-mark says what marks thousands" if re.search(r"\d[.,]\d{3}$", value) else ""
+        mark = "," if "." in value[-4:] else "."
+        hint = f"for a mark of thousands, give --decimal-mark '{mark}'" if re.search(r"\d[.,]\d{3}$", value) else ""
     else:
         hint = f"times are read as {rows.form.name}; --date-format changes that" if fault == Fault.TIME else ""
     example = "" if value is None else f", such as {quoting.shown(value)}"

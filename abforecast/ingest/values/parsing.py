@@ -42,9 +42,8 @@ class Parser:
         if options.decimal_mark is not None:
             # Under a decimal comma the quick reading would take 1.234 for a fraction.
             self.learn([Fault.METRIC], ())
-        time = self._roles["time"]
-        form = times.typed_form(time)
-        if form is None and options.date_format is None and (form := _quick_form(engine, source, time)):
+        time, form = self._roles["time"], None
+        if options.date_format is None and (form := _quick_form(engine, source, time)):
             self._hasty.add(Fault.TIME)
         self.form = form or times.decide_form(engine, source.relation, time, options.date_format)
 

@@ -9,6 +9,7 @@ from abforecast.core.limits import MAX_ARMS
 from abforecast.core.notices import Findings, Reading
 from abforecast.errors import InputError
 from abforecast.ingest.files.columns import TEXT
+from abforecast.ingest.files.decoding import UTF8
 from abforecast.ingest.files.findings import Finding
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import Layout
@@ -74,7 +75,7 @@ class Rows:
             time_format=self.form.name,
             timezone=self.timezone if self.has_clock else None,
             rows=(self.input_rows or self.survey.rows) + self.source.ragged_rows,
-            encoding=self.source.other_encodings,
+            encoding=", ".join(name for name in self.source.encodings if name != UTF8) or None,
             profile=self.layout.profile,
         )
 

@@ -86,7 +86,9 @@ def plain_iso_form(value: str) -> TimeForm:
 
 
 def decide_form(engine: Engine, relation: str, column: Column, date_format: str | None) -> TimeForm:
-    """The form that reads the most values of a column of numbers or text. The rest are then bad rows."""
+    """The form that reads the most values of a column. The rest are then bad rows."""
+    if typed := typed_form(column):
+        return typed
     text = column.text()
     number = f"CAST({column.sql} AS DOUBLE)" if column.type == "decimal" else column.sql
     if column.type in TEXT:

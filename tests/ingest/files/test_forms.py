@@ -253,7 +253,7 @@ REFUSALS = {
     "fractional count": (with_last(count=2.5), "'2.5'"),
     "hexadecimal count": (with_last(count="0x10"), "'0x10'"),
     "count past 63 bits": (with_last(count=2**63), str(2**63)),
-    "points between thousands": (with_last(count="1.234"), "'1.234'", "--decimal-mark"),
+    "points between thousands": (with_last(count="1.234"), "'1.234'", "--decimal-mark ','"),
     "two encodings": (
         CLEAN.replace(",a", ",\u00e9").encode() + b"1,2024-03-04,1,\xe9\n",
         "but for 1 byte",

@@ -25,6 +25,7 @@ def printed(pattern, rows=TABLE, rule=None, top="", bottom=""):
     return top + "\n".join([lines[0], *filter(None, [rule]), *lines[1:], bottom])
 
 
+RECORD = '{{"user_id": {}, "date": "{}", "count": {}, "arm": "{}"}}'
 PRINTED = {
     "to the right": printed("{:>12} {:>10} {:>6} {:>4}"),
     "to the left, under a title": printed("{:9}{:12}{:7}{}", top="Each user by date and arm\n\n"),
@@ -41,6 +42,10 @@ PRINTED = {
         bottom="│ 9 rows  4 columns │",
     ),
     "Markdown": printed("| {} | {} | {} | {} |", rule="|:--|--:|---|---|"),
+    "Markdown in a fence": printed("| {} | {} | {} | {} |", rule="|--|--|--|--|", top="```\n", bottom="```"),
+    "CSV in a fence": printed("{},{},{},{}", top="```csv\n", bottom="```\n"),
+    "JSON Lines in a fence": printed(RECORD, TABLE[1:], top="```json\n", bottom="```\n"),
+    "JSON Lines under remarks": printed(RECORD, TABLE[1:], top="# Exported on 2024-03-11\n// week 1\n"),
     "sqlcmd": printed("{:8} {:10} {:5} {}", rule="-------- ---------- ----- ---", bottom="\n(400 rows affected)"),
 }
 

@@ -128,5 +128,4 @@ def is_parquet(path: Path) -> bool:
 
 
 def _first_line(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.readline(4096).strip()
+    return first_bytes(path).partition(b"\n")[0].strip()

@@ -114,7 +114,9 @@ def _open(file: File, stand_in: Path, allowance: Allowance | None, say: Say) -> 
     if head.startswith((*streams.ZIP, streams.OLE)):
         allowance = allowance or Allowance.of(file.name, file.path, MAX_WORKBOOK_BYTES)
         return [replace(file, kind="workbook", sheets=sheets_of(file.path, file.name, stand_in, allowance))]
-    if file.name.lower().endswith((".xlsx", ".zip")) and not head.startswith(streams.PARQUET) and _is_binary(file.path):
+    # A file with a workbook's name may well be text, in UTF-16 too.
+    is_binary = len(set(head) & set(range(32))) > 28 and not head.startswith(streams.PARQUET)
+    if is_binary and file.name.lower().endswith((".xlsx", ".zip")):
         raise archives.damaged(file.name)
     if not _PLAIN_PATH.fullmatch(file.path.as_posix()):
         try:
@@ -123,12 +125,6 @@ def _open(file: File, stand_in: Path, allowance: Allowance | None, say: Say) -> 
             shutil.copyfile(file.path, stand_in)
         file = replace(file, path=stand_in)
     return [replace(file, kind="parquet" if head.startswith(streams.PARQUET) else "text")]
-
-
-def _is_binary(path: Path) -> bool:
-    """A file with a workbook's name may well be text, in UTF-16 too."""
-    with path.open("rb") as file:
-        return len(set(file.read(4096)) & set(range(32))) > 28
 
 
 def _members(archive: File, unpacked: Mapping[PurePosixPath, Path], allowance: Allowance, say: Say) -> list[File]:

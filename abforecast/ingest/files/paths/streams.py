@@ -44,7 +44,7 @@ class Allowance:
 
 def first_bytes(path: Path) -> bytes:
     with path.open("rb") as file:
-        return file.read(16)
+        return file.read(4096)
 
 
 def decompressed(path: Path) -> IO[bytes]:

@@ -1,6 +1,6 @@
 """The table of --assignments, understood and stored."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from abforecast.core import text
 from abforecast.core.notices import Findings, Notice
@@ -44,7 +44,12 @@ def understand(
         if len(dated) == 1 and "time" not in roles:
             roles["time"] = dated[0]
         elif dated:
-            sieve = sieve.reporting(_unread_time(dated))
+            message = (
+                f"--assignments also has dates in {quoting.listed([column.name for column in dated])}, which are not "
+                "read. If they say when users were assigned, earlier activity is wrongly counted: call that column "
+                "assigned_at."
+            )
+            sieve = sieve.reporting(Notice("unread-assignment-time", message))
     if "user" in roles and "arm" not in roles and len(unused) == 1:
         roles["arm"] = unused[0]
     if missing := [role for role in ("user", "arm") if role not in roles]:
@@ -54,14 +59,6 @@ def understand(
         columns = quoting.listed([column.name for column in table.columns])
         raise InputError(f"--assignments has no {missing[0]} column. Its columns are {columns}. {cure}.")
     return sieve.kept, roles
-
-
-def _unread_time(dated: Sequence[Column]) -> Notice:
-    return Notice(
-        "unread-assignment-time",
-        f"--assignments also has dates in {quoting.listed([column.name for column in dated])}, which are not read. If "
-        "they say when users were assigned, earlier activity is wrongly counted: call that column assigned_at.",
-    )
 
 
 def id_key(column: Column, as_number: bool, as_uuid: bool) -> str:
