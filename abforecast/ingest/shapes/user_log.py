@@ -69,7 +69,8 @@ class UserLog(Shape):
         extent = Extent(
             days=max(cohort.window.days for cohort in cohorts),
             arms=max(len(cohort.slots) for cohort in cohorts),
-            is_one_cohort=len(cohorts) == 1,
+            all_arms=1 + max(cohorts[-1].slots),
+            only_cohort=0 if len(cohorts) == 1 else None,
         )
         _, part, day, *_ = records = reduce_events(self._engine, events, extent, may_be_user_days=may_be_user_days)
         if ((day < 1) | (day > extent.days))[part == NUMBER_OF["triggers_per_day"]].any():

@@ -10,6 +10,8 @@ from abforecast.ingest.sql import packed_counts, reduction
 from abforecast.ingest.sql.engine import Engine, UnreadableError
 from abforecast.ingest.sql.reduction import PARTS, Extent, Records
 
+_BATCH_ROWS = 40_960
+"""Few enough for the processor's cache."""
 _MOST_WORDS = 4
 """With more, grouping by user and day first is as quick."""
 _SAMPLE_ROWS = 20_000
@@ -39,13 +41,15 @@ def _has_small_counts(engine: Engine, events: str) -> bool:
 
 def _from_packed_counts(engine: Engine, events: str, extent: Extent) -> Records:
     engine.aim_for(0.9)
-    with _table(engine, "packed_users", packed_counts.patterns(events, extent)) as users:
-        tallies, light = packed_counts.tallies(users, extent), f"(FROM {users} WHERE total IS NOT NULL)"
-        records = engine.integers(reduction.histograms(tallies, light, extent.days))
-        if not engine.rows(f"SELECT 1 FROM {users} WHERE total IS NULL LIMIT 1"):
-            return records
-        heavy = _from_any_rows(engine, packed_counts.heavy_events(events, users, extent), extent)
-    return [np.concatenate(columns) for columns in zip(records, heavy, strict=True)]
+    with _table(engine, "packed_users", packed_counts.packed_users(events, extent)) as packed:
+        [(rows, light_rows)] = engine.rows(f"SELECT count(*), count(word_0) FROM {packed}")
+        light = packed_counts.Histograms(extent)
+        for start in range(0, rows, _BATCH_ROWS):
+            light.add(*engine.integers(packed_counts.light_users(packed, range(start, start + _BATCH_ROWS))))
+        if light_rows == rows:
+            return light.records()
+        heavy = _from_any_rows(engine, packed_counts.heavy_events(events, packed, extent), extent)
+    return [np.concatenate(columns) for columns in zip(light.records(), heavy, strict=True)]
 
 
 def _from_any_rows(engine: Engine, events: str, extent: Extent) -> Records:
@@ -59,8 +63,7 @@ def _from_user_days(engine: Engine, user_days: str, extent: Extent) -> Records:
     with _table(engine, "patterns", reduction.patterns(user_days, extent)) as patterns:
         has_crossers = bool(engine.rows(f"SELECT 1 FROM {patterns} WHERE in_two_arms LIMIT 1"))
         engine.aim_for(0.98)
-        tallies = reduction.tallies(user_days, patterns, has_crossers=has_crossers)
-        return engine.integers(reduction.histograms(tallies, patterns, extent.days))
+        return engine.integers(reduction.histograms(user_days, patterns, extent.days, has_crossers=has_crossers))
 
 
 @contextmanager

@@ -26,6 +26,7 @@ PARTS = (
 )
 # A mask's highest bit is found by a logarithm, which doubles get exactly right up to about 45 bits.
 MASK_DAYS = 40
+_SPARE_BITS = 62 - MASK_DAYS
 _BLOCK_DAYS = 10
 """Masks are cut into blocks this long before their bits are listed, because few blocks differ."""
 
@@ -37,16 +38,18 @@ class Extent:
     days: int
     arms: int
     """From a cohort's first arm to its last."""
-    is_one_cohort: bool
-    """Its number is then 0, which spares each user a key."""
+    all_arms: int
+    """One more than the highest arm of any cohort."""
+    only_cohort: int | None
+    """The cohort's number if there is just one, which spares each user a key."""
 
     @property
     def cohort(self) -> str:
-        return "0 AS cohort" if self.is_one_cohort else "cohort"
+        return "cohort" if self.only_cohort is None else f"{self.only_cohort} AS cohort"
 
     @property
     def user(self) -> str:
-        return "user_id" if self.is_one_cohort else "cohort, user_id"
+        return "cohort, user_id" if self.only_cohort is None else "user_id"
 
 
 def user_days(events: str, extent: Extent) -> str:
@@ -58,15 +61,16 @@ def user_days(events: str, extent: Extent) -> str:
 
 def patterns(days_of_users: str, extent: Extent) -> str:
     """Users by arm, total and masks of active days. A user in two arms keeps their cohort and id, as `crosser`."""
-    first, *later = (_bit(start, extent.days) for start in range(0, extent.days, MASK_DAYS))
-    masks = "".join(f", bit_or({bit}) AS mask_{number}" for number, bit in enumerate(later, 1))
-    if extent.arms <= 62 - MASK_DAYS:
+    first, *later = (f"bit_or({_bit(start, extent.days)})" for start in range(0, extent.days, MASK_DAYS))
+    masks = "".join(f", {mask} AS mask_{number}" for number, mask in enumerate(later, 1))
+    if extent.arms <= _SPARE_BITS:
         # A smaller hash table: each arm sets one of the first mask's spare bits.
-        kept = f"bit_or(({first}) | (CAST({1 << MASK_DAYS} AS BIGINT) << (arm - cohort))) AS packed"
+        arm_bit = f"CAST({1 << MASK_DAYS} AS BIGINT) << (arm - cohort)"
+        kept = f"bit_or(({_bit(0, extent.days)}) | ({arm_bit})) AS packed"
         is_crosser = f"bit_count(packed >> {MASK_DAYS}) > 1"
         unpacked = f"cohort + {_highest(f'packed >> {MASK_DAYS}')} - 1 AS arm, packed % {1 << MASK_DAYS} AS mask_0"
     else:
-        kept = f"bit_or({first}) AS mask_0, min(arm) AS first_arm, max(arm) AS last_arm"
+        kept = f"{first} AS mask_0, min(arm) AS first_arm, max(arm) AS last_arm"
         is_crosser, unpacked = "first_arm <> last_arm", "first_arm AS arm"
     return f"""
         SELECT *, crosser IS NOT NULL AS in_two_arms, {unpacked}
@@ -78,20 +82,15 @@ def patterns(days_of_users: str, extent: Extent) -> str:
             GROUP BY ALL)"""
 
 
-def tallies(days_of_users: str, users: str, *, has_crossers: bool) -> str:
-    """The user-days by arm, day and triggers, less those of the crossers in the table `users` of their patterns."""
+def histograms(days_of_users: str, users: str, days: int, *, has_crossers: bool) -> str:
+    """Records, from the user-days and the table `users` of their patterns."""
     crossers = f"ANTI JOIN (SELECT cohort, crosser AS user_id FROM {users} WHERE in_two_arms) USING (cohort, user_id)"
-    return f"""
-        SELECT arm, day_number, triggers, count(*) AS amount
-        FROM ({days_of_users}) {crossers if has_crossers else ""} GROUP BY ALL"""
-
-
-def histograms(tallied: str, users: str, days: int) -> str:
-    """Records, from a query of tallies and the table `users` of patterns."""
     masks = [f"mask_{number}" for number in range(len(range(0, days, MASK_DAYS)))]
     places = ", ".join(f"({place + 1}, {1 << place})" for place in range(min(days, _BLOCK_DAYS)))
     return f"""
-    WITH tallies AS MATERIALIZED ({tallied}),
+    WITH tallies AS MATERIALIZED (
+        SELECT arm, day_number, triggers, count(*) AS amount
+        FROM ({days_of_users}) {crossers if has_crossers else ""} GROUP BY ALL),
     masks AS MATERIALIZED (
         SELECT arm, {", ".join(masks)}, CAST(sum(amount) AS BIGINT) AS amount
         FROM {users} WHERE NOT in_two_arms GROUP BY ALL),

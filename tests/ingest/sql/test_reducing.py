@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
+from abforecast.ingest.sql import reducing
 from abforecast.ingest.sql.packed_counts import LIMIT
 from tests.ingest.logs import UserDay, daily_table, day, expected, intake, plain
 
@@ -45,7 +46,8 @@ def log_of(days, arms, scale=1, seed=0):
         (3, 30, 30, False),
     ],
 )
-def test_one_experiment(days, arms, scale, repeats):
+def test_one_experiment(days, arms, scale, repeats, monkeypatch):
+    monkeypatch.setattr(reducing, "_BATCH_ROWS", 50)
     rows = log_of(days, arms, scale)
     rows += rows[:30] if repeats else []
     found = intake(daily_table(rows), start=day(1), end=day(days), first_exposures=False)
