@@ -30,7 +30,7 @@ class Calibration:
 
 DEFAULT_CALIBRATION = Calibration(
     users=Widths(sampling=1.5, unsteadiness=0.75, drift=0.14),
-    arrivals=Widths(sampling=3.3, unsteadiness=0.95, drift=0.14),
+    arrivals=Widths(sampling=2.3, unsteadiness=0.85, drift=0.14),
     triggers=Widths(sampling=2.2, unsteadiness=0.66, drift=0.097),
     split=0.6,
     experiments=408,

@@ -1,6 +1,5 @@
 """How new users thin out under steady traffic, as more and more of each day's users have been seen before."""
 
-
 import numpy as np
 from scipy.special import exprel
 

@@ -35,13 +35,10 @@ from abforecast.options import ReadOptions
 
 PLAN = BenchmarkPlan(models=["linear"], pilot_days=(3, 7, 14), horizons=(7, 21, 50))
 NEUTRAL = Calibration(Widths(1, 1, 0.1), Widths(1, 1, 0.1), Widths(1, 1, 0.1), split=0.1, experiments=0)
-DESIGNS = {
-    PER_USER: [
-        Design(stream_odds=odds, turnover=lift, full_returns=returns)
-        for odds, lift, returns in itertools.product([1, 2], [0, 0.2, 0.4], [30, 60, 240])
-    ],
-    ARRIVALS: [Design(arrivals_steepening=factor) for factor in (1, 1.08, 1.16)],
-}
+DESIGNS = [
+    Design(stream_odds=odds, turnover=lift, full_returns=returns)
+    for odds, lift, returns in itertools.product([1, 2], [0, 0.2, 0.4], [30, 60, 240])
+]
 FIRST_SIX = {"collegemsg", "completejourney", "deskdrop", "movietweetings", "online_retail", "travel_stackexchange"}
 """The logs on which the form of the decay curve and its estimators were developed."""
 WINDOWS_LEARNED_FROM = 25
@@ -95,18 +92,10 @@ def trials(entrant: Entrant, cases: Sequence[Case], kinds: dict[str, str], plan:
 
 def held_out(cases: Sequence[Case]) -> Iterator[Trial]:
     kinds, lessons = kinds_of(cases), thinned(cases)
+    errors = {design: errors_of(design, [c for c in lessons if kinds[c.dataset] == PER_USER]) for design in DESIGNS}
 
-    def judges(case: Case, kind: str) -> bool:
-        """Totals have too few pilots of other lengths to choose by."""
-        return kinds[case.dataset] == kind and (kind == PER_USER or case.pilot_days == 7)
-
-    errors = {
-        kind: {design: errors_of(design, [case for case in lessons if judges(case, kind)]) for design in grid}
-        for kind, grid in DESIGNS.items()
-    }
-
-    def best(kind: str, left_out: object = None) -> Design:
-        return max(DESIGNS[kind], key=lambda d: merit([e for e in errors[kind][d] if fold_of(e[0]) != left_out]))
+    def best(left_out: object = None) -> Design:
+        return max(DESIGNS, key=lambda design: merit([one for one in errors[design] if fold_of(one[0]) != left_out]))
 
     backtests, chosen = {}, Counter()
 
@@ -116,13 +105,11 @@ def held_out(cases: Sequence[Case]) -> Iterator[Trial]:
         return calibrate_on([one for one in backtests[design] if fold_of(one.users.case) != left_out], NEUTRAL)
 
     for own in scoring.grouped(cases, fold_of):
-        fold, kind = fold_of(own[0]), kinds[own[0].dataset]
-        design = best(kind, fold)
-        chosen[kind, design.stream_odds, design.turnover, design.full_returns, design.arrivals_steepening] += 1
+        design = best(fold := fold_of(own[0]))
+        chosen[design.stream_odds, design.turnover, design.full_returns] += 1
         yield from trials(Entrant("auto", Auto(design), Settings(calibration=calibration(design, fold))), own, kinds)
-    print("The folds' choices of stream_odds, turnover, full_returns and arrivals_steepening:", dict(chosen))
-    design = dataclasses.replace(best(PER_USER), arrivals_steepening=best(ARRIVALS).arrivals_steepening)
-    print("From all the data:", design, calibration(design), sep="\n")
+    print("The folds' choices of stream_odds, turnover and full_returns:", dict(chosen))
+    print("From all the data:", best(), calibration(best()), sep="\n")
 
 
 def groups_of(cases: Sequence[Case]) -> dict[str, set[str]]:

@@ -2,8 +2,8 @@
 
     python benchmarks/accuracy/auto_mornings.py data/LOG.parquet ... [--cache FOLDER] [--only arms|mornings]
 
-This is `abforecast benchmark LOG --arms N --min-users 200`, on at most 12 windows of each log, and two things that the
-command cannot do: a treatment whose users return 40% more often, and a history that ends at the launch.
+This is `abforecast benchmark LOG --arms N --min-users 200` on at most 30 windows of each log. It adds two things that
+the command cannot do: a treatment whose users return 40% more often, and a history that ends at the launch.
 """
 
 import argparse
@@ -25,7 +25,7 @@ from abforecast.benchmark.scoring import grouped, score_mornings
 from abforecast.core.experiment import Experiment
 from abforecast.options import ReadOptions
 
-MOST_WINDOWS, MORE_RETURNS = 12, 0.4
+MOST_WINDOWS, MORE_RETURNS = 30, 0.4
 PLAN = BenchmarkPlan(models="auto", min_users=200, durations=False, mornings=7)
 
 
@@ -65,10 +65,12 @@ def outcomes_of(tests, plan=PLAN):
 def report(label, outcomes, days):
     headlines = {score.pilot_days: score for score in score_mornings(outcomes) if score.dataset is None}
     for s in (headlines[day] for day in days if day in headlines):
+        own = [one for one in outcomes if one.origin.pilot_days == s.pilot_days and one.intervals]
+        held = fmean(one.intervals[0.8][0] <= one.actual <= one.intervals[0.8][1] for one in own)
         print(
             f"{label:34} day {s.pilot_days:2}: {s.cases} tests, {s.failures} failed, "
-            f"{s.median_error_days:5.2f} days off, {s.bias_days:+.2f} late, 80% held {s.coverage[0.8]:.1%}, "
-            f"{s.width_days[0.8]:.0f} days wide, line {s.linear_error_days:.1f} days off",
+            f"{s.median_error_days:5.2f} days off, {s.bias_days:+.2f} late, 80% held {s.coverage[0.8]:.1%} "
+            f"({held:.1%} of all tests), {s.width_days[0.8]:.0f} days wide, line {s.linear_error_days:.1f} days off",
             flush=True,
         )
     if len(later := [score for day, score in headlines.items() if day >= 3]) > 1:

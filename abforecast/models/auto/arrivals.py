@@ -8,7 +8,7 @@ level, the noise and such a launch are integrated out.
 import datetime as dt
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -62,7 +62,6 @@ def fit_arrivals(pilot: SteadyArrivals, doubt: float, design: Design) -> tuple[D
     ages = pilot.ages(clock)
     estimator = _estimator(pilot, ages, doubt)
     falling, log_evidence = posterior_decay(estimator, days, design.arrivals_prior)
-    falling = replace(falling, exponent=falling.exponent * design.arrivals_steepening)
     flat = estimator(np.array([[_LEVEL_POWER]]), np.array([[TYPICAL_OFFSET]]), odd_launch=False)
     level = Decay(float(np.exp(flat.log_rate[0])), 0.0, float(flat.scale[0]), _LEVEL_POWER)
     # With many users, a falling curve can show by itself that it hardly falls.

@@ -35,8 +35,6 @@ class Design:
     """The log odds against a steady stream of one-off users, before the pilot is seen."""
     turnover: float = 0.2
     """The most that is added to new users because real populations gain members, which a small pilot cannot show."""
-    arrivals_steepening: float = 1.08
-    """Multiplies the power at which arrivals alone thin out."""
 
     def exchangeable(self, burstiness: float) -> float:
         """How far the order of a user's active days seems not to matter, from 0 to 1."""

@@ -119,13 +119,9 @@ def match_triggers(
     observed = pilot.activity.triggers_per_day / clump
     expected = pilot.arm_share * precedent.daily_triggers(exposure) / clump
     if freak_triggers:
-        # They come off the days that stand out, and off the history's same days as far as those stand out too.
-        usual = pilot.arm_share * exposure * precedent.triggers.level.on(precedent.days(len(exposure))) / clump
-        excess = np.maximum(observed - usual * ordinary / clump / max(usual.sum(), 1e-9), 0.0)
-        removed = excess * min(freak_triggers / clump / max(excess.sum(), 1e-9), 1.0)
-        observed = observed - removed
-        floor = users.same * observed + (1 - users.same) * usual
-        expected = np.maximum(expected - removed * pilot.arm_share, np.minimum(expected, floor))
+        # They come off the days that stand out. A freak that the history has too makes none stand out.
+        excess = np.maximum(observed - users.size * expected, 0.0) * account.is_ordinary(pilot.calendar_times)
+        observed = observed - excess * min(freak_triggers / clump / max(excess.sum(), 1e-9), 1.0)
     day_variance = _day_variance(precedent.triggers, overlap)
     ratios = _ratios(observed, expected[None], account, day_variance)
     log_size = float(ratios.log_size[0])

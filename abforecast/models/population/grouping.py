@@ -11,8 +11,7 @@ from abforecast.core.pooling import daily_counts, pool
 from abforecast.core.summary import Activity, Histogram, Summary, Visits
 from abforecast.models.population.shares import is_round, latest_change
 from abforecast.traffic.level import PSEUDO_USERS
-from abforecast.traffic.shortfalls import power_law
-from abforecast.traffic.thinning import TYPICAL_OFFSET, TYPICAL_POWER
+from abforecast.traffic.thinning import expected_arrivals
 
 _DEVIATIONS = 3.0
 _PERIODS_AROUND_A_CHANGE = 3
@@ -79,11 +78,10 @@ def _weights_were_changed(arrivals: FloatArray, times: FloatArray, change: int) 
         before, after = ((users[span].sum() + PSEUDO_USERS) / np.diff(edges)[span].sum() for span in spans)
         return math.log(after / before)
 
-    # Left alone, arrivals go on thinning as they did. The total must depart from that no more than any arm does.
-    everyone, middles = arrivals.sum(axis=0), (edges[1:] + edges[:-1]) / 2 + TYPICAL_OFFSET
-    power = power_law(middles[:change].tolist(), (everyone / np.diff(edges))[:change].tolist())[0]
-    thinning = step(1e6 * np.diff(edges) * middles ** -(max(power, 0.0) if change > 1 else TYPICAL_POWER))
-    total, *each = (abs(step(users) - thinning) for users in (everyone, *arrivals))
+    # Left alone, arrivals stay level or thin out, by up to twice what is typical. The total must depart from that no
+    # more than any arm does.
+    thinning = 2 * step(1e6 * expected_arrivals(np.ones(1), edges[None, :]))
+    total, *each = (max(step(users), thinning - step(users), 0.0) for users in (arrivals.sum(axis=0), *arrivals))
     return total <= min(each)
 
 

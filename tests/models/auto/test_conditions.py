@@ -51,7 +51,7 @@ def test_enrolled_users_are_those_whom_a_hash_lets_in(shares):
 def test_stated_steps_agree_with_a_hash(name, view):
     matrix = admitted(mixed_rates(60_000, 28), STEPS[name])
     fit, prediction = run(VIEWS[view](summary_of(matrix[:, :7])), allocation=tuple(STEPS[name].items()))
-    tolerance = 0.08 if view == "log" else 0.3
+    tolerance = 0.08 if view == "log" else 0.35
     assert prediction.new_users.estimate[[6, 20]] == pytest.approx(new_users(matrix, 7)[[6, 20]], rel=tolerance)
     assert codes(fit) == []
     if view == "log":

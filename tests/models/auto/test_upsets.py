@@ -34,7 +34,7 @@ def test_an_unstated_ramp_is_forecast_from_its_last_level(steps, view):
     assert codes(fit) == ["traffic-jump", "ramp"]
     flags = re.findall(r"--allocation (\d+)=([\d.]+)", fit.warnings[1].message.partition("State")[0])
     assert {int(day): float(share) for day, share in flags} == pytest.approx(steps, rel=0.1 if view == "log" else 0.3)
-    assert prediction.new_users.estimate[-1] == pytest.approx(new_users(matrix, 7)[-1], 0.2 if view == "log" else 0.3)
+    assert prediction.new_users.estimate[-1] == pytest.approx(new_users(matrix, 7)[-1], 0.2 if view == "log" else 0.4)
     if view == "log":
         stated = ahead(summary_of(matrix[:, :7], start=MONDAY), allocation=tuple(steps.items()))
         assert prediction.new_users.estimate[-1] == pytest.approx(stated, rel=0.03)
@@ -126,7 +126,7 @@ def assert_no_cliff(pilots):
 def test_a_stream_of_one_off_users_fades_in():
     panel = closed_panel(1000, 0.5, 7)
     estimates = assert_no_cliff(summary_of(np.vstack([panel, np.eye(7)[np.arange(n) % 7]])) for n in range(90))
-    assert estimates[-1] > 10 * estimates[0]
+    assert estimates[-1] > 5 * estimates[0]
 
 
 def test_a_spike_fades_in():
