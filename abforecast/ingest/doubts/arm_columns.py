@@ -18,9 +18,9 @@ MOST_WORDLESS_ARMS = 4
 """Where no user has two rows, any column is constant for each user, and many even values are more likely a trait."""
 
 
-def with_arms_by_contents(evidence: ColumnEvidence, layout: Layout) -> Layout:
+def with_arms_by_contents(evidence: ColumnEvidence) -> Layout:
     """The layout with an arm column, if exactly one column plainly holds the arms."""
-    plain = list(_confirmed(evidence, _names_arms))
+    layout, plain = evidence.layout, list(_confirmed(evidence, _names_arms))
     if len(plain) != 1:
         return layout
     column = plain[0].column

@@ -11,25 +11,27 @@ from abforecast.ingest.doubts.event_kinds import mixed_events
 from abforecast.ingest.doubts.options import DoubtOptions
 from abforecast.ingest.doubts.pilots import PilotRows, evidence_of, pilots_of
 from abforecast.ingest.doubts.rival_ids import rival_ids
-from abforecast.ingest.doubts.rival_times import review_time
+from abforecast.ingest.doubts.rival_times import HAS_TIMES, review_time
 from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence
 from abforecast.ingest.doubts.unread_tests import unread_tests
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import AGGREGATE, EVENT_LOG, Layout
+from abforecast.ingest.meaning.words import MOST_ARMS
 from abforecast.ingest.pilot.cuts import Cut
 from abforecast.ingest.sql.engine import Engine, UnreadableError
 from abforecast.ingest.values.rows import Rows
 
+_HAS_FEW_VALUES = f"approx_count_distinct(COLUMNS(*)) < {2 * MOST_ARMS}"
+
 
 def review_layout(engine: Engine, source: Source, layout: Layout, options: DoubtOptions) -> Layout:
     """The layout to read by, once the unused columns have had their say."""
-    evidence = ColumnEvidence(engine, source, layout)
     # If the fault is in a column that is used, the scan will meet it too.
     with suppress(UnreadableError):
         if layout.shape != AGGREGATE and options.time_column is None:
-            layout = review_time(evidence, options)
+            layout = review_time(ColumnEvidence(engine, source, layout, screen=HAS_TIMES), options)
         if _lacks_arms(layout, options):
-            layout = arm_columns.with_arms_by_contents(evidence, layout)
+            layout = arm_columns.with_arms_by_contents(ColumnEvidence(engine, source, layout, screen=_HAS_FEW_VALUES))
     return layout
 
 

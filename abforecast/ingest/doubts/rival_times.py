@@ -14,6 +14,7 @@ from abforecast.ingest.files.columns import Column
 from abforecast.ingest.meaning import words
 from abforecast.ingest.meaning.columns import Layout
 from abforecast.ingest.meaning.flags import flag
+from abforecast.ingest.meaning.sieve import occurs
 from abforecast.ingest.sql.quoting import shown
 from abforecast.ingest.values import times, zones
 
@@ -21,6 +22,7 @@ _LOOKS_LIKE_A_TIME = re.compile(
     r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}\b.*|\d{4}-\d\d-\d\dT.*|20\d\d[01]\d[0-3]\d|1\d{9}(\d{3}){0,3}(\.\d+)?"
     r"|(\d\d? [A-Za-z]{3,9}|[A-Za-z]{3,9} \d\d?),? \d{4}.*"
 )
+HAS_TIMES = f"bool_or(regexp_full_match(COLUMNS(*), '{_LOOKS_LIKE_A_TIME.pattern}'))"
 _FEWEST_USERS = 20
 
 
@@ -85,13 +87,9 @@ def _may_be_rival(glance: RowSample, chosen: Column) -> bool:
 
 def _rough_day(evidence: ColumnEvidence, column: Column, date_format: str | None) -> str | None:
     """The day as the glance shows it to be written. ISO text needs no study if its offset may be ignored."""
-    if column.type == "varchar" and date_format is None:
-        day = f"(TRY_CAST(left({column.sql}, 10) AS DATE) - DATE '1970-01-01')"
-        [(is_iso,)] = evidence.engine.rows(
-            f"SELECT bool_and({column.sql} LIKE '____-__-__%') FROM {evidence.glance.table} WHERE {column.sql} <> ''"
-        )
-        if is_iso:
-            return day
+    is_text, is_other = column.type == "varchar", f"{column.sql} <> '' AND {column.sql} NOT LIKE '____-__-__%'"
+    if is_text and date_format is None and not occurs(evidence.engine, evidence.glance.table, is_other):
+        return f"(TRY_CAST(left({column.sql}, 10) AS DATE) - DATE '1970-01-01')"
     return _day(evidence, evidence.glance.table, column, date_format)
 
 

@@ -65,8 +65,6 @@ def _names(sheets: Sequence[Sheet]) -> list[str]:
 
 
 def _with_data(sheets: Sequence[Sheet], book: File, roles_in: RolesIn) -> list[Sheet]:
-    if len(sheets) == 1:
-        return list(sheets)
     headers = {sheet: _header_of(sheet, book, roles_in) for sheet in sheets}
     roles = {sheet: roles_in(header) for sheet, header in headers.items()}
     tables = [sheet for sheet in sheets if sheet.rows > 1 and len(headers[sheet]) > 1]

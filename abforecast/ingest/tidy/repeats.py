@@ -62,8 +62,7 @@ class _Ties:
 
 def one_row_each(engine: Engine, rows: Rows, options: TidyOptions) -> Rows:
     """The totals with copies counted once, and with cumulative parts added up."""
-    [(has_repeats,)] = engine.rows(f"SELECT count(*) > count(DISTINCT (experiment, arm, moment)) FROM {rows.usable}")
-    if not has_repeats:
+    if not engine.rows(f"SELECT 1 FROM {rows.usable} GROUP BY experiment, arm, moment HAVING count(*) > 1 LIMIT 1"):
         return rows
     columns = unused_columns(rows)
     engine.run(f"CREATE OR REPLACE TEMP TABLE total_parts AS FROM {with_columns(rows, columns)}")

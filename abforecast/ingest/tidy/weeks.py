@@ -120,8 +120,8 @@ def _dated(engine: Engine, rows: Rows, experiments: Mapping[str, _Weeks], option
         note += f" If it is the last, give {launch}."
     periods = {}
     for experiment, weeks in experiments.items():
-        whole = _from_start(_by_end(weeks) if by_end else _by_start(weeks, stated), start)
-        periods[experiment] = _to_end(whole, weeks, is_cumulative(rows), options, found.append)
+        whole = _Periods(min(weeks) - WEEK + 1, {day: day for day in weeks}) if by_end else _by_start(weeks, stated)
+        periods[experiment] = _to_end(_from_start(whole, start), weeks, is_cumulative(rows), options, found.append)
     return _moved(rows.noting(note, *found), periods)
 
 
@@ -147,10 +147,6 @@ def _by_start(weeks: _Weeks, stated: Mapping[int, int]) -> _Periods:
     nexts = [*days[1:], days[-1] + WEEK]
     ends = {day: stated.get(day, min(day + WEEK, later) - 1) for day, later in zip(days, nexts, strict=True)}
     return _Periods(days[0], ends)
-
-
-def _by_end(weeks: _Weeks) -> _Periods:
-    return _Periods(min(weeks) - WEEK + 1, {day: day for day in weeks})
 
 
 def _from_start(periods: _Periods, start: int | None) -> _Periods:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -32,6 +33,8 @@ class ColumnEvidence:
     """SQL for a row's day."""
     is_judged: str = "true"
     """SQL that is true for the rows that may raise a doubt."""
+    screen: str | None = None
+    """An aggregate of COLUMNS(*) as text. An unused column for which it is not true is not even fetched."""
 
     @property
     def glance(self) -> Glance:
@@ -46,6 +49,10 @@ class ColumnEvidence:
         used = {column.sql for column in self.layout.roles.values()}
         free = [column for column in self.source.columns if column.sql not in used and not column.is_derived]
         columns = [column for column in free if column.type not in _UNJUDGED_TYPES][:_MOST_COLUMNS]
+        if columns and self.screen:
+            texts = ", ".join(f"{column.text()} AS value_{at}" for at, column in enumerate(columns))
+            [passes] = self.engine.rows(f"SELECT {self.screen} FROM (SELECT {texts} FROM {self.glance.table})")
+            columns = list(compress(columns, passes))
         return [sample for sample in self.glance_at(*columns) if sample.labels] if columns else []
 
     def glance_at(self, *columns: Column) -> list[RowSample]:
