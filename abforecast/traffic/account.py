@@ -203,19 +203,7 @@ def _spikes(found: Search, evidence: Evidence, pilot: Steady) -> Iterator[Spike]
             part = event.probability / probability
             excess += part * users * -math.expm1(-event.size)
             if event.kind is Kind.SPIKE:
-                one_off_users = belief * part * _one_off_users(users, users * math.exp(-event.size), day, pilot)
+                one_off_users = belief * part * users * -math.expm1(-event.size)
             elif isinstance(pilot, SteadyLog):
                 factor = math.exp(belief * part * event.size / max(pilot.elasticity, _LEAST_ELASTICITY))
         yield Spike(day, probability, users, excess, one_off_users, factor)
-
-
-def _one_off_users(users: float, usual: float, day: int, log: Steady) -> float:
-    """A spike's size. Where most users are regulars, the day's newcomers tell it better than all of its users."""
-    if not isinstance(log, SteadyLog) or day < 3:
-        return users - usual
-    # The share of the other days' users who had been away for as long as this day's newcomers, or since the launch.
-    others = np.array([at for at in range(day - 2, min(day + WEEK, log.days)) if at != day - 1])
-    away = np.cumsum(log.whole_visits()[others], axis=1)
-    new_share = away[np.arange(len(others)), np.maximum(others + 1 - day, 0)].sum() / max(away[:, -1].sum(), 1.0)
-    by_newcomers = max(float(log.visits[day - 1, 0] - usual * new_share), 0.0)
-    return float((1 - new_share) * by_newcomers + new_share * (users - usual))

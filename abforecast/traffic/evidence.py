@@ -139,13 +139,6 @@ class Evidence:
         factors: FloatArray = np.exp(weights @ effects / weights.sum())[: self.periods]
         return factors
 
-    def saturday_and_sunday(self) -> FloatArray:
-        """The part of each period that they take. Without dates it is 0."""
-        if self.summary.start is None:
-            return np.zeros(self.periods)
-        shares: FloatArray = weekend_shares(self.edges)[(SATURDAY - self.summary.start.weekday()) % WEEK]
-        return shares
-
     def _weekends(self) -> tuple[FloatArray, FloatArray]:
         """Each period's part that is weekend, and the prior: for no weekend, then for each likely placing of one."""
         placings, none = weekend_shares(self.edges), np.zeros(self.periods)
@@ -156,7 +149,7 @@ class Evidence:
         if self.summary.start is None:
             return np.array([none, first, second]), np.array([_NO_WEEKEND, *[(1 - _NO_WEEKEND) / WEEK] * 2])
         prior = np.array([_NO_WEEKEND, _SATURDAY_SUNDAY, _OTHER_WEEKEND])
-        return np.array([none, self.saturday_and_sunday(), first]), prior
+        return np.array([none, placings[(SATURDAY - self.summary.start.weekday()) % WEEK], first]), prior
 
     def _centred(self) -> FloatArray:
         """Each series less its mean, and 0 where it says nothing."""

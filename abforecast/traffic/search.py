@@ -35,7 +35,6 @@ _MOST_STEPS = 4
 _FURTHER_STEP_LOG_ODDS = 2.5
 """Added for each step after the first, since ramp-ups come in several."""
 _SMALLEST_JUMP = 0.1
-_HIDDEN_BY_WEEKEND = 0.4
 # A pilot is searched only if a day stands out by this much on the log scale, beyond sampling noise.
 _STANDS_OUT = (0.2, 0.4)
 _NOISE_ALLOWED = 1.5
@@ -136,7 +135,6 @@ def _likeliest_steps(evidence: Evidence, known: list[int], kind: Kind) -> list[S
     jumps = np.diff(evidence.logs[known])
     if kind is Kind.MISSTATED_STEP:
         jumps = np.abs(jumps)
-    jumps += _HIDDEN_BY_WEEKEND * np.maximum(np.diff(evidence.saturday_and_sunday()[known]), 0.0)
     largest = np.argsort(-jumps, kind="stable")[:_MOST_STEPS]
     return [(kind, known[at + 1]) for at in sorted(largest) if jumps[at] > _SMALLEST_JUMP]
 

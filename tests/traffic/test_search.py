@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from abforecast.core.conditions import Conditions
-from abforecast.traffic.account import Account, Spike, Steps, _one_off_users, _spikes, account_of
+from abforecast.traffic.account import Account, Spike, Steps, _spikes, account_of
 from abforecast.traffic.evidence import Evidence, _typical_fall, evidence_of
 from abforecast.traffic.heavy_users import Freaks, find_freaks
 from abforecast.traffic.search import (
@@ -173,15 +173,6 @@ def test_a_spike_is_told_with_its_size_and_may_be_a_ramp_on_the_last_day(day, ma
     usual = re.search(rf"on day {day}, with 5,600 users where about ([\d,]+) are usual", message)[1]
     assert int(usual.replace(",", "")) == pytest.approx(1600, rel=0.1)
     assert ("--allocation" in message) == may_be_a_ramp
-
-
-@pytest.mark.parametrize("day", [2, 3, 4, 5])
-def test_a_spike_among_steady_users_has_its_true_size(day):
-    """Nine days, so that the days around each are long enough to show its usual share of newcomers."""
-    tosses = (np.arange(512)[:, None] >> np.arange(9)) & 1
-    crowd = np.tile(np.arange(1, 10) == day, (400, 1))
-    # The day before, the launch cuts each absence short by a day, which adds a little to that share.
-    assert _one_off_users(656, 256, day, steady_log(np.vstack([tosses, crowd]))) == pytest.approx(400, abs=10)
 
 
 def test_several_freaks_are_found_together():

@@ -34,7 +34,7 @@ def test_the_evidence_knows_saturday_and_sunday(start, launch_share):
     by_day = dict(enumerate(is_weekend(start, 10), 1))
     # A partial launch day is joined with the next.
     whole = np.diff(evidence.edges) == 1
-    assert evidence.saturday_and_sunday()[whole].tolist() == [by_day[day] for day in np.array(evidence.days)[whole]]
+    assert evidence._weekends()[0][1][whole].tolist() == [by_day[day] for day in np.array(evidence.days)[whole]]
     assert whole.sum() >= 8
 
 

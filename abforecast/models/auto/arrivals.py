@@ -26,7 +26,6 @@ _LEVEL_POWER = 0.02
 _ONE_OFF_LEVEL_ODDS = 6.0
 """The log odds for a level curve in a log in which hardly anyone returns. Other arrivals get even odds at best."""
 _FEW_USERS = 500
-_CROWDED_LAUNCH = (0.5, 1.1)
 _UNDATED_WEEKEND = (0.55, 0.85)
 _NOISE_SDS = np.array([0.025, 0.05, 0.1, 0.2, 0.4, 0.8])
 _ODD_LAUNCH_PRIOR, _ODD_LAUNCH_SD = 0.1, 0.7
@@ -67,12 +66,6 @@ def fit_arrivals(pilot: SteadyArrivals, doubt: float, design: Design) -> tuple[D
     # With many users, a falling curve can show by itself that it hardly falls.
     odds = _ONE_OFF_LEVEL_ODDS if pilot.summary.may_be_one_off_users else -math.log1p(pilot.summary.users / _FEW_USERS)
     chance = weight_of_evidence(float(flat.log_likelihood[0]) - log_evidence + odds)
-    # One-off users do not crowd the first day, as regulars do.
-    first, rest = (
-        math.log((pilot.counts[part].sum() + PSEUDO_USERS) / (pilot.coverage[part].sum() + _TINY))
-        for part in ([0], np.s_[1:])
-    )
-    chance *= 1 - fade(first - rest, *_CROWDED_LAUNCH)
     decay = blend(level, falling, chance, days)
     return decay, _rhythm(pilot, decay, ages, clock), Rivals(level, falling, chance)
 
