@@ -2,7 +2,8 @@
 
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -51,8 +52,8 @@ def assemble(
     if first_exposures is None:
         returning = users - sum(_ones(activity.users_by_active_days) for activity in activities.values())
         repeating = users - sum(_ones(activity.users_by_total) for activity in activities.values())
-        active = (activity.active_per_day for activity in activities.values())
-        new, everyone = (np.sum(list(arms), axis=0).astype(int).tolist() for arms in (arrivals.values(), active))
+        new = np.add.reduce(list(arrivals.values())).tolist()
+        everyone = np.add.reduce([activity.active_per_day for activity in activities.values()]).tolist()
         if judged := as_first_exposures(Repeats(new, everyone, returning, repeating), window):
             first_exposures, may_be_one_off_users = True, judged.may_be_one_off_users
             shared += judged.warnings
@@ -60,9 +61,9 @@ def assemble(
         shared.append(two_arms(crossers, users, switches, window, dated))
     shared += similar_arms(cohort.slots[slot] for slot in activities)
 
-    blank = Summary(
+    summary = partial(
+        Summary,
         times=np.arange(window.days, dtype=np.float64) + window.first_day_share,
-        arrivals=np.zeros(window.days, np.int64),
         experiment=cohort.experiment,
         start=window.start,
         first_day_share=window.first_day_share,
@@ -71,10 +72,9 @@ def assemble(
     summaries, is_rate = {}, sums is not None and sums.is_rate(activities)
     for slot, activity in activities.items():
         arm, converters = cohort.slots[slot], None
-        if converting := parts.activity(slot, window.days, CONVERTER):
-            converters = replace(blank, arm=arm, arrivals=_arrivals(converting), activity=converting)
-        summaries[arm] = replace(
-            blank,
+        if sums and (converting := parts.activity(slot, window.days, CONVERTER)):
+            converters = summary(arm=arm, arrivals=_arrivals(converting), activity=converting)
+        summaries[arm] = summary(
             arm=arm,
             arrivals=arrivals[slot],
             activity=None if first_exposures else activity,
