@@ -24,7 +24,7 @@ from abforecast.traffic.shortfalls import (
 from abforecast.traffic.steady import daily_periods, first_days
 from abforecast.traffic.week import WEEK
 
-_SURE, _SURE_OF_CONTRADICTION = 0.8, 0.9
+_LIKELY, _SURE, _SURE_OF_CONTRADICTION = 0.5, 0.8, 0.9
 _DAYS_NAMED = 3
 _DERIVED = ("empty-day", "traffic-drop", "traffic-jump", "arm-gap")
 _ONE_OFF = Notice(
@@ -143,7 +143,7 @@ def _jump(account: Account) -> Iterator[Notice]:
     """A rise that is large enough to mislead any model. On the last day, nothing tells it from a spike."""
     rises = dict(account.steps.sizes) if account.steps.probability >= _SURE else {}
     for spike in account.spikes:
-        if spike.probability >= _SURE and spike.day == math.ceil(account.summary.last_day):
+        if spike.probability >= _LIKELY and spike.day == math.ceil(account.summary.last_day):
             rises[spike.day] = math.log(spike.users / max(spike.users - spike.excess, 1.0))
     if days := [day for day, rise in rises.items() if rise >= math.log(LOW)]:
         day = max(days, key=rises.__getitem__)

@@ -5,7 +5,9 @@ import pyarrow as pa
 import pytest
 from pyarrow import parquet
 
+import abforecast
 from abforecast import InputError, ReadOptions, forecast_duration, predict
+from tests.conftest import SAMPLE
 from tests.pilots import summary_of
 from tests.population.people import LAUNCH, Trial, codes, date_of, log_of, rates_of, visits_of
 from tests.traffic.pilots import fitted
@@ -95,3 +97,10 @@ def test_an_event_that_a_week_has_followed_is_a_note_and_passes_strict(cli, even
         ran = cli(*command, "log.parquet", "--strict")
         assert (ran.code == 0) == is_old
         assert "2024-03-06" in ran.words + ran.err
+
+
+@pytest.mark.parametrize("model", ["auto", "linear"])
+def test_a_ramp_up_on_the_third_day_is_warned_of_that_morning(model):
+    """The sample went from 20% to 50% on its last day."""
+    arms = abforecast.predict(SAMPLE.with_name("ramp_test.csv"), model=model).arms
+    assert all("traffic-jump" in [notice.code for notice in arm.warnings] for arm in arms)
