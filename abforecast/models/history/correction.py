@@ -96,7 +96,7 @@ def fit_history(pilot: Summary, conditions: Conditions, account: Account | None,
     shares = shares_by_day(ramp | conditions.steps(pilot.start), days)
     lengths = pilot_lengths(precedent, pilot, conditions.factors(pilot.start, days))
     match = match_users(precedent, account, shares, lengths, design.match) if account else Match()
-    faults = faults_of(precedent, match, has_pilot=days > 0)
+    faults = faults_of(precedent, match, days)
     mismatch = faults.of_level + (1 - match.same) * design.match.scale_error**2
     users = Scaling(1.0, match.scale, math.sqrt(mismatch + faults.of_shape + match.scale_variance))
     triggers = None

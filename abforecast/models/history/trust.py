@@ -11,6 +11,8 @@ from abforecast.models.history.precedent import Precedent
 _ENOUGH_DAYS = 28
 _SHORT_DAYS = 21
 _STALE_DAYS = 14
+_PILOT_THAT_STANDS_ALONE = 14
+"""From this many days on, traffic that has left its history behind is ordinary, and needs no action."""
 _MANY_HOLES = 0.1
 _FEW_USERS = 100
 _ERROR_OF_A_WEEK = 0.2
@@ -30,7 +32,7 @@ class Faults:
     of_shape: float
     """Variances of the log of a forecast."""
     unrelated: float
-    """The chance that the history is other traffic. It is 1 once that is warned of."""
+    """The chance that the history is other traffic. It is 1 once there is a clear sign of that."""
     warnings: tuple[Notice, ...]
 
 
@@ -40,8 +42,8 @@ def shortness(history: History) -> str:
     return f"The history has {days} day(s) before the launch, and at least {MIN_HISTORY_DAYS} are needed."
 
 
-def faults_of(precedent: Precedent, match: Match, has_pilot: bool) -> Faults:
-    history, holes = precedent.history, precedent.holes
+def faults_of(precedent: Precedent, match: Match, pilot_days: int) -> Faults:
+    history, holes, has_pilot = precedent.history, precedent.holes, pilot_days > 0
     days, missed = history.counts.days, history.days_missed
     effect = "it counts for less" if has_pilot else "the intervals are wider"
     warnings = []
@@ -69,7 +71,7 @@ def faults_of(precedent: Precedent, match: Match, has_pilot: bool) -> Faults:
             "the intervals are wide. Give a log with a row for each user and day."
         )
         warnings.append(Notice("history-without-ids", message))
-    if sign := _unlikeness(precedent, match):
+    if (sign := _unlikeness(precedent, match)) and pilot_days < _PILOT_THAT_STANDS_ALONE:
         message = (
             f"{sign}, so the history counts for little. Check that it is the traffic that this test draws on, and "
             "check any --allocation."
