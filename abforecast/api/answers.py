@@ -7,6 +7,7 @@ from pathlib import Path
 from abforecast.api.request import Request
 from abforecast.core.experiment import Intake
 from abforecast.duration.planning import plan_durations
+from abforecast.duration.power.effect import Power
 from abforecast.duration.prelaunch import fit_before_launch, plan_before_launch
 from abforecast.duration.question import Question
 from abforecast.duration.results import Duration, Plan
@@ -67,8 +68,11 @@ def plan_for(request: Request) -> tuple[Plan, Fit]:
 
 def _question(request: Request) -> Question:
     counts = _whole(request.target_users), _whole(request.target_total_users), _whole(request.target_triggers)
+    power = request.power
+    if power is None and counts == (None,) * 3 and request.deadline is not None and request.read_options.metric_column:
+        power = Power()
     return Question(
-        target=choose_target(*counts, request.power),
+        target=choose_target(*counts, power),
         deadline=request.deadline,
         probability=request.probability,
         levels=arms.check_request(request.horizon, request.levels),

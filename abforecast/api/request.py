@@ -81,7 +81,9 @@ class Request:
         own = values[Request]
         if "probability" in own and "deadline" not in own:
             raise InputError("--probability belongs to a deadline check. Give --deadline too.")
-        power = _power_of(values[PowerOptions])
+        power = _power_of(
+            values[PowerOptions], "deadline" in own and not any(name.startswith("target") for name in own)
+        )
         return cls(**(unless_given | own), power=power, options=ReadOptions(**values[ReadOptions]))
 
     @property
@@ -95,16 +97,19 @@ class Request:
         return [source for one in given for source in sources_of(one) if isinstance(source, str)]
 
 
-def _power_of(arguments: Mapping[str, Any]) -> "Power | None":
+def _power_of(arguments: Mapping[str, Any], may_lack_an_effect: bool) -> "Power | None":
     """A switch that is turned off asks for no power calculation, and takes its tuning with it."""
     given = {name: value for name, value in arguments.items() if value is not False}
     if arguments.get("sequential") is False:
         given.pop("sequential_tuning", None)
     if not given:
         return None
-    if given.keys().isdisjoint({"mde", "mde_absolute"}):
+    if given.keys().isdisjoint({"mde", "mde_absolute"}) and not may_lack_an_effect:
         key = next(iter(given)).replace("_", "-")
-        raise InputError(f"--{key} belongs to a power calculation. Give --mde too, such as 0.05 for a 5% change.")
+        raise InputError(
+            f"--{key} belongs to a power calculation. Give --mde too, such as 0.05 for a 5% change. To ask what can be "
+            "detected by some day, give --deadline and no other target."
+        )
     from abforecast.duration.power.effect import Power
 
     return Power(**given)

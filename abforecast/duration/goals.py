@@ -1,11 +1,11 @@
 """For each kind of target, the chance that one experiment has met it by each day."""
 
-import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.core.pooling import pool
@@ -25,6 +25,12 @@ class Prospect:
     """Whether the pilot has met it."""
     linear_day: int | None
     """None if the straight line never gets there."""
+    each_day: FloatArray | None = None
+    """The chance that the target is met on each day, where one that was met can be lost again."""
+
+    @property
+    def met_on(self) -> FloatArray:
+        return self.chances if self.each_day is None else self.each_day
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +46,8 @@ def arm_by_arm(tracks: Sequence[Track], counts: Sequence[int]) -> Prospects:
         for track, count in zip(tracks, counts, strict=True)
     ]
     together = joint.all_reach([arm.chances for arm in each], [track.shared_variance for track in tracks])
-    return _with_overall(each, together)
+    overall = Prospect(together, all(arm.reached for arm in each), _latest([arm.linear_day for arm in each]))
+    return Prospects(overall, each)
 
 
 def summed(tracks: Sequence[Track], count: int) -> Prospects:
@@ -56,32 +63,39 @@ def summed(tracks: Sequence[Track], count: int) -> Prospects:
 
 
 def with_moving_baseline(
-    tracks: Sequence[Track], sizing: Sizing, path: BaselinePath, measured: Sequence[int]
+    tracks: Sequence[Track], sizing: Sizing, path: BaselinePath, measured: Sequence[int], closing_day: int
 ) -> Prospects:
-    """A power target whose baseline, that of the arms `measured`, is forecast along with the users."""
+    """A power target whose baseline, that of the arms `measured`, is forecast along with the users.
+
+    The power can be lost again as the baseline moves. So a day counts only if the power then holds on every day up to
+    today, and up to the `closing_day` of a deadline.
+    """
     observed_days, days_ahead = len(tracks[0].observed), len(tracks[0].ahead.estimate)
     draws, points = joint.Draws(), _points_to_draw(days_ahead)
     noise = [draws.noise() for _ in tracks]
     users = [track.pilot_count + draws.of(track.ahead, own, points) for track, own in zip(tracks, noise, strict=True)]
     baseline = path.draw(DrawnUsers(draws, points, np.sum([users[arm] for arm in measured], axis=0), noise))
     later = sizing.has_enough(sizing.power.possible(baseline), users)
-    so_far = sizing.has_enough(
-        sizing.power.possible(path.by_day.at(slice(observed_days))), [track.observed for track in tracks]
-    )
-    # An early day may have had enough by the luck of its baseline. It counts only if every day since has too.
-    kept = [np.logical_and.accumulate(enough[::-1])[::-1] for enough in so_far]
-    reached = [bool(enough[-1:].any()) for enough in kept]
+    expected = sizing.has_enough(sizing.power.possible(path.by_day), [track.users for track in tracks])
+    last = max(observed_days, closing_day)
+    kept = [np.logical_and.accumulate(enough[:last][::-1])[::-1] for enough in expected]
+    reached = [bool(observed_days and enough[observed_days - 1]) for enough in kept]
+    held_points = int(np.searchsorted(points, last - observed_days - 1, side="right"))
 
-    def chances(arms: Sequence[int]) -> FloatArray:
-        ahead = np.ones(len(points))
-        if waiting := [later[arm] for arm in arms if not reached[arm]]:
-            ahead = joint.chance_of(functools.reduce(np.logical_and, waiting))
-        seen = np.all([kept[arm] for arm in arms], axis=0)
-        return np.concatenate([seen, np.interp(np.arange(days_ahead), points, ahead)])
+    def prospect(arms: Sequence[int]) -> Prospect:
+        def by_day(so_far: Sequence[NDArray[np.bool_]], ahead: FloatArray) -> FloatArray:
+            seen = np.all([so_far[arm][:observed_days] for arm in arms], axis=0)
+            return np.concatenate([seen, np.interp(np.arange(days_ahead), points, ahead)])
+
+        enough, is_reached = np.all([later[arm] for arm in arms], axis=0), all(reached[arm] for arm in arms)
+        each_day = by_day(expected, joint.share_of(enough))
+        enough[:, :held_points] = np.logical_and.accumulate(enough[:, :held_points][:, ::-1], axis=1)[:, ::-1]
+        chances = by_day(kept, np.ones(len(points)) if is_reached else joint.chance_of(enough))
+        linear_days = [_linear_day([tracks[arm]], held[arm]) for arm in arms]
+        return Prospect(chances, is_reached, _latest(linear_days), each_day)
 
     held = sizing.users(path.now)
-    each = [Prospect(chances([arm]), reached[arm], _linear_day([tracks[arm]], held[arm])) for arm in range(len(tracks))]
-    return _with_overall(each, chances(range(len(tracks))))
+    return Prospects(prospect(range(len(tracks))), [prospect([arm]) for arm in range(len(tracks))])
 
 
 def _points_to_draw(days: int) -> IntArray:
@@ -92,10 +106,8 @@ def _points_to_draw(days: int) -> IntArray:
     return np.array(points)
 
 
-def _with_overall(each: Sequence[Prospect], chances: FloatArray) -> Prospects:
-    linear_days = [arm.linear_day for arm in each if arm.linear_day is not None]
-    linear_day = max(linear_days) if len(linear_days) == len(each) else None
-    return Prospects(Prospect(chances, all(arm.reached for arm in each), linear_day), each)
+def _latest(days: Sequence[int | None]) -> int | None:
+    return None if None in days else max(day or 0 for day in days)
 
 
 def _linear_day(tracks: Sequence[Track], count: int) -> int | None:

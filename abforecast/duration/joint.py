@@ -55,11 +55,17 @@ class Draws:
         return drawn
 
 
-def chance_of(happened: NDArray[np.bool_]) -> FloatArray:
-    """The share of the draws in which something has happened by each point."""
+def share_of(happened: NDArray[np.bool_]) -> FloatArray:
+    """The share of the draws in which something is so at each point."""
     # A sample cannot show that an outcome is certain or impossible.
     margin = 0.0 if len(happened) == 1 else 0.5 / len(happened)
-    return np.maximum.accumulate(np.clip(happened.mean(axis=0), margin, 1 - margin))
+    shares: FloatArray = np.clip(happened.mean(axis=0), margin, 1 - margin)
+    return shares
+
+
+def chance_of(happened: NDArray[np.bool_]) -> FloatArray:
+    """The share of the draws in which something has happened by each point."""
+    return np.maximum.accumulate(share_of(happened))
 
 
 def sum_reaches(curves: Sequence[Curve], needed: float) -> FloatArray:

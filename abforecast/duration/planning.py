@@ -1,5 +1,6 @@
 """The day on which each arm, and each experiment, reaches its target."""
 
+import bisect
 import dataclasses
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -28,6 +29,7 @@ from abforecast.forecast.results import ArmFit, Fit
 from abforecast.forecast.workers import map_arms
 
 Arm = TypeVar("Arm")
+_SMALLEST_SAFE_EFFECT, _EFFECT_STEP, _EFFECT_STEPS = 1e-4, 1.004, 3500
 
 
 def plan_durations(fit: Fit, question: Question, jobs: int = 1) -> Duration:
@@ -74,7 +76,13 @@ def _by_experiment(fit: Fit) -> list[Fit]:
 
 def _answer_or_skip(question: Question, fit: Fit) -> ExperimentDuration | list[Skipped]:
     try:
-        return _answer(fit, scope_of(question, fit), question)
+        scope = scope_of(question, fit)
+        if scope.sizing is None or scope.sizing.power.has_effect:
+            return _answer(fit, scope, question)
+        scope = _with_safe_effect(fit, scope, question)
+        assert scope.sizing is not None
+        power = scope.sizing.power
+        return dataclasses.replace(_answer(fit, scope, question), safe_effect=power.mde or power.mde_absolute)
     except CannotForecastError as error:
         return [Skipped(arm.pilot.experiment, arm.pilot.arm, str(error)) for arm in fit.arms]
 
@@ -110,7 +118,7 @@ def _project(fit: Fit, scope: Scope, target: Target) -> _Projection:
     if path.now.sd is None and (fault := sizing.power.rate_fault(float(path.now.mean))):
         raise CannotForecastError(fault)
     measured_arm = tracks[measured[0]].pilot.arm if len(measured) == 1 else None
-    prospects = goals.with_moving_baseline(tracks, sizing, path, measured)
+    prospects = goals.with_moving_baseline(tracks, sizing, path, measured, scope.closing_day or 0)
     return _Projection(tracks, prospects, None, path.by_day, path, measured_arm)
 
 
@@ -213,7 +221,7 @@ def _tabulate(
         by_deadline = [arm.users_by_deadline.estimate for arm in arms if arm.users_by_deadline is not None]
         days, users = np.append(ends, closing_day), np.hstack([users, by_deadline])
     baseline = projection.baseline and projection.baseline.at(days - 1)
-    rows = weeks_of(days, users, projection.prospects.overall.chances[days - 1], scope.sizing, baseline)
+    rows = weeks_of(days, users, projection.prospects.overall.met_on[days - 1], scope.sizing, baseline)
     return rows[: len(ends)], rows[-1] if closing_day >= 1 else None
 
 
@@ -229,6 +237,33 @@ def _allocation_to_make_it(fit: Fit, scope: Scope, question: Question) -> Needed
 
     latest = max(scope.pilots, key=lambda pilot: pilot.last_day)
     return needed_allocation(fit.settings.conditions, latest, closing_day, question.probability, chance)
+
+
+def _with_safe_effect(fit: Fit, scope: Scope, question: Question) -> Scope:
+    """With the smallest effect, to three digits, that is likely enough to have its power by the deadline."""
+    sizing, closing_day = scope.sizing, scope.closing_day
+    assert sizing is not None and closing_day is not None
+    unit = 1.0 if sizing.power.is_relative else sizing.power.baseline_sd or 1.0
+
+    def sized(step: int) -> Scope:
+        power = sizing.power.with_effect(float(f"{unit * _SMALLEST_SAFE_EFFECT * _EFFECT_STEP**step:.3g}"))
+        return dataclasses.replace(scope, sizing=dataclasses.replace(sizing, power=power))
+
+    def verdict(step: int) -> int:
+        """0 for too small an effect, 1 for a safe one, and 2 for one that the rate cannot have."""
+        try:
+            to_deadline = dataclasses.replace(sized(step), last_day=max(closing_day, scope.observed_days + 1))
+            prospect = _project(fit, to_deadline, question.target).prospects.overall
+        except (InputError, CannotForecastError):
+            return 2
+        return int(_chance_by(prospect, closing_day) >= question.probability)
+
+    # Any fault that is not the effect's is raised here.
+    _project(fit, sized(0), question.target)
+    step = bisect.bisect_left(range(_EFFECT_STEPS), 1, key=verdict)
+    if verdict(step) != 1:
+        raise CannotForecastError("There will be too few users by the deadline to detect any effect. Give a later one.")
+    return sized(step)
 
 
 def _refuse_stopped(tracks: Sequence[Track]) -> None:

@@ -36,6 +36,11 @@ class Question:
     def __post_init__(self) -> None:
         if not 0 < self.probability < 1:
             raise InputError(f"--probability {self.probability:g} is not between 0 and 1. For 80%, give 0.8.")
+        if self.target.power and not self.target.power.has_effect and self.deadline is None:
+            raise InputError(
+                "A power calculation needs an effect. Give --mde or --mde-absolute, or --deadline to ask what can be "
+                "detected by then."
+            )
         if isinstance(self.deadline, np.integer):
             object.__setattr__(self, "deadline", int(self.deadline))
         if not isinstance(self.deadline, int | dt.date | None):

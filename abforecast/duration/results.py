@@ -88,6 +88,8 @@ class ExperimentDuration:
     """Set when the deadline is at risk and some users are not let in."""
     total_users: Series | None = None
     """Over all arms, by the end of day 1, 2, ... Only a plan has it."""
+    safe_effect: float | None = None
+    """Where no effect was given: the smallest that is likely enough to make the deadline. The test is sized for it."""
 
     @property
     def all_arms(self) -> tuple[ArmDuration, ...]:

@@ -198,6 +198,13 @@ EXPERIMENT = Document[ExperimentIn](
         Field("baseline", Nullable(_BASELINE), _part(lambda result: result.baseline), added=True),
         Field("needed_allocation", Nullable(_ALLOCATION), _part(lambda result: result.needed_allocation), added=True),
         Field("weeks", Many(_WEEK), lambda one: (_Dated(week, one) for week in one.result.weeks), added=True),
+        Field(
+            "safe_effect",
+            float | None,
+            lambda one: one.result.safe_effect,
+            "Where no effect was given: the smallest that is likely enough to make the deadline.",
+            added=True,
+        ),
     ],
 )
 _TARGET = Document[targets.Target](

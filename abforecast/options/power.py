@@ -22,3 +22,7 @@ class PowerOptions:
     sequential_tuning: float | None = flag(None, "N", "The users that it is tuned for.", TEST, "5000")
     variance_reduction: float = flag(0.0, "SHARE", "What CUPED removes: 0.3 is 30%.", TEST, "0")
     relative_lift: bool = switch("It tests the ratio, as GrowthBook does.", TEST)
+    unpooled: bool = switch("Each arm's rate has its own variance, as in Statsig.", TEST)
+    non_inferiority: bool = switch("The effect is a margin, and the true change is none.", TEST)
+    comparisons: int = flag(1, "N", "Alpha is also divided among this many metrics.", TEST)
+    design_effect: float = flag(1.0, "X", "Randomising clusters multiplies the variance by this.", TEST, "1")

@@ -1,7 +1,7 @@
 """The test that will be run, and the effect that it should detect."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from abforecast.options.power import PowerOptions
 
 DEFAULT_SEQUENTIAL_TUNING = 5000.0
 _SMALLEST_EFFECT, _LARGEST_EFFECT = 1e-9, 1e6
+_MOST_COMPARISONS = 1_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +20,7 @@ class Power(PowerOptions):
     """A target of enough users to detect a change in a rate or a mean, by a z-test of each treatment and the control.
 
     Give one kind of effect and one kind of baseline. Leave the baseline out to take it from the data, which must then
-    be read with `ReadOptions(metric_column=...)`.
+    be read with `ReadOptions(metric_column=...)`. Leave the effect out to ask what can be detected by a deadline.
 
     Args:
         mde: The smallest change to detect, relative to the baseline: 0.05 is 5%. A negative one is a fall.
@@ -35,6 +36,10 @@ class Power(PowerOptions):
         sequential_tuning: The users, in the two arms compared, near which that boundary is lowest. 5,000 if not given.
         variance_reduction: The share of the metric's variance that an adjustment such as CUPED removes.
         relative_lift: Whether the test is of the ratio between the arms, as in GrowthBook, and not their difference.
+        unpooled: Whether a rate's variance is taken from each arm by itself, as in Statsig, and not from both together.
+        non_inferiority: Whether the effect is a margin to rule out, with no true change. Such a test is one-sided.
+        comparisons: The number of metrics among which `alpha` is divided, besides the treatments.
+        design_effect: What the variance is multiplied by because clusters of users, such as companies, are randomised.
 
     Raises:
         InputError: A value has the wrong type or is out of range, or two values contradict each other.
@@ -52,6 +57,8 @@ class Power(PowerOptions):
 
     def __post_init__(self) -> None:
         check_fields(self)
+        if self.non_inferiority:
+            object.__setattr__(self, "one_sided", True)
         self._check_effect()
         self._check_test()
         self._check_baseline()
@@ -69,12 +76,14 @@ class Power(PowerOptions):
             A number of users, not rounded.
 
         Raises:
-            InputError: No baseline was given.
+            InputError: No baseline or no effect was given.
 
         Example:
             >>> round(abforecast.Power(baseline_rate=0.1, mde=0.12, one_sided=True).control_users())
             8136
         """
+        if not self.has_effect:
+            raise InputError("A power calculation needs an effect. Give --mde or --mde-absolute.")
         baseline = self.stated_baseline()
         return float(self.test(treatments).control_users(baseline, self.difference(baseline), ratio, self.power))
 
@@ -108,6 +117,20 @@ class Power(PowerOptions):
     def has_baseline(self) -> bool:
         return self.baseline_rate is not None or self.baseline_sd is not None
 
+    @property
+    def has_effect(self) -> bool:
+        return self.mde is not None or self.mde_absolute is not None
+
+    @property
+    def is_relative(self) -> bool:
+        """Whether the effect is a share of the baseline. One that is left open is, wherever there is a mean."""
+        return self.mde_absolute is None and (self.baseline_sd is None or bool(self.baseline_mean))
+
+    def with_effect(self, size: float) -> "Power":
+        """For an effect that was left open: a rise of this size, or a margin below the baseline."""
+        effect = -size if self.non_inferiority else size
+        return replace(self, mde=effect) if self.is_relative else replace(self, mde_absolute=effect)
+
     def stated_baseline(self) -> Baseline:
         if self.baseline_rate is not None:
             return Baseline(self.baseline_rate)
@@ -120,7 +143,13 @@ class Power(PowerOptions):
 
     def test(self, treatments: int) -> ZTest:
         return ZTest(
-            self.alpha / treatments, self.one_sided, self.sequential_tuning, self.variance_reduction, self.relative_lift
+            self.alpha / treatments / self.comparisons,
+            self.one_sided,
+            self.sequential_tuning,
+            (1 - self.variance_reduction) * self.design_effect,
+            self.relative_lift,
+            self.unpooled,
+            self.non_inferiority,
         )
 
     def difference(self, baseline: Baseline) -> Numbers:
@@ -129,7 +158,7 @@ class Power(PowerOptions):
 
     def direction(self, baseline: Baseline) -> float:
         """1 if the effect raises the metric, and -1 if it lowers it."""
-        return math.copysign(1.0, float(np.sum(self.difference(baseline))))
+        return math.copysign(1.0, float(np.sum(self.difference(baseline))) or -self.non_inferiority)
 
     @property
     def possible_rates(self) -> tuple[float, float]:
@@ -159,7 +188,7 @@ class Power(PowerOptions):
 
     @property
     def _effect_flag(self) -> str:
-        return "--mde-absolute" if self.mde is None else "--mde"
+        return "--mde" if self.mde is not None else "--mde-absolute" if self.has_effect else "A power calculation"
 
     def _check_effect(self) -> None:
         if self.mde is not None and self.mde_absolute is not None:
@@ -167,9 +196,7 @@ class Power(PowerOptions):
         if self.mde is not None:
             if not _SMALLEST_EFFECT <= abs(self.mde) <= _LARGEST_EFFECT:
                 raise InputError(f"--mde {self.mde:g} is not an effect. Give a relative change, such as 0.05 for 5%.")
-        elif self.mde_absolute is None:
-            raise InputError("A power calculation needs an effect. Give --mde or --mde-absolute.")
-        elif not 1e-30 < abs(self.mde_absolute) < 1e30:
+        elif self.mde_absolute is not None and not 1e-30 < abs(self.mde_absolute) < 1e30:
             raise InputError(f"--mde-absolute {self.mde_absolute:g} is not an effect. Give a change other than 0.")
 
     def _check_test(self) -> None:
@@ -183,6 +210,13 @@ class Power(PowerOptions):
             raise InputError(
                 f"--variance-reduction {self.variance_reduction:g} is out of range. "
                 "Give the share of the variance that is removed, from 0 to under 1: for 30%, give 0.3."
+            )
+        if not 1 <= self.comparisons <= _MOST_COMPARISONS:
+            raise InputError(f"--comparisons {self.comparisons} is out of range. Give the number of metrics, from 1.")
+        if not 1 <= self.design_effect <= _LARGEST_EFFECT:
+            raise InputError(
+                f"--design-effect {self.design_effect:g} is out of range. Give 1 or more: 1 + (m - 1) * rho, for "
+                "clusters of m users with the correlation rho. For less variance, give --variance-reduction."
             )
         if self.sequential_tuning is not None and not self.sequential:
             raise InputError("--sequential-tuning belongs to a sequential test. Give --sequential too.")

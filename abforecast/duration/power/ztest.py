@@ -4,8 +4,8 @@ With n control users, and `ratio` treatment users for each, a true difference d 
 
     Phi((|d| * sqrt(n) - boundary * s0) / s1)
 
-where s0**2 and s1**2 are n times the variance of the observed difference, without and with the effect. Everything here
-takes arrays, so that one call answers for every day.
+where s0 / sqrt(n) is the standard error that the test expects to estimate, and s1 / sqrt(n) is the deviation of the
+observed difference's lead over the boundary. Everything here takes arrays, so that one call answers for every day.
 """
 
 import math
@@ -18,7 +18,7 @@ from scipy.special import ndtr, ndtri
 from abforecast.core.arrays import FloatArray, IntArray
 
 Numbers = FloatArray | float
-_LARGEST_EFFECT = 1e6
+_LARGEST_EFFECT, _MANY_USERS = 1e6, 1e30
 _MOST_STEPS, _TOLERANCE = 100, 1e-13
 
 
@@ -45,8 +45,12 @@ class ZTest:
     one_sided: bool = False
     sequential_tuning: float | None = None
     """None for a test that is read once."""
-    variance_reduction: float = 0.0
+    variance_factor: float = 1.0
+    """What CUPED and clusters multiply each user's variance by."""
     relative_lift: bool = False
+    unpooled: bool = False
+    non_inferiority: bool = False
+    """Whether a difference is a margin, and the arms are truly alike."""
 
     def boundary(self, users: Numbers) -> Numbers:
         """The z-score that is significant, with `users` in the two arms together."""
@@ -60,22 +64,19 @@ class ZTest:
 
     def power(self, baseline: Baseline, difference: Numbers, control_users: Numbers, ratio: Numbers) -> FloatArray:
         """The chance that the z-score is past the boundary, on the side of `difference`, with these users."""
-        without_effect, with_effect = self._deviations(baseline, difference, ratio)
-        margin = abs(difference) * np.sqrt(control_users) - self.boundary(control_users * (1 + ratio)) * without_effect
-        return np.asarray(ndtr(margin / with_effect))
+        return np.asarray(ndtr(self._score(baseline, difference, control_users, ratio)))
 
     def control_users(self, baseline: Baseline, difference: Numbers, ratio: float, power: float) -> FloatArray:
         """The control users with which `difference` is found with the probability `power`."""
-        without_effect, with_effect = self._deviations(baseline, difference, ratio)
 
         def needed(users: Numbers) -> FloatArray:
-            reach = self.boundary(users * (1 + ratio)) * without_effect + float(ndtri(power)) * with_effect
-            return np.asarray((reach / difference) ** 2)
+            return np.asarray((self._reach(baseline, difference, users, ratio, power) / difference) ** 2)
 
-        if self.sequential_tuning is None:
-            return needed(1.0)
-        # The boundary is nowhere near a tenth of its height at the tuning, nor ten times the height that this gives.
-        fewest = needed(self.sequential_tuning) / 100
+        first = needed(self.sequential_tuning or _MANY_USERS)
+        if self.sequential_tuning is None and not self._estimates_its_error(baseline):
+            return first
+        # What is needed varies with the users, but by nowhere near a factor of 100.
+        fewest = first / 100
         most = 100 * needed(fewest)
         return np.exp(_root(lambda log_users: log_users - np.log(needed(np.exp(log_users))), *np.log([fewest, most])))
 
@@ -83,13 +84,11 @@ class ZTest:
         self, baseline: Baseline, sign: float, control_users: Numbers, ratio: Numbers, power: float
     ) -> FloatArray:
         """The smallest difference of this sign that is found with the probability `power`; NaN if none is."""
-        boundary, score, root_users = self.boundary(control_users * (1 + ratio)), ndtri(power), np.sqrt(control_users)
 
         def noise(size: Numbers) -> FloatArray:
-            without_effect, with_effect = self._deviations(baseline, sign * size, ratio)
-            return np.asarray((boundary * without_effect + score * with_effect) / root_users)
+            return np.asarray(self._reach(baseline, sign * size, control_users, ratio, power) / np.sqrt(control_users))
 
-        if baseline.sd is not None and not self.relative_lift:
+        if baseline.sd is not None and not self._estimates_its_error(baseline):
             return sign * noise(0.0)
         if baseline.sd is None:
             largest = 1 - baseline.mean if sign > 0 else baseline.mean
@@ -99,19 +98,48 @@ class ZTest:
         size = _root(lambda size: np.where(possible, size - noise(size), size - largest), 0.0, largest)
         return np.where(possible, sign * size, np.nan)
 
-    def _deviations(self, baseline: Baseline, difference: Numbers, ratio: Numbers) -> tuple[Numbers, Numbers]:
-        """s0 and s1. A rate pools both arms for s0, and a mean has one standard deviation throughout."""
-        before, after, kept = baseline.mean, baseline.mean + difference, 1 - self.variance_reduction
-        if baseline.sd is not None:
-            control = treatment = both = baseline.sd**2
-        else:
-            pooled = (before + ratio * after) / (1 + ratio)
-            control, treatment, both = before * (1 - before), np.abs(after * (1 - after)), pooled * (1 - pooled)
-        if self.relative_lift:
-            # The delta method. The test estimates this variance from the data, so the effect is in s0 as well.
-            deviation = np.sqrt(kept * (control * (after / before) ** 2 + treatment / ratio))
-            return deviation, deviation
-        return np.sqrt(kept * both * (1 + 1 / ratio)), np.sqrt(kept * (control + treatment / ratio))
+    def _score(self, baseline: Baseline, difference: Numbers, control_users: Numbers, ratio: Numbers) -> Numbers:
+        boundary = self.boundary(control_users * (1 + ratio))
+        expected, lead = self._deviations(baseline, difference, ratio, boundary / np.sqrt(control_users))
+        return np.asarray((abs(difference) * np.sqrt(control_users) - boundary * expected) / lead)
+
+    def _reach(self, baseline: Baseline, difference: Numbers, users: Numbers, ratio: Numbers, power: float) -> Numbers:
+        """What the difference times the root of the control's `users` must come to."""
+        boundary = self.boundary(users * (1 + ratio))
+        expected, lead = self._deviations(baseline, difference, ratio, boundary / np.sqrt(users))
+        return boundary * expected + float(ndtri(power)) * lead
+
+    def _estimates_its_error(self, baseline: Baseline) -> bool:
+        """Whether the standard error rises and falls with each arm's observed mean."""
+        return self.relative_lift or (baseline.sd is None and self.unpooled)
+
+    def _deviations(
+        self, baseline: Baseline, difference: Numbers, ratio: Numbers, height: Numbers
+    ) -> tuple[Numbers, Numbers]:
+        """s0 and s1, where `height` is the boundary over the root of n. A mean has one deviation in both arms."""
+        before, factor = baseline.mean, self.variance_factor
+        after = before if self.non_inferiority else before + difference
+
+        def variance(mean: Numbers) -> Numbers:
+            return factor * (np.abs(mean * (1 - mean)) if baseline.sd is None else baseline.sd**2)
+
+        control, treatment = variance(before), variance(after) / ratio
+        if not self._estimates_its_error(baseline):
+            return np.sqrt(variance((before + ratio * after) / (1 + ratio)) * (1 + 1 / ratio)), np.sqrt(
+                control + treatment
+            )
+        # The delta method, for the lift and again for its estimated error, which luck in either arm moves too.
+        lift = after / before if self.relative_lift else 1.0
+        error = np.sqrt(control * lift**2 + treatment)
+        slopes = [factor * (1 - 2 * mean) if baseline.sd is None else 0.0 for mean in (before, after)]
+        by_lift = 2 * control * lift / before if self.relative_lift else 0.0
+        pull = np.sign(difference) * height / (2 * error)
+        # The difference is judged against a margin that, for a lift, is a part of the observed control.
+        weight = 1 + difference / before if self.relative_lift and self.non_inferiority else 1.0
+        pull = -pull if self.non_inferiority else pull
+        of_control = weight + pull * (slopes[0] * lift**2 - by_lift * lift)
+        of_treatment = 1 - pull * (slopes[1] / ratio + by_lift)
+        return error, np.sqrt(control * of_control**2 + treatment * of_treatment**2)
 
 
 def _root(function: Callable[[Numbers], FloatArray], low: Numbers, high: Numbers) -> FloatArray:

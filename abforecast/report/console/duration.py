@@ -7,6 +7,7 @@ from abforecast.core.notices import Notice
 from abforecast.duration import results, targets
 from abforecast.duration.allocation import NeededAllocation
 from abforecast.duration.results import Arrival, Duration, ExperimentDuration, Plan
+from abforecast.duration.weeks import Week
 from abforecast.forecast.results import Fit
 from abforecast.report.console.context import closing_blocks
 from abforecast.report.console.duration_notes import baseline_sentences, effect_cell, target_notes, weekly_table
@@ -44,7 +45,9 @@ def duration_blocks(duration: Duration, fit: Fit) -> Iterator[Block]:
 def _one_experiment(duration: Duration, experiment: ExperimentDuration) -> Iterator[Block]:
     arrival, goal = experiment.arrival, _goal(duration, experiment)
     subject = "The experiment" if experiment.experiment is None else f"Experiment {experiment.experiment}"
-    if arrival.status == results.UNKNOWN:
+    if experiment.safe_effect is not None:
+        yield from _what_can_be_detected(duration, experiment, subject)
+    elif arrival.status == results.UNKNOWN:
         yield Paragraph(f"{subject} has a skipped arm, so the day when it has {goal} is unknown.", "bold")
     elif arrival.status == results.ALREADY_REACHED:
         yield Paragraph(f"{subject} already reached {goal}, on {_day(experiment, arrival.day.estimate)}.", "bold")
@@ -64,7 +67,11 @@ def _one_experiment(duration: Duration, experiment: ExperimentDuration) -> Itera
         )
     if experiment.baseline is not None:
         yield Paragraph(baseline_sentences(experiment, experiment.baseline))
-    if arrival.probability_by_deadline is not None:
+    if arrival.status == results.ALREADY_REACHED and (week := _first_week_short(duration, experiment)):
+        yield Paragraph(
+            f"The power does not last: by {_day(experiment, week.day)} it is {text.chance(week.power or 0)}."
+        )
+    if arrival.probability_by_deadline is not None and experiment.safe_effect is None:
         yield Paragraph(_verdict(duration, experiment), "bold red" if experiment.at_risk else "bold green")
         yield Paragraph(_by_deadline(duration, experiment))
     if experiment.needed_allocation is not None:
@@ -72,6 +79,30 @@ def _one_experiment(duration: Duration, experiment: ExperimentDuration) -> Itera
     yield _arms_table(duration, experiment)
     if experiment.weeks:
         yield weekly_table(duration, experiment)
+
+
+def _what_can_be_detected(duration: Duration, experiment: ExperimentDuration, subject: str) -> Iterator[Block]:
+    deadline, expected = _day(experiment, experiment.deadline_day), _kind_of_effect(duration)
+    safe = effect_cell(duration, experiment.safe_effect, experiment.safe_effect)
+    yield Paragraph(
+        f"{subject} should detect {expected} change of {_effect(duration, experiment)} by {deadline}.", "bold"
+    )
+    yield Paragraph(
+        f"That is with the {text.count(experiment.users_by_deadline or 0)} users expected. To be "
+        f"{text.percent(duration.required_probability or 0)} sure of having enough, plan for a change of {safe}. The "
+        "tables are for that change."
+    )
+
+
+def _kind_of_effect(duration: Duration) -> str:
+    return "a relative" if duration.target.power and duration.target.power.is_relative else "an absolute"
+
+
+def _first_week_short(duration: Duration, experiment: ExperimentDuration) -> Week | None:
+    """The first week after the target was met that lacks the power again."""
+    wanted, met = duration.target.power.power if duration.target.power else 0.0, experiment.arrival.day.estimate or 0
+    weeks = (week for week in experiment.weeks if week.day > met and week.power is not None)
+    return next((week for week in weeks if (week.power or 0) < wanted), None) if experiment.baseline else None
 
 
 def _goal(duration: Duration, experiment: ExperimentDuration) -> str:
@@ -122,8 +153,7 @@ def _by_deadline(duration: Duration, experiment: ExperimentDuration) -> str:
         return f"{sentence}."
     if experiment.detectable_absolute_effect_by_deadline is None:
         return f"{sentence}: too few to detect any effect."
-    kind = "an absolute" if duration.target.power.mde is None else "a relative"
-    return f"{sentence}: enough to detect {kind} change of {_effect(duration, experiment)}."
+    return f"{sentence}: enough to detect {_kind_of_effect(duration)} change of {_effect(duration, experiment)}."
 
 
 def _effect(duration: Duration, experiment: ExperimentDuration) -> str:

@@ -47,7 +47,9 @@ def target_notes(duration: Duration) -> list[str]:
 
 
 def _test_sentence(power: Power, measured: MeasuredBaseline | None) -> str:
-    if power.mde is None:
+    if not power.has_effect:
+        effect = "the smallest change that the deadline allows"
+    elif power.mde is None:
         effect = f"an absolute change of {power.mde_absolute:g}"
     else:
         effect = f"a relative change of {text.percent(power.mde)}"
@@ -59,12 +61,14 @@ def _test_sentence(power: Power, measured: MeasuredBaseline | None) -> str:
         mean = "" if power.baseline_mean is None else f" of {power.baseline_mean:g}"
         metric = f"a mean{mean} (sd {power.baseline_sd:g})"
     test = f"a sequential test (tuning {power.sequential_tuning:,.0f})" if power.sequential else "a fixed-horizon test"
-    test += " of the relative lift" if power.relative_lift else ""
+    test += " of the relative lift" if power.relative_lift else " with unpooled variances" * power.unpooled
     reduction = f", with {text.percent(power.variance_reduction)} of the variance removed"
+    clusters = f", with a design effect of {power.design_effect:g}" if power.design_effect != 1 else ""
+    shared = f" over {power.comparisons:,} metrics" if power.comparisons > 1 else ""
     return (
-        f"Target: power {text.percent(power.power)} to detect {effect} in {metric}, by {test} at "
-        f"{'one' if power.one_sided else 'two'}-sided alpha {power.alpha:g}"
-        f"{reduction if power.variance_reduction else ''}."
+        f"Target: power {text.percent(power.power)} to {'rule out' if power.non_inferiority else 'detect'} {effect} in "
+        f"{metric}, by {test} at {'one' if power.one_sided else 'two'}-sided alpha {power.alpha:g}{shared}"
+        f"{reduction if power.variance_reduction else ''}{clusters}."
     )
 
 
@@ -89,7 +93,7 @@ def _figure(value: float) -> str:
 
 def effect_cell(duration: Duration, relative: float | None, absolute: float | None) -> str:
     """An effect in the terms in which it was asked for."""
-    if duration.target.power is not None and duration.target.power.mde is None:
+    if duration.target.power is not None and not duration.target.power.is_relative:
         return "-" if absolute is None else _figure(absolute)
     return "-" if relative is None else f"{_figure(100 * relative)}%"
 
