@@ -101,9 +101,41 @@ def test_the_one_sided_sequential_boundary_is_just_above_where_its_martingale_re
     ],
 )
 def test_the_relative_lift_has_the_variance_of_gbstats(design, ratio, variance):
-    """From gbstats 0.8.0: frequentist_variance, with one control user."""
-    users = (norm.ppf(0.975) + norm.ppf(0.8)) ** 2 * variance / design["mde"] ** 2
-    assert Power(**design, relative_lift=True).control_users(ratio) == pytest.approx(users)
+    """From gbstats 0.8.0: frequentist_variance, with one control user. At 50% power only that counts."""
+    users = norm.ppf(0.975) ** 2 * variance / design["mde"] ** 2
+    assert Power(**design, relative_lift=True, power=0.5).control_users(ratio) == pytest.approx(users)
+
+
+@pytest.mark.parametrize("ratio", [1, 1 / 9], ids=["50/50", "90/10"])
+@pytest.mark.parametrize("mde", [0.3, -0.3])
+@pytest.mark.parametrize("non_inferiority", [False, True])
+@pytest.mark.parametrize("kind", ["pooled", "unpooled", "relative_lift"])
+def test_each_test_of_a_rate_has_its_power_at_the_size_asked_for(kind, non_inferiority, mde, ratio):
+    design = Power(
+        baseline_rate=0.1, mde=mde, non_inferiority=non_inferiority, **{kind: True} if kind != "pooled" else {}
+    )
+    users = np.ceil(design.control_users(ratio) * np.array([[1], [ratio]])).astype(int)
+    rates = [[0.1], [0.1 if non_inferiority else 0.1 * (1 + mde)]]
+    (a, b), (n, m) = np.random.default_rng(0).binomial(users, rates, (2, 100_000)) / users, users
+    both = (a * n + b * m) / (n + m)
+    change, variance, margin = {
+        "pooled": (b - a, both * (1 - both) * (1 / n + 1 / m), 0.1 * mde),
+        "unpooled": (b - a, a * (1 - a) / n + b * (1 - b) / m, 0.1 * mde),
+        "relative_lift": (b / a - 1, b * (1 - b) / m / a**2 + b**2 * (1 - a) / n / a**3, mde),
+    }[kind]
+    score = np.sign(mde) * (margin - change if non_inferiority else change) / np.sqrt(variance)
+    assert np.mean(score > norm.isf(0.05 if non_inferiority else 0.025)) == pytest.approx(0.8, abs=0.01)
+
+
+def test_non_inferiority_takes_the_variance_under_no_change():
+    users = 2 * (norm.ppf(0.95) + norm.ppf(0.8)) ** 2 * 0.02 * 0.98 / 0.01**2
+    assert Power(baseline_rate=0.02, mde_absolute=-0.01, non_inferiority=True).control_users() == pytest.approx(users)
+
+
+def test_comparisons_divide_alpha_and_a_design_effect_multiplies_the_users():
+    design = Power(baseline_mean=20, baseline_sd=35, mde=0.05, comparisons=5, design_effect=3)
+    users = 3 * 2 * (norm.isf(0.05 / 5 / 2 / 2) + norm.ppf(0.8)) ** 2 * 35**2
+    assert design.control_users(treatments=2) == pytest.approx(users)
 
 
 def test_an_absolute_effect_needs_no_mean():
@@ -113,7 +145,7 @@ def test_an_absolute_effect_needs_no_mean():
 def test_sizes_effects_and_power_agree_for_any_mix_of_rules():
     random = np.random.default_rng(0)
     for _ in range(150):
-        one_sided, sequential, relative_lift, is_rate, falls = random.random(5) < 0.5
+        one_sided, sequential, relative_lift, is_rate, falls, unpooled, non_inferiority = random.random(7) < 0.5
         rate = random.choice([0.001, 0.1, 0.6, 0.97])
         power = Power(
             mde=-random.uniform(0.01, 0.2) if falls else random.uniform(0.01, 0.9) * min(1 / rate - 1, 0.5),
@@ -121,6 +153,8 @@ def test_sizes_effects_and_power_agree_for_any_mix_of_rules():
             one_sided=one_sided,
             sequential=sequential,
             relative_lift=relative_lift,
+            unpooled=unpooled,
+            non_inferiority=non_inferiority,
             variance_reduction=random.uniform(0, 0.6),
             power=random.uniform(0.5, 0.99),
         )
@@ -154,7 +188,8 @@ def test_too_few_users_detect_nothing():
         ({"mde": 0.1, "baseline_rate": 0.1, "baseline_sd": 1}, "not both"),
         ({"mde": 0.1, "baseline_rate": 0.1, "power": 80}, "--power"),
         ({"mde": 0.1, "baseline_rate": 0.1, "alpha": 0.95}, "--alpha"),
-        ({"baseline_rate": 0.1}, "needs an effect"),
+        ({"baseline_rate": 0.1, "mde": 0.1, "comparisons": 0}, "--comparisons"),
+        ({"baseline_rate": 0.1, "mde": 0.1, "design_effect": 0.5}, "--design-effect"),
         ({"mde": 0.1, "mde_absolute": 0.01, "baseline_rate": 0.1}, "not both"),
         ({"mde_absolute": 0.5, "baseline_rate": 0.5}, "outside 0 to 1"),
         ({"mde_absolute": -0.2, "baseline_rate": 0.1}, "outside 0 to 1"),

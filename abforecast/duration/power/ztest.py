@@ -133,7 +133,7 @@ class ZTest:
         error = np.sqrt(control * lift**2 + treatment)
         slopes = [factor * (1 - 2 * mean) if baseline.sd is None else 0.0 for mean in (before, after)]
         by_lift = 2 * control * lift / before if self.relative_lift else 0.0
-        pull = np.sign(difference) * height / (2 * error)
+        pull = np.sign(difference) * height / (2 * np.maximum(error, 1e-150))
         # The difference is judged against a margin that, for a lift, is a part of the observed control.
         weight = 1 + difference / before if self.relative_lift and self.non_inferiority else 1.0
         pull = -pull if self.non_inferiority else pull
