@@ -53,6 +53,7 @@ KIND_OF_CODE: Mapping[str, Kind] = {
     "partial-week": "data",
     "placeholder-id": "data",
     "ramp": "traffic",
+    "randomised-clusters": "setup",
     "remnant-arm": "setup",
     "repeated-totals": "data",
     "running-total": "data",

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from abforecast.core.arrays import FloatArray, IntArray
+from abforecast.core.clusters import Clusters
 from abforecast.core.history import History
 from abforecast.core.notices import Notice
 
@@ -112,6 +113,8 @@ class Summary:
     """This arm's part of the experiment's users, which a history needs. It is 1 without a history."""
     may_be_one_off_users: bool = False
     """Whether a log was taken for first exposures only because hardly anyone returns. Its users may all come once."""
+    clusters: Clusters | None = None
+    """The groups of users that the experiment randomised, if its log shows any. Every arm has the same."""
 
     @property
     def days(self) -> float:

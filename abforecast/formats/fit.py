@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from abforecast.core import versions
 from abforecast.core.arrays import FloatArray, IntArray
+from abforecast.core.clusters import Clusters
 from abforecast.core.consistency import is_consistent_summary
 from abforecast.core.history import DailyCounts, History, is_consistent_history
 from abforecast.core.notices import Skipped
@@ -59,6 +60,7 @@ _COUNTS: list[Field[_Stored]] = [
         WARNINGS,
         attribute("arm_share", float, "The arm's part of the users that the history stands for.", added=True),
         attribute("may_be_one_off_users", bool, "First exposures were inferred, and not stated.", added=True),
+        attribute("clusters", Clusters | None, "The groups of users that were randomised whole.", added=True),
     ),
     Field("history", int | None, lambda stored: stored.histories.get(stored.part.history), "In histories.", added=True),
 ]

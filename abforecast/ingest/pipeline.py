@@ -5,9 +5,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 
+from abforecast.core.clusters import Clusters
 from abforecast.core.notices import Findings, Notice, Reading
 from abforecast.core.summary import Summary
 from abforecast.ingest.doubts.arm_values import arm_warnings
+from abforecast.ingest.doubts.clusters import clusters_in
 from abforecast.ingest.doubts.options import DoubtOptions
 from abforecast.ingest.doubts.pilots import pilots_of
 from abforecast.ingest.doubts.review import doubts_about_rows
@@ -84,6 +86,11 @@ class Pipeline:
         findings += Findings({"users_in_two_arms": sum(one.users_in_two_arms for one in counts)})
         reading = replace(loaded.reading(), left_out=findings.left_out, notes=findings.notes)
         return Counted(dict(zip(asks, counts, strict=True)), reading, findings.warnings)
+
+    def clusters(self, cuts: Sequence[Cut]) -> Mapping[str | None, Clusters]:
+        """For the experiments that randomised groups of users. A warehouse's summary has no column to show them."""
+        loaded = self._loaded
+        return {} if isinstance(loaded, SummaryTable) else clusters_in(self._engine, loaded, pilots_of(cuts))
 
     def _doubts(self, cuts: Sequence[Cut], by_arm: bool) -> Findings:
         options = self._doubting

@@ -25,10 +25,11 @@ def read_pilots(
         pipeline = Pipeline(engine, load(engine, inputs, options, observe), options)
         cuts = [pipeline.shape.cut_pilot(experiment) for experiment in pipeline.experiments]
         asks = [Ask(cut, cut.window) for cut in cuts if cut.window is not None]
-        counted = pipeline.count(cuts, asks)
+        counted, clusters = pipeline.count(cuts, asks), pipeline.clusters(cuts)
     summaries, skipped = [], [arm for cut in cuts for arm in cut.skipped]
     for ask, counts in counted.counts.items():
-        summaries += [counted.with_warnings(summary) for summary in counts.summaries.values()]
+        own = clusters.get(ask.cut.experiment.name)
+        summaries += [replace(counted.with_warnings(summary), clusters=own) for summary in counts.summaries.values()]
         missing = [arm for arm in ask.arms if arm not in counts.summaries]
         skipped += [Skipped(ask.cut.experiment.name, arm, counts.why_missing) for arm in missing]
     reading, shown = counted.reading, [summary for summary in summaries if options.shows(summary.arm)]

@@ -66,6 +66,40 @@ def with_harmless_columns(seed: int) -> pa.Table:
     return pa.table({"user_id": user, "timestamp": time, **arm, **extra})
 
 
+def with_harmless_groups(log: pa.Table, seed: int) -> pa.Table:
+    """The log with arms that were drawn by user or by household, and columns that resemble randomised clusters."""
+    random = np.random.default_rng(seed)
+    ids, user = np.unique(log["user_id"].to_numpy(), return_inverse=True)
+    people = len(ids)
+    household = np.repeat(np.arange(people), random.choice([1, 2, 3, 4, 5], people, p=[0.3, 0.35, 0.15, 0.13, 0.07]))
+    household = random.permutation(household[:people])
+    bucket = random.integers(100, size=people)[household if seed % 2 else slice(None)]
+    treated = (bucket < random.choice([50, 50, 10, 3])).astype(int)
+    of_users = {
+        "arm": np.array(["control", "treatment"])[treated],
+        "remainder": bucket,
+        "household": household,
+        "company": random.zipf(1.3, people) % 2000,
+        "city": random.integers(random.choice([15, 60, 400]), size=people),
+        "profile": np.char.add("p", random.permutation(people).astype(str)),
+        "config": 811 + treated,
+        "template": 4 * treated + random.integers(4, size=people),
+        "offer": treated * random.integers(1, 30, people),
+    }
+    of_rows = {"session": 1000 * user + random.integers(3, size=len(user))}
+    own = {name: log[name] for name in log.column_names if name != "arm"}
+    return pa.table(own | {name: values[user] for name, values in of_users.items()} | of_rows)
+
+
+def report_clusters(title: str, logs: Iterable[pa.Table]) -> None:
+    """Households are merged ids too, so only the finding of clusters is counted."""
+    found = [
+        any(arm.clusters for arm in read_pilots([with_harmless_groups(log, seed)], ReadOptions()).summaries)
+        for seed, log in enumerate(logs)
+    ]
+    print(f"| {title}, with harmless groups | {len(found)} | 0 | {sum(found)} | only randomised-clusters |", flush=True)
+
+
 def weeks_of(path: Path) -> Iterator[tuple[str, pa.Table]]:
     """Exports of 7 days, evenly spaced over a log."""
     log = parquet.read_table(path)
@@ -97,6 +131,8 @@ def report(title: str, inputs: Iterable[Input]) -> None:
         except InputError as error:
             summaries, reason = (), str(error)
         raised = {note.code: note.message for arm in summaries for note in arm.warnings if is_doubt(note)}
+        if clusters := [arm.clusters for arm in summaries if arm.clusters]:
+            raised["randomised-clusters"] = str(clusters[0])
         read, refused, doubted = read + 1, refused + bool(reason), doubted + bool(raised)
         codes.update(raised.keys())
         for code, message in (raised | ({"refused": reason} if reason else {})).items():
@@ -120,6 +156,8 @@ def main() -> None:
     report("whole files, with --pilot-days 7", ((path.name, path, ReadOptions(pilot_days=7)) for path in paths))
     report("7 days of a log", ((name, week, plain) for name, week in weeks))
     report("7 days of a log, as daily totals", ((f"totals of {name}", as_totals(week), plain) for name, week in weeks))
+    report_clusters("simulated", map(with_harmless_columns, range(SIMULATED_LOGS)))
+    report_clusters("7 days of a log", (week for _, week in weeks))
 
 
 if __name__ == "__main__":

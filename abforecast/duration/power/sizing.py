@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from abforecast.core.arrays import FloatArray
 from abforecast.core.notices import Notice
 from abforecast.core.summary import Summary
+from abforecast.duration.power.clusters import cluster_warning
 from abforecast.duration.power.effect import Power
 from abforecast.duration.power.ztest import Baseline, ZTest
 from abforecast.duration.targets import LARGEST_TARGET
@@ -106,6 +107,8 @@ def sizing_of(power: Power, pilots: Sequence[Summary], planned: Sequence[float] 
     if not named and any(ratio != 1 for ratio in ratios):
         message = f"The arms are unequal and none is named control, so {pilots[control].arm} was taken. Give --control."
         warnings.append(Notice("control-assumed", message))
+    if power.design_effect == 1 and (clusters := pilots[control].clusters):
+        warnings.append(cluster_warning(clusters))
     return Sizing(power, control, named, ratios, tuple(warnings))
 
 

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.values import zones
 from abforecast.ingest.values.faults import Fault
 from abforecast.ingest.values.rows import Rows
+
+# Checks that ask about the same rows share what was fetched of them.
+_EVIDENCE: WeakKeyDictionary[Rows, dict[str, ColumnEvidence]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -53,4 +57,5 @@ def evidence_of(engine: Engine, rows: Rows, pilots: Sequence[PilotRows]) -> Colu
     if "experiment" in roles:
         names = quoting.texts(pilot.name for pilot in pilots)
         is_judged = f"list_contains({names}, {roles['experiment'].label()}) AND {is_judged}"
-    return ColumnEvidence(engine, rows.source, rows.layout, day, is_judged)
+    evidence = ColumnEvidence(engine, rows.source, rows.layout, day, is_judged)
+    return _EVIDENCE.setdefault(rows, {}).setdefault(is_judged, evidence)

@@ -77,23 +77,24 @@ class ColumnEvidence:
 
     def _selected(self, values: Sequence[str]) -> str:
         roles = self.layout.roles
-        user, arm = (
-            f"CAST(hash({roles[role].sql}) >> 1 AS BIGINT)" if role in roles else "0" for role in ("user", "arm")
+        numbers = "".join(
+            f"CAST({f'hash({roles[role].sql}) >> 1' if role in roles else 0} AS BIGINT) AS {role}_number, "
+            for role in ("user", "experiment", "arm")
         )
         weight = rough_count(parsed_columns(self.layout)["count"].sql) if self.layout.shape == AGGREGATE else "1"
         texts = ", ".join(f"coalesce(CAST({value} AS VARCHAR), '') AS value_{at}" for at, value in enumerate(values))
         return (
-            f"{user} AS user_number, {arm} AS arm_number, coalesce(CAST({self.day} AS DOUBLE), 'NaN') AS day_number, "
+            f"{numbers}coalesce(CAST({self.day} AS DOUBLE), 'NaN') AS day_number, "
             f"coalesce(CAST({weight} AS DOUBLE), 0) AS weight, {texts}"
         )
 
 
 def _samples(columns: Sequence[Column], fetched: Sequence[np.ndarray], blur: float) -> Iterator[RowSample]:
-    user, arm, day, weight, *values = fetched
-    arm = np.unique(arm, return_inverse=True)[1]
+    user, experiment, arm, day, weight, *values = fetched
+    experiment, arm = (np.unique(numbers, return_inverse=True)[1] for numbers in (experiment, arm))
     for column, texts in zip(columns, values, strict=True):
         cells = list(map(str.strip, texts.tolist()))
         labels = sorted(set(cells) - {""})
         code_of = dict(zip(labels, range(len(labels)), strict=True)) | {"": -1}
         codes = np.fromiter(map(code_of.__getitem__, cells), np.int64, len(cells))
-        yield RowSample(column, user, arm, day, weight, labels, codes, blur)
+        yield RowSample(column, user, experiment, arm, day, weight, labels, codes, blur)

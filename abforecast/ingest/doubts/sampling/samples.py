@@ -31,6 +31,8 @@ class RowSample:
     column: Column
     user: IntArray
     """Any number that is the same for the same user."""
+    experiment: IntArray
+    """Numbered from 0."""
     arm: IntArray
     """Numbered from 0."""
     day: FloatArray
@@ -51,7 +53,8 @@ class RowSample:
     @cached_property
     def filled(self) -> "RowSample":
         rows = self.codes >= 0
-        return replace(self, **{name: getattr(self, name)[rows] for name in ("user", "arm", "day", "weight", "codes")})
+        arrays = ("user", "experiment", "arm", "day", "weight", "codes")
+        return replace(self, **{name: getattr(self, name)[rows] for name in arrays})
 
     @cached_property
     def person(self) -> IntArray:
