@@ -37,7 +37,7 @@ PLAN = BenchmarkPlan(models=["linear"], pilot_days=(3, 7, 14), horizons=(7, 21, 
 NEUTRAL = Calibration(Widths(1, 1, 0.1), Widths(1, 1, 0.1), Widths(1, 1, 0.1), split=0.1, experiments=0)
 DESIGNS = [
     Design(stream_odds=odds, turnover=lift, full_returns=returns)
-    for odds, lift, returns in itertools.product([1, 2], [0, 0.2, 0.4], [30, 60, 240])
+    for odds, lift, returns in itertools.product([1, 2], [0, 0.2, 0.4], [60, 240, 1000])
 ]
 FIRST_SIX = {"collegemsg", "completejourney", "deskdrop", "movietweetings", "online_retail", "travel_stackexchange"}
 """The logs on which the form of the decay curve and its estimators were developed."""
