@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from abforecast.core.history import History
+from abforecast.core.metric import Sums
 from abforecast.core.notices import Reading, Skipped
 from abforecast.core.pooling import daily_counts, pool
 from abforecast.core.summary import Metric, Summary
@@ -39,22 +40,22 @@ def beside(arms: Sequence[Summary], history: History | None) -> tuple[Summary, .
     if not arms:
         return ()
     everyone = pool(arms)
-    converters = tuple(arm.metric.converters for arm in arms if arm.metric and arm.metric.converters)
-    converting = history.metric.converters if history and history.metric else None
-    joined = dict(zip(converters, beside(converters, converting), strict=True))
+    joined: dict[Summary, Summary] = {}
+    for alike in zip(*(arm.metrics for arm in arms), strict=False):
+        converters = [metric.converters for metric in alike if metric.converters]
+        earlier = history and history.metric_like(alike[0].definition)
+        joined |= zip(converters, beside(converters, earlier.converters if earlier else None), strict=True)
     if history is not None:
         history = replace(history, enrolled=daily_counts(everyone) if everyone.activity else None)
 
-    def metric_of(arm: Summary) -> Metric | None:
-        if arm.metric is None or arm.metric.converters is None:
-            return arm.metric
-        return replace(arm.metric, converters=joined[arm.metric.converters])
+    def metrics_of(arm: Summary) -> tuple[Metric, ...]:
+        return tuple(replace(one, converters=one.converters and joined[one.converters]) for one in arm.metrics)
 
     def share_of(arm: Summary) -> float:
         # Before the launch there are no users, and an arm has the share that is planned for it.
         return 1.0 if history is None else arm.users / everyone.users if everyone.users else arm.arm_share
 
-    return tuple(replace(arm, history=history, arm_share=share_of(arm), metric=metric_of(arm)) for arm in arms)
+    return tuple(replace(arm, history=history, arm_share=share_of(arm), metrics=metrics_of(arm)) for arm in arms)
 
 
 def empty_pilot(
@@ -62,12 +63,19 @@ def empty_pilot(
 ) -> Summary:
     """One arm before the launch."""
     start = launch or (history.start and history.start + dt.timedelta(days=history.days_to_launch))
-    nothing, metric = np.empty(0), None
-    if (own := history.metric) is not None:
-        converters = empty_pilot(own.converters, experiment, arm, share, start) if own.converters else None
-        metric = Metric(own.column, own.is_rate, converters, nothing, nothing)
-    arrivals = np.empty(0, np.int64)
-    return Summary(nothing, arrivals, None, experiment, arm, start, metric=metric, history=history, arm_share=share)
+    no_sums = Sums({"y": np.empty((0, 1)), "yy": np.empty((0, 1))})
+    metrics = tuple(
+        Metric(
+            own.definition,
+            own.is_rate,
+            own.converters and empty_pilot(own.converters, experiment, arm, share, start),
+            no_sums,
+            own.cap,
+        )
+        for own in history.metrics
+    )
+    nothing = np.empty(0), np.empty(0, np.int64)
+    return Summary(*nothing, None, experiment, arm, start, metrics=metrics, history=history, arm_share=share)
 
 
 @dataclass(frozen=True, eq=False)

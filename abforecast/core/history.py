@@ -7,6 +7,7 @@ import numpy as np
 
 from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.core.limits import MAX_PILOT_DAYS
+from abforecast.core.metric import MetricDefinition, Sums
 
 MAX_HISTORY_DAYS = 182
 """Days before the launch that are kept. Older ones say little about the weeks ahead."""
@@ -42,21 +43,29 @@ class DailyCounts:
 
 @dataclass(frozen=True, eq=False)
 class HistoryMetric:
-    """The history's values in --metric-column.
+    """One metric in the history, as a test would have seen it on each of its days, at the level of the last weeks."""
 
-    Entry i of each array describes the users of its last i + 1 days, as a test of that length would see them.
-    Older weeks' values are brought to the level of the recent ones.
-    """
-
-    column: str
+    definition: MetricDefinition
     is_rate: bool
     converters: "History | None"
-    """The rows whose value is above zero, on the same calendar. None if there is none."""
+    """The rows whose value is not zero, on the history's calendar. None if there is none."""
     users: IntArray
-    totals: FloatArray
-    """The sum of those users' totals."""
-    squares: FloatArray
-    """The sum of the squares of their totals."""
+    """That test's users by the end of each day."""
+    sums: Sums
+    cap: float | None = None
+
+    @property
+    def column(self) -> str:
+        return self.definition.column
+
+    @property
+    def totals(self) -> FloatArray:
+        """The sum of the users' values by the end of each day."""
+        return self.sums.so_far("y")
+
+    @property
+    def squares(self) -> FloatArray:
+        return self.sums.so_far("yy")
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +79,15 @@ class History:
     """From its first day to the experiment's day 1. It is `counts.days` if the history ends on the eve of that day."""
     enrolled: DailyCounts | None = None
     """The experiment's own days so far. All arms are compared with the history as one. None before the launch."""
-    metric: HistoryMetric | None = None
+    metrics: tuple[HistoryMetric, ...] = ()
+
+    @property
+    def metric(self) -> HistoryMetric | None:
+        """The first."""
+        return self.metrics[0] if self.metrics else None
+
+    def metric_like(self, definition: MetricDefinition) -> HistoryMetric | None:
+        return next((metric for metric in self.metrics if metric.definition == definition), None)
 
     @property
     def days_before_launch(self) -> int:

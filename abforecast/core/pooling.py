@@ -9,6 +9,7 @@ import numpy as np
 
 from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.core.history import DailyCounts, Returns
+from abforecast.core.metric import Sums
 from abforecast.core.summary import Activity, Histogram, Metric, Summary, Visits
 
 
@@ -20,12 +21,11 @@ def pool(arms: Sequence[Summary]) -> Summary:
     if len(arms) == 1:
         return everyone
     activities = [arm.activity for arm in arms if arm.activity is not None]
-    metrics = [arm.metric for arm in arms if arm.metric is not None]
     return replace(
         everyone,
         arrivals=np.sum([arrivals_by(arm, longest.times) for arm in arms], axis=0),
         activity=_activity(activities) if len(activities) == len(arms) else None,
-        metric=_metric(metrics) if len(metrics) == len(arms) else None,
+        metrics=tuple(map(pool_metric, zip(*(arm.metrics for arm in arms), strict=False))),
     )
 
 
@@ -76,12 +76,12 @@ def _added(parts: Sequence[Histogram]) -> Histogram:
     return Histogram(values, np.bincount(position, np.concatenate([part.counts for part in parts])).astype(np.int64))
 
 
-def _metric(parts: Sequence[Metric]) -> Metric:
+def pool_metric(parts: Sequence[Metric]) -> Metric:
     converters = [part.converters for part in parts if part.converters is not None]
-    return Metric(
-        column=parts[0].column,
+    terms = [term for term in parts[0].sums.added if all(term in part.sums.added for part in parts)]
+    return replace(
+        parts[0],
         is_rate=all(part.is_rate for part in parts),
         converters=pool(converters) if converters else None,
-        totals=np.sum([part.totals for part in parts], axis=0),
-        squares=np.sum([part.squares for part in parts], axis=0),
+        sums=Sums({term: np.sum([part.sums.added[term] for part in parts], axis=0) for term in terms}),
     )

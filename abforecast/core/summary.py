@@ -9,6 +9,7 @@ import numpy as np
 from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.core.clusters import Clusters
 from abforecast.core.history import History
+from abforecast.core.metric import MetricDefinition, Sums
 from abforecast.core.notices import Notice
 
 
@@ -74,17 +75,29 @@ class Activity:
 
 @dataclass(frozen=True, eq=False)
 class Metric:
-    """One arm's values in --metric-column. The arrays have an entry for each calendar day of the pilot."""
+    """One arm's values of one metric, on each calendar day of the pilot."""
 
-    column: str
+    definition: MetricDefinition
     is_rate: bool
-    """Whether every value is 0 or 1, so that a user has converted or has not."""
+    """Whether a user has converted or has not: every value is 0 or 1, and there is no denominator."""
     converters: "Summary | None"
-    """The rows whose value is above zero, as a pilot of their own on the same calendar. None if there is none."""
-    totals: FloatArray
-    """The sum over users of each one's total by the end of the day."""
-    squares: FloatArray
-    """The same sum, of the squares of those totals."""
+    """The rows whose value is not zero, as a pilot of their own on the same calendar. None if there is none."""
+    sums: Sums
+    cap: float | None = None
+    """The amount that values were cut to. All arms have the same."""
+
+    @property
+    def column(self) -> str:
+        return self.definition.column
+
+    @property
+    def totals(self) -> FloatArray:
+        """The sum of the users' values by the end of each day."""
+        return self.sums.so_far("y")
+
+    @property
+    def squares(self) -> FloatArray:
+        return self.sums.so_far("yy")
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +119,7 @@ class Summary:
     first_day_share: float = 1.0
     """The part of a whole day's traffic that day 1 had."""
     warnings: tuple[Notice, ...] = ()
-    metric: Metric | None = None
+    metrics: tuple[Metric, ...] = ()
     history: History | None = None
     """The traffic before the launch. Arms, and often experiments, share one."""
     arm_share: float = 1.0
@@ -115,6 +128,11 @@ class Summary:
     """Whether a log was taken for first exposures only because hardly anyone returns. Its users may all come once."""
     clusters: Clusters | None = None
     """The groups of users that the experiment randomised, if its log shows any. Every arm has the same."""
+
+    @property
+    def metric(self) -> Metric | None:
+        """The first."""
+        return self.metrics[0] if self.metrics else None
 
     @property
     def days(self) -> float:
