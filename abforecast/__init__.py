@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from abforecast.benchmark import BenchmarkPlan, run_benchmark
     from abforecast.core.calibration import Calibration
     from abforecast.core.inspection import Inspection
+    from abforecast.core.metric import MetricDefinition
     from abforecast.duration.power.effect import Power
     from abforecast.duration.results import Duration, Plan
     from abforecast.errors import InputError
@@ -29,6 +30,7 @@ __all__ = [
     "Forecast",
     "InputError",
     "Inspection",
+    "MetricDefinition",
     "Plan",
     "Power",
     "ReadOptions",
@@ -51,6 +53,7 @@ _HOMES = {
     "api.inspection": ("Inspection", "inspect"),
     "api.results": ("save", "to_dict", "to_table"),
     "benchmark": ("BenchmarkPlan", "run_benchmark"),
+    "core.metric": ("MetricDefinition",),
     "errors": ("InputError",),
     "options": ("ReadOptions",),
     "simulate": ("simulate_nbp", "simulate_zipf"),

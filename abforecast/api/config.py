@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from abforecast.core.metric import SETTINGS
 from abforecast.core.versions import CONFIG, check_format
 from abforecast.errors import InputError
 from abforecast.options.flags import Options
@@ -25,7 +26,7 @@ _REPLACED_BY: dict[str, tuple[str, ...]] = {
     **dict.fromkeys((*_COUNTS, *_EFFECTS), (*_COUNTS, *_EFFECTS)),
     **dict.fromkeys(_MEAN, (*_COUNTS, "baseline-rate", "metric-column")),
     "baseline-rate": (*_COUNTS, *_MEAN, "metric-column"),
-    "metric-column": ("baseline-rate", *_MEAN),
+    **dict.fromkeys((f"metric-{key}" for key in ("column", *SETTINGS)), ("baseline-rate", *_MEAN)),
 }
 """The keys that state a target, an effect or a baseline of another kind than each key does."""
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from abforecast.api.config import Values
 from abforecast.api.request import READING
 from abforecast.cli.flags.command import taking
+from abforecast.core.metric import SETTINGS
 from abforecast.options import ReadOptions
 from abforecast.options.flags import REQUIRED, Options, flag
 
@@ -30,7 +31,7 @@ class _Warehouse:
     )
 
 
-_COLUMNS = (*(f"{role}-column" for role in ReadOptions.ROLES), "metric-column")
+_COLUMNS = (*(f"{role}-column" for role in ReadOptions.ROLES), *(f"metric-{key}" for key in ("column", *SETTINGS)))
 _VALUES = ("date-format", "timezone", "skip-bad-rows")
 # The table is not at hand, so nothing can be found out from it.
 _READING = (

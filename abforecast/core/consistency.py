@@ -12,6 +12,8 @@ def is_consistent_summary(summary: Summary) -> bool:
         return False
     if not 0 < arrivals.sum(dtype=np.float64) < 2**53:
         return False
+    if not all(metric.sums.fits(metric.definition, len(times)) for metric in summary.metrics):
+        return False
     if activity is None:
         return True
     if activity.calendar_days != len(times) or not is_consistent_activity(activity):

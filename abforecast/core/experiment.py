@@ -63,13 +63,12 @@ def empty_pilot(
 ) -> Summary:
     """One arm before the launch."""
     start = launch or (history.start and history.start + dt.timedelta(days=history.days_to_launch))
-    no_sums = Sums({"y": np.empty((0, 1)), "yy": np.empty((0, 1))})
     metrics = tuple(
         Metric(
             own.definition,
             own.is_rate,
-            own.converters and empty_pilot(own.converters, experiment, arm, share, start),
-            no_sums,
+            empty_pilot(own.converters, experiment, arm, share, start) if own.converters else None,
+            Sums({term: sums[:0] for term, sums in own.sums.added.items()}),
             own.cap,
         )
         for own in history.metrics

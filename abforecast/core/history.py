@@ -40,6 +40,15 @@ class DailyCounts:
     def days(self) -> int:
         return len(self.users)
 
+    def between(self, skipped: int, days: int) -> "DailyCounts":
+        """So many days after the `skipped` ones, as if the log had begun there."""
+        returns, window = self.returns, slice(skipped, skipped + days)
+        if returns is not None:
+            inside = (returns.day - returns.gap > skipped) & (returns.day <= skipped + days)
+            returns = Returns(returns.day[inside] - skipped, returns.gap[inside], returns.users[inside])
+        triggers = None if self.triggers is None else self.triggers[window]
+        return DailyCounts(self.users[window], returns, triggers, self.first_visits_only)
+
 
 @dataclass(frozen=True, eq=False)
 class HistoryMetric:
@@ -87,7 +96,7 @@ class History:
         return self.metrics[0] if self.metrics else None
 
     def metric_like(self, definition: MetricDefinition) -> HistoryMetric | None:
-        return next((metric for metric in self.metrics if metric.definition == definition), None)
+        return next((metric for metric in self.metrics if metric.definition.key == definition.key), None)
 
     @property
     def days_before_launch(self) -> int:
@@ -101,9 +110,8 @@ class History:
 
 def is_consistent_history(history: History) -> bool:
     """Whether the parts of a stored history can come from one log."""
-    metric = history.metric
-    if metric is not None:
-        if not 0 < len(metric.users) == len(metric.totals) == len(metric.squares):
+    for metric in history.metrics:
+        if not len(metric.users) or not metric.sums.fits(metric.definition, len(metric.users)):
             return False
         if metric.converters is not None and not is_consistent_history(metric.converters):
             return False

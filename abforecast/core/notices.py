@@ -7,6 +7,8 @@ from typing import Literal
 
 STOPPED = "stopped"
 """The code of the one warning that a deadline check cannot pass with."""
+ABOUT_A_METRIC = ("late-blanks", "repeated-metric")
+"""Such a warning starts by naming its column, and does not apply once other metrics are chosen."""
 
 Kind = Literal["data", "traffic", "setup", "model"]
 """The input may be broken or misread; something happened, and the forecast allows for it; the test as described is
@@ -39,6 +41,7 @@ KIND_OF_CODE: Mapping[str, Kind] = {
     "history-unlike-pilot": "setup",
     "history-without-ids": "model",
     "large-mde": "setup",
+    "late-blanks": "data",
     "merged-ids": "data",
     "missing-arm": "data",
     "missing-outcomes": "data",
@@ -55,6 +58,7 @@ KIND_OF_CODE: Mapping[str, Kind] = {
     "ramp": "traffic",
     "randomised-clusters": "setup",
     "remnant-arm": "setup",
+    "repeated-metric": "data",
     "repeated-totals": "data",
     "running-total": "data",
     "sample-ratio-mismatch": "setup",

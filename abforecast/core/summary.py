@@ -81,7 +81,7 @@ class Metric:
     is_rate: bool
     """Whether a user has converted or has not: every value is 0 or 1, and there is no denominator."""
     converters: "Summary | None"
-    """The rows whose value is not zero, as a pilot of their own on the same calendar. None if there is none."""
+    """The rows in the window whose value is not 0, as a pilot on the same calendar. None if there is none."""
     sums: Sums
     cap: float | None = None
     """The amount that values were cut to. All arms have the same."""

@@ -72,3 +72,8 @@ def chance(probability: float) -> str:
     if probability in (0.0, 1.0) or 0.01 <= probability <= 0.99:
         return f"{math.floor(round(100 * probability, 9))}%"
     return "under 1%" if probability < 0.5 else "over 99%"
+
+
+def squash(name: str) -> str:
+    """A column's name as it is matched: whatever its case, spaces, hyphens and underscores."""
+    return re.sub(r"[\s_-]+", "", name.casefold())

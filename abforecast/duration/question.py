@@ -56,7 +56,7 @@ class Question:
 
     def for_data(self, options: ReadOptions) -> "Question":
         """The question as it applies to data read with these options. An excluded arm has no share."""
-        if options.metric_column and self.target.power and self.target.power.has_baseline:
+        if options.metric_definitions and self.target.power and self.target.power.has_baseline:
             raise InputError(
                 "--metric-column takes the baseline from the data, and a baseline is stated too. Remove one of them."
             )

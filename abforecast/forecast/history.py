@@ -54,9 +54,9 @@ def with_history(
     launches = {
         name: Launch(arms[0].start, max(math.ceil(arm.last_day) for arm in arms)) for name, arms in experiments.items()
     }
-    metric = next((arm.metric.column for arm in intake.summaries if arm.metric is not None), None)
+    metrics = [metric.definition for metric in intake.summaries[0].metrics] if intake.summaries else []
     with _blaming_the_history():
-        found = read_histories(sources, replace(options, metric_column=metric), launches, progress)
+        found = read_histories(sources, options.with_metrics(metrics), launches, progress)
 
     def attach(experiment: Experiment) -> Experiment:
         if not experiment.arms:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from abforecast.core.conditions import Conditions
 from abforecast.core.experiment import Intake
-from abforecast.core.notices import Skipped
+from abforecast.core.notices import ABOUT_A_METRIC, Notice, Skipped
 from abforecast.core.summary import Summary
 from abforecast.core.text import arm_label
 from abforecast.errors import InputError
@@ -18,8 +18,9 @@ from abforecast.forecast.results import ArmFit, Fit
 from abforecast.models.population.grouping import Planned
 from abforecast.models.protocol import Settings
 from abforecast.options import ReadOptions
+from abforecast.options.metrics import chosen_metrics
 
-_OPTIONS_FOR_FITS = ("end", "experiment", "arm", "exclude_arm", "metric_column", "memory_limit")
+_OPTIONS_FOR_FITS = ("end", "experiment", "arm", "exclude_arm", "memory_limit")
 _FITTED_AGAIN = (
     "The fit is from an earlier release, so auto was fitted again from its summaries. Its numbers may differ from that "
     "release's."
@@ -29,6 +30,7 @@ _FITTED_AGAIN = (
 def narrowed(fit: Fit, options: ReadOptions) -> Fit:
     """The fit without the experiments and arms that are left out. An arm that --arm does not name is only unshown."""
     _check_options(fit, options)
+    fit = _with_chosen_metrics(fit, options)
 
     def is_kept(arm: Summary | Skipped) -> bool:
         return (not options.experiment or arm.experiment in options.experiment) and arm.arm not in options.exclude_arm
@@ -63,15 +65,39 @@ def _check_options(fit: Fit, options: ReadOptions) -> None:
         given = getattr(options, field.name)
         if (
             field.name not in _OPTIONS_FOR_FITS
+            and not field.name.startswith("metric")
             and given is not None
             and (field.default is None or given != field.default)
         ):
             flag = field.name.replace("_", "-")
             raise InputError(f"--{flag} applies to data, and a fit holds only summaries. Give it to `fit` instead.")
-    held = {pilot.metric.column for pilot in fit.pilots if pilot.metric is not None}
-    if options.metric_column and options.metric_column.casefold() not in map(str.casefold, held):
-        holds = f"the metric {held.pop()}" if held else "no metric"
-        raise InputError(f"The fit holds {holds}. Give --metric-column {options.metric_column} to `fit` instead.")
+
+
+def _with_chosen_metrics(fit: Fit, options: ReadOptions) -> Fit:
+    held = [metric.definition for pilot in list(fit.pilots)[:1] for metric in pilot.metrics]
+    chosen = chosen_metrics(options, held, "The fit", "Give that to `fit` instead.")
+    if chosen == list(enumerate(held)):
+        return fit
+    dropped = {one.column for one in held} - {held[place].column for place, _ in chosen}
+    openings = tuple(f"The column {column!r} " for column in dropped)
+
+    def remaining(warnings: Iterable[Notice]) -> tuple[Notice, ...]:
+        return tuple(
+            one for one in warnings if one.code not in ABOUT_A_METRIC or not any(map(one.message.count, openings))
+        )
+
+    def of_pilot(pilot: Summary) -> Summary:
+        metrics = tuple(dataclasses.replace(pilot.metrics[place], definition=one) for place, one in chosen)
+        return dataclasses.replace(pilot, metrics=metrics, warnings=remaining(pilot.warnings))
+
+    def of_arms(arms: Iterable[ArmFit]) -> tuple[ArmFit, ...]:
+        return tuple(
+            dataclasses.replace(arm, pilot=of_pilot(arm.pilot), warnings=remaining(arm.warnings)) for arm in arms
+        )
+
+    return dataclasses.replace(
+        fit, arms=of_arms(fit.arms), unshown=of_arms(fit.unshown), unfitted=tuple(map(of_pilot, fit.unfitted))
+    )
 
 
 def _check_end(arms: Iterable[ArmFit], end: dt.date | None) -> None:

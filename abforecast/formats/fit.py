@@ -2,7 +2,7 @@
 
 A later version only adds fields, so an earlier file is migrated by giving them their defaults. Each has a number of its
 own because an earlier release would forecast wrongly from it: release 1.0 would ignore a history and an allocation, and
-release 1.1 would take a population's parameters for one arm's.
+release 1.1 would take a population's parameters for one arm's, and any metric for a plain total.
 """
 
 import datetime as dt
@@ -10,11 +10,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from abforecast.core import versions
 from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.core.clusters import Clusters
 from abforecast.core.consistency import is_consistent_summary
-from abforecast.core.history import DailyCounts, History, is_consistent_history
+from abforecast.core.history import DailyCounts, History, HistoryMetric, is_consistent_history
+from abforecast.core.metric import MetricDefinition, Sums, Term
 from abforecast.core.notices import Skipped
 from abforecast.core.summary import Activity, Metric, Summary
 from abforecast.core.text import arm_label
@@ -64,18 +67,34 @@ _COUNTS: list[Field[_Stored]] = [
     ),
     Field("history", int | None, lambda stored: stored.histories.get(stored.part.history), "In histories.", added=True),
 ]
-_METRIC = Document[_Stored](
-    "Metric",
-    [
-        *_own(*(field for field in attributes_of(Metric) if field.name != "converters")),
-        Field(
-            "converters", Nullable(Document("Converters", _COUNTS)), lambda stored: stored.at(stored.part.converters)
-        ),
-    ],
+_SUMS = _own(
+    attribute("column", str),
+    attribute("is_rate", bool),
+    attribute("totals", FloatArray),
+    attribute("squares", FloatArray),
+    attribute("definition", MetricDefinition, added=True),
+    attribute("cap", float | None, "The amount that values were cut to.", added=True),
+    Field(
+        "sums",
+        dict[Term, list[list[float]]],
+        lambda metric: metric.sums.added,
+        "What each day adds to each term, by the users' age. The totals and squares follow from it.",
+        added=True,
+    ),
 )
-_SUMMARY = Document[_Stored](
-    "Summary", [*_COUNTS, Field("metric", Nullable(_METRIC), lambda stored: stored.at(stored.part.metric), added=True)]
-)
+
+
+def _metrics(title: str, converters: Document[_Stored], *more: Field[Any]) -> list[Field[_Stored]]:
+    """The first metric keeps the place that it had when there could be only one."""
+    own = Field[_Stored]("converters", Nullable(converters), lambda stored: stored.at(stored.part.converters))
+    metric = Document[_Stored](title, [*_SUMS, *_own(*more), own])
+    return [
+        Field("metric", Nullable(metric), lambda stored: stored.at(stored.part.metric), added=True),
+        Field("other_metrics", Many(metric), lambda stored: _each("metrics")(stored)[1:], added=True),
+    ]
+
+
+_SUMMARY = Document[_Stored]("Summary", [*_COUNTS, *_metrics("Metric", Document("Converters", _COUNTS))])
 _NAMES = Document[Summary]("Names", [attribute("experiment", str | None), attribute("arm", str | None)])
 _ARM = Document[_Stored](
     "Arm",
@@ -86,10 +105,13 @@ _ARM = Document[_Stored](
     ],
 )
 _UNFITTED = Document[_Stored]("Unfitted", [*_own(*_NAMES.fields), Field("summary", _SUMMARY, lambda stored: stored)])
+_DAYS = [field for field in attributes_of(History) if field.name != "metrics"]
+_INNER_HISTORY = Document[_Stored]("InnerHistory", [*_own(*_DAYS), Field("metric", None, lambda _: None, added=True)])
 _HISTORY = Document[_Stored](
     "StoredHistory",
     [
-        *_own(*(field for field in attributes_of(History) if field.name != "counts")),
+        *_own(*(field for field in _DAYS if field.name != "counts")),
+        *_metrics("HistoryMetric", _INNER_HISTORY, attribute("users", IntArray)),
         Field("counts", int, lambda stored: stored.daily_counts[stored.part.counts], "In daily_counts."),
     ],
 )
@@ -121,8 +143,9 @@ def _numbered(items: Iterable[Any]) -> dict[Any, int]:
 def _histories_of(pilot: Summary) -> Iterator[History]:
     if pilot.history is not None:
         yield pilot.history
-    if pilot.metric is not None and pilot.metric.converters is not None:
-        yield from _histories_of(pilot.metric.converters)
+    for metric in pilot.metrics:
+        if metric.converters is not None:
+            yield from _histories_of(metric.converters)
 
 
 def table_of(fit: Fit) -> "pa.Table":
@@ -168,6 +191,8 @@ def read_fit(path: Path) -> Fit:
         unshown_skipped=record.unshown_skipped or (),
         is_of_an_earlier_release=record.version < versions.FIT.version,
     )
+    if len({tuple(metric.definition for metric in pilot.metrics) for pilot in fit.pilots}) > 1:
+        raise InputError(f"{path} is damaged: its arms have different metrics. Run `fit` again.")
     try:
         check_settings(fit.model, fit.settings)
         conditions_from(dict(fit.settings.conditions.allocation), dict(fit.settings.conditions.traffic))
@@ -180,25 +205,47 @@ def read_fit(path: Path) -> Fit:
 
 
 def _history(record: Any, daily_counts: Sequence[DailyCounts], path: Path) -> History:
-    from abforecast.formats.records import given
-
     if 0 <= record.counts < len(daily_counts):
-        fields: Json = given(record) | {"counts": daily_counts[record.counts]}
-        if is_consistent_history(history := History(**fields)):
+        fields: Json = _plain_fields(record) | {"counts": daily_counts[record.counts]}
+        metrics = tuple(
+            HistoryMetric(
+                converters=one.converters and History(**_plain_fields(one.converters)), users=one.users, **own
+            )
+            for one, own in _metrics_in(record, path)
+        )
+        history = History(**fields, metrics=metrics)
+        if is_consistent_history(history):
             return history
     raise InputError(f"{path} is damaged: the counts of its history contradict each other. Run `fit` again.")
 
 
 def _summary(record: Any, names: Any, histories: Sequence[History], path: Path) -> Summary:
-    from abforecast.formats.records import given
-
-    fields = given(record) | {"experiment": names.experiment, "arm": names.arm}
+    fields = _plain_fields(record) | {"experiment": names.experiment, "arm": names.arm}
     if record.history is not None:
         if not 0 <= record.history < len(histories):
             raise InputError(f"{path} is damaged: it lacks a history that an arm uses. Run `fit` again.")
         fields["history"] = histories[record.history]
-    if metric := fields.get("metric"):
-        converters = metric.converters and _summary(metric.converters, names, histories, path)
-        members: Json = given(metric) | {"converters": converters}
-        fields["metric"] = Metric(**members)
-    return Summary(**fields)
+    metrics = tuple(
+        Metric(converters=one.converters and _summary(one.converters, names, histories, path), **own)
+        for one, own in _metrics_in(record, path)
+    )
+    return Summary(**fields, metrics=metrics)
+
+
+def _plain_fields(record: Any) -> Json:
+    from abforecast.formats.records import given
+
+    return {name: value for name, value in given(record).items() if name not in ("metric", "other_metrics")}
+
+
+def _metrics_in(record: Any, path: Path) -> Iterator[tuple[Any, Json]]:
+    """Each stored metric, with the fields that a pilot's and a history's have in common."""
+    for one in filter(None, [getattr(record, "metric", None), *(getattr(record, "other_metrics", None) or ())]):
+        if one.sums is None:
+            sums = Sums.without_ages({"y": one.totals, "yy": one.squares})
+        elif len({len(day) for days in one.sums.values() for day in days}) == 1:
+            sums = Sums({term: np.array(days, dtype=np.float64) for term, days in one.sums.items()})
+        else:
+            raise InputError(f"{path} is damaged: the sums of {one.column} are cut short. Run `fit` again.")
+        definition = one.definition or MetricDefinition(one.column)
+        yield one, {"definition": definition, "is_rate": one.is_rate, "sums": sums, "cap": one.cap}

@@ -14,7 +14,7 @@ import pydantic
 
 from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.errors import InputError
-from abforecast.formats.fields import Bounds, Document, Field, Json, Many, Nullable, PerLevel, attributes_of
+from abforecast.formats.fields import Bounds, Document, Json, Many, Nullable, PerLevel, attributes_of
 
 _WIDTH = {"ge": 1e-6, "le": 100}
 _LIMITS: dict[str, dict[str, Any]] = {
@@ -40,6 +40,8 @@ def validated(document: Document[Any], written: Json, path: Path) -> Any:
         first = error.errors()[0]
         place = ".".join(map(str, first["loc"]))
         raise InputError(f"{path} is damaged at {place}: {first['msg'].lower()}. Make it again.") from error
+    except InputError as error:
+        raise InputError(f"{path} is damaged, so make it again. {error}") from error
 
 
 def given(record: pydantic.BaseModel) -> Json:
@@ -103,32 +105,14 @@ def _annotation(kind: Any) -> Any:
 
 
 @functools.cache
-def _rebuilding(record: type, within: tuple[type, ...] = ()) -> Any:
-    """A part may hold its whole's kind again, as a history's metric holds a history. That one has no such part."""
-
-    def finite(field: Field[Any]) -> Field[Any]:
-        if not (part := _optional_dataclass(field.kind)) or not _leads_to(part, record):
-            return field
-        kind = types.NoneType if record in within else _rebuilding(part, (*within, record)) | None
-        return dataclasses.replace(field, kind=kind)
-
-    title = f"Inner{record.__name__}" if record in within else record.__name__
-    model = _model(Document(title, list(map(finite, attributes_of(record)))))
+def _rebuilding(record: type) -> Any:
+    model = _model(Document(record.__name__, attributes_of(record)))
     derived = {field.name for field in dataclasses.fields(record) if not field.init}
 
     def rebuilt(read: pydantic.BaseModel) -> object:
         return record(**{name: value for name, value in given(read).items() if name not in derived})
 
     return Annotated[model, pydantic.AfterValidator(rebuilt)]
-
-
-def _optional_dataclass(kind: Any) -> type | None:
-    first, *rest = typing.get_args(kind) or [None]
-    return first if rest == [type(None)] and isinstance(first, type) and dataclasses.is_dataclass(first) else None
-
-
-def _leads_to(part: type, record: type) -> bool:
-    return record in map(_optional_dataclass, typing.get_type_hints(part).values())
 
 
 def _generic(kind: Any) -> Any:

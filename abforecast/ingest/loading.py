@@ -17,6 +17,7 @@ from abforecast.ingest.meaning.nests import open_named
 from abforecast.ingest.meaning.options import MeaningOptions
 from abforecast.ingest.meaning.platforms import apply_profile, choose_profile, warn_of_no_arm
 from abforecast.ingest.meaning.sieve import Sieve, with_source
+from abforecast.ingest.option_checks import check_metric_has_column
 from abforecast.ingest.sql.engine import Engine, UnreadableError
 from abforecast.ingest.tidy.options import TidyOptions
 from abforecast.ingest.tidy.reshape import reshape
@@ -65,9 +66,11 @@ def _scan(
     if is_summary(source.columns):
         return load_summary_table(engine, source, summary_layout(source.columns), options)
 
+    check_metric_has_column(options)
     sieve = filter_rows(engine, open_named(engine, source, meaning), meaning)
     long_form, meaning = reshape(engine, sieve.kept, meaning)
-    sieve, options = with_source(engine, sieve, long_form), replace(options, **vars(meaning))
+    reshaped = {name: value for name, value in vars(meaning).items() if name != "metric_definitions"}
+    sieve, options = with_source(engine, sieve, long_form), replace(options, **reshaped)
     if meaning.arm_per_file:
         sieve = name_arms_by_file(sieve)
     if meaning.user_column == "" and not (meaning.new_users_column or meaning.cumulative_users_column):

@@ -36,6 +36,13 @@ def check_options(options: ReadOptions) -> None:
             raise InputError(f"{text!a} is not valid text. Check the terminal's encoding.")
 
 
+def check_metric_has_column(options: ReadOptions) -> None:
+    """For a log. A fit or a summary knows its own columns."""
+    if options.metric_settings and not options.metric_definitions:
+        flag = f"--metric-{next(iter(options.metric_settings))}"
+        raise InputError(f"{flag} describes a metric, and none is named. Give --metric-column too.")
+
+
 def _check_choice_of_rows(options: ReadOptions) -> None:
     parse_where(options.where)
     if options.profile is not None:

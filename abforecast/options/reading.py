@@ -3,10 +3,12 @@
 import datetime as dt
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, ClassVar, Protocol, TypeVar, cast
 
 from abforecast.core.arguments import check_fields
+from abforecast.core.metric import SETTINGS, MetricDefinition
+from abforecast.errors import InputError
 from abforecast.options.flags import COLUMNS, PILOT, ROWS, flag, switch
 
 
@@ -59,10 +61,15 @@ class ReadOptions:
         cumulative_users_column: The column of users so far in totals, or one such column for each arm.
         sheet: The sheets of a workbook to read.
         profile: The platform that made the export, or "none". None decides from the data.
-        metric_column: The column of the test's metric: 0 or 1 for a rate, or an amount.
+        metric_column: The column of each metric: 0 or 1 for a rate, or an amount.
+        metric_denominator: A second column. Each metric is then the ratio of two totals.
+        metric_window: Only a user's first days in the test count, this many with the day of entry.
+        metric_cap: Each user's value is cut to this amount, or to a percentile such as "p99.9".
+        metric_aggregate: "sum" adds a user's rows, and "max" takes the largest. None is "sum".
+        metrics: In place of the five above, metrics that each have their own settings. It has no flag.
 
     Raises:
-        InputError: If an argument has the wrong type.
+        InputError: If an argument has the wrong type, or a metric's setting is out of its range.
 
     Example:
         >>> abforecast.ReadOptions(arm="control", pilot_days=7).arm
@@ -100,12 +107,43 @@ class ReadOptions:
     )
     sheet: Sequence[str] = flag((), "NAME", "Of a workbook. Repeatable.", ROWS, "detected")
     profile: str | None = flag(None, "NAME", "The platform that made the export, or none.", ROWS, "detected")
-    metric_column: str | None = flag(None, "NAME", "The test's metric: 0 or 1, or an amount.", COLUMNS)
+    metric_column: Sequence[str] = flag((), "NAME", "A metric: 0 or 1, or an amount. Repeatable.", COLUMNS)
+    metric_denominator: str | None = flag(None, "NAME", "Divide the metric's total by this column's.", COLUMNS)
+    metric_window: int | None = flag(None, "DAYS", "Count only each user's first days.", COLUMNS, "all")
+    metric_cap: float | str | None = flag(
+        None, "AMOUNT|pNN", "Cut each user's value to this, such as 500 or p99.9.", COLUMNS, like=str
+    )
+    metric_aggregate: str | None = flag(None, "sum|max", "How a user's rows become one value.", COLUMNS, "sum")
+    metrics: Sequence[MetricDefinition] = ()
 
     ROLES: ClassVar = ("user", "time", "count", "arm", "experiment")
 
     def __post_init__(self) -> None:
         check_fields(self)
+        if self.metrics and (any(self.metric_column) or self.metric_settings):
+            raise InputError("Both metrics and the metric_ options define the metrics. Give only one of the two.")
+        # Settings that come without a column are checked too, since a fit may supply it.
+        MetricDefinition("any", **self.metric_settings)
+        labels = [one.label for one in self.metric_definitions]
+        for label in (label for label in labels if labels.count(label) > 1):
+            raise InputError(f"Two metrics are both called {label!r}. Give each a name of its own.")
+
+    @property
+    def metric_settings(self) -> dict[str, Any]:
+        """The --metric- flags that are given, by the field of MetricDefinition that takes each."""
+        values = {name: getattr(self, f"metric_{name}") for name in SETTINGS}
+        return {name: value for name, value in values.items() if value not in (None, "")}
+
+    @property
+    def metric_definitions(self) -> tuple[MetricDefinition, ...]:
+        """Every metric, whichever way it was given."""
+        flagged = (MetricDefinition(column, **self.metric_settings) for column in self.metric_column if column)
+        return tuple(dict.fromkeys(self.metrics or flagged))
+
+    def with_metrics(self, metrics: Sequence[MetricDefinition]) -> "ReadOptions":
+        """These in place of its own."""
+        unset: dict[str, Any] = {f"metric_{name}": None for name in SETTINGS}
+        return replace(self, metrics=metrics, metric_column=(), **unset)
 
     def shows(self, arm: str | None) -> bool:
         return not self.arm or arm in self.arm

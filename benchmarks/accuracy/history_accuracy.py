@@ -24,7 +24,6 @@ from history_windows import (
 )
 
 from abforecast.core.history import DailyCounts
-from abforecast.ingest.history.counts import days_between
 from abforecast.models.auto import Auto
 from abforecast.models.history.replay import OneWeekLine, Replay
 
@@ -93,7 +92,7 @@ def poorer_history(logs, _):
 
     def shortened(days, history):
         cut = history.days_to_launch - days
-        counts = days_between(history.counts, cut, history.counts.days - cut)
+        counts = history.counts.between(cut, history.counts.days - cut)
         return dataclasses.replace(history, start=None, counts=counts, days_to_launch=days)
 
     changes = {f"{days} days of history": partial(shortened, days) for days in (56, 28, 14, 7)}

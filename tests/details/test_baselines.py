@@ -9,6 +9,7 @@ from scipy.stats import hypergeom
 
 from abforecast import Power, forecast_duration
 from abforecast.core.history import DailyCounts, History, HistoryMetric
+from abforecast.core.metric import MetricDefinition, Sums
 from abforecast.core.summary import Metric
 from abforecast.duration.joint import Draws
 from abforecast.duration.power import baselines
@@ -25,13 +26,13 @@ DAYS = np.arange(1.0, 29)
 
 def spending(users, mean, variation):
     """The sums of the totals and of their squares, for users whose totals have this mean and variation."""
-    return users * mean, users * mean**2 * (1 + variation**2)
+    return Sums.without_ages({"y": users * mean, "yy": users * mean**2 * (1 + variation**2)})
 
 
 def history_of(mean, variation):
     users = 100 * np.arange(1, len(mean) + 1)
-    metric = HistoryMetric("spend", False, None, users, *spending(users, mean, variation))
-    return History(dt.date(2024, 1, 1), DailyCounts(np.full(len(mean), 100)), len(mean), metric=metric)
+    metric = HistoryMetric(MetricDefinition("spend"), False, None, users, spending(users, mean, variation))
+    return History(dt.date(2024, 1, 1), DailyCounts(np.full(len(mean), 100)), len(mean), metrics=(metric,))
 
 
 def path_of(*pilots, measured=(0,), last_day=28):
@@ -41,7 +42,7 @@ def path_of(*pilots, measured=(0,), last_day=28):
 
 def test_first_exposures_hold_the_rate_with_the_error_of_a_finite_sample():
     """The first 400 users are a sample of the n that there will be, drawn without replacement."""
-    path = path_of(arrivals_of([100] * 4, metric=conversions([10, 30, 20, 20])), last_day=8)
+    path = path_of(arrivals_of([100] * 4, metrics=(conversions([10, 30, 20, 20]),)), last_day=8)
     assert path.by_day.mean == pytest.approx([0.1, *[0.2] * 7])
     later = np.array([500, 600, 700, 800])
     assert path.error == pytest.approx(np.sqrt(0.2 * 0.8 * (1 / 400 - 1 / later)) / 0.2)
@@ -51,13 +52,13 @@ def test_first_exposures_hold_the_rate_with_the_error_of_a_finite_sample():
 
 
 def test_steady_converters_among_steady_users_keep_their_rate():
-    path = path_of(summary_of(regulars(100, 4), metric=conversions([20] * 4)))
+    path = path_of(summary_of(regulars(100, 4), metrics=(conversions([20] * 4),)))
     assert (path.now.mean, *path.by_day.mean) == pytest.approx([0.2] * 29)
 
 
 def test_each_week_and_the_day_reached_have_their_own_days_baseline():
     """14 days have 280 converters, 210 of them in the first week. The straight line goes on at 20 a day."""
-    fit = straight(summary_of(regulars(100, 14), metric=conversions([30] * 7 + [10] * 7)))
+    fit = straight(summary_of(regulars(100, 14), metrics=(conversions([30] * 7 + [10] * 7),)))
     experiment = only(forecast_duration(fit, power=Power(mde=0.15)))
     assert [week.baseline for week in experiment.weeks[:3]] == pytest.approx([210 / 700, 0.2, 0.2])
     users = np.ceil(Power(baseline_rate=0.2, mde=0.15).control_users())
@@ -66,12 +67,12 @@ def test_each_week_and_the_day_reached_have_their_own_days_baseline():
 
 
 def test_an_arm_without_converters_adds_none():
-    some, none = (summary_of(regulars(100, 4), arm=str(n), metric=conversions([n] * 4)) for n in (20, 0))
+    some, none = (summary_of(regulars(100, 4), arm=str(n), metrics=(conversions([n] * 4),)) for n in (20, 0))
     assert path_of(some, none, measured=(0, 1)).by_day.mean == pytest.approx([0.1] * 28)
 
 
 def share_of_first(first, second, users=(100, 300)):
-    arms = [arrivals_of([n] * 3, metric=conversions(each)) for n, each in zip(users, (first, second), strict=True)]
+    arms = [arrivals_of([n] * 3, metrics=(conversions(each),)) for n, each in zip(users, (first, second), strict=True)]
     tracks = tracks_of(straight(*arms), 4)
     return baselines._share_of_converters(tracks[:1], tracks)
 
@@ -129,7 +130,7 @@ def test_days_before_the_first_total_make_no_trend():
 def spenders(pilot, mean, variation):
     """The pilot, with a total for every one of its users."""
     sums = spending(np.cumsum(pilot.arrivals), mean, variation)
-    return dataclasses.replace(pilot, metric=Metric("spend", False, pilot, *sums))
+    return dataclasses.replace(pilot, metrics=(Metric(MetricDefinition("spend"), False, pilot, sums),))
 
 
 def with_history(track, history, **changes):
@@ -200,7 +201,7 @@ def test_the_baseline_is_reported_now_and_on_the_day_reached():
 
 @pytest.mark.parametrize(("name", "arm", "rate"), [("control", "control", 0.1), ("blue", None, 0.2)])
 def test_the_baseline_is_the_controls_or_else_that_of_all_arms(name, arm, rate):
-    arms = [arrivals_of([100] * 4, arm=one, metric=conversions([n] * 4)) for one, n in ((name, 10), ("red", 30))]
+    arms = [arrivals_of([100] * 4, arm=one, metrics=(conversions([n] * 4),)) for one, n in ((name, 10), ("red", 30))]
     baseline = only(forecast_duration(straight(*arms), power=Power(mde=0.1))).baseline
     assert (baseline.arm, baseline.now) == (arm, pytest.approx(rate))
 
@@ -214,7 +215,7 @@ def test_a_difference_between_the_arms_is_half_believed_at_the_stated_number_of_
 
 def test_a_rate_slows_as_the_users_who_have_yet_to_convert_run_out():
     """1,000 users all come on day 1, and 50 of them first convert on each of four days."""
-    fit = straight(summary_of(np.ones((1000, 4)), metric=conversions([50] * 4)))
+    fit = straight(summary_of(np.ones((1000, 4)), metrics=(conversions([50] * 4),)))
     (track,) = tracks_of(fit, 28)
     closed = dataclasses.replace(track, prediction=dataclasses.replace(track.prediction, new_users=Curve(np.zeros(24))))
     assert baseline_path(fit, [closed], [0]).by_day.mean[4:] == pytest.approx(1 - 0.8 * np.exp(-50 * DAYS[:24] / 800))

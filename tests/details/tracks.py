@@ -3,6 +3,7 @@
 import numpy as np
 
 from abforecast.core.experiment import Intake
+from abforecast.core.metric import MetricDefinition, Sums
 from abforecast.core.notices import Reading
 from abforecast.core.summary import Metric
 from abforecast.duration.track import track_of
@@ -26,7 +27,8 @@ def tracks_of(fit, last_day, triggers=False):
 def conversions(converters):
     """A metric of 0 or 1, with so many first conversions on each day."""
     running = np.cumsum(converters, dtype=float)
-    return Metric("bought", True, arrivals_of(converters) if any(converters) else None, running, running)
+    sums = Sums.without_ages({"y": running, "yy": running})
+    return Metric(MetricDefinition("bought"), True, arrivals_of(converters) if any(converters) else None, sums)
 
 
 def regulars(users, days):

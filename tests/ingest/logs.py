@@ -84,6 +84,8 @@ def plain(summaries, *ignored):
     def listed(value):
         if isinstance(value, dict):
             return {key: listed(inner) for key, inner in value.items() if key not in (ignored or ("warnings",))}
+        if isinstance(value, tuple):
+            return tuple(map(listed, value))
         return value.tolist() if isinstance(value, np.ndarray) else value
 
     return [listed(dataclasses.asdict(summary)) for summary in summaries]

@@ -234,7 +234,7 @@ def _total_per_user(
     pilot, observed_days = tracks[0].pilot, len(tracks[0].observed)
     users = np.sum([track.users for track in tracks], axis=0)
     days = np.arange(1.0, len(users) + 1)
-    earlier = None if pilot.history is None else pilot.history.metric
+    earlier = None if pilot.history is None else pilot.history.metric_like(metrics[0].definition)
     if earlier is not None and (len(earlier.users) < max(observed_days, WEEK) or not earlier.totals[-1]):
         earlier = None
     if not pilot.days:

@@ -1,9 +1,9 @@
 """One column of a source, and the SQL that gives its cells as text."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from abforecast.core.text import squash as squash
 from abforecast.errors import InputError
 from abforecast.ingest.sql.quoting import shown
 
@@ -14,11 +14,6 @@ NUMBERS = INTEGERS | FLOATS | {"decimal"}
 TEXT = {"varchar", "enum", "null"}
 CONTAINERS = {"list", "array", "map", "union"}
 _PADDING = "' ' || chr(9) || chr(10) || chr(13) || chr(160)"
-
-
-def squash(name: str) -> str:
-    """A name as it is matched: whatever its case, spaces, hyphens and underscores."""
-    return re.sub(r"[\s_-]+", "", name.casefold())
 
 
 @dataclass(frozen=True)

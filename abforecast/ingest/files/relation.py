@@ -24,6 +24,7 @@ from abforecast.ingest.files.paths.workbooks import Sheet
 from abforecast.ingest.files.texts import open_texts
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.sql.metric_steps import metric_roles
 
 _LOCAL = "hive_partitioning = false"
 _PERIOD_SECONDS = {"period[d]": 86_400, "period[h]": 3_600, "period[min]": 60, "period[s]": 1}
@@ -123,7 +124,7 @@ def open_source(engine: Engine, inputs: Inputs, options: FileOptions, roles_in: 
 
 def _in_workbook(column: Column, sheets: Sequence[Sheet], options: FileOptions) -> Column:
     """An error cell is a missing value. In a metric that would be 0, so there it stays to be refused."""
-    if column.type == "varchar" and squash(column.name) != squash(options.metric_column or ""):
+    if column.type == "varchar" and squash(column.name) not in map(squash, metric_roles(options.metric_definitions)):
         column = replace(column, sql=f"NULLIF({column.sql}, {quoting.text(ERROR_CELL)})")
     return replace(column, from_1904=all(sheet.from_1904 for sheet in sheets))
 

@@ -9,6 +9,7 @@ from abforecast.ingest.meaning.columns import role_by_name
 from abforecast.ingest.meaning.options import MeaningOptions
 from abforecast.ingest.meaning.where import parse_where
 from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.sql.metric_steps import metric_roles
 from abforecast.options import ReadOptions, part_of
 
 _FOR_ANY_TABLE = ("timezone", "skip_bad_rows", "memory_limit", "encoding", "decimal_mark", "date_format")
@@ -35,7 +36,7 @@ def suited_options(engine: Engine, inputs: Inputs, options: ReadOptions) -> Read
         count_column=kept(options.count_column),
         arm_column=kept(options.arm_column),
         experiment_column=kept(options.experiment_column),
-        metric_column=kept(options.metric_column),
+        metrics=[one for one in options.metric_definitions if all(map(kept, metric_roles([one])))],
         new_users_column=tuple(filter(kept, options.new_users_column)),
         cumulative_users_column=tuple(filter(kept, options.cumulative_users_column)),
         where=tuple(condition for condition in options.where if kept(parse_where([condition])[0].column)),

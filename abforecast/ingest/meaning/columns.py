@@ -11,6 +11,7 @@ from abforecast.ingest.files.columns import Column, named, squash
 from abforecast.ingest.files.findings import Finding, findings_of
 from abforecast.ingest.files.json_fields import PROPERTY_BAGS
 from abforecast.ingest.meaning.options import MeaningOptions
+from abforecast.ingest.sql.metric_steps import is_metric_role
 from abforecast.ingest.sql.quoting import listed, shown
 
 DAILY_COUNTS, EVENT_LOG, FIRST_EXPOSURES = "daily-counts", "event-log", "first-exposures"
@@ -36,7 +37,7 @@ class Layout:
         return {role: column.name for role, column in self.roles.items()}
 
     def placing(self, role: str, column: Column, reason: str) -> "Layout":
-        roles = {name: other for name, other in self.roles.items() if other != column or name == "metric"}
+        roles = {name: other for name, other in self.roles.items() if other != column or is_metric_role(name)}
         others = {name: other for name, other in self.runners_up.items() if other != column.name}
         return replace(self, roles=roles | {role: column}, runners_up=others, reasons={**self.reasons, role: reason})
 
@@ -65,7 +66,6 @@ _NAMES = {
     "cumulative_users": ("cumulative_users",),
     "new_users": ("new_users",),
     "holdback": ("is_holdback",),
-    "metric": (),
 }
 
 
@@ -117,6 +117,8 @@ SUMMARY_COLUMNS = ("format", "version", "part", "amount")
 
 
 def flag_of(role: str) -> str:
+    if is_metric_role(role):
+        return "--metric-column" if role.startswith("metric") else "--metric-denominator"
     return f"--{role.replace('_', '-')}-column"
 
 
@@ -155,13 +157,14 @@ def recognise(
     flagged = options.flagged
     roles = {role: find_column(columns, name, flag_of(role)) for role, name in flagged.items() if name}
     # The metric may well be the count.
-    chosen = {role: column for role, column in roles.items() if role != "metric"}
+    chosen = {role: column for role, column in roles.items() if not is_metric_role(role)}
     _refuse_shared(chosen)
     reasons, runners_up = {role: f"named by {flag_of(role)}" for role in roles}, {}
     for role, (column, reason) in given.items():
         if column not in chosen.values() and not (role == "user" and chosen.keys() & _TOTALS):
             roles[role], reasons[role] = column, reason
-    free = [column for column in columns if all(column != roles[role] for role in roles.keys() - {"metric"})]
+    taken = [column for role, column in roles.items() if not is_metric_role(role)]
+    free = [column for column in columns if column not in taken]
 
     def find(role: str, ranks: Mapping[str, float] | None = None) -> bool:
         ranked = [] if role in flagged else _ranked(free, role, ranks or _ranks_among(columns, role))
@@ -194,7 +197,7 @@ def recognise(
         roles["time"], reasons["time"] = free.pop(free.index(dated[0])), "the only column of dates"
     find("arm")
     find("experiment")
-    return Layout(shape, {role: roles[role] for role in _NAMES if role in roles}, runners_up, reasons)
+    return Layout(shape, {role: roles[role] for role in (*_NAMES, *flagged) if role in roles}, runners_up, reasons)
 
 
 def assignment_roles(columns: Sequence[Column], names: Mapping[str, str]) -> dict[str, Column]:

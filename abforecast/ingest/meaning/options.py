@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from abforecast.core.metric import MetricDefinition
+from abforecast.ingest.sql.metric_steps import metric_roles
+
 
 @dataclass(frozen=True)
 class MeaningOptions:
@@ -13,7 +16,7 @@ class MeaningOptions:
     experiment_column: str | None = None
     new_users_column: Sequence[str] = ()
     cumulative_users_column: Sequence[str] = ()
-    metric_column: str | None = None
+    metric_definitions: Sequence[MetricDefinition] = ()
     where: Sequence[str] = ()
     arm_per_file: bool = False
     profile: str | None = None
@@ -24,5 +27,5 @@ class MeaningOptions:
         names = {role: getattr(self, f"{role}_column") for role in ("user", "time", "count", "arm", "experiment")}
         names["new_users"] = next(iter(self.new_users_column), None)
         names["cumulative_users"] = next(iter(self.cumulative_users_column), None)
-        names["metric"] = self.metric_column or None
+        names |= {role: column for column, role in metric_roles(self.metric_definitions).items()}
         return {role: name for role, name in names.items() if name is not None}

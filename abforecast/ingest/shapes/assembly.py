@@ -9,10 +9,11 @@ import numpy as np
 
 from abforecast.core.arrays import IntArray
 from abforecast.core.notices import Notice
-from abforecast.core.summary import Activity, Histogram, Summary
+from abforecast.core.summary import Activity, Histogram, Metric, Summary
 from abforecast.ingest.pilot.returns import Repeats, as_first_exposures
 from abforecast.ingest.pilot.windows import Window
 from abforecast.ingest.shapes.metric import MetricSums
+from abforecast.ingest.shapes.metric_doubts import metric_warnings
 from abforecast.ingest.shapes.protocol import Counts
 from abforecast.ingest.shapes.two_arms import Switch, two_arms
 from abforecast.ingest.sql.parts import Parts
@@ -33,7 +34,7 @@ class Cohort:
 def assemble(
     cohort: Cohort,
     parts: Parts,
-    sums: MetricSums | None,
+    metrics: Sequence[MetricSums],
     dated: bool,
     first_exposures: bool | None,
     switches: Sequence[Switch] = (),
@@ -45,6 +46,8 @@ def assemble(
     activities = {slot: found for slot in cohort.slots if (found := parts.activity(slot, window.days)) is not None}
     if not activities:
         return Counts(window, {}, why_missing, crossers)
+    if refusal := next(filter(None, (sums.refusal(activities) for sums in metrics)), None):
+        return Counts(window, {}, refusal, crossers)
     arrivals = {slot: _arrivals(activity) for slot, activity in activities.items()}
     users = parts.total("users_by_total", activities)
 
@@ -60,6 +63,9 @@ def assemble(
     if crossers:
         shared.append(two_arms(crossers, users, switches, window, dated))
     shared += similar_arms(cohort.slots[slot] for slot in activities)
+    for sums in metrics:
+        found_in_metric = metric_warnings(sums, activities, np.add.reduce(list(arrivals.values())), window)
+        shared += [one for one in found_in_metric if one not in shared]
 
     summary = partial(
         Summary,
@@ -69,17 +75,22 @@ def assemble(
         first_day_share=window.first_day_share,
         may_be_one_off_users=may_be_one_off_users,
     )
-    summaries, is_rate = {}, sums is not None and sums.is_rate(activities)
+
+    def metric_of(sums: MetricSums, slot: int) -> Metric:
+        converting, converters = sums.converters and sums.converters.activity(slot, window.days, CONVERTER), None
+        if converting:
+            converters = summary(arm=cohort.slots[slot], arrivals=_arrivals(converting), activity=converting)
+        return sums.metric(slot, activities, window.days, converters)
+
+    summaries = {}
     for slot, activity in activities.items():
-        arm, converters = cohort.slots[slot], None
-        if sums and (converting := parts.activity(slot, window.days, CONVERTER)):
-            converters = summary(arm=arm, arrivals=_arrivals(converting), activity=converting)
+        arm = cohort.slots[slot]
         summaries[arm] = summary(
             arm=arm,
             arrivals=arrivals[slot],
             activity=None if first_exposures else activity,
             warnings=tuple(shared),
-            metric=sums.metric(slot, window.days, is_rate, converters) if sums else None,
+            metrics=tuple(metric_of(sums, slot) for sums in metrics),
         )
     return Counts(window, summaries, why_missing, crossers)
 

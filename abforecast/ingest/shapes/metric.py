@@ -1,85 +1,78 @@
-"""The values of --metric-column: who converts, and what each user's values add up to."""
+"""From the reduction's parts for one metric to each arm's Metric."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
+from abforecast.core.arrays import FloatArray
+from abforecast.core.metric import POWERS, MetricDefinition, Sums, Term
 from abforecast.core.summary import Metric, Summary
 from abforecast.errors import InputError
-from abforecast.ingest.pilot.cuts import Ask, HistoryDays
-from abforecast.ingest.sql import quoting
-from abforecast.ingest.sql.engine import Engine
-from abforecast.ingest.sql.parts import NUMBER_OF, Parts
-from abforecast.ingest.sql.summary_parts import METRIC_SQUARES, METRIC_TOTALS, OTHER_VALUES
-
-CONVERTING = "converting"
-"""The table that `gather_converting` makes: the reduction's `events`, one for each user and day, with a `metric`."""
+from abforecast.ingest.sql import summary_parts as names
+from abforecast.ingest.sql.metric_steps import FOURTH_POWERS
+from abforecast.ingest.sql.parts import Parts
+from abforecast.ingest.sql.quoting import shown
 
 
 @dataclass(frozen=True, eq=False)
 class MetricSums:
-    column: str
-    parts: Parts
-    """What each day adds to the sum of the users' totals and of their squares, and the values other than 0 and 1."""
+    definition: MetricDefinition
+    sums: Parts
+    """By day and age."""
+    converters: Parts | None = None
+    is_of_an_earlier_release: bool = False
+    """Such a summary has only the totals and their squares, and no ages."""
+    has_blanks: bool = True
+    """If not, users who have only zeros may be missing from the count of those whose value is known."""
+
+    def total(self, part: str, slots: Collection[int]) -> float:
+        return float(self.sums.total(part, slots))
+
+    def by_day(self, part: str, slots: Collection[int], days: int) -> FloatArray:
+        """For these arms together."""
+        added: FloatArray = np.sum([self.sums.by_age(slot, part, days, self.ages(days)) for slot in slots], axis=(0, 2))
+        return added
+
+    def day_values(self, slots: Collection[int], days: int) -> FloatArray:
+        """Each day's total, were it the only day. It follows prices and habits, but not how the days add up."""
+        return self.by_day(names.PART_OF_TERM["y"] if self.is_of_an_earlier_release else names.DAY_VALUES, slots, days)
 
     def is_rate(self, slots: Collection[int]) -> bool:
-        return not self.parts.total(OTHER_VALUES, slots)
+        return self.definition.denominator is None and not self.total(names.OTHER_VALUES, slots)
 
-    def metric(self, slot: int, days: int, is_rate: bool, converters: Summary | None = None) -> Metric:
-        totals, squares = (self.parts.so_far(slot, part, days) for part in (METRIC_TOTALS, METRIC_SQUARES))
-        if not np.isfinite(squares).all():
-            raise InputError(
-                f"The values in the column {quoting.shown(self.column)} are too large to square. Check "
-                "--metric-column, or give the values in a larger unit."
-            )
-        return Metric(self.column, is_rate, converters, totals, squares)
+    def cap(self, slots: Collection[int]) -> float | None:
+        """None for a percentile that is not above 0."""
+        if not isinstance(self.definition.cap, str):
+            return self.definition.cap
+        # Each converter adds the cap once.
+        cap = self.total(names.CAPS, slots) / max(self.total(names.PART_OF_TERM["any"], slots), 1)
+        return float(f"{cap:.10g}") or None
 
-
-def gather_converting(engine: Engine, events: str, *, has_users_in_two_arms: bool) -> None:
-    """Keep the days on which a user of one arm has a value above zero. `events` has a column `metric`."""
-    loyal = ""
-    if has_users_in_two_arms:
-        loyal = """ANTI JOIN (
-            SELECT cohort, user_id FROM events SEMI JOIN positive USING (cohort, user_id)
-            GROUP BY ALL HAVING min(arm) <> max(arm)) USING (cohort, user_id)"""
-    with engine.joining_as_written():
-        engine.run(
-            f"""CREATE OR REPLACE TEMP TABLE {CONVERTING} AS
-            WITH events AS NOT MATERIALIZED ({events}),
-            positive AS MATERIALIZED (
-                SELECT cohort, arm, user_id, day_number, CAST(sum(triggers) AS BIGINT) AS triggers,
-                    sum(metric) AS metric, bool_or(metric <> 1) AS has_other_values
-                FROM events WHERE metric > 0 GROUP BY ALL)
-            SELECT * FROM positive {loyal}"""
+    def refusal(self, slots: Collection[int]) -> str | None:
+        """Why these users have no such metric. A cap cannot change a rate."""
+        if self.definition.cap is None or self.cap(slots) or self.is_rate(slots):
+            return None
+        return (
+            f"--metric-cap {self.definition.cap} would leave nothing of {shown(self.definition.column)}: so few users "
+            "have a value above 0 that the percentile is not above 0. Give a higher percentile, or an amount."
         )
 
+    def metric(self, slot: int, slots: Collection[int], days: int, converters: Summary | None = None) -> Metric:
+        """That of one arm among the `slots` of its experiment."""
+        terms: list[Term] = [term for term, (_, of_x) in POWERS.items() if self.definition.denominator or not of_x]
+        if self.is_of_an_earlier_release:
+            terms = ["y", "yy"]
+        added = {term: self.sums.by_age(slot, names.PART_OF_TERM[term], days, self.ages(days)) for term in terms}
+        if not all(np.isfinite(np.abs(sums).sum()) for sums in added.values()):
+            raise InputError(
+                f"The values of {shown(self.definition.label)} are too large to square. Check --metric-column, or give "
+                "the values in a larger unit."
+            )
+        if added["yy"].max() > FOURTH_POWERS[1] ** 2 / 1e6:
+            added.pop("yyyy", None)
+        return Metric(self.definition, self.is_rate(slots), converters, Sums(added), self.cap(slots))
 
-def sum_metric(engine: Engine, column: str, user_days: str = CONVERTING) -> MetricSums:
-    slot, part, day, nothing, amount = engine.arrays(
-        f"""SELECT arm::BIGINT, unnest({[NUMBER_OF[part] for part in (METRIC_TOTALS, METRIC_SQUARES, OTHER_VALUES)]}),
-            day_number, 0, unnest([sum(metric), sum(metric * (2 * so_far - metric)), count_if(has_other_values)])
-        FROM (SELECT *, sum(metric) OVER (PARTITION BY arm, user_id ORDER BY day_number ROWS UNBOUNDED PRECEDING)
-            AS so_far FROM {user_days})
-        GROUP BY arm, day_number"""
-    )
-    return MetricSums(column, Parts(slot, part, day, nothing, amount))
-
-
-def latest_metrics(engine: Engine, column: str, asks: Mapping[int, Ask]) -> dict[int, dict[HistoryDays, Metric]]:
-    """The same sums for the histories in each slot, with the days counted back from each history's last."""
-    wanted = [(slot, days) for slot, ask in asks.items() for days in ask.histories]
-    if not wanted:
-        return {}
-    places = quoting.table(
-        dict.fromkeys(("number", "arm", "skipped", "days"), "INTEGER"),
-        [(at, slot, one.first - asks[slot].window.first, one.days) for at, (slot, one) in enumerate(wanted)],
-    )
-    sums = sum_metric(
-        engine,
-        column,
-        "(SELECT * REPLACE (number AS arm, skipped + days + 1 - day_number AS day_number) "
-        f"FROM {CONVERTING} JOIN ({places}) USING (arm) WHERE day_number - skipped BETWEEN 1 AND days)",
-    )
-    found = (sums.metric(at, one.days, sums.is_rate([at])) for at, (_, one) in enumerate(wanted))
-    return {slot: {one: next(found) for one in ask.histories} for slot, ask in asks.items()}
+    def ages(self, days: int) -> int:
+        window = self.definition.window
+        return 1 if self.is_of_an_earlier_release else 2 if window is None else min(window, days)

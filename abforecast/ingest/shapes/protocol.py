@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
+from abforecast.core.arrays import FloatArray
 from abforecast.core.cases import FollowUp
+from abforecast.core.metric import MetricDefinition
 from abforecast.core.summary import Metric, Summary
 from abforecast.ingest.pilot.cuts import Ask, Cut, HistoryDays, cut_pilot
 from abforecast.ingest.pilot.windows import Calendar, Window
@@ -14,8 +16,17 @@ from abforecast.ingest.values.survey import ExperimentRows
 @dataclass(frozen=True)
 class ShapeOptions:
     first_exposures: bool | None
-    metric_column: str | None
+    metric_definitions: Sequence[MetricDefinition]
     new_users_column: Sequence[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """One metric as a test would have seen it on some days of a history, with all users as one arm."""
+
+    metric: Metric
+    day_values: FloatArray
+    """Each day's total, were it the test's only day."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +41,10 @@ class Counts:
     users_in_two_arms: int = 0
     follow_ups: Mapping[str | None, FollowUp] = field(default_factory=dict)
     """By the arm's name."""
-    latest_metrics: Mapping[HistoryDays, Metric] = field(default_factory=dict)
-    """For each history, the metric with its days counted back from the last. Only a log can give it."""
+    replays: Mapping[HistoryDays, Sequence[Replay]] = field(default_factory=dict)
+    """For each history, each metric over its last days, which count backwards unless it has a window. From a log."""
+    day_values: Sequence[FloatArray] = ()
+    """Those of each metric over the whole window. Only from a summary."""
 
 
 class Shape(Protocol):

@@ -16,7 +16,7 @@ from abforecast.ingest.shapes.protocol import Counts, Shape, ShapeOptions
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.parts import Parts
 from abforecast.ingest.sql.reduction import PARTS
-from abforecast.ingest.sql.summary_parts import CONVERTER, METRIC_SQUARES, METRIC_TOTALS
+from abforecast.ingest.sql.summary_parts import CONVERTER, OTHER_VALUES, PART_OF_TERM, SUM_PARTS
 from abforecast.ingest.values.survey import NO_DAY, ExperimentRows
 from abforecast.ingest.warehouse.result import SummaryTable
 from abforecast.ingest.warehouse.settings import damaged
@@ -41,22 +41,36 @@ class WarehouseSummary(Shape):
         if cut.window is None:
             raise InputError(cut.refusal)
         cohort = Cohort(experiment.name, cut.window, cut.arms)
+        metrics = [
+            MetricSums(definition, parts.sums, parts.converters, table.is_of_an_earlier_release)
+            for definition, parts in zip(self._options.metric_definitions, table.metrics, strict=True)
+        ]
+        days = cut.window.days
         for slot, arm in cut.arms.items():
-            if not _is_sound(table, slot, cut.window.days):
+            is_sound = _is_one_activity(table.parts, slot, days, "")
+            if not (is_sound and all(_is_sound(sums, table.parts, slot, days) for sums in metrics)):
                 whose = " / ".join(name for name in (experiment.name, arm) if name) or "all users"
                 raise damaged(f"the parts for {quoting.shown(whose)} contradict each other")
-        sums = MetricSums(column, table.sums) if (column := self._options.metric_column) else None
-        return assemble(cohort, table.parts, sums, True, False if ask.histories else self._options.first_exposures)
+        counts = assemble(cohort, table.parts, metrics, True, False if ask.histories else self._options.first_exposures)
+        return replace(counts, day_values=[sums.day_values(cut.arms, days) for sums in metrics if ask.histories])
 
 
-def _is_sound(table: SummaryTable, slot: int, days: int) -> bool:
-    """Converters are among the users, and each day on which any converts has its two sums."""
-    if not all(_is_one_activity(table.parts, slot, days, prefix) for prefix in ("", CONVERTER)):
+def _is_sound(metric: MetricSums, everyone: Parts, slot: int, days: int) -> bool:
+    """Converters are among the users, and the sums lie within the days and the ages, and count the same converters."""
+    assert metric.converters is not None
+    if not _is_one_activity(metric.converters, slot, days, CONVERTER):
         return False
-    converting = table.parts.of(slot, f"{CONVERTER}triggers_per_day")[0]
-    if not all(np.array_equal(table.sums.of(slot, part)[0], converting) for part in (METRIC_TOTALS, METRIC_SQUARES)):
+    for part in SUM_PARTS:
+        day, age, _ = metric.sums.of(slot, part)
+        if part != OTHER_VALUES and ((day < 1) | (day > days) | (age >= metric.ages(days))).any():
+            return False
+    users, converters = everyone.activity(slot, days), metric.converters.activity(slot, days, CONVERTER)
+    if metric.is_of_an_earlier_release:
+        converting = metric.converters.of(slot, f"{CONVERTER}triggers_per_day")[0]
+        if not all(np.array_equal(metric.sums.of(slot, PART_OF_TERM[term])[0], converting) for term in ("y", "yy")):
+            return False
+    elif metric.total(PART_OF_TERM["any"], [slot]) != (converters.users_by_total.size if converters else 0):
         return False
-    users, converters = (table.parts.activity(slot, days, prefix) for prefix in ("", CONVERTER))
     return converters is None or (
         users is not None
         and converters.users_by_total.size <= users.users_by_total.size

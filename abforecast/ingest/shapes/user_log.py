@@ -4,18 +4,19 @@ import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-import numpy as np
-
+from abforecast.core.metric import MetricDefinition
 from abforecast.errors import InputError
-from abforecast.ingest.pilot.cuts import Ask, Cut, Split
+from abforecast.ingest.pilot.cuts import Ask, Cut, HistoryDays, Split
 from abforecast.ingest.pilot.windows import Calendar, Window
-from abforecast.ingest.shapes import metric
 from abforecast.ingest.shapes.assembly import Cohort, assemble
 from abforecast.ingest.shapes.events import events_in, with_arms_of
 from abforecast.ingest.shapes.follow_ups import count_follow_ups
-from abforecast.ingest.shapes.protocol import Counts, Shape, ShapeOptions
+from abforecast.ingest.shapes.metric import MetricSums
+from abforecast.ingest.shapes.metric_log import MetricLog, Stretch
+from abforecast.ingest.shapes.protocol import Counts, Replay, Shape, ShapeOptions
 from abforecast.ingest.shapes.two_arms import count_switches
 from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.sql.metric_steps import metric_roles
 from abforecast.ingest.sql.parts import NUMBER_OF, Parts
 from abforecast.ingest.sql.reducing import reduce_events
 from abforecast.ingest.sql.reduction import PARTS, Extent, Records
@@ -24,6 +25,8 @@ from abforecast.ingest.values.rows import FALSE_STATISTICS, Rows
 
 _RESHUFFLED = 0.02
 """With a smaller share of the users in two arms, the days on which they switched are not worth another scan."""
+_USUAL_TEST_DAYS = 28
+"""The length of the test in which a history's percentile is taken, and its windows are followed."""
 
 
 class UserLog(Shape):
@@ -45,25 +48,38 @@ class UserLog(Shape):
     def _summaries(self, rows: Rows, asks: Sequence[Ask]) -> Iterator[tuple[Ask, Counts]]:
         if not asks:
             return
-        engine, cohorts, sums, latest = self._engine, _cohorts(asks), None, {}
+        engine, cohorts = self._engine, _cohorts(asks)
         records = self._reduce(events_in(cohorts, rows), cohorts, rows.may_be_user_days and not rows.has_clock)
         has_crossers = bool((records[1] == NUMBER_OF["users_in_two_arms"]).any())
-        if column := self._options.metric_column:
-            metric.gather_converting(engine, events_in(cohorts, rows, ", metric"), has_users_in_two_arms=has_crossers)
-            converters = self._reduce(f"FROM {metric.CONVERTING}", cohorts, may_be_user_days=True)
-            converters[1] += NUMBER_OF[CONVERTER + PARTS[0]]
-            records = [np.concatenate(both) for both in zip(records, converters, strict=True)]
-            sums = metric.sum_metric(engine, column)
-            latest = metric.latest_metrics(
-                engine, column, {min(one.slots): ask for one, ask in zip(cohorts, asks, strict=True)}
-            )
         parts = Parts(*records)
+        measured = [self._measure(one, rows, asks, parts, has_crossers) for one in self._options.metric_definitions]
         reshuffled = [cohort for cohort in cohorts if has_crossers and _is_reshuffled(cohort, parts)]
         switches = count_switches(engine, events_in(reshuffled, rows)) if reshuffled else {}
         for ask, cohort in zip(asks, cohorts, strict=True):
             first_exposures, number = False if ask.histories else self._options.first_exposures, min(cohort.slots)
-            counts = assemble(cohort, parts, sums, self.calendar.dated, first_exposures, switches.get(number, ()))
-            yield ask, replace(counts, latest_metrics=latest.get(number, {}))
+            metrics = [sums for sums, _ in measured]
+            counts = assemble(cohort, parts, metrics, self.calendar.dated, first_exposures, switches.get(number, ()))
+            replays = {days: [found[number, days] for _, found in measured] for days in ask.histories}
+            yield ask, replace(counts, replays=replays)
+
+    def _measure(
+        self, definition: MetricDefinition, rows: Rows, asks: Sequence[Ask], parts: Parts, has_crossers: bool
+    ) -> tuple[MetricSums, dict[tuple[int, HistoryDays], Replay]]:
+        """One metric's sums, and its replay for each cohort and history."""
+        cohorts, roles = _cohorts(asks), metric_roles(self._options.metric_definitions)
+        events = events_in(cohorts, rows, "".join(f", {role}" for role in roles.values()))
+        log = MetricLog(self._engine, events, definition, roles, has_crossers)
+        stretches = {
+            (min(cohort.slots), days): _stretch(cohort, days, definition, parts)
+            for cohort, ask in zip(cohorts, asks, strict=True)
+            for days in ask.histories
+        }
+        users = {min(cohort.slots): parts.total("users_by_total", cohort.slots) for cohort in cohorts}
+        sums, converting = log.sum_histories() if stretches else log.sum_pilots(users)
+        converters = self._reduce(converting, cohorts, may_be_user_days=True)
+        converters[1] += NUMBER_OF[CONVERTER + PARTS[0]]
+        replays = log.replay(list(stretches.values())) if stretches else []
+        return replace(sums, converters=Parts(*converters)), dict(zip(stretches, replays, strict=True))
 
     def _reduce(self, events: str, cohorts: Sequence[Cohort], may_be_user_days: bool) -> Records:
         extent = Extent(
@@ -97,6 +113,18 @@ def _cohorts(asks: Sequence[Ask]) -> list[Cohort]:
     """Their arms are numbered through all of them."""
     slots = itertools.count()
     return [Cohort(ask.cut.experiment.name, ask.window, {next(slots): arm for arm in ask.arms}) for ask in asks]
+
+
+def _stretch(cohort: Cohort, history: HistoryDays, definition: MetricDefinition, parts: Parts) -> Stretch:
+    """The history's last days. A user's first days are not their last, so with a window time must run forwards."""
+    number, last = min(cohort.slots), history.first - cohort.window.first + history.days
+    usual = min(max(_USUAL_TEST_DAYS, 2 * (definition.window or 0)), history.days)
+    first = last - usual + 1
+    day, previous_day, active = parts.of(number, "visits")
+    users = int(active[(previous_day < first) & (first <= day) & (day <= last)].sum())
+    if definition.window is None:
+        return Stretch(number, last, -1, history.days, usual, users)
+    return Stretch(number, first, 1, usual, usual, users)
 
 
 def _is_reshuffled(cohort: Cohort, parts: Parts) -> bool:

@@ -40,8 +40,11 @@ class Parts:
         amounts[day - 1] = amount
         return amounts
 
-    def so_far(self, slot: int, part: str, days: int) -> FloatArray:
-        return np.array([float(f"{value:.{_DIGITS}g}") for value in self.by_day(slot, part, days).cumsum()])
+    def by_age(self, slot: int, part: str, days: int, ages: int) -> FloatArray:
+        day, age, amount = self.of(slot, part)
+        amounts = np.zeros((days, ages))
+        amounts[day - 1, age] = [float(f"{value:.{_DIGITS}g}") for value in amount.tolist()]
+        return amounts
 
     def activity(self, slot: int, days: int, prefix: str = "") -> Activity | None:
         """None for an arm without users."""

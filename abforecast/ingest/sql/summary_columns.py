@@ -9,7 +9,8 @@ _CELLS = ("part", "experiment", "arm", "key_1", "key_2", "amount")
 # The number of rows comes last, so that a row that is cut short shows.
 PLAIN_COLUMNS = (*_SETTINGS, *_CELLS, "summary_rows")
 """Those of version 1, and of version 2 without a metric."""
-METRIC_COLUMNS = (*_SETTINGS, *_CELLS, "metric_column", "metric_sum", "summary_rows")
+METRIC_COLUMNS = (*_SETTINGS, *_CELLS, "metric_column", "metric_sum", "metrics", "summary_rows")
+_METRIC_COLUMNS_2 = tuple(name for name in METRIC_COLUMNS if name != "metrics")
 
 
 def summary_columns(first_row: Sequence[str]) -> tuple[str, ...] | None:
@@ -19,5 +20,5 @@ def summary_columns(first_row: Sequence[str]) -> tuple[str, ...] | None:
     """
     if len(first_row) < 2 or first_row[0] != SUMMARY.name:
         return None
-    known = METRIC_COLUMNS if len(first_row) == len(METRIC_COLUMNS) else PLAIN_COLUMNS
+    known = {len(names): names for names in (METRIC_COLUMNS, _METRIC_COLUMNS_2)}.get(len(first_row), PLAIN_COLUMNS)
     return (*known, *(f"column_{number}" for number in range(len(known), len(first_row))))[: len(first_row)]

@@ -3,8 +3,10 @@
 import re
 from collections.abc import Callable
 
+from abforecast.ingest.meaning.columns import flag_of
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.sql.metric_steps import is_metric_role
 from abforecast.ingest.values.faults import Fault
 from abforecast.ingest.values.parsing import parsed_columns
 from abforecast.ingest.values.rows import Rows
@@ -15,19 +17,23 @@ Examples = Callable[[Fault, int, int], str]
 
 
 def example_of(engine: Engine, rows: Rows, fault: Fault, arm_number: int, day: int) -> str:
-    role, column = fault.role, parsed_columns(rows.layout)[fault.role]
     experiment, arm = (quoting.text(name or "") for name in rows.survey.names[arm_number])
-    [(value,)] = engine.rows(
-        f"SELECT min({role}_text) FROM {rows.originals} WHERE fault = {fault} "
-        f"AND coalesce(day_index, {NO_DAY}) = {day} "
+    suspects = {fault.role: "true"}
+    if fault == Fault.METRIC:
+        suspects = {role: f"NOT isfinite({role})" for role in filter(is_metric_role, rows.layout.roles)}
+    [values] = engine.rows(
+        f"SELECT {', '.join(f'min({role}_text) FILTER ({test})' for role, test in suspects.items())} "
+        f"FROM {rows.originals} WHERE fault = {fault} AND coalesce(day_index, {NO_DAY}) = {day} "
         f"AND coalesce(experiment, '') = {experiment} AND coalesce(arm, '') = {arm}"
     )
+    role, value = max(zip(suspects, values, strict=True), key=lambda found: found[1] is not None)
+    column = parsed_columns(rows.layout)[role]
     if value is None:
         other = rows.layout.runners_up.get(role)
         hint = f"--{role}-column {other} may suit better" if other else ""
         hint = hint or (f"--{role}-column '' would ignore the column" if role in {"arm", "experiment"} else "")
     elif fault == Fault.METRIC:
-        hint = "--metric-column takes numbers from 0 up, true and false, or yes and no"
+        hint = f"{flag_of(role)} takes numbers, true and false, or yes and no"
     elif fault == Fault.COUNT:
         mark = "," if "." in value[-4:] else "."
         hint = f"for a mark of thousands, give --decimal-mark '{mark}'" if re.search(r"\d[.,]\d{3}$", value) else ""

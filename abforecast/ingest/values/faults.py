@@ -34,7 +34,7 @@ DESCRIPTIONS = {
     Fault.COUNT: "a count that is missing, negative, fractional or unreadable",
     Fault.EXPERIMENT: "no experiment",
     Fault.ARM: "no arm",
-    Fault.METRIC: "a metric that is negative, infinite or not a number",
+    Fault.METRIC: "a metric that is infinite or not a number",
 }
 
 

@@ -1,4 +1,4 @@
-"""SQL that reads counts and metrics exactly, and gives null for whatever it cannot. An empty metric is 0."""
+"""SQL that reads counts and metrics exactly, and otherwise gives a null count or a NaN. A blank metric is null."""
 
 from abforecast.errors import InputError
 from abforecast.ingest.files.columns import NUMBERS, SMALL_INTEGERS, Column
@@ -6,6 +6,7 @@ from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.sql.quoting import shown
 
 _EXPONENT = r"([eE][-+]?\d+)?"
+_UNREADABLE = "CAST('nan' AS DOUBLE)"
 _TELLING = {
     "comma": r".*,(\d{1,2}|\d{4,})|\d{4,},\d+|0,\d+|.*\.\d{3}[.,].*",
     "point": r".*\.(\d{1,2}|\d{4,})|\d{4,}\.\d+|0\.\d+|.*,\d{3}[.,].*",
@@ -41,12 +42,12 @@ def rough_count(value: str) -> str:
 def typed_metric(column: Column) -> str:
     if column.type not in NUMBERS | {"boolean"}:
         raise column.unfit_for("metric")
-    return f"coalesce(CAST({column.sql} AS DOUBLE), 0)"
+    return f"CAST({column.sql} AS DOUBLE)"
 
 
 def plain_metric(value: str) -> str:
     """Numbers as programs write them, and words for yes and no."""
-    return _metric(value, rf"\d+(\.\d+)?{_EXPONENT}", value)
+    return _metric(value, rf"-?\d+(\.\d+)?{_EXPONENT}", value)
 
 
 def written_count(column: Column, mark: str) -> str:
@@ -64,14 +65,15 @@ def written_count(column: Column, mark: str) -> str:
 def written_metric(column: Column, mark: str) -> str:
     """Numbers such as 3,5, 1,234.50 and 1 234."""
     value, (digits, separator) = column.text(), _grouped(mark)
-    pattern = rf"\+?({digits}([{mark}]\d*)?|[{mark}]\d+){_EXPONENT}"
+    pattern = rf"[-+]?({digits}([{mark}]\d*)?|[{mark}]\d+){_EXPONENT}"
     return _metric(value, pattern, f"replace(regexp_replace({value}, '{separator}', '', 'g'), ',', '.')")
 
 
 def decimal_mark(engine: Engine, relation: str, column: Column, is_count: bool) -> str:
     """The mark that the whole column shows."""
     tests = ", ".join(f"min(value) FILTER (regexp_full_match(value, '{pattern}'))" for pattern in _TELLING.values())
-    [row] = engine.rows(f"SELECT {tests} FROM (SELECT DISTINCT {column.text()} AS value FROM {relation})")
+    unsigned = column.text() if is_count else f"ltrim({column.text()}, '-')"
+    [row] = engine.rows(f"SELECT {tests} FROM (SELECT DISTINCT {unsigned} AS value FROM {relation})")
     comma, point, bare, zero, round_comma, other_comma, round_point = row
     # 1,234 is a whole number only if the comma marks thousands.
     if point or (is_count and other_comma):
@@ -99,8 +101,8 @@ def _grouped(mark: str) -> tuple[str, str]:
 
 def _metric(value: str, pattern: str, number: str) -> str:
     return (
-        f"CASE WHEN {value} IS NULL OR {value} = '0' THEN CAST(0 AS DOUBLE) "
-        f"WHEN regexp_full_match({value}, '{pattern}') THEN TRY_CAST({number} AS DOUBLE) "
+        f"CASE WHEN {value} IS NULL THEN NULL WHEN {value} = '0' THEN CAST(0 AS DOUBLE) "
+        f"WHEN regexp_full_match({value}, '{pattern}') THEN coalesce(TRY_CAST({number} AS DOUBLE), {_UNREADABLE}) "
         f"WHEN lower({value}) IN ('true', 't', 'yes', 'y') THEN 1 "
-        f"WHEN lower({value}) IN ('false', 'f', 'no', 'n') THEN 0 END"
+        f"WHEN lower({value}) IN ('false', 'f', 'no', 'n') THEN 0 ELSE {_UNREADABLE} END"
     )

@@ -10,6 +10,7 @@ from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import AGGREGATE, Layout
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.sql.metric_steps import is_metric_role
 from abforecast.ingest.values import fields, numbers, times, zones
 from abforecast.ingest.values.faults import Fault, first_fault
 from abforecast.ingest.values.options import ValueOptions
@@ -37,8 +38,13 @@ class Parser:
         """The faults that may only mean that a quick reading does not suit the column."""
         self._trims_names = False
         """Arms and experiments are taken as they stand until one of them turns out to be padded."""
-        self.triggers = self._amount(Fault.COUNT, numbers.typed_count, numbers.plain_count) or "1"
-        self.metric = self._amount(Fault.METRIC, numbers.typed_metric, numbers.plain_metric)
+        self.triggers = "1"
+        if "count" in self._roles:
+            self.triggers = self._amount("count", Fault.COUNT, numbers.typed_count, numbers.plain_count)
+        self.metrics = {
+            role: self._amount(role, Fault.METRIC, numbers.typed_metric, numbers.plain_metric)
+            for role in filter(is_metric_role, self._roles)
+        }
         if options.decimal_mark is not None:
             # Under a decimal comma the quick reading would take 1.234 for a fraction.
             self.learn([Fault.METRIC], ())
@@ -47,11 +53,11 @@ class Parser:
             self._hasty.add(Fault.TIME)
         self.form = form or times.decide_form(engine, source.relation, time, options.date_format)
 
-    def _amount(self, fault: Fault, typed: Callable[[Column], str], plain: Callable[[str], str]) -> str | None:
-        if (column := self._roles.get(fault.role)) is None or column.type not in TEXT:
-            return typed(column) if column else None
+    def _amount(self, role: str, fault: Fault, typed: Callable[[Column], str], plain: Callable[[str], str]) -> str:
+        if self._roles[role].type not in TEXT:
+            return typed(self._roles[role])
         self._hasty.add(fault)
-        return plain(f"{fault.role}_text")
+        return plain(f"{role}_text")
 
     def learn(self, faults: Iterable[int], names: Iterable[str | None]) -> bool:
         """Take in what a scan found, and say whether it has to be done again."""
@@ -61,15 +67,18 @@ class Parser:
             self._trims_names |= is_news
             return is_news
         self._hasty.remove(fault)
-        engine, relation, column = self._engine, self.source.relation, self._roles[Fault(fault).role]
+        engine, relation, roles = self._engine, self.source.relation, self._roles
+
+        def mark_of(role: str) -> str:
+            return self._options.decimal_mark or numbers.decimal_mark(engine, relation, roles[role], role == "count")
+
         if fault == Fault.TIME:
-            self.form = times.decide_form(engine, relation, column, None)
-            return True
-        mark = self._options.decimal_mark or numbers.decimal_mark(engine, relation, column, fault == Fault.COUNT)
-        if fault == Fault.COUNT:
-            self.triggers = numbers.written_count(column, mark)
+            self.form = times.decide_form(engine, relation, roles["time"], None)
+        elif fault == Fault.COUNT:
+            self.triggers = numbers.written_count(roles["count"], mark_of("count"))
         else:
-            self.metric = numbers.written_metric(column, mark)
+            texts = [role for role in self.metrics if roles[role].type in TEXT]
+            self.metrics |= {role: numbers.written_metric(roles[role], mark_of(role)) for role in texts}
         return True
 
     def relation(self) -> str:
@@ -99,9 +108,9 @@ class Parser:
                 is_bare = roles[role].type == "varchar" and not self._trims_names
                 known[role] = roles[role].sql if is_bare else roles[role].label(role, source.is_text)
                 tests[fault] = _is_blank(role)
-        if self.metric is not None:
-            known["metric"] = self.metric
-            tests[Fault.METRIC] = "metric IS NULL OR metric < 0 OR NOT isfinite(metric)"
+        if self.metrics:
+            known |= self.metrics
+            tests[Fault.METRIC] = " OR ".join(f"NOT isfinite({role})" for role in self.metrics)
         if "holdback" in roles:
             known["holdback"] = fields.is_true(roles["holdback"])
             tests[Fault.HOLDBACK] = "holdback"

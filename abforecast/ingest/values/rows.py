@@ -42,7 +42,7 @@ class Rows:
     usable: str
     """A relation of the faultless rows, with experiment, arm, user_id, moment, day_index and triggers.
 
-    If a column has the role "metric", it also has `metric`, a finite double that is not negative.
+    Each column of a metric is there too, under its role: a finite double, or null for a blank.
     """
     may_be_user_days: bool
     """False once it is known, or likely, that some user has two rows on a day."""
@@ -132,7 +132,7 @@ def _scan_all(engine: Engine, parser: Parser, timezone: str) -> Rows:
     source, layout, form, parsed = parser.source, parser.layout, parser.form, parser.relation()
     labels = [role for role in ("experiment", "arm") if role in layout.roles]
     has_count = "count" in parsed_columns(layout)
-    amounts = [*(["triggers"] if has_count else []), *(["metric"] if parser.metric else [])]
+    amounts = [*(["triggers"] if has_count else []), *parser.metrics]
     stored = ", ".join([*labels, "user_id", "moment", *amounts, "fault"])
     relation = parsed
     # Parquet is scanned again faster than it is copied, unless its times must be parsed.

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 
 from abforecast.core.limits import MAX_PILOT_DAYS
 from abforecast.errors import InputError
+from abforecast.ingest.meaning.columns import flag_of
 from abforecast.ingest.meaning.profiles import NO_PROFILE, find_profile
 from abforecast.ingest.meaning.where import RowFilter, parse_where
-from abforecast.ingest.option_checks import check_options
+from abforecast.ingest.option_checks import check_metric_has_column, check_options
+from abforecast.ingest.sql.metric_steps import metric_roles
 from abforecast.ingest.sql.quoting import shown
 from abforecast.ingest.warehouse.days import TABLE_SUFFIX, is_pattern, sorts_by_date
 from abforecast.ingest.warehouse.dialects import DIALECTS, Dialect
@@ -28,7 +30,7 @@ class Request:
     start: dt.date
     end: dt.date
     columns: Mapping[str, str]
-    """By role: user and time, and any of count, arm, experiment, metric and partition."""
+    """By role: user and time, and any of count, arm, experiment, partition and those of the metrics."""
     date_format: str | None
     partition_format: str | None
     filters: tuple[RowFilter, ...]
@@ -53,6 +55,7 @@ def request_of(
     if dialect_name not in DIALECTS:
         raise InputError(f"There is no dialect {shown(dialect_name)}. Choose from {', '.join(DIALECTS)}.")
     check_options(options)
+    check_metric_has_column(options)
     dialect, ga4, filters = DIALECTS[dialect_name], find_profile(_GA4), parse_where(options.where)
     assert ga4 is not None
     [form] = ga4.forms
@@ -68,7 +71,8 @@ def request_of(
     else:
         defaults = {"user": "user_id"} | ({} if options.time_column else {"time": "date", "count": "count"})
         defaults = {role: _as_stored(name, dialect) for role, name in defaults.items()}
-    named = defaults | options.named_columns | {"metric": options.metric_column, "partition": partition_column}
+    metrics = {role: column for column, role in metric_roles(options.metric_definitions).items()}
+    named = defaults | options.named_columns | metrics | {"partition": partition_column}
     columns = {role: name for role, name in named.items() if name}
     _check_roles(columns, options, partition_format)
 
@@ -105,8 +109,8 @@ def notes_on(request: Request) -> Iterator[str]:
     elif is_pattern(request.date_format) and not sorts_by_date(request.date_format or "") and not partition:
         yield "Dates in this --date-format do not sort, so every day is read. --partition-column would avoid that."
     if request.dialect.folds_to_upper:
-        names = {"--table": request.table} | {f"--{role}-column": name for role, name in columns.items()}
-        wanted = [f"{flag} {upper}" for flag, name in names.items() if (upper := _upper(request, name)) != name]
+        names = [("--table", request.table), *((flag_of(role), name) for role, name in columns.items())]
+        wanted = [f"{flag} {upper}" for flag, name in names if (upper := _upper(request, name)) != name]
         wanted += [
             f"--where {upper}{'!=' if one.negated else '='}..."
             for one in request.filters

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from abforecast.ingest.meaning.columns import SUMMARY, Layout
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql import summary_parts as names
 from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.sql.metric_steps import metric_roles
 from abforecast.ingest.sql.parts import NUMBER_OF, Parts
 from abforecast.ingest.tidy import strays
 from abforecast.ingest.tidy.options import TidyOptions
@@ -24,23 +26,34 @@ from abforecast.ingest.values.faults import Fault
 from abforecast.ingest.values.survey import NO_DAY, Cells, Survey, check_arms
 from abforecast.ingest.warehouse.settings import damaged, load_settings
 from abforecast.options import ReadOptions, part_of
+from abforecast.options.metrics import chosen_metrics
+
+_NUMBERED = "_([1-9][0-9]{0,5})$"
+"""Ends the parts of each metric after the first."""
+
+
+class MetricParts(NamedTuple):
+    converters: Parts
+    sums: Parts
 
 
 @dataclass(frozen=True, eq=False)
 class SummaryTable:
     survey: Survey
     parts: Parts
-    sums: Parts
-    """Those of a metric."""
+    metrics: Sequence[MetricParts]
+    """One for each of the options' metrics."""
+    is_of_an_earlier_release: bool
+    """Whether it lacks the column `metrics`."""
     options: ReadOptions
-    """Those with which the query was written."""
+    """Those with which the query was written, less the metrics that are not chosen."""
     findings: Findings
     rows: int
 
     def reading(self) -> Reading:
-        metric, has_clock = self.options.metric_column, self.survey.cells.hour.any()
-        timezone = self.options.timezone if has_clock else None
-        return Reading(SUMMARY, {"metric": metric} if metric else {}, timezone=timezone, rows=self.rows)
+        columns = {role: column for column, role in metric_roles(self.options.metric_definitions).items()}
+        timezone = self.options.timezone if self.survey.cells.hour.any() else None
+        return Reading(SUMMARY, columns, timezone=timezone, rows=self.rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +61,8 @@ class _Records:
     """The table's rows, sorted. A part is its position in ALL_PARTS, and a missing number is negative."""
 
     slot: IntArray
+    metric: IntArray
+    """Its place among the summary's metrics, or 0."""
     part: IntArray
     key_1: IntArray
     key_2: IntArray
@@ -59,19 +74,23 @@ class _Records:
 
 
 def load_summary_table(engine: Engine, source: Source, layout: Layout, options: ReadOptions) -> SummaryTable:
-    options, findings = load_settings(engine, source, layout, options)
+    asked, (options, findings) = options, load_settings(engine, source, layout, options)
+    cure = "Give that to abforecast sql, and run its query again."
+    chosen = chosen_metrics(asked, options.metric_definitions, "This summary", cure)
     findings = source.findings + findings
     assert options.start is not None
     arms = engine.rows(f"SELECT DISTINCT experiment, arm FROM summary ORDER BY ALL LIMIT {MAX_ARMS + 1}")
     check_arms(len(arms))
     has_experiments, has_arms = (any(name[index] for name in arms) for index in (0, 1))
+    number = f"TRY_CAST(regexp_extract(part, '{_NUMBERED}', 1) AS INTEGER)"
+    name = f"regexp_replace(part, '{_NUMBERED}', '')"
     *integers, sums = engine.arrays(
-        "SELECT dense_rank() OVER (ORDER BY experiment, arm) - 1, "
-        f"coalesce(list_position({quoting.texts(names.ALL_PARTS)}, part), 0) - 1, coalesce(key_1, -1), "
-        "coalesce(key_2, -1), coalesce(amount, 0), coalesce(metric_sum, -1) FROM summary ORDER BY ALL"
+        f"SELECT dense_rank() OVER (ORDER BY experiment, arm) - 1, coalesce({number}, 1) - 1, "
+        f"coalesce(list_position({quoting.texts(names.ALL_PARTS)}, {name}), 0) - 1, coalesce(key_1, -1), "
+        "coalesce(key_2, -1), coalesce(amount, 0), coalesce(metric_sum, 'nan'::DOUBLE) FROM summary ORDER BY ALL"
     )
-    slot, part, key_1, key_2, amount = (column.astype(np.int64) for column in integers)
-    records = _Records(slot, part, key_1, key_2, amount, sums)
+    slot, metric, part, key_1, key_2, amount = (column.astype(np.int64) for column in integers)
+    records = _Records(slot, metric, part, key_1, key_2, amount, sums)
     _check_records(records, options)
 
     by_hour, by_fault = records.are(names.BY_HOUR), records.are(names.BY_FAULT)
@@ -83,9 +102,21 @@ def load_summary_table(engine: Engine, source: Source, layout: Layout, options: 
         placeholders[names.PLACEHOLDER_IDS[key_1[at] - 1]] += int(amount[at])
     findings += Findings(warnings=placeholder_warnings(dict(sorted(placeholders.items())), survey.rows))
     kept, excluded = _without_arms(strays.in_summary(survey, part_of(options, TidyOptions)), options.exclude_arm)
+    # Version 2 counted the user-days with other values as an amount.
     summed = np.where(records.are(names.OTHER_VALUES), amount, sums)
-    parts = Parts(slot, part, key_1, key_2, amount), Parts(slot, part, key_1, key_2, summed)
-    return SummaryTable(kept, *parts, options, findings + excluded, survey.rows)
+
+    def parts_of(place: int, amounts: np.ndarray) -> Parts:
+        return Parts(*(column[metric == place] for column in (slot, part, key_1, key_2, amounts)))
+
+    return SummaryTable(
+        kept,
+        parts_of(0, amount),
+        [MetricParts(parts_of(place, amount), parts_of(place, summed)) for place, _ in chosen],
+        not engine.rows("SELECT 1 FROM summary WHERE metrics IS NOT NULL LIMIT 1"),
+        options.with_metrics([definition for _, definition in chosen]),
+        findings + excluded,
+        survey.rows,
+    )
 
 
 def _without_arms(survey: Survey, unwanted: Sequence[str]) -> tuple[Survey, Findings]:
@@ -112,10 +143,12 @@ def _check_records(records: _Records, options: ReadOptions) -> None:
     slot, part, key_1, key_2, amount = records.slot, records.part, records.key_1, records.key_2, records.amount
     if (part < 0).any() or (key_1 < 0).any() or (key_2 < 0).any() or (amount <= 0).any():
         raise damaged("a row has an unknown part, or a number that is missing, negative or fractional")
-    if not options.metric_column and records.are(*names.METRIC_PARTS).any():
+    if not options.metric_definitions and records.are(*names.METRIC_PARTS).any():
         raise damaged("it holds a metric, but lacks the column metric_column")
+    if (records.metric >= np.where(records.are(*names.METRIC_PARTS), len(options.metric_definitions), 1)).any():
+        raise damaged("a row belongs to a metric that the column metrics does not list")
     by_hour, by_fault = records.are(names.BY_HOUR), records.are(names.BY_FAULT)
-    sums = records.metric_sum[records.are(names.METRIC_TOTALS, names.METRIC_SQUARES)]
+    sums = records.metric_sum[records.are(*names.SUM_PARTS) & ~records.are(names.OTHER_VALUES)]
     counts_triggers = records.are("triggers_per_day", names.CONVERTER + "triggers_per_day")
     if (
         (key_1[by_hour | by_fault] > (options.end - options.start).days + 1).any()
@@ -123,12 +156,12 @@ def _check_records(records: _Records, options: ReadOptions) -> None:
         or (key_2[by_hour] > 23).any()
         or not np.isin(key_2[by_fault], list(Fault)[1:]).all()
         or not np.isin(key_1[records.are(names.BY_PLACEHOLDER)] - 1, range(len(names.PLACEHOLDER_IDS))).all()
-        or not (np.isfinite(sums) & (sums >= 0)).all()
+        or not np.isfinite(sums).all()
         or float(amount[~counts_triggers].sum(dtype=float)) >= 2**53
     ):
         raise damaged("a day, hour or amount is out of range")
     # Release 1.0 repeated a fault for each hour in which it occurred.
-    if not np.diff(np.stack([slot, part, key_1, key_2])[:, ~by_fault]).any(axis=0).all():
+    if not np.diff(np.stack([slot, records.metric, part, key_1, key_2])[:, ~by_fault]).any(axis=0).all():
         raise damaged("a row is repeated")
     if not np.isin(slot, slot[by_hour | by_fault]).all():
         raise damaged("an arm has users but no rows")

@@ -1,8 +1,12 @@
 """What every row of a summary repeats: its format and the options of its query, set against the options given now."""
 
 import datetime as dt
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from typing import Any
+from urllib.parse import parse_qsl, urlencode
 
+from abforecast.core.metric import MetricDefinition
 from abforecast.core.notices import Findings
 from abforecast.core.versions import SUMMARY as FORMAT
 from abforecast.core.versions import check_format
@@ -11,7 +15,6 @@ from abforecast.ingest.files.columns import squash
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import Layout
 from abforecast.ingest.option_checks import check_options
-from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
 from abforecast.options import ReadOptions
 
@@ -32,9 +35,23 @@ def damaged(how: str) -> InputError:
     return InputError(f"The summary is damaged: {how}. Run the query again, and save its whole result unedited.")
 
 
+def written_metrics(definitions: Sequence[MetricDefinition]) -> str:
+    """Like column=revenue&window=7/column=clicks, which has nothing that a CSV writer or a warehouse must quote."""
+    return "/".join(
+        urlencode({name: value for name, value in asdict(one).items() if value is not None}) for one in definitions
+    )
+
+
+def _read_metrics(text: str) -> list[MetricDefinition]:
+    found: list[dict[str, Any]] = [dict(parse_qsl(one, strict_parsing=True)) for one in text.split("/")]
+    for one in found:
+        one["window"] = one.get("window") and int(one["window"])
+    return [MetricDefinition(**one) for one in found]
+
+
 def load_settings(engine: Engine, source: Source, layout: Layout, options: ReadOptions) -> tuple[ReadOptions, Findings]:
     """Copy the source to the table `summary`, and return its query's options, with a note on any given in vain."""
-    _check_version(engine, source, layout)
+    version = _check_version(engine, source, layout)
     for field, cure in _TOO_LATE.items():
         if (given := getattr(options, field)) is not None and (field == "assignments" or given):
             raise InputError(
@@ -42,6 +59,7 @@ def load_settings(engine: Engine, source: Source, layout: Layout, options: ReadO
             )
     has_metric = squash("metric_column") in layout.roles
     needed = (*_SETTINGS, *_NUMBERS, "experiment", "arm", *(["metric_sum"] if has_metric else []))
+    needed += ("metrics", "metric_column") if version >= 3 else ()
     if missing := [name for name in needed if squash(name) not in layout.roles]:
         raise damaged(f"it lacks the column {missing[0]}")
 
@@ -51,6 +69,7 @@ def load_settings(engine: Engine, source: Source, layout: Layout, options: ReadO
     columns = {name: text_of(name) for name in (*_SETTINGS, "part")}
     columns |= {name: _whole_number(text_of(name)) for name in _NUMBERS}
     columns["metric_column"] = text_of("metric_column") if has_metric else "CAST(NULL AS VARCHAR)"
+    columns["metrics"] = text_of("metrics") if version >= 3 else "CAST(NULL AS VARCHAR)"
     sums = f"replace({text_of('metric_sum')}, ',', '.')" if has_metric else "NULL"
     columns["metric_sum"] = f"TRY_CAST({sums} AS DOUBLE)"
     columns |= {role: f"coalesce({layout.roles[role].label(role, False)}, '')" for role in ("experiment", "arm")}
@@ -70,7 +89,7 @@ def _whole_number(text: str) -> str:
     return rf"TRY_CAST(regexp_extract({text}, '^(\d+)(\.0*)?$', 1) AS BIGINT)"
 
 
-def _check_version(engine: Engine, source: Source, layout: Layout) -> None:
+def _check_version(engine: Engine, source: Source, layout: Layout) -> int:
     name, version = (layout.roles[column].text() for column in ("format", "version"))
     found = engine.rows(f"SELECT DISTINCT {name}, {_whole_number(version)} FROM {source.relation} ORDER BY ALL LIMIT 2")
     if not found:
@@ -78,14 +97,16 @@ def _check_version(engine: Engine, source: Source, layout: Layout) -> None:
     if len(found) > 1:
         raise damaged("its rows disagree on the format, as when the last is cut short")
     check_format({"format": found[0][0], "version": found[0][1]}, FORMAT, "The summary")
+    return int(found[0][1])
 
 
 def _settings(engine: Engine, options: ReadOptions) -> ReadOptions:
     """The options with which the query was written. Those given now must agree, since it is too late to apply them."""
-    found = engine.rows(f"SELECT {', '.join(_SETTINGS)}, metric_column, count(*) FROM summary GROUP BY ALL LIMIT 2")
+    repeated = ", ".join((*_SETTINGS, "metric_column", "metrics"))
+    found = engine.rows(f"SELECT {repeated}, count(*) FROM summary GROUP BY ALL LIMIT 2")
     if len(found) > 1:
         raise damaged("its last row is cut short, or it joins the results of different queries")
-    start, end, pilot_days, timezone, skip_bad_rows, promised, metric_column, present = found[0]
+    start, end, pilot_days, timezone, skip_bad_rows, promised, metric_column, metrics, present = found[0]
     try:
         written = replace(
             options,
@@ -95,8 +116,9 @@ def _settings(engine: Engine, options: ReadOptions) -> ReadOptions:
             pilot_days=int(float(pilot_days)) or None,
             timezone=timezone or "",
             skip_bad_rows=options.skip_bad_rows or bool(float(skip_bad_rows)),
-            metric_column=metric_column,
         )
+        held = [MetricDefinition(metric_column)] if metric_column else []
+        written = written.with_metrics(_read_metrics(metrics) if metrics and held else held)
         check_options(written)
         promised = int(float(promised))
     except (ValueError, TypeError, OverflowError):
@@ -111,10 +133,4 @@ def _settings(engine: Engine, options: ReadOptions) -> ReadOptions:
                 f"This summary was made with {_flag(field)} {getattr(as_written, field)}, which cannot be "
                 "changed now. Leave the option out here, or give it to abforecast sql."
             )
-    if options.metric_column and squash(options.metric_column) != squash(metric_column or ""):
-        holds = f"the metric {quoting.shown(metric_column)}" if metric_column else "no metric"
-        raise InputError(
-            f"This summary holds {holds}, so it cannot give {quoting.shown(options.metric_column)}. Give "
-            "--metric-column to abforecast sql, and run its query again."
-        )
     return written

@@ -4,9 +4,12 @@ import re
 
 from abforecast.ingest.meaning.profiles import PAIR_VALUES
 from abforecast.ingest.meaning.where import RowFilter
+from abforecast.ingest.sql.metric_steps import is_metric_role
 from abforecast.ingest.warehouse import days
 from abforecast.ingest.warehouse.request import Request
 
+_UNREADABLE = "1e300"
+"""Too large for a metric, and so a bad row. Null is a blank."""
 _TRUTHS = ({"true", "1"}, {"false", "0"})
 
 
@@ -17,13 +20,14 @@ def given_sql(request: Request) -> dict[str, str]:
     given["table"] = dialect.path(request.table) + (" AS abforecast_log" if dialect.table_hides_column else "")
     given["seconds"] = days.seconds_of(given["time"], request.date_format, dialect)
     given["wanted"] = " AND ".join(_tests(request, given)) or "TRUE"
-    if "metric" in columns:
+    for role in filter(is_metric_role, columns):
         # Through text, since some warehouses cast neither a boolean nor a bad text to a number.
-        text = dialect.as_text(given["metric"])
-        given["metric"] = (
-            f"CASE LOWER(COALESCE({text}, '')) WHEN '' THEN 0 WHEN 'false' THEN 0 WHEN 'true' THEN 1 "
-            f"ELSE {dialect.number.format(text)} END"
+        text = dialect.as_text(given[role])
+        given[role] = (
+            f"CASE LOWER(COALESCE({text}, '')) WHEN '' THEN NULL WHEN 'false' THEN 0 WHEN 'true' THEN 1 "
+            f"ELSE COALESCE({dialect.number.format(text)}, {_UNREADABLE}) END"
         )
+    if "metric" in columns:
         given["metric_column"] = dialect.literal(columns["metric"])
     return given
 

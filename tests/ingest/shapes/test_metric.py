@@ -39,7 +39,7 @@ def test_daily_counts(choices, is_rate):
     values = drawn(DAILY, 0.3, choices)
     result = intake(with_values(daily_table(), values), metric_column="value")
     assert_measured(result.summaries, DAILY, values, is_rate)
-    assert plain(result.summaries, "metric", "warnings") == plain(expected(DAILY), "metric", "warnings")
+    assert plain(result.summaries, "metrics", "warnings") == plain(expected(DAILY), "metrics", "warnings")
 
 
 def test_two_conversions_on_one_day_are_still_a_rate():

@@ -70,7 +70,7 @@ def lines():
 
 
 DAMAGE = {
-    "newer": (lambda: edited(None, version=3), "abforecast.summary version 3, from a newer"),
+    "newer": (lambda: edited(None, version=4), "abforecast.summary version 4, from a newer"),
     "another format": (lambda: edited(None, format="other"), "'other'"),
     "no rows": (lambda: lines()[0], "no rows"),
     "a row short": (lambda: "".join(lines()[:-1]), "rows of"),
@@ -107,9 +107,9 @@ def test_a_result_with_nothing_new_is_what_release_1_wrote(tmp_path):
     assert tuple(rows_of(ours)[0]) == PLAIN_COLUMNS
 
 
-def test_a_metric_needs_version_2_and_comes_with_or_without_the_flag(with_metric):
+def test_a_metric_needs_version_3_and_comes_with_or_without_the_flag(with_metric):
     first = rows_of(with_metric)[0]
-    assert (tuple(first), first["version"]) == (METRIC_COLUMNS, "2")
+    assert (tuple(first), first["version"]) == (METRIC_COLUMNS, "3")
     unasked, asked = intake(with_metric).summaries, intake(with_metric, metric_column="spent").summaries
     assert plain(unasked) == plain(asked)
     assert sum(arm.metric.totals[-1] for arm in asked) == sum(index % 3 * 1.5 for index in range(len(DAILY)))

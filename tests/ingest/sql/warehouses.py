@@ -61,8 +61,8 @@ def messy_log(users=40):
     instants = pa.array(times, pa.timestamp("us", "UTC"))
     dates = [time and time.date() for time in times]
     random, is_real = np.random.default_rng(0), np.array([user not in ("null", r"\N") for user in users])
-    revenue = random.choice([0, 0, 0, None, 1, 0.25, 19.99, 2.5e6], len(rows))
-    revenue[rows.index(early[15])] = -1
+    revenue = random.choice([0, 0, 0, None, 1, 0.25, 19.99, -4.5, 2.5e6], len(rows))
+    revenue[rows.index(early[15])] = np.inf
     return pa.table(
         {
             "user_id": users,
@@ -161,7 +161,7 @@ def assert_ga4_is_counted(result, log):
             [experiment], [arm], [value] = (values[key] for key in ("experiment_id", "variation_id", "value"))
             time = dt.datetime.fromtimestamp(row["event_timestamp"] // 10**6, dt.UTC)
             flat.append((row["user_pseudo_id"], time, experiment, str(arm), value))
-    names = ("user_id", "time", "trial", "arm", GA4.metric_column)
+    names = ("user_id", "time", "trial", "arm", *GA4.metric_column)
     table = pa.table(dict(zip(names, zip(*flat, strict=True), strict=True)))
     assert_equals_local(
         result, table, replace(GA4, profile=None, time_column="time", arm_column="arm", experiment_column="trial")
@@ -215,13 +215,14 @@ def assert_equals_local(result, log, options):
     log = log.select([name for name in log.column_names if name in used])
     local, remote = read_pilots([log], options), read_pilots([result], ReadOptions())
     assert local.summaries
-    ignored = ("totals", "squares", "warnings")
+    ignored = ("sums", "warnings")
     assert plain(remote.summaries, *ignored) == plain(local.summaries, *ignored)
     for ours, theirs in zip(remote.summaries, local.summaries, strict=True):
         assert _warnings(ours) == _warnings(theirs), _warnings(ours) ^ _warnings(theirs)
-        if options.metric_column:
-            assert ours.metric.totals == pytest.approx(theirs.metric.totals, rel=1e-10)
-            assert ours.metric.squares == pytest.approx(theirs.metric.squares, rel=1e-10)
+        for our, their in zip(ours.metrics, theirs.metrics, strict=True):
+            assert our.sums.added.keys() == their.sums.added.keys()
+            for term, sums in their.sums.added.items():
+                assert our.sums.added[term] == pytest.approx(sums, rel=1e-9, abs=1e-12 * np.abs(sums).max())
     for reason in ("bad_rows", "users_in_two_arms"):
         assert remote.reading.left_out.get(reason) == local.reading.left_out.get(reason)
 
