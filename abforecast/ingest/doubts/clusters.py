@@ -54,7 +54,7 @@ def clusters_in(engine: Engine, rows: Rows, pilots: Sequence[PilotRows]) -> dict
 def _user_values(rows: Rows) -> list[UserValue]:
     if (column := rows.layout.roles.get("metric")) is None:
         return []
-    return [UserValue(column.name, "CASE WHEN any_value(is_rate) THEN max(metric) ELSE sum(metric) END")]
+    return [UserValue(column.name, "coalesce(if(any_value(is_rate), max(metric), sum(metric)), 0)")]
 
 
 def _gather_members(
