@@ -115,7 +115,8 @@ def _are_buckets(sample: RowSample) -> bool:
     if not all(label.isdecimal() and len(label) <= 5 for label in sample.labels):
         return False
     numbers = np.array([int(label) for label in sample.labels])
-    if not any(0.98 * count <= numbers.max() <= count for count in _BUCKET_COUNTS):
+    # The fewer buckets were seen, the further the highest of them may be from the last.
+    if not any(1 - 5 / len(numbers) <= numbers.max() / count <= 1 for count in _BUCKET_COUNTS):
         return False
     in_order = sample.arm[np.lexsort((numbers[sample.codes], sample.experiment))]
     ranges = np.unique(sample.experiment * (sample.arm.max() + 1) + sample.arm)
