@@ -87,10 +87,13 @@ class Pipeline:
         reading = replace(loaded.reading(), left_out=findings.left_out, notes=findings.notes)
         return Counted(dict(zip(asks, counts, strict=True)), reading, findings.warnings)
 
-    def clusters(self, cuts: Sequence[Cut]) -> Mapping[str | None, Clusters]:
+    def clusters(self, counted: Counted) -> Mapping[str | None, Clusters]:
         """For the experiments that randomised groups of users. A warehouse's summary has no column to show them."""
-        loaded = self._loaded
-        return {} if isinstance(loaded, SummaryTable) else clusters_in(self._engine, loaded, pilots_of(cuts))
+        if isinstance(self._loaded, SummaryTable):
+            return {}
+        arms = [arm for counts in counted.counts.values() for arm in counts.summaries.values()]
+        pilots = pilots_of([ask.cut for ask in counted.counts])
+        return clusters_in(self._engine, self._loaded, pilots, {arm.experiment: arm.metrics for arm in arms})
 
     def _doubts(self, cuts: Sequence[Cut], by_arm: bool) -> Findings:
         options = self._doubting

@@ -25,7 +25,8 @@ def read_pilots(
         pipeline = Pipeline(engine, load(engine, inputs, options, observe), options)
         cuts = [pipeline.shape.cut_pilot(experiment) for experiment in pipeline.experiments]
         asks = [Ask(cut, cut.window) for cut in cuts if cut.window is not None]
-        counted, clusters = pipeline.count(cuts, asks), pipeline.clusters(cuts)
+        counted = pipeline.count(cuts, asks)
+        clusters = pipeline.clusters(counted)
     summaries, skipped = [], [arm for cut in cuts for arm in cut.skipped]
     for ask, counts in counted.counts.items():
         own = clusters.get(ask.cut.experiment.name)

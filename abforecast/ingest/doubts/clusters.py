@@ -1,20 +1,20 @@
 """The clusters that each experiment randomised, counted in full, and what they do to the variance of its metrics."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.core.clusters import Clusters
+from abforecast.core.summary import Metric
 from abforecast.ingest.doubts.cluster_columns import FEWEST_CLUSTERS, Crossing, suspects
 from abforecast.ingest.doubts.pilots import PilotRows, evidence_of
-from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence
 from abforecast.ingest.files.columns import Column
 from abforecast.ingest.meaning.columns import AGGREGATE
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine, UnreadableError
+from abforecast.ingest.sql.metric_steps import metric_roles
 from abforecast.ingest.values.fields import identifier
 from abforecast.ingest.values.rows import Rows
 
@@ -24,74 +24,75 @@ _CONVINCING_PAIRS = 20
 _ROUNDING = 1e-9
 
 
-@dataclass(frozen=True)
-class UserValue:
-    """A metric as aggregates of one user's usable rows. Its mean is the sum of `y` over the sum of `x`."""
-
-    label: str
-    y: str
-    x: str = "1"
+Metrics = Mapping[str | None, Sequence[Metric]]
+"""Those of any one arm, by the experiment's name. Experiments differ only in their caps and in what is a rate."""
 
 
-def clusters_in(engine: Engine, rows: Rows, pilots: Sequence[PilotRows]) -> dict[str | None, Clusters]:
+def clusters_in(
+    engine: Engine, rows: Rows, pilots: Sequence[PilotRows], metrics: Metrics
+) -> dict[str | None, Clusters]:
     """By the name of each experiment that has them."""
-    pilots = [pilot for pilot in pilots if len(pilot.rows_by_arm) > 1]
+    pilots = [pilot for pilot in pilots if len(pilot.rows_by_arm) > 1 and pilot.name in metrics]
     if rows.layout.shape == AGGREGATE or not pilots:
         return {}
-    evidence, metrics = evidence_of(engine, rows, pilots), _user_values(rows)
+    evidence = evidence_of(engine, rows, pilots)
     try:
-        columns = suspects(evidence, {arm for pilot in pilots for arm in pilot.rows_by_arm})
-        if columns:
-            _gather_members(rows, evidence, pilots, columns, metrics)
+        if not (columns := suspects(evidence, {arm for pilot in pilots for arm in pilot.rows_by_arm})):
+            return {}
+        users, memberships = _users(rows, pilots, metrics), _memberships(rows, evidence.is_judged, columns)
+        joined = f"SELECT * EXCLUDE (user_id) FROM ({users}) LEFT JOIN ({memberships}) USING (user_id)"
+        engine.run(f"CREATE OR REPLACE TEMP TABLE members AS {joined}")
     except UnreadableError:
         # The other doubts meet the same fault, and report it.
         return {}
-    found = [one for at, column in enumerate(columns) for one in _clusters_by(engine, at, column, metrics)]
+    labels = [metric.definition.label for metric in metrics[pilots[0].name]]
+    found = [one for at, column in enumerate(columns) for one in _clusters_by(engine, at, column, labels)]
     # Teams keep their arm because their companies do, so the largest groups are what was randomised.
     return {pilots[number].name: one for number, one in sorted(found, key=lambda pair: pair[1].weighted_size)}
 
 
-def _user_values(rows: Rows) -> list[UserValue]:
-    if (column := rows.layout.roles.get("metric")) is None:
-        return []
-    return [UserValue(column.name, "coalesce(if(any_value(is_rate), max(metric), sum(metric)), 0)")]
+def _users(rows: Rows, pilots: Sequence[PilotRows], metrics: Metrics) -> str:
+    """A query for each user who is in one arm of a pilot. A metric's mean is the sum of its y over that of its x."""
+    places = quoting.table(
+        dict.fromkeys(("experiment", "arm"), "VARCHAR")
+        | dict.fromkeys(("pilot", "first", "last"), "BIGINT")
+        | {"caps": "DOUBLE[]"},
+        [
+            (one.name or "", arm, number, one.first, one.last, list(map(_cap_of, metrics[one.name])))
+            for number, one in enumerate(pilots)
+            for arm in one.rows_by_arm
+        ],
+    )
+    definitions = [metric.definition for metric in metrics[pilots[0].name]]
+    roles, values = metric_roles(definitions), ""
+    for at, one in enumerate(definitions):
+        within = f" FILTER (age < {one.window})" if one.window else ""
+        y = f"coalesce({one.aggregate}({roles[one.column]}){within}, 0)"
+        x = f"coalesce(sum({roles[one.denominator]}){within}, 0)" if one.denominator else "1"
+        values += f", least({y}, any_value(caps[{at + 1}])) AS y_{at}, {x} AS x_{at}"
+    return f"""SELECT pilot, user_id, min(arm) AS arm{values}
+        FROM (SELECT *, day_index - min(day_index) OVER (PARTITION BY pilot, user_id) AS age
+            FROM {rows.usable} JOIN ({places}) AS places USING (experiment, arm) WHERE day_index BETWEEN first AND last)
+        GROUP BY pilot, user_id HAVING min(arm) = max(arm)"""
 
 
-def _gather_members(
-    rows: Rows,
-    evidence: ColumnEvidence,
-    pilots: Sequence[PilotRows],
-    columns: Sequence[Column],
-    metrics: Sequence[UserValue],
-) -> None:
-    """Make the table `members`, with a row for each user of one arm of a pilot."""
-    arms = quoting.table(
-        {"pilot": "BIGINT", "experiment": "VARCHAR", "arm": "VARCHAR", "first": "BIGINT", "last": "BIGINT"},
-        [(at, one.name or "", arm, one.first, one.last) for at, one in enumerate(pilots) for arm in one.rows_by_arm],
-    )
-    events = f"FROM {rows.usable} JOIN ({arms}) AS arms USING (experiment, arm) WHERE day_index BETWEEN first AND last"
-    if metrics:
-        kinds = f"SELECT pilot, bool_and(metric IN (0, 1)) AS is_rate {events} GROUP BY pilot"
-        events = f"FROM ({events}) JOIN ({kinds}) USING (pilot)"
-    values = "".join(f", {one.y} AS y_{at}, {one.x} AS x_{at}" for at, one in enumerate(metrics))
-    groups = ", ".join(
-        f"min(CASE WHEN cell_{at} IS NOT NULL THEN hash(cell_{at}) END) AS value_{at}" for at in range(len(columns))
-    )
-    cells = ", ".join(f"{column.label()} AS cell_{at}" for at, column in enumerate(columns))
+def _cap_of(metric: Metric) -> float | None:
+    """A user converts only once."""
+    return 1 if metric.is_rate else metric.cap
+
+
+def _memberships(rows: Rows, is_judged: str, columns: Sequence[Column]) -> str:
+    """A query for each user's value in each column, as a number. It is null for a user who has none."""
     user = identifier(rows.layout.roles["user"], rows.source.is_text)
-    evidence.engine.run(
-        f"""CREATE OR REPLACE TEMP TABLE members AS SELECT * EXCLUDE (user_id)
-        FROM (SELECT pilot, user_id, min(arm) AS arm{values} {events}
-            GROUP BY pilot, user_id HAVING min(arm) = max(arm))
-        LEFT JOIN (SELECT user_id, {groups}
-            FROM (SELECT {user} AS user_id, {cells} FROM {rows.source.relation} WHERE {evidence.is_judged})
-            GROUP BY user_id) USING (user_id)"""
+    cells = "".join(f", {column.label()} AS cell_{at}" for at, column in enumerate(columns))
+    values = "".join(
+        f", min(hash(cell_{at})) FILTER (cell_{at} IS NOT NULL) AS value_{at}" for at in range(len(columns))
     )
+    judged = f"SELECT {user} AS user_id{cells} FROM {rows.source.relation} WHERE {is_judged}"
+    return f"SELECT user_id{values} FROM ({judged}) GROUP BY user_id"
 
 
-def _clusters_by(
-    engine: Engine, number: int, column: Column, metrics: Sequence[UserValue]
-) -> Iterator[tuple[int, Clusters]]:
+def _clusters_by(engine: Engine, number: int, column: Column, metrics: Sequence[str]) -> Iterator[tuple[int, Clusters]]:
     """The pilots, by their numbers, in which the values of this column are clusters."""
     terms = ("y_{0}", "x_{0}", "y_{0} * y_{0}", "x_{0} * y_{0}", "x_{0} * x_{0}")
     summed = "".join(f", sum({term.format(at)})::DOUBLE" for at in range(len(metrics)) for term in terms)
@@ -111,7 +112,7 @@ def _clusters_by(
         if weighted_size < _SMALLEST_SIZE or not _is_randomised(crossing):
             continue
         effects = [
-            (effect, metric.label)
+            (effect, metric)
             for metric, metric_sums in zip(metrics, by_metric[:, :, own], strict=True)
             if (effect := _design_effect(arm[own], users[own], is_cluster[value[own]], metric_sums)) is not None
         ]

@@ -5,6 +5,7 @@ import pyarrow as pa
 import pyarrow.parquet
 import pytest
 
+from abforecast import MetricDefinition
 from abforecast.ingest.doubts.sampling import samples, thinning
 from tests.ingest.doubts.sites import ARM, DAY, IS_FIRST, PEOPLE, USER, USERS, as_csv, by_row, by_user, log
 from tests.ingest.logs import START, intake
@@ -178,3 +179,44 @@ def test_users_who_copy_their_company_count_as_one(values):
 def test_a_metric_that_does_not_vary_gives_no_estimate(values):
     found = clusters_of(log(arm=COMPANY_ARM, company=COMPANY, y=values), metric_column="y")
     assert (found.count, found.design_effect, found.metric) == (60, None, None)
+
+
+SPENT = np.random.default_rng(5).gamma(3, size=60)[COMPANY] * by_row(np.arange(-2, 30) / 4, seed=1)
+ORDERS = by_row([0, 1, 2], seed=2) + COMPANY % 3
+
+
+def by_the_book(window=7, cap=np.inf, aggregate=np.sum, has_denominator=False):
+    """Each user's residual by plain loops. The variance by clusters has Bell and McCaffrey's correction."""
+    by_clusters = by_users = 0
+    for arm in ARMS:
+        users = [np.flatnonzero(user == USER) for user in np.unique(USER[arm == COMPANY_ARM])]
+        users = [rows[DAY[rows] < DAY[rows].min() + window] for rows in users]
+        y = np.array([min(aggregate(SPENT[rows]), cap) for rows in users])
+        x = np.array([ORDERS[rows].sum() if has_denominator else 1 for rows in users])
+        residuals, company = y - x * y.sum() / x.sum(), np.array([COMPANY[rows[0]] for rows in users])
+        by_users += len(users) * residuals.var(ddof=1)
+        by_clusters += sum(residuals[one == company].sum() ** 2 / np.mean(one != company) for one in set(company))
+    return by_clusters / by_users
+
+
+@pytest.mark.parametrize(
+    ("settings", "meaning"),
+    [
+        ({"window": 2}, {"window": 2}),
+        ({"cap": 20}, {"cap": 20}),
+        ({"cap": "p90"}, {"cap": np.quantile(np.bincount(USER, SPENT)[np.unique(USER)], 0.9, method="inverted_cdf")}),
+        ({"aggregate": "max"}, {"aggregate": np.max}),
+        ({"denominator": "orders", "window": 3, "cap": 40}, {"has_denominator": True, "window": 3, "cap": 40}),
+    ],
+)
+def test_the_design_effect_is_that_of_the_metric_as_defined(settings, meaning):
+    table = log(arm=COMPANY_ARM, company=COMPANY, spent=SPENT, orders=ORDERS)
+    found = clusters_of(table, metrics=[MetricDefinition("spent", **settings)])
+    assert found.design_effect == pytest.approx(by_the_book(**meaning), rel=1e-4)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_metric_with_the_largest_design_effect_counts(order):
+    table = log(arm=COMPANY_ARM, company=COMPANY, spent=SPENT, clicked=by_row([0, 1]), nothing=0 * USER)
+    found = clusters_of(table, metrics=[MetricDefinition(name) for name in ("clicked", "spent", "nothing")[::order]])
+    assert (found.metric, found.design_effect) == ("spent", pytest.approx(by_the_book(), rel=1e-4))
