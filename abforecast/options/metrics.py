@@ -50,4 +50,4 @@ def _described(definition: MetricDefinition) -> str:
 
 
 def _flags(settings: dict[str, object]) -> str:
-    return " ".join(f"--metric-{name} {value}" for name, value in settings.items())
+    return " ".join(f"--metric-{name} {value}".removesuffix(".0") for name, value in settings.items())

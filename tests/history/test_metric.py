@@ -8,6 +8,7 @@ import pyarrow as pa
 import pytest
 
 import abforecast
+from abforecast import MetricDefinition
 from abforecast.forecast.history import before_launch, with_history
 from abforecast.ingest import read_pilots
 from abforecast.ingest.warehouse.query import summary_query
@@ -113,3 +114,62 @@ def test_a_summary_with_arms_is_its_log_unless_it_lost_the_users_in_two():
     assert codes(arm) == {"users-in-two-arms"}
     assert f"{lost:,} user(s)" in arm.warnings[0].message
     assert "without --arm-column" in arm.warnings[0].message
+
+
+def history_metric(log, definition, reduced=False):
+    options = ReadOptions(metrics=definition)
+    return planned(in_warehouse(log, metrics=definition) if reduced else log, options).history.metric
+
+
+@pytest.mark.parametrize(("window", "reduced", "days"), [(3, False, 28), (20, False, 40), (3, True, 56)])
+def test_a_window_follows_a_test_that_began_before_the_end(window, reduced, days):
+    metric = history_metric(orders(VISITS, SPENT, -56), MetricDefinition("revenue", window=window), reduced)
+    active, spent = VISITS[:, -days:] > 0, SPENT[:, -days:]
+    ages = np.arange(days) - active.argmax(axis=1)[:, None]
+    by_age = np.stack([(spent * (ages == age)).sum(axis=0) for age in range(window)], axis=1)
+    assert metric.users.tolist() == (active.cumsum(axis=1) > 0).sum(axis=0).tolist()
+    assert metric.sums.added["y"] == pytest.approx(by_age)
+    assert metric.squares[-1] == pytest.approx(((spent * (ages < window)).sum(axis=1) ** 2).sum())
+
+
+@pytest.mark.parametrize("reduced", [False, True])
+@pytest.mark.parametrize(
+    ("settings", "of_users"),
+    [
+        ({"aggregate": "max"}, lambda spent: spent.max(axis=1)),
+        ({"cap": 60}, lambda spent: spent.sum(axis=1).clip(max=60)),
+    ],
+)
+def test_a_value_that_does_not_pile_up_is_not_made_to(settings, of_users, reduced):
+    metric = history_metric(orders(VISITS, SPENT, -56), MetricDefinition("revenue", **settings), reduced)
+    for days in (14, 56):
+        values = of_users(SPENT[:, -days:])
+        assert entry(metric, days)[1:] == pytest.approx((values.sum(), (values**2).sum()), rel=0.08)
+
+
+def test_a_percentile_is_that_of_the_last_four_weeks():
+    metric = history_metric(orders(VISITS, SPENT, -56), MetricDefinition("revenue", cap="p95"))
+    totals = SPENT[VISITS[:, -28:].any(axis=1), -28:].sum(axis=1)
+    assert metric.cap == pytest.approx(np.percentile(totals, 95, method="inverted_cdf"))
+    with pytest.raises(abforecast.InputError, match="higher percentile"):
+        history_metric(orders(VISITS, SPENT, -56), MetricDefinition("revenue", cap="p5"))
+
+
+@pytest.mark.parametrize("reduced", [False, True])
+def test_both_totals_of_a_ratio_are_at_their_recent_levels(reduced):
+    items, is_recent = (SPENT > 0) * (1 + VISITS % 3), np.arange(56) >= 35
+    log = orders(VISITS, SPENT * np.where(is_recent, 2, 1), -56)
+    log = log.append_column("items", pa.array((items * np.where(is_recent, 1, 3))[np.nonzero(VISITS)]))
+    sums = history_metric(log, MetricDefinition("revenue", "items"), reduced).sums
+    y, x = 2 * SPENT.sum(axis=1), items.sum(axis=1)
+    for term, truth in {"y": y, "x": x, "xx": x * x, "xy": x * y, "yy": y * y}.items():
+        assert sums.so_far(term)[-1] == pytest.approx(truth.sum(), rel=0.06 * len(term)), term
+
+
+def test_a_history_gives_the_metrics_whose_columns_it_has():
+    pilot = orders(VISITS[:, :7], SPENT[:, :7], 0)
+    pilot = pilot.append_column("tips", pilot["revenue"])
+    options = ReadOptions(metric_column=["tips", "revenue"], metric_cap=50)
+    [arm] = with_history(read_pilots([pilot], options), [orders(VISITS, SPENT, -56)], options).summaries
+    assert [metric.definition for metric in arm.history.metrics] == [MetricDefinition("revenue", cap=50)]
+    assert [metric.converters.history is not None for metric in arm.metrics] == [False, True]

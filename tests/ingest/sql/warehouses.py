@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from abforecast import MetricDefinition
 from abforecast.ingest import read_pilots
 from abforecast.ingest.meaning.options import MeaningOptions
 from abforecast.ingest.meaning.profiles import PAIR_VALUES
@@ -100,6 +101,13 @@ SCENARIOS = {
     "instants across a clock change, with revenue": replace(_ALL, metric_column="revenue"),
     "timestamps without a zone, a week of each experiment, with a rate": replace(
         _ALL, time_column="naive", pilot_days=7, metric_column="bought"
+    ),
+    "several metrics with every setting": replace(
+        _ALL,
+        metrics=(
+            MetricDefinition("revenue", "bought", window=3, cap="p85", name="it's a ratio"),
+            MetricDefinition("revenue", cap=10.5, aggregate="max"),
+        ),
     ),
     "a long pilot of dates": replace(_ALL, time_column="date", end=day(47), experiment=("first",)),
     "epoch events of one experiment": replace(
