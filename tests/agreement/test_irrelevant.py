@@ -44,7 +44,7 @@ def test_the_order_of_rows_and_the_names_of_users_for_a_published_model(trial, a
     "trial", [trial for trial in TRIALS if trial.metric and trial.command == "predict"], indirect=True, ids=str
 )
 def test_a_metric_in_a_forecast_of_users(trial, ask):
-    options = {key: value for key, value in trial.options.items() if key != "metric-column"}
+    options = {key: value for key, value in trial.options.items() if key not in trial.metrics}
     assert differences(ask("predict", trial.log, options), trial.answer) == {}
 
 

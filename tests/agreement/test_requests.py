@@ -9,7 +9,7 @@ import pytest
 import abforecast
 from abforecast.api.config import overlaid, values_of, words_in
 from abforecast.api.request import DURATION, Request
-from tests.agreement.trials import LAUNCH, TRIALS
+from tests.agreement.trials import LAUNCH, TRIALS, as_arguments
 
 
 def toml(value):
@@ -30,7 +30,7 @@ def test_the_command_line_equals_python_however_a_config_shares_the_options(tria
 def test_a_plan_on_the_command_line_equals_python(trial, ask):
     (history,) = trial.history["history"]
     shared = {"launch": LAUNCH, "split": {"a": 2, "b": 1}, "horizon": 40} | trial.conditions
-    options = abforecast.ReadOptions(where=trial.rows.get("where"), metric_column=trial.metric)
+    options = abforecast.ReadOptions(**as_arguments(trial.rows))
     plan = abforecast.plan(history, target_users=500, options=options, **shared)
     assert ask("plan", history, {"target-users": 500} | shared | trial.rows) == plan.to_dict()
 

@@ -25,6 +25,14 @@ FACTORS = {
     "is_filtered": [False, True],
     "shown": [(), (), ("control",)],
     "command": ["predict", "duration", "duration"],
+    "settings": [
+        (),
+        (("window", 3),),
+        (("cap", "p98"),),
+        (("denominator", "count"), ("cap", 90)),
+        (("aggregate", "max"), ("column", "count")),
+        (("window", 2), ("cap", "p99"), ("denominator", "count")),
+    ],
 }
 
 
@@ -65,6 +73,8 @@ class Trial:
     is_filtered: bool
     shown: tuple[str, ...]
     command: str
+    settings: tuple[tuple[str, object], ...]
+    """Of the metric, if there is one. A column among them is a second metric."""
     folder: Path | None = None
 
     def __str__(self):
@@ -75,6 +85,7 @@ class Trial:
             "arm": self.shown,
         }
         traits |= {self.metric: self.metric, f"x{self.busy}": self.busy is not None}
+        traits |= dict.fromkeys(dict(self.settings), self.metric)
         return "-".join([f"{self.command}{self.seed}", self.arms[-1], *(name for name, has in traits.items() if has)])
 
     def pilot_rows(self, first_day=1):
@@ -108,7 +119,18 @@ class Trial:
     @property
     def rows(self):
         """The options that say which rows and columns to read."""
-        return given({"where": ["staff!=yes"] * self.is_filtered, "metric-column": self.metric})
+        return given({"where": ["staff!=yes"] * self.is_filtered}) | self.metrics
+
+    @property
+    def metrics(self):
+        if self.metric is None:
+            return {}
+        settings = dict(self.settings)
+        settings["column"] = [self.metric, settings["column"]] if "column" in settings else [self.metric]
+        if "withdrawn" in self.arms and isinstance(settings.get("cap"), str):
+            # A percentile is taken before an arm is excluded from a fit, and after it is excluded from a log.
+            settings["cap"] = 70
+        return {f"metric-{name}": value for name, value in settings.items()}
 
     @property
     def choice_of_arms(self):
@@ -132,12 +154,16 @@ class Trial:
     @cached_property
     def answer(self):
         """The document that the Python functions give from the log. Every other way to ask is compared with it."""
-        arguments = {key.replace("-", "_"): value for key, value in self.options.items()}
-        reading = {name: arguments.pop(name, None) for name in ("where", "metric_column", "exclude_arm", "arm")}
+        arguments = as_arguments(self.options)
+        reading = {name: arguments.pop(name) for name in as_arguments(self.rows | self.choice_of_arms)}
         if "mde" in arguments:
             arguments["power"] = abforecast.Power(mde=arguments.pop("mde"))
         function = abforecast.predict if self.command == "predict" else abforecast.forecast_duration
         return function(self.log, options=abforecast.ReadOptions(**reading), **arguments).to_dict()
+
+
+def as_arguments(options):
+    return {key.replace("-", "_"): value for key, value in options.items()}
 
 
 def given(options):
