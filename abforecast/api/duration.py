@@ -33,7 +33,7 @@ def forecast_duration(
     allocation: ByDay | None = None,
     traffic: ByDay | None = None,
     split: Mapping[str, float] | None = None,
-    observation_days: int = 0,
+    observation_days: int | None = None,
     jobs: int = 1,
 ) -> Duration:
     """Forecast the day on which each experiment reaches its target. Give exactly one target.
@@ -55,6 +55,7 @@ def forecast_duration(
         traffic: Days known to be busier or quieter than usual, as for `fit`.
         split: The planned share of every arm, such as `{"control": 50, "treatment": 50}`.
         observation_days: The days to wait after the last user enrols. The deadline is for the end of that wait.
+            The default is to wait for that user's window, if a metric has one.
         jobs: The processes that share the experiments of a large portfolio, as for `fit`.
 
     Returns:
@@ -88,7 +89,7 @@ def plan(
     allocation: ByDay | None = None,
     traffic: ByDay | None = None,
     split: Mapping[str, float] | None = None,
-    observation_days: int = 0,
+    observation_days: int | None = None,
     calibration: Calibration | PathLike | None = None,
 ) -> Plan:
     """Forecast, before the launch, the day on which a test will reach its target. Give exactly one target.
@@ -109,6 +110,7 @@ def plan(
         traffic: Days known to be busier or quieter than usual, as for `fit`.
         split: Every arm and its share. The default is an even control and treatment.
         observation_days: The days to wait after the last user enrols. The deadline is for the end of that wait.
+            The default is to wait for that user's window, if a metric has one.
         calibration: The sizes of the intervals, or a file from `abforecast benchmark --save-calibration`.
 
     Returns:

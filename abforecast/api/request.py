@@ -63,7 +63,9 @@ class Request:
     split: Mapping[str, float] | None = flag(
         None, "ARM=SHARE,...", "The planned shares: control=50,treatment=50.", TEST, read=read_split
     )
-    observation_days: int = flag(0, "N", "Days to wait after the last user enrols.", DEADLINE)
+    observation_days: int | None = flag(
+        None, "N", "Days to wait after the last user enrols.", DEADLINE, "0, or a metric's window"
+    )
     deadline: int | dt.date | None = flag(
         None, "DAY|DATE", "Exit 3 if the results may miss it.", DEADLINE, read=read_deadline
     )

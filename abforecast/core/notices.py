@@ -43,6 +43,7 @@ KIND_OF_CODE: Mapping[str, Kind] = {
     "large-mde": "setup",
     "late-blanks": "data",
     "merged-ids": "data",
+    "metric-outliers": "setup",
     "missing-arm": "data",
     "missing-outcomes": "data",
     "mixed-events": "data",

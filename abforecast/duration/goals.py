@@ -1,7 +1,7 @@
 """For each kind of target, the chance that one experiment has met it by each day."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.core.pooling import pool
 from abforecast.duration import joint
-from abforecast.duration.power.baselines import BaselinePath, DrawnUsers
+from abforecast.duration.baselines.paths import BaselinePath, DrawnUsers
 from abforecast.duration.power.sizing import Sizing
+from abforecast.duration.power.ztest import Baseline
 from abforecast.duration.track import Track, chances_so_far
 
 _DAYS_DRAWN_ONE_BY_ONE, _LATER_DAYS_APART = 40, 1.05
@@ -63,9 +64,9 @@ def summed(tracks: Sequence[Track], count: int) -> Prospects:
 
 
 def with_moving_baseline(
-    tracks: Sequence[Track], sizing: Sizing, path: BaselinePath, measured: Sequence[int], closing_day: int
+    tracks: Sequence[Track], sizing: Sizing, paths: Sequence[BaselinePath], measured: Sequence[int], closing_day: int
 ) -> Prospects:
-    """A power target whose baseline, that of the arms `measured`, is forecast along with the users.
+    """A power target for all these baselines, which are those of the arms `measured` and are forecast with the users.
 
     The power can be lost again as the baseline moves. So a day counts only if the power then holds on every day up to
     today, and up to the `closing_day` of a deadline.
@@ -74,28 +75,38 @@ def with_moving_baseline(
     draws, points = joint.Draws(), _points_to_draw(days_ahead)
     noise = [draws.noise() for _ in tracks]
     users = [track.pilot_count + draws.of(track.ahead, own, points) for track, own in zip(tracks, noise, strict=True)]
-    baseline = path.draw(DrawnUsers(draws, points, np.sum([users[arm] for arm in measured], axis=0), noise))
-    later = sizing.has_enough(sizing.power.possible(baseline), users)
-    expected = sizing.has_enough(sizing.power.possible(path.by_day), [track.users for track in tracks])
+    drawn = DrawnUsers(draws, points, np.sum([users[arm] for arm in measured], axis=0), noise)
+
+    def enough_for_all(baselines: Iterable[Baseline], users: Sequence[FloatArray]) -> NDArray[np.bool_]:
+        return np.all([sizing.has_enough(sizing.power.possible(baseline), users) for baseline in baselines], axis=0)
+
+    later = enough_for_all((path.draw(drawn) for path in paths), users)
+    expected = enough_for_all((path.by_day for path in paths), [track.users for track in tracks])
     last = max(observed_days, closing_day)
-    kept = [np.logical_and.accumulate(enough[:last][::-1])[::-1] for enough in expected]
+    kept = _kept_up_to(expected, last)
     reached = [bool(observed_days and enough[observed_days - 1]) for enough in kept]
     held_points = int(np.searchsorted(points, last - observed_days - 1, side="right"))
 
-    def prospect(arms: Sequence[int]) -> Prospect:
-        def by_day(so_far: Sequence[NDArray[np.bool_]], ahead: FloatArray) -> FloatArray:
-            seen = np.all([so_far[arm][:observed_days] for arm in arms], axis=0)
+    def prospect(arms: list[int]) -> Prospect:
+        def by_day(so_far: NDArray[np.bool_], ahead: FloatArray) -> FloatArray:
+            seen = so_far[arms, :observed_days].all(axis=0)
             return np.concatenate([seen, np.interp(np.arange(days_ahead), points, ahead)])
 
-        enough, is_reached = np.all([later[arm] for arm in arms], axis=0), all(reached[arm] for arm in arms)
+        enough, is_reached = later[arms].all(axis=0), all(reached[arm] for arm in arms)
         each_day = by_day(expected, joint.share_of(enough))
-        enough[:, :held_points] = np.logical_and.accumulate(enough[:, :held_points][:, ::-1], axis=1)[:, ::-1]
+        enough = _kept_up_to(enough, held_points)
         chances = by_day(kept, np.ones(len(points)) if is_reached else joint.chance_of(enough))
         linear_days = [_linear_day([tracks[arm]], held[arm]) for arm in arms]
         return Prospect(chances, is_reached, _latest(linear_days), each_day)
 
-    held = sizing.users(path.now)
-    return Prospects(prospect(range(len(tracks))), [prospect([arm]) for arm in range(len(tracks))])
+    held = np.max([sizing.users(path.now) for path in paths], axis=0).tolist()
+    return Prospects(prospect(list(range(len(tracks)))), [prospect([arm]) for arm in range(len(tracks))])
+
+
+def _kept_up_to(enough: NDArray[np.bool_], columns: int) -> NDArray[np.bool_]:
+    """Among the first `columns`, an entry stays true only if all later ones there are."""
+    kept = np.logical_and.accumulate(enough[:, :columns][:, ::-1], axis=1)[:, ::-1]
+    return np.hstack([kept, enough[:, columns:]])
 
 
 def _points_to_draw(days: int) -> IntArray:

@@ -14,12 +14,12 @@ from abforecast.core.conditions import Conditions
 from abforecast.core.notices import STOPPED, Notice, Skipped
 from abforecast.duration import goals, results, targets
 from abforecast.duration.allocation import NeededAllocation, needed_allocation
-from abforecast.duration.power.baselines import BaselinePath, baseline_path
-from abforecast.duration.power.sizing import Sizing, single_arm_warning
+from abforecast.duration.metrics import MetricGoal, metric_goals
+from abforecast.duration.power.sizing import single_arm_warning
 from abforecast.duration.power.ztest import Baseline
 from abforecast.duration.question import Question, Scope, scope_of
 from abforecast.duration.reach import DayForecast, day_forecast
-from abforecast.duration.results import ArmDuration, Arrival, Duration, ExperimentDuration, MeasuredBaseline
+from abforecast.duration.results import ArmDuration, Arrival, Duration, ExperimentDuration, MetricDuration
 from abforecast.duration.targets import Target
 from abforecast.duration.track import Track, track_of, users_on
 from abforecast.duration.weeks import Week, week_ends, weeks_of
@@ -33,6 +33,7 @@ _SMALLEST_SAFE_EFFECT, _EFFECT_STEP, _EFFECT_STEPS = 1e-4, 1.004, 3500
 
 
 def plan_durations(fit: Fit, question: Question, jobs: int = 1) -> Duration:
+    question = question.for_fit(fit)
     found = map_arms(partial(_answer_or_skip, question), _by_experiment(fit), jobs)
     experiments = [one for one in found if isinstance(one, ExperimentDuration)]
     skipped = [*fit.skipped, *(arm for one in found if isinstance(one, list) for arm in one)]
@@ -44,7 +45,7 @@ def plan_durations(fit: Fit, question: Question, jobs: int = 1) -> Duration:
         experiments=tuple(experiments),
         skipped=sorted_skipped(skipped, others_left=bool(experiments)),
         reading=fit.reading,
-        observation_days=question.observation_days,
+        observation_days=question.observation_days or 0,
         split=question.split,
     )
 
@@ -96,8 +97,8 @@ class _Projection:
     counts: Sequence[int] | None
     """Each arm's target. None where it moves with the baseline."""
     baseline: Baseline | None = None
-    path: BaselinePath | None = None
-    measured_arm: str | None = None
+    metrics: Sequence[MetricGoal] = ()
+    """Those whose baseline is taken from the data, with the slowest first."""
 
 
 def _project(fit: Fit, scope: Scope, target: Target) -> _Projection:
@@ -108,18 +109,12 @@ def _project(fit: Fit, scope: Scope, target: Target) -> _Projection:
         if target.kind == targets.TOTAL_USERS:
             return _Projection(tracks, goals.summed(tracks, count), None)
         return _Projection(tracks, goals.arm_by_arm(tracks, [count] * len(tracks)), [count] * len(tracks))
-    if sizing.power.has_baseline or any(track.pilot.metric is None for track in tracks):
+    if sizing.power.has_baseline or not all(track.pilot.metrics for track in tracks):
         baseline = sizing.power.stated_baseline()
         counts = sizing.users(baseline)
         return _Projection(tracks, goals.arm_by_arm(tracks, counts), counts, baseline)
-    # Without a known control, no arm has a better claim to the baseline than all of them.
-    measured = [sizing.control] if sizing.control_is_named and scope.observed_days else range(len(tracks))
-    path = baseline_path(fit, tracks, measured)
-    if path.now.sd is None and (fault := sizing.power.rate_fault(float(path.now.mean))):
-        raise CannotForecastError(fault)
-    measured_arm = tracks[measured[0]].pilot.arm if len(measured) == 1 else None
-    prospects = goals.with_moving_baseline(tracks, sizing, path, measured, scope.closing_day or 0)
-    return _Projection(tracks, prospects, None, path.by_day, path, measured_arm)
+    prospects, metrics = metric_goals(fit, tracks, sizing, scope.closing_day or 0)
+    return _Projection(tracks, prospects, None, metrics[0].path.by_day, metrics)
 
 
 def _answer(fit: Fit, scope: Scope, question: Question) -> ExperimentDuration:
@@ -136,9 +131,16 @@ def _answer(fit: Fit, scope: Scope, question: Question) -> ExperimentDuration:
         overall = Arrival(results.UNKNOWN, DayForecast(None, {}), None, None)
     at_risk = closing_day is not None and (overall.probability_by_deadline or 0.0) < question.probability
 
-    counts, measured, warnings = projection.counts, None, scope.warnings
-    if sizing and projection.path:
-        measured, counts = _measured(projection, sizing, int(overall.day.estimate or scope.last_day))
+    counts, warnings = (
+        projection.counts,
+        scope.warnings + tuple(one for goal in projection.metrics for one in goal.warnings),
+    )
+    metrics = [_metric_answer(goal, scope, levels) for goal in projection.metrics]
+    measured = None
+    if sizing and metrics:
+        day = int(overall.day.estimate or scope.last_day)
+        measured = projection.metrics[0].baseline_on(day)
+        counts = np.max([goal.users_on(day, sizing) for goal in projection.metrics], axis=0).tolist()
     if sizing and counts and len(pilots) == 1:
         warnings += (single_arm_warning(counts[0]),)
     each = projection.prospects.each
@@ -169,6 +171,7 @@ def _answer(fit: Fit, scope: Scope, question: Question) -> ExperimentDuration:
         detectable_absolute_effect_by_deadline=closing.detectable_absolute_effect if closing else None,
         unshown_arms=tuple(arm for index, arm in enumerate(arms) if index not in scope.shown),
         baseline=measured,
+        metrics=tuple(metrics),
         weeks=weeks,
         needed_allocation=_allocation_to_make_it(fit, scope, question) if at_risk else None,
     )
@@ -189,23 +192,11 @@ def _chance_by(prospect: goals.Prospect, day: int) -> float:
     return float(prospect.chances[day - 1]) if day >= 1 else 0.0
 
 
-def _measured(projection: _Projection, sizing: Sizing, day: int) -> tuple[MeasuredBaseline, Sequence[int]]:
-    """The baseline now and on `day`, and the users that each arm needs on that day."""
-    metric, path = projection.tracks[0].pilot.metric, projection.path
-    assert metric is not None and path is not None
-    then = path.by_day.at(day - 1)
-    measured = MeasuredBaseline(
-        column=metric.column,
-        is_rate=metric.is_rate,
-        arm=projection.measured_arm,
-        method=path.method,
-        now=float(path.now.mean),
-        sd_now=None if path.now.sd is None else float(path.now.sd),
-        day=day,
-        on_day=float(then.mean),
-        sd_on_day=None if then.sd is None else float(then.sd),
-    )
-    return measured, sizing.users(sizing.power.possible(then))
+def _metric_answer(goal: MetricGoal, scope: Scope, levels: Sequence[float]) -> MetricDuration:
+    assert scope.sizing is not None
+    arrival = _arrival(goal.prospect, scope.closing_day, levels)
+    day = int(arrival.day.estimate or scope.last_day)
+    return MetricDuration(goal.definition, arrival, max(goal.users_on(day, scope.sizing)), goal.baseline_on(day))
 
 
 def _tabulate(

@@ -30,7 +30,8 @@ class Question:
     probability: float
     levels: tuple[float, ...]
     horizon: int
-    observation_days: int = 0
+    observation_days: int | None = None
+    """None waits for the last user's window, if a metric has one."""
     split: Split | None = None
 
     def __post_init__(self) -> None:
@@ -47,12 +48,19 @@ class Question:
             raise InputError(f"The deadline {self.deadline!r} is not usable. Give a day number or a datetime.date.")
         if isinstance(self.deadline, int) and self.deadline < 1:
             raise InputError(f"--deadline {self.deadline} is before day 1. Give a later day, or a date.")
-        if not 0 <= self.observation_days <= MAX_HORIZON_DAYS:
+        if not 0 <= (self.observation_days or 0) <= MAX_HORIZON_DAYS:
             raise InputError(
                 f"--observation-days {self.observation_days} is out of range. Give 0 to {MAX_HORIZON_DAYS:,} days."
             )
         if self.split is not None:
             object.__setattr__(self, "split", checked_split(self.split))
+
+    def for_fit(self, fit: Fit) -> "Question":
+        """A window includes the day of entry, so the last one closes a day less than its length after enrolment."""
+        if self.observation_days is not None:
+            return self
+        windows = (metric.definition.window or 1 for pilot in fit.pilots for metric in pilot.metrics)
+        return dataclasses.replace(self, observation_days=max(windows, default=1) - 1)
 
     def for_data(self, options: ReadOptions) -> "Question":
         """The question as it applies to data read with these options. An excluded arm has no share."""
@@ -123,7 +131,7 @@ def scope_of(question: Question, fit: Fit) -> Scope:
         observed_days=observed_days,
         last_day=max(observed_days + question.horizon, deadline or 0),
         deadline=deadline,
-        closing_day=None if deadline is None else deadline - question.observation_days,
+        closing_day=None if deadline is None else deadline - (question.observation_days or 0),
     )
 
 

@@ -4,7 +4,9 @@ import datetime as dt
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Literal
 
+from abforecast.core.metric import MetricDefinition
 from abforecast.core.notices import Notice, Reading, Skipped
 from abforecast.core.summary import Summary
 from abforecast.core.versions import Result
@@ -48,14 +50,15 @@ class ArmDuration:
 
 @dataclass(frozen=True)
 class MeasuredBaseline:
-    """The baseline that the metric's column gives: a rate, or the mean of a total per user."""
+    """The baseline that the metric's column gives: a rate, the mean of a total per user, or a ratio of two totals."""
 
     column: str
     is_rate: bool
     arm: str | None
     """The control that it was measured in. None is all arms together."""
     method: str
-    """How it was carried forward: by forecasting the converters, from the history or the pilot, or held."""
+    """How it was carried forward: by forecasting the converters, from the history or the pilot, by closing its
+    window, or held."""
     now: float
     """At the end of the pilot. Before the launch, in a test of one week."""
     sd_now: float | None
@@ -63,6 +66,24 @@ class MeasuredBaseline:
     """The day of reaching the target, or else the last day searched."""
     on_day: float
     sd_on_day: float | None
+    denominator: str | None = None
+    cap: float | None = None
+    """The amount that each user's value was cut to."""
+
+    @property
+    def kind(self) -> Literal["rate", "mean", "ratio"]:
+        return "rate" if self.is_rate else "mean" if self.denominator is None else "ratio"
+
+
+@dataclass(frozen=True)
+class MetricDuration:
+    """One metric, as if the test had no other."""
+
+    definition: MetricDefinition
+    arrival: Arrival
+    target: int
+    """The users that the largest arm needs."""
+    baseline: MeasuredBaseline
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +111,8 @@ class ExperimentDuration:
     """Over all arms, by the end of day 1, 2, ... Only a plan has it."""
     safe_effect: float | None = None
     """Where no effect was given: the smallest that is likely enough to make the deadline. The test is sized for it."""
+    metrics: tuple[MetricDuration, ...] = ()
+    """Those whose baseline is taken from the data, with the slowest first. `baseline` and `weeks` are that one's."""
 
     @property
     def all_arms(self) -> tuple[ArmDuration, ...]:

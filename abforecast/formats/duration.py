@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from abforecast.core import versions
@@ -127,16 +128,29 @@ _BASELINE = Document[_Dated](
     "Baseline",
     [
         Field("column", str, lambda one: one.result.column),
-        Field("kind", Literal["rate", "mean"], lambda one: "rate" if one.result.is_rate else "mean"),
+        Field("kind", Literal["rate", "mean", "ratio"], lambda one: one.result.kind),
         Field("arm", str | None, lambda one: one.result.arm, "Null is all arms together."),
-        Field("method", Literal["converters", "history", "pilot", "held"], lambda one: one.result.method),
+        Field("method", Literal["converters", "history", "pilot", "held", "window"], lambda one: one.result.method),
         _measure("now", "At the end of the pilot. Before the launch, in a test of one week.", always=True),
         _measure("sd_now"),
         Field("day", int, lambda one: one.result.day, "The day of reaching the target, or else searched_to_day."),
         _measure("on_day", always=True),
         _measure("sd_on_day"),
+        Field("denominator", str | None, lambda one: one.result.denominator, added=True),
+        replace(_measure("cap", "The amount that each user's value was cut to."), added=True),
     ],
     "What --metric-column gives.",
+)
+_METRIC = Document[_Dated](
+    "MetricDuration",
+    [
+        Field("name", str, lambda one: one.result.definition.label),
+        Field("window", int | None, lambda one: one.result.definition.window),
+        Field("target_users", int, lambda one: one.result.target, "Of the largest arm."),
+        *_ARRIVAL.inline(lambda one: _Arrival(one.result.arrival, one.experiment)),
+        Field("baseline", _BASELINE, lambda one: _Dated(one.result.baseline, one.experiment)),
+    ],
+    "One metric, as if the test had no other.",
 )
 _ALLOCATION = Document[_Dated](
     "NeededAllocation",
@@ -198,6 +212,13 @@ EXPERIMENT = Document[ExperimentIn](
         Field("baseline", Nullable(_BASELINE), _part(lambda result: result.baseline), added=True),
         Field("needed_allocation", Nullable(_ALLOCATION), _part(lambda result: result.needed_allocation), added=True),
         Field("weeks", Many(_WEEK), lambda one: (_Dated(week, one) for week in one.result.weeks), added=True),
+        Field(
+            "metrics",
+            Many(_METRIC),
+            lambda one: (_Dated(metric, one) for metric in one.result.metrics),
+            "Those taken from the data, with the slowest first. baseline and weeks are that one's.",
+            added=True,
+        ),
         Field(
             "safe_effect",
             float | None,

@@ -65,6 +65,9 @@ def _one_experiment(duration: Duration, experiment: ExperimentDuration) -> Itera
             f"can be read on {_day(experiment, arrival.day.estimate + duration.observation_days)}.",
             "bold",
         )
+    if len(experiment.metrics) > 1:
+        yield Paragraph(f"The slowest metric is {experiment.metrics[0].definition.label}.")
+        yield _metrics_table(duration, experiment)
     if experiment.baseline is not None:
         yield Paragraph(baseline_sentences(experiment, experiment.baseline))
     if arrival.status == results.ALREADY_REACHED and (week := _first_week_short(duration, experiment)):
@@ -199,6 +202,16 @@ def _table(rows: Sequence[dict[str, str]]) -> Table:
     fullest = max(rows, key=len)
     header = list(dict.fromkeys(name for row in (fullest, *rows) for name in row))
     return Table(header, [[row.get(name, "-") for name in header] for row in rows])
+
+
+def _metrics_table(duration: Duration, experiment: ExperimentDuration) -> Table:
+    return _table(
+        [
+            {"Metric": metric.definition.label, "Target": f"{metric.target:,}"}
+            | _arrival_cells(metric.arrival, duration, experiment)
+            for metric in experiment.metrics
+        ]
+    )
 
 
 def _arms_table(duration: Duration, experiment: ExperimentDuration) -> Table:

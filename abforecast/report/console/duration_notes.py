@@ -1,26 +1,24 @@
 """What stands beside a duration's day: the test that was sized, its baseline, and the table by week."""
 
 import math
+from collections.abc import Sequence
 
 from abforecast.core import text
 from abforecast.duration import targets
-from abforecast.duration.power import baselines
+from abforecast.duration.baselines import paths
 from abforecast.duration.power.effect import Power
-from abforecast.duration.results import Duration, ExperimentDuration, MeasuredBaseline
+from abforecast.duration.results import Duration, ExperimentDuration, MeasuredBaseline, MetricDuration
 from abforecast.duration.weeks import Week
 from abforecast.report.console.layout import Table
 from abforecast.traffic.week import WEEK
 
 _MOST_WEEKS_SHOWN = 12
 _CARRIED_FORWARD = {
-    (True, baselines.CONVERTERS): "The users who convert are forecast beside all users.",
-    (True, baselines.HELD): "It is held, since the log has no repeat visits.",
-    (False, baselines.HELD): "Both are held, since the log has no repeat visits.",
-    (False, baselines.HISTORY): "The mean and the coefficient of variation grow as they did in the history.",
-    (False, baselines.PILOT): (
-        "The total grows with the triggers. The users who have any are forecast, and the variation among them keeps "
-        "half of its trend in the pilot."
-    ),
+    paths.CONVERTERS: "The users who convert are forecast beside all users.",
+    paths.HELD: "It is held, since later visits add little or nothing to it.",
+    paths.HISTORY: "It moves as it did in the history.",
+    paths.PILOT: "Its mean and deviation follow the visits that users will gather.",
+    paths.WINDOW: "Both are for users whose window has closed.",
 }
 
 
@@ -32,7 +30,7 @@ def target_notes(duration: Duration) -> list[str]:
             counted = "triggers" if duration.target.kind == targets.TRIGGERS_PER_ARM else "users"
             unit = f"{counted} in all, as no arms were read"
         return [f"Target: {duration.target.count:,} {unit.replace('-', ' ')}."]
-    notes = [_test_sentence(power, experiments[0].baseline)]
+    notes = [_test_sentence(power, experiments[0].metrics)]
     if power.has_baseline:
         notes[0] += " The calculation holds the metric's variance fixed."
     if any(len(experiment.all_arms) > 2 for experiment in experiments):
@@ -46,15 +44,22 @@ def target_notes(duration: Duration) -> list[str]:
     return notes
 
 
-def _test_sentence(power: Power, measured: MeasuredBaseline | None) -> str:
+def _test_sentence(power: Power, measured: Sequence[MetricDuration]) -> str:
     if not power.has_effect:
         effect = "the smallest change that the deadline allows"
     elif power.mde is None:
         effect = f"an absolute change of {power.mde_absolute:g}"
     else:
         effect = f"a relative change of {text.percent(power.mde)}"
-    if measured is not None:
-        metric = f"the column {measured.column}"
+    if measured:
+        names = ", ".join(one.definition.label for one in measured)
+        metric = (
+            f"each of {names}"
+            if len(measured) > 1
+            else f"the column {names}"
+            if names == measured[0].baseline.column
+            else names
+        )
     elif power.baseline_rate is not None:
         metric = f"a rate of {power.baseline_rate:g}"
     else:
@@ -74,13 +79,18 @@ def _test_sentence(power: Power, measured: MeasuredBaseline | None) -> str:
 
 def baseline_sentences(experiment: ExperimentDuration, baseline: MeasuredBaseline) -> str:
     now, then = _level(baseline.now, baseline.sd_now), _level(baseline.on_day, baseline.sd_on_day)
-    subject = f"The rate of {baseline.column}" if baseline.is_rate else f"The mean of {baseline.column} per user"
+    subject = {
+        "rate": f"The rate of {baseline.column}",
+        "mean": f"The mean of {baseline.column} per user",
+        "ratio": f"The ratio of {baseline.column} to {baseline.denominator}",
+    }[baseline.kind]
+    cap = "" if baseline.cap is None else f" Each user's value is capped at {_figure(baseline.cap)}."
     subject += "" if baseline.arm is None else f" in {baseline.arm}"
     pilot = experiment.arms[0].pilot
     if baseline.day <= pilot.last_day:
-        return f"{subject} is {now} now, and was {then} on day {baseline.day:,}."
+        return f"{subject} is {now} now, and was {then} on day {baseline.day:,}.{cap}"
     start = f"is {now} now, and should be" if pilot.days else f"was {now} over the history's last week, and should be"
-    return f"{subject} {start} {then} on day {baseline.day:,}. {_CARRIED_FORWARD[baseline.is_rate, baseline.method]}"
+    return f"{subject} {start} {then} on day {baseline.day:,}. {_CARRIED_FORWARD[baseline.method]}{cap}"
 
 
 def _level(mean: float, sd: float | None) -> str:

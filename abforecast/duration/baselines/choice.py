@@ -1,0 +1,161 @@
+"""The way in which each metric's baseline is carried forward, and what steadies it."""
+
+import numpy as np
+
+from abforecast.core.arrays import FloatArray
+from abforecast.core.history import HistoryMetric
+from abforecast.core.notices import Notice
+from abforecast.duration.baselines import amounts, paths, rates, windows
+from abforecast.duration.baselines.measure import Measure, baseline_of, concentration, so_far
+from abforecast.duration.baselines.paths import BaselinePath, Carried
+from abforecast.duration.power.ztest import Baseline, Numbers
+from abforecast.errors import CannotForecastError
+from abforecast.models.population.arms import shrunk
+from abforecast.traffic.week import WEEK
+
+_VARIATION_ERROR = 0.12
+"""The standard error in the log of a deviation, for each factor of e by which the test grows."""
+_WINDOW_ERROR, _UNSEEN_AGES_ERROR = 0.06, 0.3
+_HISTORY_ERROR = 0.1
+"""By about this share a sound history's mean or variance differs from the test's."""
+_FEW_MAKE_MOST, _FEWEST_TO_TELL = 0.3, 40
+
+
+def baseline_path(measure: Measure) -> BaselinePath:
+    _need_values(measure)
+    metric, days = measure.metric, measure.observed_days
+    if metric.is_rate and metric.definition.window is None:
+        return rates.rate_path(measure)
+    if not days:
+        if measure.earlier is None:
+            raise CannotForecastError("The history has under a week of the metric. Give more, or state the baseline.")
+        path = _by_the_history(measure.earlier, max(len(measure.users), WEEK))
+        error = np.full(len(measure.users), _VARIATION_ERROR)
+        return Carried(path.at(WEEK - 1), path.at(slice(len(measure.users))), error, paths.HISTORY)
+    seen = _seen(measure)
+    if seen.sd is not None and np.asarray(seen.sd)[-1] <= 1e-5 * abs(np.asarray(seen.mean)[-1]):
+        raise CannotForecastError(
+            f"Every user has the same value of {metric.definition.label}, so there is nothing to test. Check "
+            "--metric-column."
+        )
+    method, *growth = _growth(measure.of_all_arms)
+    mean, *sd = (
+        np.append(own, factor * part ** (1 / power))
+        for own, factor, part, power in zip((seen.mean, seen.sd), growth, _steadied(measure), (1, 2), strict=False)
+        if own is not None
+    )
+    return Carried(seen.at(-1), Baseline(mean, *sd), _error(measure, seen.at(-1)), method)
+
+
+def outliers_warning(measure: Measure) -> tuple[Notice, ...]:
+    """Where a few users make most of the variance, the size of the test hangs on them."""
+    everyone = measure.of_all_arms
+    metric = everyone.metric if measure.observed_days else measure.earlier
+    if metric is None or metric.is_rate or "yyyy" not in metric.sums.added or "any" not in metric.sums.added:
+        return ()
+    sums = {term: values[-1:] for term, values in so_far(metric.sums).items()}
+    share, converters = concentration(metric.sums, 0), float(sums["any"][0])
+    # In a ratio, a large value with as large a denominator is no outlier.
+    is_in_line = "x" in sums and bool(sums["xy"] ** 2 > 0.8 * sums["xx"] * sums["yy"])
+    if share <= max(_FEW_MAKE_MOST, _FEWEST_TO_TELL / max(converters, 1.0)) or is_in_line:
+        return ()
+    who = "One user makes" if share > 0.6 else f"About {1 / share:.0f} users make"
+    cure = "Give a lower --metric-cap" if metric.cap is not None else "Cap it as in --metric-cap p99.9"
+    message = (
+        f"{who} most of the variance of {metric.definition.label}, so the size of the test hangs on a few values. "
+        f"{cure}, and cap it alike in the test's analysis."
+    )
+    return (Notice("metric-outliers", message),)
+
+
+def _need_values(measure: Measure) -> None:
+    metric, tracks = measure.metric, measure.tracks
+    whose = f" in {tracks[0].pilot.arm}" if len(tracks) == 1 and tracks[0].pilot.arm is not None else ""
+    has_days = bool(measure.observed_days)
+    if metric.converters is None or (has_days and not metric.squares[-1]):
+        column, flag = metric.column, "--metric-column"
+    elif has_days and "x" in metric.sums.added and not metric.sums.so_far("x")[-1]:
+        column, flag = str(metric.definition.denominator), "--metric-denominator"
+    else:
+        return
+    raise CannotForecastError(
+        f"The column {column} is never above zero{whose}, so it gives no baseline. Check {flag}, wait for more data, "
+        "or state the baseline."
+    )
+
+
+def _seen(measure: Measure, days: int | None = None) -> Baseline:
+    """On each of the pilot's days. With a window it is known for further `days` too."""
+    metric, users = measure.metric, measure.users[: days or measure.observed_days]
+    window = metric.definition.window
+    sums = so_far(metric.sums) if window is None else windows.closed_sums(metric.sums, window, users)
+    return baseline_of(sums, users, is_rate=metric.is_rate)
+
+
+def _by_the_history(metric: HistoryMetric, days: int) -> Baseline:
+    if (window := metric.definition.window) is None:
+        return amounts.by_the_history(metric, days)
+    users = metric.users.astype(np.float64)
+    path = baseline_of(windows.closed_sums(metric.sums, window, users), users, is_rate=metric.is_rate)
+    return path.at(np.minimum(np.arange(days), len(users) - 1))
+
+
+def _growth(everyone: Measure) -> tuple[str, Numbers, Numbers]:
+    """The method, and what it multiplies the pilot's mean and deviation by on each day ahead."""
+    days, last = everyone.observed_days, len(everyone.users)
+    if everyone.metric.definition.window is not None:
+        method, path = paths.WINDOW, _seen(everyone, last)
+    elif everyone.earlier is not None:
+        method, path = paths.HISTORY, _by_the_history(everyone.earlier, last)
+    elif everyone.pilot.activity is None:
+        return paths.HELD, 1.0, 1.0
+    else:
+        return paths.PILOT, *amounts.growth_by_the_pilot(everyone)
+
+    def over_now(values: Numbers | None) -> Numbers:
+        return values[days:] / values[days - 1] if isinstance(values, np.ndarray) and values[days - 1] else 1.0
+
+    return method, over_now(path.mean), over_now(path.sd)
+
+
+def _steadied(measure: Measure) -> list[FloatArray]:
+    """The pilot's mean and variance, as they will count on each day ahead.
+
+    What the measured arms happened to have stays in their sums. Their further visits will be like those of all arms and
+    of the history, as far as chance can explain the difference. So a few large orders count once, and not every week.
+    """
+    everyone, days = measure.of_all_arms, measure.observed_days
+
+    def levels(baseline: Baseline) -> FloatArray:
+        return np.array([baseline.mean, 0.0 if baseline.sd is None else baseline.sd**2])
+
+    def noise(of: Measure, level: FloatArray, usual: FloatArray) -> FloatArray:
+        share = concentration(of.metric.sums, rates.converters_seen(of)[-1])
+        variance = level[0] * (1 - level[0]) if of.metric.is_rate else level[1]
+        return np.array([variance / of.users[days - 1], max(level[1], usual[1]) ** 2 * share / (1.01 - share)])
+
+    own, usual = levels(_seen(measure).at(-1)), levels(_seen(everyone).at(-1))
+    doubt = noise(everyone, usual, usual)
+    if measure.earlier is not None:
+        earlier = levels(_by_the_history(measure.earlier, days).at(-1))
+        usual = shrunk(usual, earlier, noise(everyone, usual, earlier) + (_HISTORY_ERROR * earlier) ** 2)
+    if measure is not everyone:
+        usual = shrunk(own, usual, noise(measure, own, usual) + doubt)
+    is_tied_to_entry = measure.metric.definition.window is not None or not measure.growth_kept
+    weight = measure.users[days - 1] / measure.users[days:] if is_tied_to_entry else 1 / measure.traffic_growth
+    return list(np.outer(own, weight) + np.outer(usual, 1 - weight))
+
+
+def _error(measure: Measure, now: Baseline) -> FloatArray:
+    days, window = measure.observed_days, measure.metric.definition.window
+    converters, longer = rates.converters_seen(measure)[-1], np.arange(days + 1.0, len(measure.users) + 1) / days
+    if window is None:
+        drift, to_come = _VARIATION_ERROR * np.log(longer), 1 - 1 / longer
+    else:
+        unseen = windows.unseen_share(measure.metric.sums, window)
+        to_come = 1 - (1 - unseen) * measure.users[days - 1] / measure.users[days:]
+        drift = np.sqrt(to_come) * (_WINDOW_ERROR + _UNSEEN_AGES_ERROR * unseen)
+    # The sampling error of so few converters.
+    sampling = (1 - now.mean if now.sd is None else 0.5) / converters
+    error: FloatArray = np.sqrt(drift**2 + to_come * sampling)
+    return error
