@@ -69,7 +69,12 @@ def plan_for(request: Request) -> tuple[Plan, Fit]:
 def _question(request: Request) -> Question:
     counts = _whole(request.target_users), _whole(request.target_total_users), _whole(request.target_triggers)
     power = request.power
-    if power is None and counts == (None,) * 3 and request.deadline is not None and request.read_options.metric_column:
+    if (
+        power is None
+        and counts == (None,) * 3
+        and request.deadline is not None
+        and request.read_options.metric_definitions
+    ):
         power = Power()
     return Question(
         target=choose_target(*counts, power),

@@ -78,7 +78,8 @@ def with_moving_baseline(
     drawn = DrawnUsers(draws, points, np.sum([users[arm] for arm in measured], axis=0), noise)
 
     def enough_for_all(baselines: Iterable[Baseline], users: Sequence[FloatArray]) -> NDArray[np.bool_]:
-        return np.all([sizing.has_enough(sizing.power.possible(baseline), users) for baseline in baselines], axis=0)
+        each = [sizing.has_enough(sizing.power.possible(baseline), users) for baseline in baselines]
+        return np.asarray(np.all(each, axis=0))
 
     later = enough_for_all((path.draw(drawn) for path in paths), users)
     expected = enough_for_all((path.by_day for path in paths), [track.users for track in tracks])
@@ -92,7 +93,7 @@ def with_moving_baseline(
             seen = so_far[arms, :observed_days].all(axis=0)
             return np.concatenate([seen, np.interp(np.arange(days_ahead), points, ahead)])
 
-        enough, is_reached = later[arms].all(axis=0), all(reached[arm] for arm in arms)
+        enough, is_reached = np.asarray(later[arms].all(axis=0)), all(reached[arm] for arm in arms)
         each_day = by_day(expected, joint.share_of(enough))
         enough = _kept_up_to(enough, held_points)
         chances = by_day(kept, np.ones(len(points)) if is_reached else joint.chance_of(enough))

@@ -11,9 +11,10 @@ from abforecast import Power, forecast_duration
 from abforecast.core.history import DailyCounts, History, HistoryMetric
 from abforecast.core.metric import MetricDefinition, Sums
 from abforecast.core.summary import Metric
+from abforecast.duration.baselines import amounts, choice, rates
+from abforecast.duration.baselines.measure import Measure
+from abforecast.duration.baselines.paths import DrawnUsers
 from abforecast.duration.joint import Draws
-from abforecast.duration.power import baselines
-from abforecast.duration.power.baselines import DrawnUsers, baseline_path
 from abforecast.duration.power.ztest import Baseline
 from abforecast.models.protocol import Curve
 from tests.details.tracks import conversions, fitted, regulars, straight, tracks_of
@@ -33,6 +34,15 @@ def history_of(mean, variation):
     users = 100 * np.arange(1, len(mean) + 1)
     metric = HistoryMetric(MetricDefinition("spend"), False, None, users, spending(users, mean, variation))
     return History(dt.date(2024, 1, 1), DailyCounts(np.full(len(mean), 100)), len(mean), metrics=(metric,))
+
+
+def baseline_path(fit, tracks, measured):
+    return choice.baseline_path(Measure(fit, tracks, measured, 0))
+
+
+def by_the_history(metric, days):
+    path = amounts.by_the_history(metric, days)
+    return path.mean, path.sd / path.mean
 
 
 def path_of(*pilots, measured=(0,), last_day=28):
@@ -73,8 +83,8 @@ def test_an_arm_without_converters_adds_none():
 
 def share_of_first(first, second, users=(100, 300)):
     arms = [arrivals_of([n] * 3, metrics=(conversions(each),)) for n, each in zip(users, (first, second), strict=True)]
-    tracks = tracks_of(straight(*arms), 4)
-    return baselines._share_of_converters(tracks[:1], tracks)
+    fit = straight(*arms)
+    return rates._share_of_converters(Measure(fit, tracks_of(fit, 4), [0], 0))
 
 
 def test_later_converters_divide_as_the_users_do_until_the_arms_clearly_differ():
@@ -85,7 +95,7 @@ def test_later_converters_divide_as_the_users_do_until_the_arms_clearly_differ()
 
 def test_conversions_in_a_closed_panel_fall_on_those_who_have_converted_too():
     """50 conversions a day fall at random on 1,000 users, of whom 800 have yet to convert."""
-    part = baselines._within_reach(200, 0.2, 50 * DAYS, np.full(28, 1000.0))
+    part = rates._within_reach(200, 0.2, 50 * DAYS, np.full(28, 1000.0))
     assert part * 50 * DAYS == pytest.approx(800 * -np.expm1(-50 * DAYS / 800))
 
 
@@ -93,7 +103,7 @@ def test_converters_share_the_users_own_error_as_a_binomial_part_does():
     """A part p of a Poisson count has the correlation sqrt(p) with it."""
     gain = np.array([360.0])
     curve = Curve(gain, NormalSpread(gain, 20.0))
-    rate = baselines._Rate(Baseline(0.36), Baseline(0.36), 40.0, [(curve, [0])], np.array([0.5]), own_error=1.0)
+    rate = rates._Rate(Baseline(0.36), Baseline(0.36), 40.0, [(curve, [0])], np.array([0.5]), own_error=1.0)
     noise = (draws := Draws()).noise()
     converters = 1000 * rate.draw(DrawnUsers(draws, np.arange(1), np.full((1000, 1), 1000.0), [noise])).mean[:, 0]
     assert (converters.mean(), converters.std()) == pytest.approx((220, 10), rel=0.04)
@@ -103,14 +113,14 @@ def test_converters_share_the_users_own_error_as_a_binomial_part_does():
 def test_a_trend_is_the_power_of_the_known_recent_days():
     values, known = 5 * DAYS**0.1, DAYS != 20
     values[0] = values[19] = 99
-    assert baselines._trend(values, known, 1.0) == pytest.approx(0.1)
-    assert baselines._trend(1 / values, known, 0.25) == pytest.approx(-0.025)
-    assert baselines._trend(values, DAYS > 25, 1.0) == pytest.approx(0.1)
-    assert baselines._trend(values, DAYS > 26, 1.0) == 0
+    assert amounts._trend(values, known, 1.0) == pytest.approx(0.1)
+    assert amounts._trend(1 / values, known, 0.25) == pytest.approx(-0.025)
+    assert amounts._trend(values, DAYS > 25, 1.0) == pytest.approx(0.1)
+    assert amounts._trend(values, DAYS > 26, 1.0) == 0
 
 
 def test_past_the_history_the_mean_keeps_its_power_and_the_variation_some_of_its_own():
-    mean, variation = baselines._history_path(history_of(5 * DAYS[:14] ** 0.2, 3 * DAYS[:14] ** -0.1).metric, 28)
+    mean, variation = by_the_history(history_of(5 * DAYS[:14] ** 0.2, 3 * DAYS[:14] ** -0.1).metric, 28)
     assert mean == pytest.approx(5 * DAYS**0.2)
     assert variation[:14] == pytest.approx(3 * DAYS[:14] ** -0.1)
     assert (np.diff(variation) < 0).all()
@@ -118,13 +128,13 @@ def test_past_the_history_the_mean_keeps_its_power_and_the_variation_some_of_its
 
 
 def test_a_mean_that_fell_in_the_history_is_held():
-    mean, _ = baselines._history_path(history_of(5 * DAYS[:14] ** -0.2, np.full(14, 3.0)).metric, 28)
+    mean, _ = by_the_history(history_of(5 * DAYS[:14] ** -0.2, np.full(14, 3.0)).metric, 28)
     assert mean[13:] == pytest.approx(5 * 14**-0.2)
 
 
 def test_days_before_the_first_total_make_no_trend():
     history = history_of(5 * DAYS[:14] ** 0.2 * (DAYS[:14] > 9), np.full(14, 3.0))
-    assert baselines._history_path(history.metric, 28)[0] == pytest.approx(5 * np.maximum(DAYS, 10) ** 0.2)
+    assert by_the_history(history.metric, 28)[0] == pytest.approx(5 * np.maximum(DAYS, 10) ** 0.2)
 
 
 def spenders(pilot, mean, variation):
@@ -139,7 +149,7 @@ def with_history(track, history, **changes):
 
 def test_a_total_grows_from_the_pilots_as_the_historys_did():
     fit = straight(spenders(arrivals_of([100] * 4), 10 * DAYS[:4], 2.0))
-    track = with_history(tracks_of(fit, 28)[0], history_of(5 + DAYS, 3 + 1 / DAYS))
+    track = with_history(tracks_of(fit, 28)[0], history_of(40 * (5 + DAYS) / 9, 2 * (3 + 1 / DAYS) / 3.25))
     path = baseline_path(fit, [track], [0])
     assert (path.method, path.now.mean, path.now.sd) == ("history", pytest.approx(40), pytest.approx(80))
     assert path.by_day.mean[3:] == pytest.approx(40 * (5 + DAYS[3:]) / 9)
@@ -149,7 +159,8 @@ def test_a_total_grows_from_the_pilots_as_the_historys_did():
 def test_before_the_launch_a_total_is_the_historys_and_now_is_one_week():
     fit = straight(spenders(arrivals_of([100] * 4), 10.0, 2.0))
     empty = {"times": np.zeros(0), "arrivals": np.zeros(0, dtype=int)}
-    path = baseline_path(fit, [with_history(tracks_of(fit, 28)[0], history_of(5 + DAYS, 3 + 1 / DAYS), **empty)], [0])
+    track = with_history(tracks_of(fit, 32)[0], history_of(5 + DAYS, 3 + 1 / DAYS), **empty)
+    path = baseline_path(fit, [dataclasses.replace(track, observed=np.zeros(0))], [0])
     assert (path.now.mean, path.now.sd) == pytest.approx((12, 12 * (3 + 1 / 7)))
     assert path.by_day.mean == pytest.approx(5 + DAYS)
     assert path.by_day.sd == pytest.approx((5 + DAYS) * (3 + 1 / DAYS))
@@ -185,7 +196,7 @@ def test_a_variation_without_a_trend_stays_at_its_last_value(has_returns):
 
 def test_a_deviation_has_the_sampling_error_of_its_totals(monkeypatch):
     """The log of the deviation of n normal values has the variance 1 / 2n, less that of the sample they are part of."""
-    monkeypatch.setattr(baselines, "_VARIATION_ERROR", 0.3)
+    monkeypatch.setattr(choice, "_VARIATION_ERROR", 0.3)
     path = path_of(spenders(arrivals_of([100] * 4), 10.0, 2.0))
     assert path.error**2 == pytest.approx((0.3 * np.log(DAYS[4:] / 4)) ** 2 + 1 / 800 - 1 / (200 * DAYS[4:]))
 
@@ -233,7 +244,7 @@ def test_a_total_follows_the_forecast_triggers_and_not_the_days():
 def test_what_the_first_days_lack_does_not_decide_the_method():
     """In the pilot all totals are equal until its last day, and the history has no total until then."""
     fit = straight(spenders(arrivals_of([100] * 4), 10.0, np.array([0, 0, 0, 2.0])))
-    track = with_history(tracks_of(fit, 28)[0], history_of(5.0 * (DAYS >= 4), np.full(28, 3.0)))
+    track = with_history(tracks_of(fit, 28)[0], history_of(10.0 * (DAYS >= 4), np.full(28, 2.0)))
     path = baseline_path(fit, [track], [0])
     assert (path.method, path.by_day.sd[3:]) == ("history", pytest.approx(20))
 

@@ -56,7 +56,7 @@ class Measure:
     @cached_property
     def earlier(self) -> HistoryMetric | None:
         """The history's, if it has a week or more, and as many days as the pilot."""
-        metric = self.pilot.history and self.pilot.history.metric_like(self.metric.definition)
+        metric = None if self.pilot.history is None else self.pilot.history.metric_like(self.metric.definition)
         days = self.observed_days
         if metric is None or len(metric.users) < max(days, WEEK) or not metric.squares[days - 1]:
             return None
