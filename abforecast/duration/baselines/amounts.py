@@ -5,12 +5,17 @@ from numpy.typing import NDArray
 
 from abforecast.core.arrays import FloatArray
 from abforecast.core.history import HistoryMetric
-from abforecast.duration.baselines.measure import Measure, baseline_of, so_far
+from abforecast.duration.baselines.measure import Measure, baseline_of, concentration, so_far
 from abforecast.duration.baselines.rates import converters_seen, rate_path
 from abforecast.duration.power.ztest import Baseline, Numbers
+from abforecast.models.population.arms import shrunk
 
 # On real logs, half of the trend so far was a safer guess than all of it or none.
 _TREND_KEPT, _STEEPEST_TREND = 0.5, 0.5
+_SPREADING = 0.2
+"""As values pile up, heavy users pull away: converters' variation grows as this power of the mean."""
+_TREND_NOISE = 3.0
+"""Times the concentration of the values, it is about the variance of a trend in their deviation."""
 _TINY = 1e-300
 
 
@@ -31,18 +36,24 @@ def growth_by_the_pilot(measure: Measure) -> tuple[Numbers, Numbers]:
     now = baseline_of(sums, users[:days], is_rate=False)
     mean, sd = np.asarray(now.mean), np.asarray(now.sd)
     gain = 1 + measure.growth_kept * (measure.traffic_growth * users[days - 1] / users[days:] - 1)
+    converters = converters_seen(measure)
     if "x" in sums:
         # With like orders the deviation falls as the root of the orders per user. Users' own prices slow that.
         for_one_order = sd * np.sqrt(np.abs(sums["x"]) / users[:days])
-        return 1.0, longer ** max(_trend(for_one_order, sums["yy"] > 0, _TREND_KEPT), 0.0) / np.sqrt(gain)
+        noise = _TREND_NOISE * concentration(metric.sums, converters[-1])
+        trend = shrunk(max(_trend(for_one_order, sums["yy"] > 0, 1.0), 0.0), 0.0, noise)
+        return 1.0, longer ** (_TREND_KEPT * trend) / np.sqrt(gain)
     # The users without a value make most of the deviation, and their share can be forecast.
-    converters = converters_seen(measure)
     rate = 1.0 if converters[-1] >= users[days - 1] else rate_path(measure).by_day.at(slice(days, None)).mean
     if isinstance(metric.definition.cap, int | float) and mean[-1] > 0:
         gain = np.minimum(gain, metric.definition.cap * rate / mean[-1])
     among = baseline_of(sums, np.maximum(converters, 1.0), is_rate=False)
     size, spread = np.abs(among.mean), np.asarray(among.sd)
-    later = spread[-1] * longer ** _trend(spread / np.maximum(size, _TINY), spread > 1e-5 * size, _TREND_KEPT)
+    later = (
+        spread[-1]
+        * gain**_SPREADING
+        * longer ** _trend(spread / np.maximum(size, _TINY), spread > 1e-5 * size, _TREND_KEPT)
+    )
     # Converters' values grow by what the mean gains beyond their share.
     rate_now = converters[-1] / users[days - 1]
     variance = (gain * rate_now / rate) ** 2 * rate * (later**2 + (1 - rate) * size[-1] ** 2)

@@ -5,8 +5,8 @@ import numpy as np
 from abforecast.core.arrays import FloatArray
 from abforecast.core.metric import Sums, Term
 
-_DAYS_OF_REGULARS = 3
-"""Those who enter on the first days come back more than later users will, and so say less about them."""
+_LIGHTER_ON_ENTRY, _LIGHTER_LATER = 0.3, 1.0
+"""Regulars enter first. What an entrant adds, on that day and later, falls as these powers of the pace of arrivals."""
 _FADING_WITH_AGE = 0.5
 _AGES_AVERAGED = 3
 
@@ -19,15 +19,20 @@ def closed_sums(sums: Sums, window: int, users: FloatArray) -> dict[Term, FloatA
     days, ages = sums.added["y"].shape
     arrivals, entry = np.diff(users, prepend=0), np.arange(days)
     is_reached = entry[:, None] + np.arange(ages) < days
-    likeness = np.minimum(entry + 0.1, _DAYS_OF_REGULARS)
+    pace = np.maximum(users, 1.0) / np.arange(1, len(users) + 1)
+    powers = np.where(np.arange(window) > 0, _LIGHTER_LATER, _LIGHTER_ON_ENTRY)
+    thinning = np.minimum(pace / pace[:days].max(), 1.0)
+    # The users of each day of entry, counted at each age as so many of the keenest.
+    worth = arrivals[:, None] * thinning[:, None] ** powers
+    seen = (worth[:days, :ages] * is_reached).sum(axis=0)
+    is_ahead = np.arange(len(users))[:, None] + np.arange(window) >= days
 
     def closed(added: FloatArray) -> FloatArray:
         by_entry = added[np.minimum(entry[:, None] + np.arange(ages), days - 1), np.arange(ages)] * is_reached
-        each = likeness @ by_entry / np.maximum(likeness * arrivals[:days] @ is_reached, 1e-300)
-        each = np.append(each, _later_ages(by_entry, arrivals[:days] @ is_reached, window))
-        to_come = np.append(np.cumsum(each[::-1])[::-1], 0.0)
-        cohorts = by_entry.sum(axis=1) + arrivals[:days] * to_come[np.minimum(days - entry, window)]
-        return np.cumsum(np.append(cohorts, arrivals[days:] * to_come[0]), dtype=np.float64)
+        each = np.append(by_entry.sum(axis=0) / np.maximum(seen, 1e-300), _later_ages(by_entry, seen, window))
+        cohorts = (worth * is_ahead) @ each
+        cohorts[:days] += by_entry.sum(axis=1)
+        return np.cumsum(cohorts, dtype=np.float64)
 
     return {term: closed(added) for term, added in sums.added.items() if term != "yyyy"}
 
