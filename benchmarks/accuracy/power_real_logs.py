@@ -126,6 +126,8 @@ def main() -> None:
             medians = np.median(abs(off)), np.median(off)
             rows.append((len(off), *medians, holds.mean(), warned.mean(), *np.median(np.abs(others), axis=1)))
             show(path.stem, np.array(rows[-1]))
+    if not rows:
+        parser.error("No window has enough users and converters.")
     show(f"mean of {len(rows)} logs", np.mean(rows, axis=0))
 
 

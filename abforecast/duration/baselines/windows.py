@@ -5,8 +5,6 @@ import numpy as np
 from abforecast.core.arrays import FloatArray
 from abforecast.core.metric import Sums, Term
 
-_LIGHTER_ON_ENTRY, _LIGHTER_LATER = 0.3, 1.0
-"""Regulars enter first. What an entrant adds, on that day and later, falls as these powers of the pace of arrivals."""
 _FADING_WITH_AGE = 0.5
 _AGES_AVERAGED = 3
 
@@ -20,10 +18,9 @@ def closed_sums(sums: Sums, window: int, users: FloatArray) -> dict[Term, FloatA
     arrivals, entry = np.diff(users, prepend=0), np.arange(days)
     is_reached = entry[:, None] + np.arange(ages) < days
     pace = np.maximum(users, 1.0) / np.arange(1, len(users) + 1)
-    powers = np.where(np.arange(window) > 0, _LIGHTER_LATER, _LIGHTER_ON_ENTRY)
-    thinning = np.minimum(pace / pace[:days].max(), 1.0)
-    # The users of each day of entry, counted at each age as so many of the keenest.
-    worth = arrivals[:, None] * thinning[:, None] ** powers
+    # Regulars enter first. So an entrant's later days are worth less, in step with the pace of arrivals so far.
+    keenness = np.where(np.arange(window) > 0, np.minimum(pace / pace[:days].max(), 1.0)[:, None], 1.0)
+    worth = arrivals[:, None] * keenness
     seen = (worth[:days, :ages] * is_reached).sum(axis=0)
     is_ahead = np.arange(len(users))[:, None] + np.arange(window) >= days
 
