@@ -161,8 +161,9 @@ def test_the_test_ends_with_its_slowest_metric_in_any_order():
 
 
 def test_power_that_is_lost_by_the_deadline_is_not_reached():
-    """A total's deviation grows faster than the root of the users, so a fixed absolute effect gets harder to see."""
+    """Among regulars a total's deviation outgrows the root of the users, so an absolute effect gets harder to see."""
     rows = launched()
+    rows = rows[rows.groupby("user_id").day.transform("size") >= 8]
     now, then = (rows[(rows.day <= day) & (rows.arm == "control")].groupby("user_id").revenue.sum() for day in (7, 35))
     effect = 1.05 * REACH * now.std() * (2 / len(now)) ** 0.5
     assert REACH * then.std() * (2 / len(then)) ** 0.5 > 1.1 * effect

@@ -18,6 +18,8 @@ _VARIATION_ERROR = 0.12
 _WINDOW_ERROR, _UNSEEN_AGES_ERROR = 0.06, 0.3
 _HISTORY_ERROR = 0.1
 """By about this share a sound history's mean or variance differs from the test's."""
+_LEAST_GROWTH = 0.01
+"""A mean near zero may change its sign in a history, which says nothing of the test's."""
 _FEW_MAKE_MOST, _FEWEST_TO_TELL = 0.3, 40
 
 
@@ -38,13 +40,18 @@ def baseline_path(measure: Measure) -> BaselinePath:
             f"Every user has the same value of {metric.definition.label}, so there is nothing to test. Check "
             "--metric-column."
         )
-    method, *growth = _growth(measure.of_all_arms)
-    mean, *sd = (
-        np.append(own, factor * part ** (1 / power))
-        for own, factor, part, power in zip((seen.mean, seen.sd), growth, _steadied(measure), (1, 2), strict=False)
-        if own is not None
-    )
-    return Carried(seen.at(-1), Baseline(mean, *sd), _error(measure, seen.at(-1)), method)
+    method, of_mean, of_sd = _growth(measure.of_all_arms)
+    (mean, variance), (usual_mean, usual_variance) = _levels(seen.at(-1)), _usual_levels(measure)
+
+    def ahead(own: float, usual: float, growth: Numbers) -> FloatArray:
+        """What the pilot happened to have beyond the usual stays in the sums, and counts once."""
+        part = measure.users[days - 1] / measure.users[days:] / growth
+        part = np.minimum(1 / measure.traffic_growth if metric.definition.denominator else part, 1.0)
+        return growth * (usual + (own - usual) * part)
+
+    sd = None if seen.sd is None else np.append(seen.sd, np.sqrt(ahead(variance, usual_variance, of_sd**2)))
+    by_day = Baseline(np.append(seen.mean, ahead(mean, usual_mean, of_mean)), sd)
+    return Carried(seen.at(-1), by_day, _error(measure, seen.at(-1)), method)
 
 
 def outliers_warning(measure: Measure) -> tuple[Notice, ...]:
@@ -113,37 +120,36 @@ def _growth(everyone: Measure) -> tuple[str, Numbers, Numbers]:
         return paths.PILOT, *amounts.growth_by_the_pilot(everyone)
 
     def over_now(values: Numbers | None) -> Numbers:
-        return values[days:] / values[days - 1] if isinstance(values, np.ndarray) and values[days - 1] else 1.0
+        if not isinstance(values, np.ndarray) or not values[days - 1]:
+            return 1.0
+        return np.asarray(np.maximum(values[days:] / values[days - 1], _LEAST_GROWTH))
 
     return method, over_now(path.mean), over_now(path.sd)
 
 
-def _steadied(measure: Measure) -> list[FloatArray]:
-    """The pilot's mean and variance, as they will count on each day ahead.
+def _levels(baseline: Baseline) -> FloatArray:
+    return np.array([baseline.mean, 0.0 if baseline.sd is None else baseline.sd**2])
 
-    What the measured arms happened to have stays in their sums. Their further visits will be like those of all arms and
-    of the history, as far as chance can explain the difference. So a few large orders count once, and not every week.
+
+def _usual_levels(measure: Measure) -> FloatArray:
+    """The mean and the variance that the pilot would have had without luck.
+
+    They are those of all arms and of the history, as far as chance can explain the difference. So a few large orders
+    are not expected again every week.
     """
     everyone, days = measure.of_all_arms, measure.observed_days
-
-    def levels(baseline: Baseline) -> FloatArray:
-        return np.array([baseline.mean, 0.0 if baseline.sd is None else baseline.sd**2])
 
     def noise(of: Measure, level: FloatArray, usual: FloatArray) -> FloatArray:
         share = concentration(of.metric.sums, rates.converters_seen(of)[-1])
         variance = level[0] * (1 - level[0]) if of.metric.is_rate else level[1]
         return np.array([variance / of.users[days - 1], max(level[1], usual[1]) ** 2 * share / (1.01 - share)])
 
-    own, usual = levels(_seen(measure).at(-1)), levels(_seen(everyone).at(-1))
+    own, usual = _levels(_seen(measure).at(-1)), _levels(_seen(everyone).at(-1))
     doubt = noise(everyone, usual, usual)
     if measure.earlier is not None:
-        earlier = levels(_by_the_history(measure.earlier, days).at(-1))
+        earlier = _levels(_by_the_history(measure.earlier, days).at(-1))
         usual = shrunk(usual, earlier, noise(everyone, usual, earlier) + (_HISTORY_ERROR * earlier) ** 2)
-    if measure is not everyone:
-        usual = shrunk(own, usual, noise(measure, own, usual) + doubt)
-    is_tied_to_entry = measure.metric.definition.window is not None or not measure.growth_kept
-    weight = measure.users[days - 1] / measure.users[days:] if is_tied_to_entry else 1 / measure.traffic_growth
-    return list(np.outer(own, weight) + np.outer(usual, 1 - weight))
+    return usual if measure is everyone else shrunk(own, usual, noise(measure, own, usual) + doubt)
 
 
 def _error(measure: Measure, now: Baseline) -> FloatArray:
