@@ -142,7 +142,7 @@ def _usual_levels(measure: Measure) -> FloatArray:
     def noise(of: Measure, level: FloatArray, usual: FloatArray) -> FloatArray:
         share = concentration(of.metric.sums, rates.converters_seen(of)[-1])
         variance = level[0] * (1 - level[0]) if of.metric.is_rate else level[1]
-        return np.array([variance / of.users[days - 1], max(level[1], usual[1]) ** 2 * share / (1.01 - share)])
+        return np.array([variance / of.users[days - 1], max(level[1], usual[1]) ** 2 * share / (1.01 - share) ** 2])
 
     own, usual = _levels(_seen(measure).at(-1)), _levels(_seen(everyone).at(-1))
     doubt = noise(everyone, usual, usual)
