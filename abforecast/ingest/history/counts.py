@@ -16,8 +16,7 @@ _FALLEN = 0.6
 
 def histories_in(counts: Counts, wanted: Sequence[HistoryDays]) -> dict[HistoryDays, History]:
     if not counts.summaries:
-        is_of_a_metric = counts.why_missing.startswith("--metric")
-        raise InputError(counts.why_missing if is_of_a_metric else "It shows no users. Check the export.")
+        raise InputError(counts.why_missing if counts.lacks_a_metric else "It shows no users. Check the export.")
     everyone = pool(list(counts.summaries.values()))
     traffic = daily_counts(everyone)
     converting = [daily_counts(one.converters) if one.converters else None for one in everyone.metrics]

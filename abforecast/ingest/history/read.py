@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from abforecast.core.history import History
-from abforecast.core.notices import STOPPED, Notice, Reading
+from abforecast.core.notices import ABOUT_A_METRIC, STOPPED, Notice, Reading
 from abforecast.errors import CannotForecastError, InputError
 from abforecast.ingest.files.inputs import Inputs
 from abforecast.ingest.history.counts import histories_in
@@ -151,7 +151,9 @@ def _choose(
 
 
 def _warnings_in(counts: Counts) -> tuple[Notice, ...]:
-    found = {notice.code: notice for summary in counts.summaries.values() for notice in summary.warnings}
+    notices = [notice for summary in counts.summaries.values() for notice in summary.warnings]
+    # Arms repeat a warning, while each metric has its own.
+    found = {one.message if one.code in ABOUT_A_METRIC else one.code: one for one in notices}
     if counts.users_in_two_arms:
         message = (
             f"The summary leaves out {counts.users_in_two_arms:,} user(s) who were in more than one arm, so it shows "

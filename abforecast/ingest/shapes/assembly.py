@@ -47,7 +47,7 @@ def assemble(
     if not activities:
         return Counts(window, {}, why_missing, crossers)
     if refusal := next(filter(None, (sums.refusal(activities) for sums in metrics)), None):
-        return Counts(window, {}, refusal, crossers)
+        return Counts(window, {}, refusal, crossers, lacks_a_metric=True)
     arrivals = {slot: _arrivals(activity) for slot, activity in activities.items()}
     users = parts.total("users_by_total", activities)
 

@@ -39,6 +39,8 @@ class Counts:
     why_missing: str = ""
     """The reason that any other arm has none."""
     users_in_two_arms: int = 0
+    lacks_a_metric: bool = False
+    """Whether the arms have users, and are missing only because a metric cannot be measured."""
     follow_ups: Mapping[str | None, FollowUp] = field(default_factory=dict)
     """By the arm's name."""
     replays: Mapping[HistoryDays, Sequence[Replay]] = field(default_factory=dict)

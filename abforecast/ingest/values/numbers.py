@@ -63,8 +63,8 @@ def written_count(column: Column, mark: str) -> str:
 
 
 def written_metric(column: Column, mark: str) -> str:
-    """Numbers such as 3,5, 1,234.50 and 1 234."""
-    value, (digits, separator) = column.text(), _grouped(mark)
+    """Numbers such as 3,5, 1,234.50, 1 234 and (12.50)."""
+    value, (digits, separator) = _with_plain_minus(column), _grouped(mark)
     pattern = rf"[-+]?({digits}([{mark}]\d*)?|[{mark}]\d+){_EXPONENT}"
     return _metric(value, pattern, f"replace(regexp_replace({value}, '{separator}', '', 'g'), ',', '.')")
 
@@ -72,7 +72,7 @@ def written_metric(column: Column, mark: str) -> str:
 def decimal_mark(engine: Engine, relation: str, column: Column, is_count: bool) -> str:
     """The mark that the whole column shows."""
     tests = ", ".join(f"min(value) FILTER (regexp_full_match(value, '{pattern}'))" for pattern in _TELLING.values())
-    unsigned = column.text() if is_count else f"ltrim({column.text()}, '-')"
+    unsigned = column.text() if is_count else f"ltrim({_with_plain_minus(column)}, '-')"
     [row] = engine.rows(f"SELECT {tests} FROM (SELECT DISTINCT {unsigned} AS value FROM {relation})")
     comma, point, bare, zero, round_comma, other_comma, round_point = row
     # 1,234 is a whole number only if the comma marks thousands.
@@ -91,6 +91,12 @@ def decimal_mark(engine: Engine, relation: str, column: Column, is_count: bool) 
             f"{as_decimal} or {as_grouped}. Say which with --decimal-mark . or --decimal-mark ,"
         )
     return "."
+
+
+def _with_plain_minus(column: Column) -> str:
+    """Accounts write a negative amount in brackets, with a minus after it, or with Unicode's minus sign."""
+    forms = "|".join((r"^\((.+)\)$", "^(.+)-$", "^\u2212(.+)$"))
+    return rf"regexp_replace({column.text()}, '{forms}', '-\1\2\3')"
 
 
 def _grouped(mark: str) -> tuple[str, str]:

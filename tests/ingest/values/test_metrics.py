@@ -25,6 +25,7 @@ def metric_of(source, column="spend", **options):
         (["1", "0", "", "2.5", "1e3"], [1, 0, None, 2.5, 1000]),
         (["TRUE", "false", "Yes", " no ", ""], [1, 0, 1, 0, None]),
         (["-1", "-0.0", "-2.5e1"], [-1, 0, -25]),
+        (["(1,234.50)", "2.5-", "\u22123", "4"], [-1234.5, -2.5, -3, 4]),
         (["-1.234,5", "-0,125", "7"], [-1234.5, -0.125, 7]),
         (["1,234.50", "12", ".5"], [1234.5, 12, 0.5]),
         (["1.234", "12,5", "1 000,25"], [1234, 12.5, 1000.25]),
@@ -46,7 +47,7 @@ def test_a_typed_metric(values, read):
     assert metric_of(pa.table({"user_id": [1, 2, 3], "date": [day(1)] * 3, "spend": values})) == read
 
 
-@pytest.mark.parametrize("bad", ["-inf", "lots", "inf", "nan", "1e999", "0x10"])
+@pytest.mark.parametrize("bad", ["-inf", "lots", "(-1)", "-", "inf", "nan", "1e999", "0x10"])
 def test_a_bad_metric_is_refused_with_its_value(tmp_path, bad):
     message = refusal(log_with(tmp_path, ["1", bad, "2", "3"]), metric_column="spend")
     assert "1 row has a metric" in message
