@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abforecast.core.arrays import FloatArray, IntArray
+from abforecast.core.arrays import IntArray
 from abforecast.core.limits import MAX_PILOT_DAYS
-from abforecast.core.metric import MetricDefinition, Sums
+from abforecast.core.metric import Measured, MetricDefinition, Sums
 
 MAX_HISTORY_DAYS = 182
 """Days before the launch that are kept. Older ones say little about the weeks ahead."""
@@ -51,7 +51,7 @@ class DailyCounts:
 
 
 @dataclass(frozen=True, eq=False)
-class HistoryMetric:
+class HistoryMetric(Measured):
     """One metric in the history, as a test would have seen it on each of its days, at the level of the last weeks."""
 
     definition: MetricDefinition
@@ -62,19 +62,6 @@ class HistoryMetric:
     """That test's users by the end of each day."""
     sums: Sums
     cap: float | None = None
-
-    @property
-    def column(self) -> str:
-        return self.definition.column
-
-    @property
-    def totals(self) -> FloatArray:
-        """The sum of the users' values by the end of each day."""
-        return self.sums.so_far("y")
-
-    @property
-    def squares(self) -> FloatArray:
-        return self.sums.so_far("yy")
 
 
 @dataclass(frozen=True, eq=False)

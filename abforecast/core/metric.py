@@ -144,3 +144,23 @@ class Sums:
         ages = (1, 2) if definition.window is None else (min(definition.window, days),)
         shapes = {sums.shape for sums in self.added.values()}
         return needed <= self.added.keys() and any(shapes == {(days, columns)} for columns in ages)
+
+
+class Measured:
+    """The plainest views of a metric's sums, in a pilot or in a history."""
+
+    definition: MetricDefinition
+    sums: Sums
+
+    @property
+    def column(self) -> str:
+        return self.definition.column
+
+    @property
+    def totals(self) -> "FloatArray":
+        """The sum of the users' values by the end of each day."""
+        return self.sums.so_far("y")
+
+    @property
+    def squares(self) -> "FloatArray":
+        return self.sums.so_far("yy")

@@ -9,7 +9,7 @@ import numpy as np
 from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.core.clusters import Clusters
 from abforecast.core.history import History
-from abforecast.core.metric import MetricDefinition, Sums
+from abforecast.core.metric import Measured, MetricDefinition, Sums
 from abforecast.core.notices import Notice
 
 
@@ -74,7 +74,7 @@ class Activity:
 
 
 @dataclass(frozen=True, eq=False)
-class Metric:
+class Metric(Measured):
     """One arm's values of one metric, on each calendar day of the pilot."""
 
     definition: MetricDefinition
@@ -85,19 +85,6 @@ class Metric:
     sums: Sums
     cap: float | None = None
     """The amount that values were cut to. All arms have the same."""
-
-    @property
-    def column(self) -> str:
-        return self.definition.column
-
-    @property
-    def totals(self) -> FloatArray:
-        """The sum of the users' values by the end of each day."""
-        return self.sums.so_far("y")
-
-    @property
-    def squares(self) -> FloatArray:
-        return self.sums.so_far("yy")
 
 
 @dataclass(frozen=True, eq=False)

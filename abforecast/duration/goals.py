@@ -33,6 +33,9 @@ class Prospect:
     def met_on(self) -> FloatArray:
         return self.chances if self.each_day is None else self.each_day
 
+    def chance_by(self, day: int) -> float:
+        return float(self.chances[day - 1]) if day >= 1 else 0.0
+
 
 @dataclass(frozen=True, eq=False)
 class Prospects:

@@ -8,8 +8,9 @@ import numpy as np
 from abforecast.core.metric import MetricDefinition
 from abforecast.core.notices import Notice
 from abforecast.duration import goals
-from abforecast.duration.baselines.choice import baseline_path, outliers_warning
+from abforecast.duration.baselines.choice import baseline_path
 from abforecast.duration.baselines.measure import Measure
+from abforecast.duration.baselines.outliers import outliers_warning
 from abforecast.duration.baselines.paths import BaselinePath
 from abforecast.duration.power.sizing import Sizing
 from abforecast.duration.results import MeasuredBaseline

@@ -1,10 +1,8 @@
 """The day on which each arm, and each experiment, reaches its target."""
 
-import bisect
 import dataclasses
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
 
@@ -12,16 +10,16 @@ import numpy as np
 
 from abforecast.core.conditions import Conditions
 from abforecast.core.notices import STOPPED, Notice, Skipped
-from abforecast.duration import goals, results, targets
+from abforecast.duration import goals, results
 from abforecast.duration.allocation import NeededAllocation, needed_allocation
-from abforecast.duration.metrics import MetricGoal, metric_goals
+from abforecast.duration.metrics import MetricGoal
+from abforecast.duration.open_effect import with_safe_effect
 from abforecast.duration.power.sizing import single_arm_warning
-from abforecast.duration.power.ztest import Baseline
+from abforecast.duration.projection import Projection, project
 from abforecast.duration.question import Question, Scope, scope_of
 from abforecast.duration.reach import DayForecast, day_forecast
 from abforecast.duration.results import ArmDuration, Arrival, Duration, ExperimentDuration, MetricDuration
-from abforecast.duration.targets import Target
-from abforecast.duration.track import Track, track_of, users_on
+from abforecast.duration.track import Track, users_on
 from abforecast.duration.weeks import Week, week_ends, weeks_of
 from abforecast.errors import CannotForecastError, InputError
 from abforecast.forecast.arms import sorted_skipped
@@ -29,7 +27,6 @@ from abforecast.forecast.results import ArmFit, Fit
 from abforecast.forecast.workers import map_arms
 
 Arm = TypeVar("Arm")
-_SMALLEST_SAFE_EFFECT, _EFFECT_STEP, _EFFECT_STEPS = 1e-4, 1.004, 3500
 
 
 def plan_durations(fit: Fit, question: Question, jobs: int = 1) -> Duration:
@@ -80,7 +77,7 @@ def _answer_or_skip(question: Question, fit: Fit) -> ExperimentDuration | list[S
         scope = scope_of(question, fit)
         if scope.sizing is None or scope.sizing.power.has_effect:
             return _answer(fit, scope, question)
-        scope = _with_safe_effect(fit, scope, question)
+        scope = with_safe_effect(fit, scope, question)
         assert scope.sizing is not None
         power = scope.sizing.power
         return dataclasses.replace(_answer(fit, scope, question), safe_effect=power.mde or power.mde_absolute)
@@ -88,37 +85,8 @@ def _answer_or_skip(question: Question, fit: Fit) -> ExperimentDuration | list[S
         return [Skipped(arm.pilot.experiment, arm.pilot.arm, str(error)) for arm in fit.arms]
 
 
-@dataclass(frozen=True, eq=False)
-class _Projection:
-    """An experiment's forecast, day by day."""
-
-    tracks: Sequence[Track]
-    prospects: goals.Prospects
-    counts: Sequence[int] | None
-    """Each arm's target. None where it moves with the baseline."""
-    baseline: Baseline | None = None
-    metrics: Sequence[MetricGoal] = ()
-    """Those whose baseline is taken from the data, with the slowest first."""
-
-
-def _project(fit: Fit, scope: Scope, target: Target) -> _Projection:
-    sizing, of_triggers = scope.sizing, target.kind == targets.TRIGGERS_PER_ARM
-    tracks = [track_of(fit, arm, scope.observed_days, scope.last_day, triggers=of_triggers) for arm in scope.arms]
-    if sizing is None:
-        count = target.count or 0
-        if target.kind == targets.TOTAL_USERS:
-            return _Projection(tracks, goals.summed(tracks, count), None)
-        return _Projection(tracks, goals.arm_by_arm(tracks, [count] * len(tracks)), [count] * len(tracks))
-    if sizing.power.has_baseline or not all(track.pilot.metrics for track in tracks):
-        baseline = sizing.power.stated_baseline()
-        counts = sizing.users(baseline)
-        return _Projection(tracks, goals.arm_by_arm(tracks, counts), counts, baseline)
-    prospects, metrics = metric_goals(fit, tracks, sizing, scope.closing_day or 0)
-    return _Projection(tracks, prospects, None, metrics[0].path.by_day, metrics)
-
-
 def _answer(fit: Fit, scope: Scope, question: Question) -> ExperimentDuration:
-    projection = _project(fit, scope, question.target)
+    projection = project(fit, scope, question.target)
     sizing, closing_day, pilots = scope.sizing, scope.closing_day, scope.pilots
     has_intervals = all(track.ahead.spread is not None for track in projection.tracks)
     if closing_day is not None and not has_intervals:
@@ -131,12 +99,9 @@ def _answer(fit: Fit, scope: Scope, question: Question) -> ExperimentDuration:
         overall = Arrival(results.UNKNOWN, DayForecast(None, {}), None, None)
     at_risk = closing_day is not None and (overall.probability_by_deadline or 0.0) < question.probability
 
-    counts, warnings = (
-        projection.counts,
-        scope.warnings + tuple(one for goal in projection.metrics for one in goal.warnings),
-    )
+    warnings = scope.warnings + tuple(one for goal in projection.metrics for one in goal.warnings)
     metrics = [_metric_answer(goal, scope, levels) for goal in projection.metrics]
-    measured = None
+    counts, measured = projection.counts, None
     if sizing and metrics:
         day = int(overall.day.estimate or scope.last_day)
         measured = projection.metrics[0].baseline_on(day)
@@ -184,12 +149,8 @@ def _arrival(prospect: goals.Prospect, closing_day: int | None, levels: Sequence
         status=results.ALREADY_REACHED if prospect.reached else status,
         day=day,
         linear_day=int(day.estimate or 0) if prospect.reached else prospect.linear_day,
-        probability_by_deadline=None if closing_day is None else _chance_by(prospect, closing_day),
+        probability_by_deadline=None if closing_day is None else prospect.chance_by(closing_day),
     )
-
-
-def _chance_by(prospect: goals.Prospect, day: int) -> float:
-    return float(prospect.chances[day - 1]) if day >= 1 else 0.0
 
 
 def _metric_answer(goal: MetricGoal, scope: Scope, levels: Sequence[float]) -> MetricDuration:
@@ -200,7 +161,7 @@ def _metric_answer(goal: MetricGoal, scope: Scope, levels: Sequence[float]) -> M
 
 
 def _tabulate(
-    projection: _Projection, scope: Scope, overall: Arrival, arms: Sequence[ArmDuration]
+    projection: Projection, scope: Scope, overall: Arrival, arms: Sequence[ArmDuration]
 ) -> tuple[tuple[Week, ...], Week | None]:
     """The test at the end of each week, and on the last day that makes the deadline."""
     if not scope.complete:
@@ -224,37 +185,10 @@ def _allocation_to_make_it(fit: Fit, scope: Scope, question: Question) -> Needed
 
     def chance(conditions: Conditions) -> float:
         changed = dataclasses.replace(fit, settings=dataclasses.replace(fit.settings, conditions=conditions))
-        return _chance_by(_project(changed, to_deadline, question.target).prospects.overall, closing_day)
+        return project(changed, to_deadline, question.target).prospects.overall.chance_by(closing_day)
 
     latest = max(scope.pilots, key=lambda pilot: pilot.last_day)
     return needed_allocation(fit.settings.conditions, latest, closing_day, question.probability, chance)
-
-
-def _with_safe_effect(fit: Fit, scope: Scope, question: Question) -> Scope:
-    """With the smallest effect, to three digits, that is likely enough to have its power by the deadline."""
-    sizing, closing_day = scope.sizing, scope.closing_day
-    assert sizing is not None and closing_day is not None
-    unit = 1.0 if sizing.power.is_relative else sizing.power.baseline_sd or 1.0
-
-    def sized(step: int) -> Scope:
-        power = sizing.power.with_effect(float(f"{unit * _SMALLEST_SAFE_EFFECT * _EFFECT_STEP**step:.3g}"))
-        return dataclasses.replace(scope, sizing=dataclasses.replace(sizing, power=power))
-
-    def verdict(step: int) -> int:
-        """0 for too small an effect, 1 for a safe one, and 2 for one that the rate cannot have."""
-        try:
-            to_deadline = dataclasses.replace(sized(step), last_day=max(closing_day, scope.observed_days + 1))
-            prospect = _project(fit, to_deadline, question.target).prospects.overall
-        except (InputError, CannotForecastError):
-            return 2
-        return int(_chance_by(prospect, closing_day) >= question.probability)
-
-    # Any fault that is not the effect's is raised here.
-    _project(fit, sized(0), question.target)
-    step = bisect.bisect_left(range(_EFFECT_STEPS), 1, key=verdict)
-    if verdict(step) != 1:
-        raise CannotForecastError("There will be too few users by the deadline to detect any effect. Give a later one.")
-    return sized(step)
 
 
 def _refuse_stopped(tracks: Sequence[Track]) -> None:

@@ -129,7 +129,7 @@ def test_a_total_per_user_is_carried_forward(method, tolerance):
 @pytest.mark.parametrize(
     ("value", "power", "phrase"),
     [
-        (0, Power(mde=0.1), "never above zero"),
+        (0, Power(mde=0.1), "always 0 or blank"),
         (1, Power(mde=0.1), "outside 0 to 1"),
         (1, Power(mde=0.1, baseline_rate=0.1), "Remove one of them"),
     ],

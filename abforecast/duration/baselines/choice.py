@@ -4,7 +4,6 @@ import numpy as np
 
 from abforecast.core.arrays import FloatArray
 from abforecast.core.history import HistoryMetric
-from abforecast.core.notices import Notice
 from abforecast.duration.baselines import amounts, paths, rates, windows
 from abforecast.duration.baselines.measure import Measure, baseline_of, concentration, so_far
 from abforecast.duration.baselines.paths import BaselinePath, Carried
@@ -20,7 +19,6 @@ _HISTORY_ERROR = 0.1
 """By about this share a sound history's mean or variance differs from the test's."""
 _LEAST_GROWTH = 0.01
 """A mean near zero may change its sign in a history, which says nothing of the test's."""
-_FEW_MAKE_MOST, _FEWEST_TO_TELL = 0.3, 40
 
 
 def baseline_path(measure: Measure) -> BaselinePath:
@@ -54,27 +52,6 @@ def baseline_path(measure: Measure) -> BaselinePath:
     return Carried(seen.at(-1), by_day, _error(measure, seen.at(-1)), method)
 
 
-def outliers_warning(measure: Measure) -> tuple[Notice, ...]:
-    """Where a few users make most of the variance, the size of the test hangs on them."""
-    everyone = measure.of_all_arms
-    metric = everyone.metric if measure.observed_days else measure.earlier
-    if metric is None or metric.is_rate or "yyyy" not in metric.sums.added or "any" not in metric.sums.added:
-        return ()
-    sums = {term: values[-1:] for term, values in so_far(metric.sums).items()}
-    share, converters = concentration(metric.sums, 0), float(sums["any"][0])
-    # In a ratio, a large value with as large a denominator is no outlier.
-    is_in_line = "x" in sums and bool(sums["xy"] ** 2 > 0.8 * sums["xx"] * sums["yy"])
-    if share <= max(_FEW_MAKE_MOST, _FEWEST_TO_TELL / max(converters, 1.0)) or is_in_line:
-        return ()
-    who = "One user makes" if share > 0.6 else f"About {1 / share:.0f} users make"
-    cure = "Give a lower --metric-cap" if metric.cap is not None else "Cap it as in --metric-cap p99.9"
-    message = (
-        f"{who} most of the variance of {metric.definition.label}, so the size of the test hangs on a few values. "
-        f"{cure}, and cap it alike in the test's analysis."
-    )
-    return (Notice("metric-outliers", message),)
-
-
 def _need_values(measure: Measure) -> None:
     metric, tracks = measure.metric, measure.tracks
     whose = f" in {tracks[0].pilot.arm}" if len(tracks) == 1 and tracks[0].pilot.arm is not None else ""
@@ -86,7 +63,7 @@ def _need_values(measure: Measure) -> None:
     else:
         return
     raise CannotForecastError(
-        f"The column {column} is never above zero{whose}, so it gives no baseline. Check {flag}, wait for more data, "
+        f"The column {column} is always 0 or blank{whose}, so it gives no baseline. Check {flag}, wait for more data, "
         "or state the baseline."
     )
 

@@ -139,9 +139,12 @@ def baseline_of(sums: Mapping[Term, FloatArray], users: FloatArray, *, is_rate: 
     return Baseline(mean, np.sqrt(squares * users[known]) / np.maximum(np.abs(x), _TINY))
 
 
-def concentration(sums: Sums, converters: float, day: int = -1) -> float:
-    """The chance that two random parts of the values' squares are one user's. It is 1 if one user makes them all."""
+def concentration(sums: Sums, converters: float) -> float:
+    """The chance that two random parts of the values' squares are one user's. It is 1 if one user makes them all.
+
+    Sums from an earlier release lack the fourth powers, and get what is usual for so many `converters`.
+    """
     if "yyyy" not in sums.added:
         return min(3 / max(converters, 1.0), 1.0)
-    squares = float(sums.so_far("yy")[day])
-    return min(float(sums.so_far("yyyy")[day]) / squares / squares, 1.0) if squares else 0.0
+    squares = float(sums.so_far("yy")[-1])
+    return min(float(sums.so_far("yyyy")[-1]) / squares / squares, 1.0) if squares else 0.0
