@@ -6,6 +6,7 @@ from importlib.resources import files
 import pytest
 from jsonschema import Draft202012Validator
 
+import abforecast
 from tests import interface
 from tests.conftest import ROOT, holds
 from tests.release_1_1 import fields_of
@@ -67,3 +68,8 @@ def test_results_keep_their_attributes(present):
 def test_tables_keep_their_columns_in_their_places(present):
     for name, columns in recorded("interface")["columns"].items():
         assert present["columns"][name][: len(columns)] == columns
+
+
+def test_one_metric_column_is_read_back_as_it_was_given():
+    assert abforecast.ReadOptions().metric_column is None
+    assert abforecast.ReadOptions(metric_column="revenue").metric_column == "revenue"

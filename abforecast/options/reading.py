@@ -107,7 +107,9 @@ class ReadOptions:
     )
     sheet: Sequence[str] = flag((), "NAME", "Of a workbook. Repeatable.", ROWS, "detected")
     profile: str | None = flag(None, "NAME", "The platform that made the export, or none.", ROWS, "detected")
-    metric_column: Sequence[str] = flag((), "NAME", "A metric: 0 or 1, or an amount. Repeatable.", COLUMNS)
+    metric_column: str | Sequence[str] | None = flag(
+        None, "NAME", "A metric: 0 or 1, or an amount. Repeatable.", COLUMNS, like=Sequence[str]
+    )
     metric_denominator: str | None = flag(None, "NAME", "Divide the metric's total by this column's.", COLUMNS)
     metric_window: int | None = flag(None, "DAYS", "Count only each user's first days.", COLUMNS, "all")
     metric_cap: float | str | None = flag(
@@ -120,13 +122,20 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         check_fields(self)
-        if self.metrics and (any(self.metric_column) or self.metric_settings):
+        if self.metrics and (self._metric_columns or self.metric_settings):
             raise InputError("Both metrics and the metric_ options define the metrics. Give only one of the two.")
         # Settings that come without a column are checked too, since a fit may supply it.
         MetricDefinition("any", **self.metric_settings)
         labels = [one.label for one in self.metric_definitions]
         for label in (label for label in labels if labels.count(label) > 1):
             raise InputError(f"Two metrics are both called {label!r}. Give each a name of its own.")
+
+    @property
+    def _metric_columns(self) -> list[str]:
+        """The field itself keeps one name as text, as it was given."""
+        return list(
+            filter(None, [self.metric_column] if isinstance(self.metric_column, str) else self.metric_column or ())
+        )
 
     @property
     def metric_settings(self) -> dict[str, Any]:
@@ -137,13 +146,13 @@ class ReadOptions:
     @property
     def metric_definitions(self) -> tuple[MetricDefinition, ...]:
         """Every metric, whichever way it was given."""
-        flagged = (MetricDefinition(column, **self.metric_settings) for column in self.metric_column if column)
+        flagged = (MetricDefinition(column, **self.metric_settings) for column in self._metric_columns)
         return tuple(dict.fromkeys(self.metrics or flagged))
 
     def with_metrics(self, metrics: Sequence[MetricDefinition]) -> "ReadOptions":
         """These in place of its own."""
         unset: dict[str, Any] = {f"metric_{name}": None for name in SETTINGS}
-        return replace(self, metrics=metrics, metric_column=(), **unset)
+        return replace(self, metrics=metrics, metric_column=None, **unset)
 
     def shows(self, arm: str | None) -> bool:
         return not self.arm or arm in self.arm

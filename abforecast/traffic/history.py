@@ -47,7 +47,9 @@ def exposure_of(counts: DailyCounts, stated: tuple[float, ...]) -> FloatArray:
     exposure: FloatArray = np.array(stated) / usual_factor(stated)
     if not counts.users.all():
         series = Series(range(1, counts.days + 1), counts.users.tolist(), stated, None, counts.first_visits_only)
-        exposure[[one.day - 1 for one in shortfalls_in(series) if not one.users]] = 0.0
+        # A weekday that the history has only once is taken to be closed.
+        empty = (one.day - 1 for one in shortfalls_in(series) if not one.users)
+        exposure[[day for day in empty if series.same_weekday(day)]] = 0.0
     return exposure
 
 

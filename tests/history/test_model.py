@@ -222,3 +222,10 @@ def test_an_edited_history_is_noticed():
         {"returns": dataclasses.replace(counts.returns, gap=counts.returns.gap + 1)},
     ):
         assert not is_consistent_history(dataclasses.replace(HISTORY, counts=dataclasses.replace(counts, **edit)))
+
+
+def test_a_day_without_users_in_a_single_week_is_a_closed_weekday():
+    week = triggers(7, seed=3, traffic=np.array([1.0, 1, 1, 1, 1, 0, 1]))
+    _, prediction = forecast(pilot_with(history_of(week)), days=7)
+    daily = np.diff(prediction.triggers.estimate, prepend=0)
+    assert daily[5] < 0.05 * daily[4]
