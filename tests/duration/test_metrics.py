@@ -173,3 +173,10 @@ def test_power_that_is_lost_by_the_deadline_is_not_reached():
     assert today.weeks[0].probability == 1 and today.weeks[-1].probability < 0.5
     assert by_deadline.arrival.status != "already-reached" and by_deadline.at_risk
     assert by_deadline.weeks[4].power < 0.8
+
+
+def test_a_bot_that_buys_nothing_does_not_slow_the_growth_of_a_total():
+    rows, metric = launched(), MetricDefinition("revenue")
+    bot = rows[rows.day == 3].head(1).assign(user_id=-2, arm="control", revenue=0.0)
+    with_bot = pd.concat([rows, bot.loc[bot.index.repeat(30_000)]])
+    assert week_4(with_bot, metric).baseline == pytest.approx(week_4(rows, metric).baseline, rel=0.02)

@@ -11,11 +11,12 @@ from scipy.special import expit, xlogy
 from abforecast.core.arrays import FloatArray
 from abforecast.core.history import HistoryMetric
 from abforecast.core.metric import Sums, Term
-from abforecast.core.pooling import pool_metric
+from abforecast.core.pooling import pool, pool_metric
 from abforecast.core.summary import Metric, Summary
 from abforecast.duration.power.ztest import Baseline
 from abforecast.duration.track import Track
 from abforecast.forecast.results import Fit
+from abforecast.traffic.heavy_users import find_freaks
 from abforecast.traffic.week import WEEK
 
 _EVEN_ODDS_AT, _ODDS_SLOPE = 0.3, 10.0
@@ -77,6 +78,10 @@ class Measure:
                 return np.arange(self.observed_days + 1.0, len(self.users) + 1) / self.observed_days
             so_far += track.pilot.activity.triggers
             ahead += track.prediction.triggers.estimate
+        everyone = pool([track.pilot for track in self.tracks]).activity
+        if everyone and self.fit.model == "auto" and not self.fit.settings.conditions.keep_heavy_users:
+            # The forecast leaves a bot's triggers out, so the pilot's must too.
+            so_far -= find_freaks(everyone).excess
         return 1 + ahead / so_far
 
     @cached_property
