@@ -18,6 +18,7 @@ from abforecast.duration.results import ExperimentDuration
 from abforecast.duration.targets import USERS_PER_ARM, Target
 from abforecast.errors import InputError
 from abforecast.forecast.fitting import fit_experiments
+from abforecast.models.population.grouping import UNPLANNED, remnants
 from abforecast.traffic.week import WEEK
 
 LAST_DAY_SEARCHED = 365
@@ -34,7 +35,8 @@ def past_tests(cases: Sequence[Case], plan: BenchmarkPlan) -> list[list[Case]]:
         return bool(users[:, WEEK - 1].sum() >= plan.min_users and users[:, -1].min() > users[:, WEEK - 1].min())
 
     wanted = (case for case in cases if case.pilot_days in plan.morning_days)
-    return list(filter(is_scored, grouped(wanted, lambda case: (case.pilot.experiment, case.first_day))))
+    tests = map(_without_remnants, grouped(wanted, lambda case: (case.pilot.experiment, case.first_day)))
+    return list(filter(is_scored, tests))
 
 
 def follow(plan: BenchmarkPlan, entrants: Sequence[Entrant], task: tuple[Sequence[Case], str]) -> list[MorningOutcome]:
@@ -46,6 +48,11 @@ def follow(plan: BenchmarkPlan, entrants: Sequence[Entrant], task: tuple[Sequenc
     mornings = sorted(grouped(test, lambda case: case.pilot_days), key=lambda arms: arms[0].pilot_days)
     mornings = [arms for arms in mornings if arms[0].pilot_days < actual]
     return [one for entrant in entrants for one in _outcomes(entrant, mornings, kind, target, actual, plan)]
+
+
+def _without_remnants(test: Sequence[Case]) -> list[Case]:
+    names = {pilot.arm for pilot in remnants([case.pilot for case in _on_the_last_morning(test)], UNPLANNED)}
+    return [case for case in test if case.pilot.arm not in names]
 
 
 def _on_the_last_morning(test: Sequence[Case]) -> list[Case]:

@@ -128,7 +128,10 @@ def _tallies(name: str, samples: Sequence[Sample], plan: BenchmarkPlan) -> Itera
 def _require_cases(tallies: Sequence[Tally]) -> None:
     if not any(tally.scored for tally in tallies):
         reasons = sum((Counter(tally.skipped) for tally in tallies), Counter[str]())
-        listed = "; ".join(f"{reason}: {number:,}" for reason, number in reasons.most_common()) or "there are no users"
+        listed = (
+            "; ".join(f"{reason}: {number:,}" for reason, number in reasons.most_common())
+            or "no pilot has data after it"
+        )
         raise InputError(
             f"No case can be scored ({listed}). Give more data, or lower --horizon, --pilot-days or --min-users."
         )

@@ -15,6 +15,11 @@ def with_safe_effect(fit: Fit, scope: Scope, question: Question) -> Scope:
     """With the smallest effect, to three digits, that is likely enough to have its power by the deadline."""
     sizing, closing_day = scope.sizing, scope.closing_day
     assert sizing is not None and closing_day is not None
+    if closing_day < 1:
+        raise CannotForecastError(
+            f"The results wait {question.observation_days} days for the last user, which leaves no day to enrol any "
+            "by the deadline. Give a later one, or fewer --observation-days."
+        )
     unit = 1.0 if sizing.power.is_relative else sizing.power.baseline_sd or 1.0
 
     def sized(step: int) -> Scope:

@@ -27,6 +27,7 @@ from abforecast.forecast.results import ArmFit, Fit
 from abforecast.forecast.workers import map_arms
 
 Arm = TypeVar("Arm")
+_UNKNOWN = Arrival(results.UNKNOWN, DayForecast(None, {}), None, None)
 
 
 def plan_durations(fit: Fit, question: Question, jobs: int = 1) -> Duration:
@@ -96,7 +97,7 @@ def _answer(fit: Fit, scope: Scope, question: Question) -> ExperimentDuration:
     if closing_day is not None and overall.status != results.ALREADY_REACHED:
         _refuse_stopped(projection.tracks)
     if not scope.complete:
-        overall = Arrival(results.UNKNOWN, DayForecast(None, {}), None, None)
+        overall = _UNKNOWN
     at_risk = closing_day is not None and (overall.probability_by_deadline or 0.0) < question.probability
 
     warnings = scope.warnings + tuple(one for goal in projection.metrics for one in goal.warnings)
@@ -121,11 +122,13 @@ def _answer(fit: Fit, scope: Scope, question: Question) -> ExperimentDuration:
         answer_for(arm, counts[index] if counts else None, each[index] if each else None, track.warnings)
         for index, (arm, track) in enumerate(zip(scope.arms, projection.tracks, strict=True))
     ]
+    shown = [arms[index] for index in scope.shown]
+    shown += [dataclasses.replace(answer_for(arm, None, None, ()), arrival=_UNKNOWN) for arm in scope.set_aside]
     weeks, closing = _tabulate(projection, scope, overall, arms)
     return ExperimentDuration(
         experiment=pilots[0].experiment,
         arrival=overall,
-        arms=(*(arms[index] for index in scope.shown), *(answer_for(arm, None, None, ()) for arm in scope.set_aside)),
+        arms=tuple(sorted(shown, key=lambda arm: arm.pilot.arm or "") if scope.set_aside else shown),
         searched_to_day=scope.last_day,
         deadline_day=scope.deadline,
         at_risk=at_risk,

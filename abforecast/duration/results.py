@@ -24,7 +24,7 @@ class Arrival:
     """When a target is reached. Days count from the experiment's start; None is past the last day searched."""
 
     status: str
-    """already-reached, expected, not-within-horizon, or unknown when an arm of the experiment was skipped."""
+    """already-reached, expected, not-within-horizon, or unknown for a remnant arm and when an arm was skipped."""
     day: DayForecast
     linear_day: int | None
     """The day that the pilot's average daily rate gives. Before the launch, that of the history's last week."""
@@ -40,7 +40,8 @@ class Arrival:
 class ArmDuration:
     pilot: Summary
     target: int | None
-    """Users or triggers. This and `arrival` are None when the target is for all arms together, or for a remnant."""
+    """Users or triggers. This and `arrival` are None when the target is for all arms together.
+    A remnant has no target."""
     arrival: Arrival | None
     users_by_deadline: Series | None
     warnings: tuple[Notice, ...]

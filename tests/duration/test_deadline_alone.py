@@ -40,5 +40,5 @@ def test_without_a_deadline_an_effect_is_needed(sample):
 
 
 def test_a_deadline_that_leaves_no_days_is_refused(sample):
-    with pytest.raises(InputError, match="too few users by the deadline"):
+    with pytest.raises(InputError, match="no day to enrol"):
         forecast_duration(sample, power=Power(baseline_rate=0.1), deadline=10, observation_days=14)

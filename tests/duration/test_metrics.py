@@ -180,3 +180,69 @@ def test_a_bot_that_buys_nothing_does_not_slow_the_growth_of_a_total():
     bot = rows[rows.day == 3].head(1).assign(user_id=-2, arm="control", revenue=0.0)
     with_bot = pd.concat([rows, bot.loc[bot.index.repeat(30_000)]])
     assert week_4(with_bot, metric).baseline == pytest.approx(week_4(rows, metric).baseline, rel=0.02)
+
+
+def scored():
+    rows = launched()
+    return rows.assign(score=np.random.default_rng(1).integers(1, 6, len(rows)))
+
+
+def closed(rows, column, window, aggregate="sum"):
+    return rows[(rows.day - rows.age <= 21) & (rows.age < window)].groupby("user_id")[column].agg(aggregate)
+
+
+def test_a_window_longer_than_the_pilot_keeps_the_users_spread():
+    truth = closed(scored(), "score", 14)
+    week = only(answer(scored(), MetricDefinition("score", window=14), days=3, deadline=45)).weeks[2]
+    assert (week.baseline, week.baseline_sd) == pytest.approx((truth.mean(), truth.std()), rel=0.3)
+
+
+@pytest.mark.parametrize("days", [1, 3])
+def test_a_history_shows_the_days_of_a_window_that_no_one_has_reached(days):
+    metric, history = MetricDefinition("bought", window=14), visits().query("day <= 0")
+    week = only(answer(launched(), metric, days=days, history=history, deadline=45)).weeks[2]
+    assert week.baseline == pytest.approx(closed(launched(), "bought", 14, "max").mean(), rel=0.1)
+
+
+def ramped(step):
+    rows = visits().query("day >= 1 and (day >= @step or luck < 0.1)")
+    return rows.assign(age=rows.day - rows.groupby("user_id").day.transform("min"))
+
+
+def test_a_ramp_up_does_not_pass_for_keener_users_in_a_window():
+    rows, metric = ramped(5), MetricDefinition("bought", window=7)
+    week = only(answer(rows, metric, allocation={1: 0.1, 5: 1.0}, deadline=45)).weeks[2]
+    assert week.baseline == pytest.approx(closed(rows, "bought", 7, "max").mean(), rel=0.15)
+
+
+def test_users_who_are_let_in_late_have_had_fewer_days_to_spend():
+    history, options = visits().query("day <= 0")[["user_id", "date", "revenue"]], ReadOptions(metric_column="revenue")
+    plan = abforecast.plan(history, options=options, power=Power(mde=0.1), allocation={1: 0.1, 15: 1.0}, deadline=45)
+    truth = ramped(15).query("day <= 21").groupby("user_id").revenue.sum().mean()
+    assert only(plan).weeks[2].baseline == pytest.approx(truth, rel=0.1)
+
+
+@pytest.mark.parametrize("settings", [{"aggregate": "max"}, {"cap": 5}], ids=["max", "cap"])
+def test_values_that_level_off_do_not_pile_up(settings):
+    users = scored().query("day <= 28").groupby("user_id").score
+    truth = users.max() if "aggregate" in settings else users.sum().clip(upper=5)
+    week = week_4(scored(), MetricDefinition("score", **settings))
+    assert (week.baseline, week.baseline_sd) == pytest.approx((truth.mean(), truth.std()), rel=0.12)
+
+
+def test_gains_and_losses_that_cancel_add_up_as_noise():
+    rows = scored().assign(score=lambda rows: rows.score - 3)
+    week = week_4(rows, MetricDefinition("score"), power=Power(mde_absolute=0.05))
+    assert week.baseline_sd == pytest.approx(rows[rows.day <= 28].groupby("user_id").score.sum().std(), rel=0.05)
+
+
+@pytest.mark.parametrize(("name", "status"), [("old", "unknown"), ("control", "not-within-horizon")])
+def test_a_handful_of_users_is_set_aside_unless_it_is_the_control(name, status):
+    rows = launched().query("day <= 7").replace({"arm": {"control": "blue"}})[["user_id", "date", "arm"]]
+    rows.loc[rows.user_id.isin(rows.user_id.unique()[::2000]), "arm"] = name
+    arms = only(forecast_duration(rows, target_users=6000)).arms
+    assert [(arm.pilot.arm, arm.arrival.status) for arm in arms] == [
+        ("blue", "expected"),
+        (name, status),
+        ("treatment", "expected"),
+    ]

@@ -1,5 +1,7 @@
 """A total or a ratio: how its mean and its deviation move as users gather visits."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,6 +18,8 @@ _SPREADING = 0.2
 """As values pile up, heavy users pull away: converters' variation grows as this power of the mean."""
 _TREND_NOISE = 3.0
 """Times the concentration of the values, it is about the variance of a trend in their deviation."""
+_CLEAR_OF_ZERO = 3.0
+"""Standard errors. Positive values have a mean this clear of 0 unless they are very few."""
 _TINY = 1e-300
 
 
@@ -43,19 +47,22 @@ def growth_by_the_pilot(measure: Measure) -> tuple[Numbers, Numbers]:
         noise = _TREND_NOISE * concentration(metric.sums, converters[-1])
         trend = shrunk(max(_trend(for_one_order, sums["yy"] > 0, 1.0), 0.0), 0.0, noise)
         return 1.0, longer ** (_TREND_KEPT * trend) / np.sqrt(gain)
+    if abs(mean[-1]) < _CLEAR_OF_ZERO * sd[-1] / np.sqrt(users[days - 1]) and converters[-1] > _CLEAR_OF_ZERO**4:
+        # Gains and losses that cancel add up as noise does.
+        return gain, np.sqrt(gain)
     # The users without a value make most of the deviation, and their share can be forecast.
     rate = 1.0 if converters[-1] >= users[days - 1] else rate_path(measure).by_day.at(slice(days, None)).mean
-    if isinstance(metric.definition.cap, int | float) and mean[-1] > 0:
-        gain = np.minimum(gain, metric.definition.cap * rate / mean[-1])
     among = baseline_of(sums, np.maximum(converters, 1.0), is_rate=False)
     size, spread = np.abs(among.mean), np.asarray(among.sd)
-    later = (
-        spread[-1]
-        * gain**_SPREADING
-        * longer ** _trend(spread / np.maximum(size, _TINY), spread > 1e-5 * size, _TREND_KEPT)
-    )
+    rate_now, has_values = converters[-1] / users[days - 1], sums["yy"] > 0
+    variation = partial(_trend, spread / np.maximum(size, _TINY), spread > 1e-5 * size)
+    if metric.definition.aggregate == "max" or isinstance(metric.definition.cap, float):
+        # Such values level off and draw together, so a converter's go on as they have been doing.
+        gain = np.minimum(gain, rate / rate_now * longer ** _trend(size, has_values, 1.0))
+        later = spread[-1] * longer ** variation(1.0)
+    else:
+        later = spread[-1] * gain**_SPREADING * longer ** variation(_TREND_KEPT)
     # Converters' values grow by what the mean gains beyond their share.
-    rate_now = converters[-1] / users[days - 1]
     variance = (gain * rate_now / rate) ** 2 * rate * (later**2 + (1 - rate) * size[-1] ** 2)
     return gain, np.maximum(np.sqrt(variance) / sd[-1], 1e-6)
 

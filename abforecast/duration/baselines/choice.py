@@ -1,9 +1,12 @@
 """The way in which each metric's baseline is carried forward, and what steadies it."""
 
+import math
+
 import numpy as np
 
 from abforecast.core.arrays import FloatArray
 from abforecast.core.history import HistoryMetric
+from abforecast.core.metric import MetricDefinition
 from abforecast.duration.baselines import amounts, paths, rates, windows
 from abforecast.duration.baselines.measure import Measure, baseline_of, concentration, so_far
 from abforecast.duration.baselines.paths import BaselinePath, Carried
@@ -29,9 +32,9 @@ def baseline_path(measure: Measure) -> BaselinePath:
     if not days:
         if measure.earlier is None:
             raise CannotForecastError("The history has under a week of the metric. Give more, or state the baseline.")
-        path = _by_the_history(measure.earlier, max(len(measure.users), WEEK))
+        path = _by_the_history(measure.earlier, np.append(WEEK, measure.mean_ages))
         error = np.full(len(measure.users), _VARIATION_ERROR)
-        return Carried(path.at(WEEK - 1), path.at(slice(len(measure.users))), error, paths.HISTORY)
+        return Carried(path.at(0), path.at(slice(1, None)), error, paths.HISTORY)
     seen = _seen(measure)
     if seen.sd is not None and np.asarray(seen.sd)[-1] <= 1e-5 * abs(np.asarray(seen.mean)[-1]):
         raise CannotForecastError(
@@ -48,8 +51,17 @@ def baseline_path(measure: Measure) -> BaselinePath:
         return growth * (usual + (own - usual) * part)
 
     sd = None if seen.sd is None else np.append(seen.sd, np.sqrt(ahead(variance, usual_variance, of_sd**2)))
-    by_day = Baseline(np.append(seen.mean, ahead(mean, usual_mean, of_mean)), sd)
+    by_day = _within_cap(Baseline(np.append(seen.mean, ahead(mean, usual_mean, of_mean)), sd), metric.definition)
     return Carried(seen.at(-1), by_day, _error(measure, seen.at(-1)), method)
+
+
+def _within_cap(path: Baseline, definition: MetricDefinition) -> Baseline:
+    """Values between 0 and a cap have a variance of at most mean * (cap - mean). Negative ones show by passing that."""
+    if path.sd is None or definition.denominator or not isinstance(cap := definition.cap, float):
+        return path
+    mean = np.minimum(path.mean, cap)
+    limit = np.sqrt(np.maximum(mean * (cap - mean), (1e-3 * cap) ** 2))
+    return Baseline(mean, np.minimum(path.sd, limit) if np.asarray(path.sd <= limit).flat[0] else path.sd)
 
 
 def _need_values(measure: Measure) -> None:
@@ -70,18 +82,27 @@ def _need_values(measure: Measure) -> None:
 
 def _seen(measure: Measure, days: int | None = None) -> Baseline:
     """On each of the pilot's days. With a window it is known for further `days` too."""
-    metric, users = measure.metric, measure.users[: days or measure.observed_days]
-    window = metric.definition.window
-    sums = so_far(metric.sums) if window is None else windows.closed_sums(metric.sums, window, users)
-    return baseline_of(sums, users, is_rate=metric.is_rate)
+    metric, wanted = measure.metric, slice(days or measure.observed_days)
+    if metric.definition.window is None:
+        return baseline_of(so_far(metric.sums), measure.users[wanted], is_rate=metric.is_rate)
+    earlier = None if measure.earlier is None else _windows_of(measure.earlier)
+    closed = windows.Windows(metric.definition, metric.sums, measure.users, measure.days_let_in, earlier).closed()
+    return baseline_of(closed, measure.users, is_rate=metric.is_rate).at(wanted)
 
 
-def _by_the_history(metric: HistoryMetric, days: int) -> Baseline:
-    if (window := metric.definition.window) is None:
-        return amounts.by_the_history(metric, days)
-    users = metric.users.astype(np.float64)
-    path = baseline_of(windows.closed_sums(metric.sums, window, users), users, is_rate=metric.is_rate)
-    return path.at(np.minimum(np.arange(days), len(users) - 1))
+def _windows_of(metric: HistoryMetric) -> windows.Windows:
+    days = np.arange(1.0, len(metric.users) + 1)
+    return windows.Windows(metric.definition, metric.sums, metric.users.astype(np.float64), days)
+
+
+def _by_the_history(metric: HistoryMetric, lengths: FloatArray) -> Baseline:
+    """For tests of these many days."""
+    if metric.definition.window is None:
+        path = amounts.by_the_history(metric, math.ceil(lengths.max()))
+    else:
+        path = baseline_of(_windows_of(metric).closed(), metric.users.astype(np.float64), is_rate=metric.is_rate)
+    days = np.arange(1.0, np.size(path.mean) + 1)
+    return Baseline(*(np.interp(lengths, days, values) for values in (path.mean, path.sd) if values is not None))
 
 
 def _growth(everyone: Measure) -> tuple[str, Numbers, Numbers]:
@@ -90,7 +111,7 @@ def _growth(everyone: Measure) -> tuple[str, Numbers, Numbers]:
     if everyone.metric.definition.window is not None:
         method, path = paths.WINDOW, _seen(everyone, last)
     elif everyone.earlier is not None:
-        method, path = paths.HISTORY, _by_the_history(everyone.earlier, last)
+        method, path = paths.HISTORY, _by_the_history(everyone.earlier, everyone.mean_ages)
     elif everyone.pilot.activity is None:
         return paths.HELD, 1.0, 1.0
     else:
@@ -124,7 +145,7 @@ def _usual_levels(measure: Measure) -> FloatArray:
     own, usual = _levels(_seen(measure).at(-1)), _levels(_seen(everyone).at(-1))
     doubt = noise(everyone, usual, usual)
     if measure.earlier is not None:
-        earlier = _levels(_by_the_history(measure.earlier, days).at(-1))
+        earlier = _levels(_by_the_history(measure.earlier, measure.mean_ages[:days]).at(-1))
         usual = shrunk(usual, earlier, noise(everyone, usual, earlier) + (_HISTORY_ERROR * earlier) ** 2)
     return usual if measure is everyone else shrunk(own, usual, noise(measure, own, usual) + doubt)
 

@@ -70,6 +70,23 @@ class Measure:
         return users
 
     @cached_property
+    def days_let_in(self) -> FloatArray:
+        """By the end of each day, where a day counts as its share of the users and of a whole day's traffic."""
+        shares = self._shares.copy()
+        shares[0] *= self.pilot.first_day_share
+        return np.cumsum(shares)
+
+    @property
+    def mean_ages(self) -> FloatArray:
+        """By the end of each day, the days for which the population has been let in, on average."""
+        ages: FloatArray = self.days_let_in / np.maximum.accumulate(self._shares)
+        return ages
+
+    @cached_property
+    def _shares(self) -> FloatArray:
+        return self.fit.settings.conditions.shares(self.pilot.start, len(self.users))
+
+    @cached_property
     def traffic_growth(self) -> FloatArray:
         """The triggers by each day ahead over the pilot's. For a model without triggers, the days over the pilot's."""
         so_far, ahead = 0.0, np.zeros(len(self.users) - self.observed_days)

@@ -1,50 +1,126 @@
 """A metric with a window: the sums that there will be once every user's window has closed."""
 
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
 from abforecast.core.arrays import FloatArray
-from abforecast.core.metric import Sums, Term
+from abforecast.core.metric import POWERS, MetricDefinition, Sums, Term
 
-_FADING_WITH_AGE = 0.5
+_FADING = {"sum": 0.5, "max": 1.5}
+"""What a user adds falls as this power of their age, past the ages that were seen."""
 _AGES_AVERAGED = 3
+_FACTORS: dict[Term, tuple[Term, Term]] = {"yy": ("y", "y"), "xx": ("x", "x"), "xy": ("x", "y")}
+_TINY = 1e-300
+
+ByAge = dict[Term, FloatArray]
+"""What one of the keenest users adds to each term at each age."""
 
 
-def closed_sums(sums: Sums, window: int, users: FloatArray) -> dict[Term, FloatArray]:
-    """If enrolment closed on each day. `users` are those by each day, seen for as long as `sums` go, and then forecast.
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """What a user adds at each age is taken from those who have reached that age."""
 
-    What a user adds at each age is taken from those who have reached that age.
-    """
-    days, ages = sums.added["y"].shape
-    arrivals, entry = np.diff(users, prepend=0), np.arange(days)
-    is_reached = entry[:, None] + np.arange(ages) < days
-    pace = np.maximum(users, 1.0) / np.arange(1, len(users) + 1)
-    # Regulars enter first. So an entrant's later days are worth less, in step with the pace of arrivals so far.
-    keenness = np.where(np.arange(window) > 0, np.minimum(pace / pace[:days].max(), 1.0)[:, None], 1.0)
-    worth = arrivals[:, None] * keenness
-    seen = (worth[:days, :ages] * is_reached).sum(axis=0)
-    is_ahead = np.arange(len(users))[:, None] + np.arange(window) >= days
+    definition: MetricDefinition
+    sums: Sums
+    users: FloatArray
+    """By the end of each day: seen for as long as the sums go, and then forecast."""
+    days_let_in: FloatArray
+    """By the end of each day, where a day on which half were let in counts half."""
+    earlier: "Windows | None" = None
+    """A history's, which shows the ages that no user has reached yet."""
 
-    def closed(added: FloatArray) -> FloatArray:
-        by_entry = added[np.minimum(entry[:, None] + np.arange(ages), days - 1), np.arange(ages)] * is_reached
-        each = np.append(by_entry.sum(axis=0) / np.maximum(seen, 1e-300), _later_ages(by_entry, seen, window))
-        cohorts = (worth * is_ahead) @ each
-        cohorts[:days] += by_entry.sum(axis=1)
-        return np.cumsum(cohorts, dtype=np.float64)
+    def closed(self) -> dict[Term, FloatArray]:
+        """The sums if enrolment closed on each day."""
+        days = len(self.sums.added["y"])
+        is_ahead = np.arange(len(self.users))[:, None] + np.arange(self._worth.shape[1]) >= days
+        closed = {}
+        for term, each in self.by_age.items():
+            by_entry = (self._worth * is_ahead) @ each
+            by_entry[:days] += self._by_entry(term).sum(axis=1)
+            closed[term] = np.cumsum(by_entry)
+        return closed
 
-    return {term: closed(added) for term, added in sums.added.items() if term != "yyyy"}
+    @cached_property
+    def by_age(self) -> ByAge:
+        days, ages = self.sums.added["y"].shape
+        users = np.maximum((self._worth[:days, :ages] * self._is_reached).sum(axis=0), _TINY)
+        seen: ByAge = {term: self._by_entry(term).sum(axis=0) / users for term in self.sums.added if term != "yyyy"}
+        if ages == self._worth.shape[1]:
+            return seen
+        later = self._continued(seen) if self.earlier is None else _as_in(self.earlier.by_age, seen)
+        return {term: np.append(each, later[term]) for term, each in seen.items()}
+
+    @cached_property
+    def _worth(self) -> FloatArray:
+        """The users of each day of entry, counted at each age as so many of the keenest.
+
+        Regulars enter first. So an entrant's later days are worth less, in step with the pace of arrivals so far.
+        """
+        pace = np.maximum.accumulate((np.maximum(self.users, 1.0) / self.days_let_in)[::-1])[::-1]
+        keenness = np.where(np.arange(self.definition.window or 1) > 0, pace[:, None] / pace[0], 1.0)
+        worth: FloatArray = np.diff(self.users, prepend=0)[:, None] * keenness
+        return worth
+
+    @cached_property
+    def _is_reached(self) -> np.ndarray:
+        days, ages = self.sums.added["y"].shape
+        return np.asarray(np.arange(days)[:, None] + np.arange(ages) < days)
+
+    def _by_entry(self, term: Term) -> FloatArray:
+        days, ages = self._is_reached.shape
+        day = np.minimum(np.arange(days)[:, None] + np.arange(ages), days - 1)
+        added: FloatArray = self.sums.added[term][day, np.arange(ages)] * self._is_reached
+        return added
+
+    def _continued(self, seen: ByAge) -> ByAge:
+        """Values go on as at the last ages seen, and fade. Their spread grows with them as it has so far."""
+        ages = len(seen["y"])
+        last, ahead = np.arange(max(ages - _AGES_AVERAGED, 1), ages), np.arange(ages, self._worth.shape[1])
+        if not len(last):
+            return dict.fromkeys(seen, np.zeros(len(ahead)))
+        fading = np.cumsum(np.append(0.0, (ahead / last.mean()) ** -_FADING[self.definition.aggregate]))
+        total = {term: np.cumsum(each) for term, each in seen.items()}
+
+        def growth(term: Term) -> FloatArray:
+            pace = float(seen[term][last].mean() / total[term][-1]) if total[term][-1] else 0.0
+            return np.asarray(1 + min(max(pace, 0.0), 1 / ages) * fading)
+
+        def covariance(term: Term) -> FloatArray:
+            return total[term] - total[_FACTORS[term][0]] * total[_FACTORS[term][1]]
+
+        driver: Term = "x" if "x" in seen else "y"
+        gain, power = growth(driver), _spreading(np.abs(total[driver]), covariance("xx" if "x" in seen else "yy"))
+        later = {term: total[term][-1] * (growth(term) if term == "any" else gain) for term in seen}
+        for term in seen.keys() & _FACTORS.keys():
+            later[term] = covariance(term)[-1] * gain**power + later[_FACTORS[term][0]] * later[_FACTORS[term][1]]
+        return {term: np.diff(sums) for term, sums in later.items()}
+
+
+def _spreading(mean: FloatArray, variance: FloatArray) -> float:
+    """The power of the mean at which the variance grew with age: 1 if users are alike, and 2 if they differ much."""
+    if not (0 < mean[0] < mean[-1] and variance[0] > 0 and variance[-1] > 0):
+        return 1.0
+    return min(max(math.log(variance[-1] / variance[0]) / math.log(mean[-1] / mean[0]), 1.0), 2.0)
+
+
+def _as_in(earlier: ByAge, seen: ByAge) -> ByAge:
+    """The history's later ages, at the level of the ages that were seen."""
+    ages = len(seen["y"])
+
+    def level(term: Term) -> float:
+        usual = float(earlier[term][:ages].sum()) if term in seen else 0.0
+        return abs(float(seen[term].sum()) / usual) if usual else 1.0
+
+    def scale(term: Term) -> float:
+        of_y, of_x = POWERS[term]
+        return level(term) if term == "any" else float(level("y") ** of_y * level("x") ** of_x)
+
+    return {term: scale(term) * earlier[term][ages:] for term in seen}
 
 
 def unseen_share(sums: Sums, window: int) -> float:
     """The part of the window that no user has reached yet."""
     return max(1 - sums.added["y"].shape[1] / window, 0.0)
-
-
-def _later_ages(by_entry: FloatArray, users: FloatArray, window: int) -> FloatArray:
-    """What a user adds at the ages that no one has reached: as at the last ages seen, and less as the days pass."""
-    ages = by_entry.shape[1]
-    last = np.arange(max(ages - _AGES_AVERAGED, 1), ages)
-    if not len(last):
-        return np.zeros(window - ages)
-    level = by_entry[:, last].sum() / max(users[last].sum(), 1e-300)
-    later: FloatArray = level * (np.arange(ages, window) / last.mean()) ** -_FADING_WITH_AGE
-    return later

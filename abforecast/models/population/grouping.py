@@ -39,7 +39,10 @@ def remnants(arms: Sequence[Summary], planned: Planned) -> list[Summary]:
     """The arms that hold a mere handful of users beside a whole test, as the name of an old arm does."""
     users = sum(arm.users for arm in arms)
     fewest = max(_REMNANT_SHARE * users, min(_HANDFUL, _HANDFUL_SHARE * users))
-    found = [arm for arm in arms if arm.users < fewest and arm.arm not in (*(planned.split or ()), planned.control)]
+    named = (*(planned.split or ()), planned.control)
+    found = [
+        arm for arm in arms if arm.users < fewest and arm.arm not in named and (arm.arm or "").casefold() != "control"
+    ]
     return found if len(arms) - len(found) >= 2 else []
 
 

@@ -89,7 +89,7 @@ def baseline_sentences(experiment: ExperimentDuration, baseline: MeasuredBaselin
     pilot = experiment.arms[0].pilot
     if baseline.day <= pilot.last_day:
         return f"{subject} is {now} now, and was {then} on day {baseline.day:,}.{cap}"
-    start = f"is {now} now, and should be" if pilot.days else f"was {now} over the history's last week, and should be"
+    start = f"is {now} now, and should be" if pilot.days else f"would be {now} after one week, and should be"
     return f"{subject} {start} {then} on day {baseline.day:,}. {_CARRIED_FORWARD[baseline.method]}{cap}"
 
 
