@@ -106,7 +106,9 @@ _ARM = Document[_Stored](
 )
 _UNFITTED = Document[_Stored]("Unfitted", [*_own(*_NAMES.fields), Field("summary", _SUMMARY, lambda stored: stored)])
 _DAYS = [field for field in attributes_of(History) if field.name != "metrics"]
-_INNER_HISTORY = Document[_Stored]("InnerHistory", [*_own(*_DAYS), Field("metric", None, lambda _: None, added=True)])
+_INNER_HISTORY = Document[_Stored](
+    "InnerHistory", [*_own(*_DAYS), Field("metric", type(None), lambda _: None, added=True)]
+)
 _HISTORY = Document[_Stored](
     "StoredHistory",
     [

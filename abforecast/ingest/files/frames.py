@@ -86,6 +86,10 @@ def _plain(column: Any) -> Any:
     if pa.types.is_dictionary(kind) and isinstance(kind.value_type, pa.BaseExtensionType):
         chunks = column.chunks if isinstance(column, pa.ChunkedArray) else [column]
         return _plain(pa.chunked_array([chunk.dictionary.take(chunk.indices) for chunk in chunks], kind.value_type))
+    if pa.types.is_run_end_encoded(kind):
+        from pyarrow.compute import run_end_decode
+
+        return _plain(run_end_decode(column))
     if getattr(kind, "extension_name", None) == "pandas.period":
         return pa.array(kind.to_pandas_dtype().__from_arrow__(column).to_timestamp(how="start"), from_pandas=True)
     return column if _is_safe(kind) else _arrow_as_text(column)
@@ -105,4 +109,6 @@ def _is_safe(kind: Any) -> bool:
         return bool(0 <= kind.scale <= kind.precision)
     if pa.types.is_struct(kind) and len({field.name.lower() for field in kind} - {""}) < max(kind.num_fields, 1):
         return False
-    return not pa.types.is_union(kind) and all(_is_safe(kind.field(index).type) for index in range(kind.num_fields))
+    if pa.types.is_union(kind) or pa.types.is_run_end_encoded(kind):
+        return False
+    return all(_is_safe(kind.field(index).type) for index in range(kind.num_fields))

@@ -169,7 +169,7 @@ def assert_ga4_is_counted(result, log):
             [experiment], [arm], [value] = (values[key] for key in ("experiment_id", "variation_id", "value"))
             time = dt.datetime.fromtimestamp(row["event_timestamp"] // 10**6, dt.UTC)
             flat.append((row["user_pseudo_id"], time, experiment, str(arm), value))
-    names = ("user_id", "time", "trial", "arm", *GA4.metric_column)
+    names = ("user_id", "time", "trial", "arm", GA4.metric_column)
     table = pa.table(dict(zip(names, zip(*flat, strict=True), strict=True)))
     assert_equals_local(
         result, table, replace(GA4, profile=None, time_column="time", arm_column="arm", experiment_column="trial")
