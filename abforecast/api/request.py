@@ -95,8 +95,8 @@ class Request:
     @property
     def inputs(self) -> list[str]:
         """Whatever may name a file that is read, and so must not be overwritten."""
-        given = (self.data, self.history, self.traffic, self.read_options.assignments)
-        return [source for one in given for source in sources_of(one) if isinstance(source, str)]
+        given = (self.data, self.history, self.traffic, self.read_options.assignments, self.calibration)
+        return [str(source) for one in given for source in sources_of(one) if isinstance(source, str | Path)]
 
 
 def _power_of(arguments: Mapping[str, Any], may_lack_an_effect: bool) -> "Power | None":

@@ -150,3 +150,10 @@ def test_every_target_has_a_table_and_a_plot(cli, target):
 )
 def test_bad_options_are_refused(cli, arguments, phrase):
     cli("duration", SAMPLE, *arguments).refused(phrase)
+
+
+def test_out_never_overwrites_the_calibration(cli, tmp_path):
+    stored = (Path(__file__).parents[1] / "fixtures/v2/calibration.json").read_bytes()
+    (path := tmp_path / "own.json").write_bytes(stored)
+    assert cli("duration", SAMPLE, *TARGET, "--calibration", path, "--out", path).code == 2
+    assert path.read_bytes() == stored
