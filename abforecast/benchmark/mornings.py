@@ -19,9 +19,8 @@ from abforecast.duration.targets import USERS_PER_ARM, Target
 from abforecast.errors import InputError
 from abforecast.forecast.fitting import fit_experiments
 from abforecast.models.population.grouping import UNPLANNED, remnants
+from abforecast.options.defaults import DEFAULT_DAYS_SEARCHED, DEFAULT_PROBABILITY
 from abforecast.traffic.week import WEEK
-
-LAST_DAY_SEARCHED = 365
 
 
 def past_tests(cases: Sequence[Case], plan: BenchmarkPlan) -> list[list[Case]]:
@@ -69,7 +68,7 @@ def _outcomes(
     entrant: Entrant, mornings: Sequence[Sequence[Case]], kind: str, target: int, actual: int, plan: BenchmarkPlan
 ) -> Iterator[MorningOutcome]:
     def capped(day: float | None) -> float:
-        return LAST_DAY_SEARCHED + 1.0 if day is None else min(day, LAST_DAY_SEARCHED + 1.0)
+        return DEFAULT_DAYS_SEARCHED + 1.0 if day is None else min(day, DEFAULT_DAYS_SEARCHED + 1.0)
 
     earlier: dict[int, float] = {}
     for arms in mornings:
@@ -102,7 +101,9 @@ def _answer(
 ) -> ExperimentDuration | str:
     """Or why there is none."""
     intake = Intake.of(entrant.pilots_of(arms), (), Reading(""))
-    question = Question(Target(USERS_PER_ARM, target), None, 0.8, tuple(plan.levels), LAST_DAY_SEARCHED)
+    question = Question(
+        Target(USERS_PER_ARM, target), None, DEFAULT_PROBABILITY, tuple(plan.levels), DEFAULT_DAYS_SEARCHED
+    )
     try:
         duration = plan_durations(fit_experiments(intake, model, entrant.settings), question)
     except InputError as error:

@@ -18,8 +18,8 @@ _SPREADING = 0.2
 """As values pile up, heavy users pull away: converters' variation grows as this power of the mean."""
 _TREND_NOISE = 3.0
 """Times the concentration of the values, it is about the variance of a trend in their deviation."""
-_CLEAR_OF_ZERO = 3.0
-"""Standard errors. Positive values have a mean this clear of 0 unless they are very few."""
+_CLEAR_OF_ZERO, _FEW_CONVERTERS = 3.0, 81
+"""Positive values have a mean this many standard errors from 0, unless there are only so few of them."""
 _TINY = 1e-300
 
 
@@ -47,7 +47,7 @@ def growth_by_the_pilot(measure: Measure) -> tuple[Numbers, Numbers]:
         noise = _TREND_NOISE * concentration(metric.sums, converters[-1])
         trend = shrunk(max(_trend(for_one_order, sums["yy"] > 0, 1.0), 0.0), 0.0, noise)
         return 1.0, longer ** (_TREND_KEPT * trend) / np.sqrt(gain)
-    if abs(mean[-1]) < _CLEAR_OF_ZERO * sd[-1] / np.sqrt(users[days - 1]) and converters[-1] > _CLEAR_OF_ZERO**4:
+    if abs(mean[-1]) < _CLEAR_OF_ZERO * sd[-1] / np.sqrt(users[days - 1]) and converters[-1] > _FEW_CONVERTERS:
         # Gains and losses that cancel add up as noise does.
         return gain, np.sqrt(gain)
     # The users without a value make most of the deviation, and their share can be forecast.

@@ -42,7 +42,9 @@ def baseline_path(measure: Measure) -> BaselinePath:
             "--metric-column."
         )
     method, of_mean, of_sd = _growth(measure.of_all_arms)
-    (mean, variance), (usual_mean, usual_variance) = _levels(seen.at(-1)), _usual_levels(measure)
+    now = seen.at(-1)
+    mean, variance = own_levels = _levels(now)
+    usual_mean, usual_variance = _usual_levels(measure, own_levels)
 
     def ahead(own: float, usual: float, growth: Numbers) -> FloatArray:
         """What the pilot happened to have beyond the usual stays in the sums, and counts once."""
@@ -52,7 +54,7 @@ def baseline_path(measure: Measure) -> BaselinePath:
 
     sd = None if seen.sd is None else np.append(seen.sd, np.sqrt(ahead(variance, usual_variance, of_sd**2)))
     by_day = _within_cap(Baseline(np.append(seen.mean, ahead(mean, usual_mean, of_mean)), sd), metric.definition)
-    return Carried(seen.at(-1), by_day, _error(measure, seen.at(-1)), method)
+    return Carried(now, by_day, _error(measure, now), method)
 
 
 def _within_cap(path: Baseline, definition: MetricDefinition) -> Baseline:
@@ -129,7 +131,7 @@ def _levels(baseline: Baseline) -> FloatArray:
     return np.array([baseline.mean, 0.0 if baseline.sd is None else baseline.sd**2])
 
 
-def _usual_levels(measure: Measure) -> FloatArray:
+def _usual_levels(measure: Measure, own: FloatArray) -> FloatArray:
     """The mean and the variance that the pilot would have had without luck.
 
     They are those of all arms and of the history, as far as chance can explain the difference. So a few large orders
@@ -142,7 +144,7 @@ def _usual_levels(measure: Measure) -> FloatArray:
         variance = level[0] * (1 - level[0]) if of.metric.is_rate else level[1]
         return np.array([variance / of.users[days - 1], max(level[1], usual[1]) ** 2 * share / (1.01 - share) ** 2])
 
-    own, usual = _levels(_seen(measure).at(-1)), _levels(_seen(everyone).at(-1))
+    usual = own if measure is everyone else _levels(_seen(everyone).at(-1))
     doubt = noise(everyone, usual, usual)
     if measure.earlier is not None:
         earlier = _levels(_by_the_history(measure.earlier, measure.mean_ages[:days]).at(-1))

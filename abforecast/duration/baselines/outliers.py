@@ -16,7 +16,8 @@ def outliers_warning(measure: Measure) -> tuple[Notice, ...]:
     if metric is None or metric.is_rate or "yyyy" not in metric.sums.added or "any" not in metric.sums.added:
         return ()
     sums = {term: values[-1:] for term, values in so_far(metric.sums).items()}
-    share, converters = concentration(metric.sums, float(sums["any"][0])), float(sums["any"][0])
+    converters = float(sums["any"][0])
+    share = concentration(metric.sums, converters)
     # In a ratio, a large value with as large a denominator is no outlier.
     is_in_line = "x" in sums and bool(sums["xy"] ** 2 > 0.8 * sums["xx"] * sums["yy"])
     if share <= np.clip(_BY_CHANCE / max(converters, 1.0), *_LIMITS) or converters < _FEWEST or is_in_line:

@@ -13,7 +13,7 @@ from abforecast.core.summary import Summary
 from abforecast.models.auto.model import Auto, Fitted
 from abforecast.models.auto.outlook import Course, Outlook
 from abforecast.models.auto.spread import count_noise
-from abforecast.models.population.grouping import Planned, arrivals_of, like_the_control, returning_as
+from abforecast.models.population.grouping import Planned, arrivals_of, is_named_control, like_the_control, returning_as
 from abforecast.models.population.shares import Shares, shares_of
 from abforecast.models.protocol import Estimate, Prediction, Settings
 from abforecast.traffic.account import account_of
@@ -88,7 +88,7 @@ def control_among(arms: Sequence[Summary], name: str | None) -> int | None:
     names = [arm.arm or "" for arm in arms]
     if name in names:
         return names.index(name)
-    return next((index for index, own in enumerate(names) if own.casefold() == "control"), None)
+    return next((index for index, arm in enumerate(arms) if is_named_control(arm)), None)
 
 
 def shrunk(observed: FloatArray | float, expected: FloatArray | float, variance: FloatArray | float) -> FloatArray:

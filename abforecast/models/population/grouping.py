@@ -40,10 +40,12 @@ def remnants(arms: Sequence[Summary], planned: Planned) -> list[Summary]:
     users = sum(arm.users for arm in arms)
     fewest = max(_REMNANT_SHARE * users, min(_HANDFUL, _HANDFUL_SHARE * users))
     named = (*(planned.split or ()), planned.control)
-    found = [
-        arm for arm in arms if arm.users < fewest and arm.arm not in named and (arm.arm or "").casefold() != "control"
-    ]
+    found = [arm for arm in arms if arm.users < fewest and arm.arm not in named and not is_named_control(arm)]
     return found if len(arms) - len(found) >= 2 else []
+
+
+def is_named_control(arm: Summary) -> bool:
+    return (arm.arm or "").casefold() == "control"
 
 
 def arrivals_of(arms: Sequence[Summary]) -> FloatArray:
