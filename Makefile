@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint test-engines test-lowest bench
+.PHONY: demo test lint test-engines test-page test-lowest bench
 
 demo: $(VENV)/installed-plot
 	$(BIN)/abforecast predict sample_data/two_arm_test.csv
@@ -20,6 +20,10 @@ lint: $(VENV)/installed-test $(VENV)/installed-lint
 test-engines: $(VENV)/installed-test $(VENV)/installed-engines
 	$(BIN)/python -m pytest -q -m engines tests/engines
 
+# Needs Chromium on the PATH, and npm for the accessibility checker.
+test-page: $(VENV)/installed-test $(VENV)/installed-browser $(VENV)/node_modules/axe-core
+	$(BIN)/python -m pytest -q -m browser tests/page
+
 # The tests again, on the lower bound of every dependency.
 test-lowest: $(VENV)-lowest/installed
 	$(VENV)-lowest/bin/python -m pytest -q -n auto
@@ -34,6 +38,9 @@ $(BIN)/pip:
 $(VENV)/installed-%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	@touch $@
+
+$(VENV)/node_modules/axe-core: | $(BIN)/pip
+	npm install --silent --no-save --prefix $(VENV) axe-core@4
 
 $(VENV)-lowest/installed: pyproject.toml
 	$(PYTHON) -m venv --clear $(VENV)-lowest
