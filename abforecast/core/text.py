@@ -55,6 +55,10 @@ def count(value: float) -> str:
     return f"{round(value):,}" if abs(value) < 1e15 else f"{value:.3g}"
 
 
+def figure(value: float) -> str:
+    return count(value) if abs(value) >= 100 else f"{value:.3g}"
+
+
 def days(value: float) -> str:
     return f"{round(value, 2):g} day{'' if value == 1 else 's'}"
 

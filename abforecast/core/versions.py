@@ -29,6 +29,7 @@ BENCHMARK = Format("abforecast.benchmark", 1)
 CALIBRATION = Format("abforecast.calibration", 1)
 PLAN = Format("abforecast.plan", 1)
 INSPECTION = Format("abforecast.inspection", 1)
+STATUS = Format("abforecast.status", 1)
 SUMMARY = Format("abforecast.summary", 3)
 CONFIG = Format("abforecast.config", 1)
 

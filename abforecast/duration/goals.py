@@ -1,7 +1,7 @@
 """For each kind of target, the chance that one experiment has met it by each day."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,7 +67,7 @@ def summed(tracks: Sequence[Track], count: int) -> Prospects:
 
 
 def with_moving_baseline(
-    tracks: Sequence[Track], sizing: Sizing, paths: Sequence[BaselinePath], measured: Sequence[int], closing_day: int
+    tracks: Sequence[Track], metrics: Sequence[tuple[BaselinePath, Sizing]], measured: Sequence[int], closing_day: int
 ) -> Prospects:
     """A power target for all these baselines, which are those of the arms `measured` and are forecast with the users.
 
@@ -80,12 +80,14 @@ def with_moving_baseline(
     users = [track.pilot_count + draws.of(track.ahead, own, points) for track, own in zip(tracks, noise, strict=True)]
     drawn = DrawnUsers(draws, points, np.sum([users[arm] for arm in measured], axis=0), noise)
 
-    def enough_for_all(baselines: Iterable[Baseline], users: Sequence[FloatArray]) -> NDArray[np.bool_]:
-        each = [sizing.has_enough(sizing.power.possible(baseline), users) for baseline in baselines]
+    def enough_for_all(
+        baseline_of: Callable[[BaselinePath], Baseline], users: Sequence[FloatArray]
+    ) -> NDArray[np.bool_]:
+        each = [sizing.has_enough(sizing.power.possible(baseline_of(path)), users) for path, sizing in metrics]
         return np.asarray(np.all(each, axis=0))
 
-    later = enough_for_all((path.draw(drawn) for path in paths), users)
-    expected = enough_for_all((path.by_day for path in paths), [track.users for track in tracks])
+    later = enough_for_all(lambda path: path.draw(drawn), users)
+    expected = enough_for_all(lambda path: path.by_day, [track.users for track in tracks])
     last = max(observed_days, closing_day)
     kept = _kept_up_to(expected, last)
     reached = [bool(observed_days and enough[observed_days - 1]) for enough in kept]
@@ -103,7 +105,7 @@ def with_moving_baseline(
         linear_days = [_linear_day([tracks[arm]], held[arm]) for arm in arms]
         return Prospect(chances, is_reached, _latest(linear_days), each_day)
 
-    held = np.max([sizing.users(path.now) for path in paths], axis=0).tolist()
+    held = np.max([sizing.users(path.now) for path, sizing in metrics], axis=0).tolist()
     return Prospects(prospect(list(range(len(tracks)))), [prospect([arm]) for arm in range(len(tracks))])
 
 

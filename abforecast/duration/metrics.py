@@ -1,7 +1,7 @@
 """A power target for the metrics in the data. The test ends when the slowest of them has its power."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from abforecast.duration.baselines.choice import baseline_path
 from abforecast.duration.baselines.measure import Measure
 from abforecast.duration.baselines.outliers import outliers_warning
 from abforecast.duration.baselines.paths import BaselinePath
+from abforecast.duration.power.effect import Power
 from abforecast.duration.power.sizing import Sizing
 from abforecast.duration.results import MeasuredBaseline
 from abforecast.duration.track import Track
@@ -23,6 +24,7 @@ from abforecast.forecast.results import Fit
 class MetricGoal:
     measure: Measure
     path: BaselinePath
+    sizing: Sizing
     prospect: goals.Prospect
     """Of this metric alone."""
 
@@ -34,9 +36,9 @@ class MetricGoal:
     def warnings(self) -> tuple[Notice, ...]:
         return outliers_warning(self.measure)
 
-    def users_on(self, day: int, sizing: Sizing) -> tuple[int, ...]:
+    def users_on(self, day: int) -> tuple[int, ...]:
         """What each arm needs at that day's baseline."""
-        return sizing.users(sizing.power.possible(self.path.by_day.at(day - 1)))
+        return self.sizing.users(self.sizing.power.possible(self.path.by_day.at(day - 1)))
 
     def baseline_on(self, day: int) -> MeasuredBaseline:
         metric, now, then = self.measure.metric, self.path.now, self.path.by_day.at(day - 1)
@@ -56,7 +58,7 @@ class MetricGoal:
 
 
 def metric_goals(
-    fit: Fit, tracks: Sequence[Track], sizing: Sizing, closing_day: int
+    fit: Fit, tracks: Sequence[Track], sizing: Sizing, own_powers: Mapping[str, Power], closing_day: int
 ) -> tuple[goals.Prospects, list[MetricGoal]]:
     """The prospects of all the metrics together, and each one's own with the slowest first."""
     # Without a known control, no arm has a better claim to the baseline than all of them.
@@ -64,24 +66,27 @@ def metric_goals(
     # In an order of their own, so that the order of the flags changes no draw.
     order = sorted(enumerate(tracks[0].pilot.metrics), key=lambda pair: repr(pair[1].definition))
     measures = [Measure(fit, tracks, measured, index) for index, _ in order]
-    paths = list(map(baseline_path, measures))
-    for path in paths:
-        if path.now.sd is None and (fault := sizing.power.rate_fault(float(path.now.mean))):
+    sized = [
+        (baseline_path(one), replace(sizing, power=own_powers.get(one.metric.definition.label, sizing.power)))
+        for one in measures
+    ]
+    for path, own in sized:
+        if path.now.sd is None and (fault := own.power.rate_fault(float(path.now.mean))):
             raise CannotForecastError(fault)
 
-    def prospects(wanted: Sequence[BaselinePath]) -> goals.Prospects:
-        return goals.with_moving_baseline(tracks, sizing, wanted, measured, closing_day)
+    def prospects(wanted: Sequence[tuple[BaselinePath, Sizing]]) -> goals.Prospects:
+        return goals.with_moving_baseline(tracks, wanted, measured, closing_day)
 
-    together = prospects(paths)
+    together = prospects(sized)
     each = [
-        MetricGoal(measure, path, (together if len(paths) == 1 else prospects([path])).overall)
-        for measure, path in zip(measures, paths, strict=True)
+        MetricGoal(measure, *one, (together if len(sized) == 1 else prospects([one])).overall)
+        for measure, one in zip(measures, sized, strict=True)
     ]
 
     def slowness(goal: MetricGoal) -> tuple[int, float]:
         day = int(np.searchsorted(goal.prospect.chances, 0.5))
         last = min(day, len(goal.prospect.chances) - 1)
         users = np.array([track.users[last] for track in tracks])
-        return day, -float(sizing.power_with(sizing.power.possible(goal.path.by_day.at(last)), users))
+        return day, -float(goal.sizing.power_with(goal.sizing.power.possible(goal.path.by_day.at(last)), users))
 
     return together, sorted(each, key=slowness, reverse=True)

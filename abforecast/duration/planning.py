@@ -45,6 +45,7 @@ def plan_durations(fit: Fit, question: Question, jobs: int = 1) -> Duration:
         reading=fit.reading,
         observation_days=question.observation_days or 0,
         split=question.split,
+        fit=fit,
     )
 
 
@@ -106,7 +107,7 @@ def _answer(fit: Fit, scope: Scope, question: Question) -> ExperimentDuration:
     if sizing and metrics:
         day = int(overall.day.estimate or scope.last_day)
         measured = projection.metrics[0].baseline_on(day)
-        counts = np.max([goal.users_on(day, sizing) for goal in projection.metrics], axis=0).tolist()
+        counts = np.max([goal.users_on(day) for goal in projection.metrics], axis=0).tolist()
     if sizing and counts and len(pilots) == 1:
         warnings += (single_arm_warning(counts[0]),)
     each = projection.prospects.each
@@ -142,6 +143,10 @@ def _answer(fit: Fit, scope: Scope, question: Question) -> ExperimentDuration:
         metrics=tuple(metrics),
         weeks=weeks,
         needed_allocation=_allocation_to_make_it(fit, scope, question) if at_risk else None,
+        safe_deadline_day=_safe_deadline(projection.prospects.overall, question)
+        if at_risk and scope.complete
+        else None,
+        power_by_deadline=closing.power if closing else None,
     )
 
 
@@ -156,11 +161,15 @@ def _arrival(prospect: goals.Prospect, closing_day: int | None, levels: Sequence
     )
 
 
+def _safe_deadline(prospect: goals.Prospect, question: Question) -> int | None:
+    days_short = int(np.searchsorted(prospect.chances, question.probability))
+    return days_short + 1 + (question.observation_days or 0) if days_short < len(prospect.chances) else None
+
+
 def _metric_answer(goal: MetricGoal, scope: Scope, levels: Sequence[float]) -> MetricDuration:
-    assert scope.sizing is not None
     arrival = _arrival(goal.prospect, scope.closing_day, levels)
     day = int(arrival.day.estimate or scope.last_day)
-    return MetricDuration(goal.definition, arrival, max(goal.users_on(day, scope.sizing)), goal.baseline_on(day))
+    return MetricDuration(goal.definition, arrival, max(goal.users_on(day)), goal.baseline_on(day), goal.sizing.power)
 
 
 def _tabulate(
@@ -176,7 +185,8 @@ def _tabulate(
         by_deadline = [arm.users_by_deadline.estimate for arm in arms if arm.users_by_deadline is not None]
         days, users = np.append(ends, closing_day), np.hstack([users, by_deadline])
     baseline = projection.baseline and projection.baseline.at(days - 1)
-    rows = weeks_of(days, users, projection.prospects.overall.met_on[days - 1], scope.sizing, baseline)
+    sizing = projection.metrics[0].sizing if projection.metrics else scope.sizing
+    rows = weeks_of(days, users, projection.prospects.overall.met_on[days - 1], sizing, baseline)
     return rows[: len(ends)], rows[-1] if closing_day >= 1 else None
 
 

@@ -35,5 +35,5 @@ def project(fit: Fit, scope: Scope, target: Target) -> Projection:
         baseline = sizing.power.stated_baseline()
         counts = sizing.users(baseline)
         return Projection(tracks, goals.arm_by_arm(tracks, counts), counts, baseline)
-    prospects, metrics = metric_goals(fit, tracks, sizing, scope.closing_day or 0)
+    prospects, metrics = metric_goals(fit, tracks, sizing, target.metric_powers, scope.closing_day or 0)
     return Projection(tracks, prospects, None, metrics[0].path.by_day, metrics)

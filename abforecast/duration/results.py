@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from abforecast.core.metric import MetricDefinition
@@ -11,10 +11,11 @@ from abforecast.core.notices import Notice, Reading, Skipped
 from abforecast.core.summary import Summary
 from abforecast.core.versions import Result
 from abforecast.duration.allocation import NeededAllocation
+from abforecast.duration.power.effect import Power
 from abforecast.duration.reach import DayForecast
 from abforecast.duration.targets import Target
 from abforecast.duration.weeks import Week
-from abforecast.forecast.results import Series
+from abforecast.forecast.results import Fit, Series
 
 ALREADY_REACHED, EXPECTED, NOT_WITHIN_HORIZON, UNKNOWN = "already-reached", "expected", "not-within-horizon", "unknown"
 
@@ -85,6 +86,8 @@ class MetricDuration:
     target: int
     """The users that the largest arm needs."""
     baseline: MeasuredBaseline
+    power: Power
+    """The effect and the test that it is sized for."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +117,14 @@ class ExperimentDuration:
     """Where no effect was given: the smallest that is likely enough to make the deadline. The test is sized for it."""
     metrics: tuple[MetricDuration, ...] = ()
     """Those whose baseline is taken from the data, with the slowest first. `baseline` and `weeks` are that one's."""
+    safe_deadline_day: int | None = None
+    """The earliest deadline that would have the required chance. Set when the one given has not."""
+    power_by_deadline: float | None = None
+    """For the effect asked for, with the users expected by then."""
+
+    @property
+    def observed_days(self) -> int:
+        return math.floor(max(arm.pilot.last_day for arm in self.all_arms))
 
     @property
     def all_arms(self) -> tuple[ArmDuration, ...]:
@@ -147,6 +158,8 @@ class Duration(Result):
     """The wait between the close of enrolment and the results. An arrival's day is the day that enrolment closes."""
     split: Mapping[str, float] | None = None
     """The planned shares, as parts of 1."""
+    fit: Fit | None = field(default=None, repr=False)
+    """What the answer rests on, and a chart is drawn from."""
 
     @property
     def passes(self) -> bool:

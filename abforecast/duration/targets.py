@@ -1,6 +1,7 @@
 """What an experiment must reach."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from abforecast.duration.power.effect import Power
 from abforecast.errors import InputError
@@ -16,6 +17,8 @@ class Target:
     kind: str
     count: int | None = None
     power: Power | None = None
+    metric_powers: Mapping[str, Power] = field(default_factory=dict, hash=False)
+    """By the metric's name, for those that have an effect of their own."""
 
 
 def choose_target(users: int | None, total_users: int | None, triggers: int | None, power: Power | None) -> Target:

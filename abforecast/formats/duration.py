@@ -146,6 +146,7 @@ _METRIC = Document[_Dated](
     [
         Field("name", str, lambda one: one.result.definition.label),
         Field("window", int | None, lambda one: one.result.definition.window),
+        Field("power", Power, lambda one: one.result.power, "The effect and the test that it is sized for."),
         Field("target_users", int, lambda one: one.result.target, "Of the largest arm."),
         *_ARRIVAL.inline(lambda one: _Arrival(one.result.arrival, one.experiment)),
         Field("baseline", _BASELINE, lambda one: _Dated(one.result.baseline, one.experiment)),
@@ -226,6 +227,14 @@ EXPERIMENT = Document[ExperimentIn](
             "Where no effect was given: the smallest that is likely enough to make the deadline.",
             added=True,
         ),
+        Field(
+            "safe_deadline_day",
+            int | None,
+            lambda one: one.result.safe_deadline_day,
+            "Where the deadline is at risk: the earliest one that would not be.",
+            added=True,
+        ),
+        Field("power_by_deadline", float | None, lambda one: rounded(one.result.power_by_deadline), added=True),
     ],
 )
 _TARGET = Document[targets.Target](

@@ -4,13 +4,12 @@ from collections.abc import Iterator, Sequence
 
 from abforecast.core import text
 from abforecast.core.notices import Notice
-from abforecast.duration import results, targets
-from abforecast.duration.allocation import NeededAllocation
+from abforecast.duration import results, targets, wording
 from abforecast.duration.results import Arrival, Duration, ExperimentDuration, Plan
 from abforecast.duration.weeks import Week
 from abforecast.forecast.results import Fit
 from abforecast.report.console.context import closing_blocks
-from abforecast.report.console.duration_notes import baseline_sentences, effect_cell, target_notes, weekly_table
+from abforecast.report.console.duration_notes import baseline_sentences, target_notes, weekly_table
 from abforecast.report.console.layout import Block, Paragraph, Table
 from abforecast.report.outlook import duration_outlooks
 
@@ -43,17 +42,21 @@ def duration_blocks(duration: Duration, fit: Fit) -> Iterator[Block]:
 
 
 def _one_experiment(duration: Duration, experiment: ExperimentDuration) -> Iterator[Block]:
-    arrival, goal = experiment.arrival, _goal(duration, experiment)
+    arrival, goal = experiment.arrival, wording.goal(duration, experiment)
     subject = "The experiment" if experiment.experiment is None else f"Experiment {experiment.experiment}"
     if experiment.safe_effect is not None:
         yield from _what_can_be_detected(duration, experiment, subject)
     elif arrival.status == results.UNKNOWN:
         yield Paragraph(f"{subject} has a skipped arm, so the day when it has {goal} is unknown.", "bold")
     elif arrival.status == results.ALREADY_REACHED:
-        yield Paragraph(f"{subject} already reached {goal}, on {_day(experiment, arrival.day.estimate)}.", "bold")
+        yield Paragraph(
+            f"{subject} already reached {goal}, on {wording.day(experiment, arrival.day.estimate)}.", "bold"
+        )
     else:
         if arrival.status == results.EXPECTED:
-            yield Paragraph(f"{subject} should reach {goal} on {_day(experiment, arrival.day.estimate)}.", "bold")
+            yield Paragraph(
+                f"{subject} should reach {goal} on {wording.day(experiment, arrival.day.estimate)}.", "bold"
+            )
         else:
             yield Paragraph(
                 f"{subject} should not reach {goal} within {text.days(experiment.searched_to_day)}.", "bold"
@@ -62,7 +65,7 @@ def _one_experiment(duration: Duration, experiment: ExperimentDuration) -> Itera
     if duration.observation_days and arrival.day.estimate is not None:
         yield Paragraph(
             f"Enrolment can close on that day. After {text.days(duration.observation_days)} of observation, results "
-            f"can be read on {_day(experiment, arrival.day.estimate + duration.observation_days)}.",
+            f"can be read on {wording.day(experiment, arrival.day.estimate + duration.observation_days)}.",
             "bold",
         )
     if len(experiment.metrics) > 1:
@@ -72,33 +75,30 @@ def _one_experiment(duration: Duration, experiment: ExperimentDuration) -> Itera
         yield Paragraph(baseline_sentences(experiment, experiment.baseline))
     if arrival.status == results.ALREADY_REACHED and (week := _first_week_short(duration, experiment)):
         yield Paragraph(
-            f"The power does not last: by {_day(experiment, week.day)} it is {text.chance(week.power or 0)}."
+            f"The power does not last: by {wording.day(experiment, week.day)} it is {text.chance(week.power or 0)}."
         )
     if arrival.probability_by_deadline is not None and experiment.safe_effect is None:
         yield Paragraph(_verdict(duration, experiment), "bold red" if experiment.at_risk else "bold green")
-        yield Paragraph(_by_deadline(duration, experiment))
+        yield Paragraph(wording.by_deadline(duration, experiment))
     if experiment.needed_allocation is not None:
-        yield Paragraph(_allocation_advice(experiment, experiment.needed_allocation))
+        yield Paragraph(wording.allocation_advice(experiment, experiment.needed_allocation))
     yield _arms_table(duration, experiment)
     if experiment.weeks:
         yield weekly_table(duration, experiment)
 
 
 def _what_can_be_detected(duration: Duration, experiment: ExperimentDuration, subject: str) -> Iterator[Block]:
-    deadline, expected = _day(experiment, experiment.deadline_day), _kind_of_effect(duration)
-    safe = effect_cell(duration, experiment.safe_effect, experiment.safe_effect)
-    yield Paragraph(
-        f"{subject} should detect {expected} change of {_effect(duration, experiment)} by {deadline}.", "bold"
+    deadline = wording.day(experiment, experiment.deadline_day)
+    expected = wording.change(
+        duration, experiment.detectable_effect_by_deadline, experiment.detectable_absolute_effect_by_deadline
     )
+    safe = wording.effect(duration, experiment.safe_effect, experiment.safe_effect)
+    yield Paragraph(f"{subject} should detect {expected} by {deadline}.", "bold")
     yield Paragraph(
         f"That is with the {text.count(experiment.users_by_deadline or 0)} users expected. To be "
         f"{text.percent(duration.required_probability or 0)} sure of having enough, plan for a change of {safe}. The "
         "tables are for that change."
     )
-
-
-def _kind_of_effect(duration: Duration) -> str:
-    return "a relative" if duration.target.power and duration.target.power.is_relative else "an absolute"
 
 
 def _first_week_short(duration: Duration, experiment: ExperimentDuration) -> Week | None:
@@ -108,27 +108,12 @@ def _first_week_short(duration: Duration, experiment: ExperimentDuration) -> Wee
     return next((week for week in weeks if (week.power or 0) < wanted), None) if experiment.baseline else None
 
 
-def _goal(duration: Duration, experiment: ExperimentDuration) -> str:
-    if duration.target.kind == targets.TOTAL_USERS:
-        return f"{duration.target.count:,} users over all arms"
-    counts = {arm.target for arm in experiment.all_arms if arm.target is not None}
-    if len(counts) > 1:
-        return "the users that each arm needs"
-    unit = "triggers" if duration.target.kind == targets.TRIGGERS_PER_ARM else "users"
-    return f"{counts.pop():,} {unit}{' per arm' if len(experiment.all_arms) > 1 else ''}"
-
-
-def _day(experiment: ExperimentDuration, day: float | None) -> str:
-    date = experiment.date_of(day)
-    return f"day {day:,.0f}" if date is None else f"day {day:,.0f} ({date})"
-
-
 def _comparisons(experiment: ExperimentDuration) -> Iterator[str]:
     arrival = experiment.arrival
     for level in arrival.day.intervals:
         yield f"{text.percent(level)} interval: day {_interval(arrival, level, experiment)}."
     if arrival.whole_weeks_day is not None:
-        yield f"For whole weeks, run to {_day(experiment, arrival.whole_weeks_day)}."
+        yield f"For whole weeks, run to {wording.day(experiment, arrival.whole_weeks_day)}."
     if arrival.linear_day is not None:
         source = "" if experiment.total_users is None else " from one week"
         held = "" if experiment.baseline is None else ", with the baseline held,"
@@ -137,41 +122,17 @@ def _comparisons(experiment: ExperimentDuration) -> Iterator[str]:
 
 def _verdict(duration: Duration, experiment: ExperimentDuration) -> str:
     event = "having results by" if duration.observation_days else "making"
+    chance = text.chance(experiment.arrival.probability_by_deadline or 0)
     return (
         f"{'At risk' if experiment.at_risk else 'On track'}: the chance of {event} "
-        f"{_day(experiment, experiment.deadline_day)} is {text.chance(experiment.arrival.probability_by_deadline or 0)}"
-        f", and {text.percent(duration.required_probability or 0)} is required."
+        f"{wording.day(experiment, experiment.deadline_day)} is {chance}, and "
+        f"{text.percent(duration.required_probability or 0)} is required."
     )
-
-
-def _by_deadline(duration: Duration, experiment: ExperimentDuration) -> str:
-    when = "By then"
-    if duration.observation_days:
-        closing_day = (experiment.deadline_day or 0) - duration.observation_days
-        if closing_day < 1:
-            return "The observation days alone last until the deadline."
-        when = f"Enrolment must close on {_day(experiment, closing_day)}. By then"
-    sentence = f"{when}, expect {text.count(experiment.users_by_deadline or 0)} users in all"
-    if duration.target.power is None:
-        return f"{sentence}."
-    if experiment.detectable_absolute_effect_by_deadline is None:
-        return f"{sentence}: too few to detect any effect."
-    return f"{sentence}: enough to detect {_kind_of_effect(duration)} change of {_effect(duration, experiment)}."
 
 
 def _effect(duration: Duration, experiment: ExperimentDuration) -> str:
-    return effect_cell(
+    return wording.effect(
         duration, experiment.detectable_effect_by_deadline, experiment.detectable_absolute_effect_by_deadline
-    )
-
-
-def _allocation_advice(experiment: ExperimentDuration, needed: NeededAllocation) -> str:
-    start, chance = _day(experiment, needed.from_day), text.chance(needed.probability)
-    if needed.share is None:
-        return f"Even with all users let in from {start}, the chance would be {chance}."
-    return (
-        f"Letting in {text.percent(needed.share)} of users from {start} would make it, with a chance of {chance} "
-        f"(--allocation {needed.from_day}={needed.share:g})."
     )
 
 

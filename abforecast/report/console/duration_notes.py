@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from abforecast.core import text
-from abforecast.duration import targets
+from abforecast.duration import targets, wording
 from abforecast.duration.baselines import paths
 from abforecast.duration.power.effect import Power
 from abforecast.duration.results import Duration, ExperimentDuration, MeasuredBaseline, MetricDuration
@@ -84,7 +84,7 @@ def baseline_sentences(experiment: ExperimentDuration, baseline: MeasuredBaselin
         "mean": f"The mean of {baseline.column} per user",
         "ratio": f"The ratio of {baseline.column} to {baseline.denominator}",
     }[baseline.kind]
-    cap = "" if baseline.cap is None else f" Each user's value is capped at {_figure(baseline.cap)}."
+    cap = "" if baseline.cap is None else f" Each user's value is capped at {text.figure(baseline.cap)}."
     subject += "" if baseline.arm is None else f" in {baseline.arm}"
     pilot = experiment.arms[0].pilot
     if baseline.day <= pilot.last_day:
@@ -94,18 +94,7 @@ def baseline_sentences(experiment: ExperimentDuration, baseline: MeasuredBaselin
 
 
 def _level(mean: float, sd: float | None) -> str:
-    return _figure(mean) if sd is None else f"{_figure(mean)} (sd {_figure(sd)})"
-
-
-def _figure(value: float) -> str:
-    return text.count(value) if abs(value) >= 100 else f"{value:.3g}"
-
-
-def effect_cell(duration: Duration, relative: float | None, absolute: float | None) -> str:
-    """An effect in the terms in which it was asked for."""
-    if duration.target.power is not None and not duration.target.power.is_relative:
-        return "-" if absolute is None else _figure(absolute)
-    return "-" if relative is None else f"{_figure(100 * relative)}%"
+    return text.figure(mean) if sd is None else f"{text.figure(mean)} (sd {text.figure(sd)})"
 
 
 def weekly_table(duration: Duration, experiment: ExperimentDuration) -> Table:
@@ -125,8 +114,8 @@ def _week_cells(duration: Duration, experiment: ExperimentDuration, week: Week) 
     cells["Users"] = text.count(week.users)
     if duration.target.power is not None:
         if week.baseline is not None:
-            cells["Baseline"] = _figure(week.baseline)
-        cells["Detects"] = effect_cell(duration, week.detectable_effect, week.detectable_absolute_effect)
+            cells["Baseline"] = text.figure(week.baseline)
+        cells["Detects"] = wording.effect(duration, week.detectable_effect, week.detectable_absolute_effect)
         cells["Power"] = "-" if week.power is None else text.chance(min(week.power, 0.999))
     if experiment.arrival.day.intervals:
         cells["Target met"] = text.chance(week.probability)

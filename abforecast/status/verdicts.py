@@ -1,0 +1,96 @@
+"""The verdict that a forecast gives by itself, with its reason and what would help."""
+
+import dataclasses
+from collections.abc import Iterator
+
+from abforecast.core import text
+from abforecast.duration import results, wording
+from abforecast.duration.results import Duration, ExperimentDuration
+from abforecast.status.results import FAILS, PASSES, UNREADABLE, ExperimentStatus, Status, Step, Verdict
+
+
+def status_of(duration: Duration) -> Status:
+    """The verdicts on a duration's or a plan's tests. Each trail has only its last step."""
+    judged = [judge(dataclasses.replace(duration, experiments=(one,), skipped=())) for one in duration.experiments]
+    reasons = {arm.experiment: arm.reason for arm in reversed(duration.skipped)}
+    for one in duration.experiments:
+        reasons.pop(one.experiment, None)
+    judged += [ExperimentStatus(name, "unreadable", reason, exit_code=UNREADABLE) for name, reason in reasons.items()]
+    return portfolio_of(judged)
+
+
+def portfolio_of(judged: list[ExperimentStatus]) -> Status:
+    ends = (arm.date_of(arm.last_day) for one in judged for arm in one.arms if arm.days)
+    return Status(tuple(sorted(judged, key=lambda one: one.urgency)), max(filter(None, ends), default=None))
+
+
+def judge(duration: Duration) -> ExperimentStatus:
+    """For a duration of one experiment."""
+    [experiment] = duration.experiments
+    arms = tuple(arm.pilot for arm in experiment.all_arms)
+    verdict = _verdict(duration, experiment)
+    own = (notice for arm in experiment.all_arms for notice in arm.warnings)
+    return ExperimentStatus(
+        experiment=experiment.experiment,
+        verdict=verdict,
+        reason=_reason(verdict, duration, experiment),
+        advice=tuple(_advice(duration, experiment)) if experiment.at_risk and verdict != "reached" else (),
+        exit_code={"off-track": FAILS, "unreadable": UNREADABLE}.get(verdict, PASSES),
+        duration=duration,
+        arms=arms,
+        trail=(Step(experiment.observed_days, experiment.arrival, arms[0].start),),
+        warnings=tuple(dict.fromkeys((*experiment.warnings, *own))),
+        notes=tuple(dict.fromkeys(note.message for arm in experiment.all_arms for note in arm.notes)),
+    )
+
+
+def _verdict(duration: Duration, experiment: ExperimentDuration) -> Verdict:
+    chance, required = experiment.arrival.probability_by_deadline, duration.required_probability
+    if experiment.arrival.status == results.UNKNOWN:
+        return "unreadable"
+    if experiment.arrival.status == results.ALREADY_REACHED:
+        return "reached"
+    if not any(arm.pilot.days for arm in experiment.arms):
+        return "planned"
+    if chance is None or required is None:
+        return "running"
+    return "on-track" if chance >= required else "off-track" if chance < 1 - required else "uncertain"
+
+
+def _reason(verdict: Verdict, duration: Duration, experiment: ExperimentDuration) -> str:
+    arrival, goal = experiment.arrival, wording.goal(duration, experiment)
+    if verdict == "unreadable":
+        return f"An arm has no forecast, so the day when it has {goal} is unknown."
+    day, wait = arrival.day.estimate, duration.observation_days
+    finish = f"on {wording.day(experiment, day)}" if day is not None else ""
+    if day is not None and wait:
+        finish += f", with results on {wording.day(experiment, day + wait)}"
+    if verdict == "reached":
+        return f"It reached {goal} {finish}."
+    subject = f"From its launch on {experiment.date_of(1) or 'day 1'}, it" if verdict == "planned" else "It"
+    deadline = experiment.deadline_day and wording.day(experiment, experiment.deadline_day)
+    if experiment.safe_effect is not None:
+        change = wording.change(duration, experiment.safe_effect, experiment.safe_effect)
+        return f"{subject} has no effect to find, and should be able to detect {change} by {deadline}."
+    expected = f"should reach {goal} {finish}"
+    if day is None:
+        expected = f"should not reach {goal} within {text.days(experiment.searched_to_day)}"
+    if experiment.deadline_day is None:
+        return f"{subject} {expected}, and has no deadline."
+    if experiment.deadline_day <= experiment.observed_days:
+        return f"Its deadline, {deadline}, has passed, and it {expected}."
+    chance = text.chance(arrival.probability_by_deadline or 0)
+    unsure = ", so it is too early to tell" if verdict == "uncertain" else ""
+    return f"{subject} {expected}, and the chance of making its deadline, {deadline}, is {chance}{unsure}."
+
+
+def _advice(duration: Duration, experiment: ExperimentDuration) -> Iterator[str]:
+    if experiment.needed_allocation is not None:
+        yield wording.allocation_advice(experiment, experiment.needed_allocation)
+    if experiment.safe_deadline_day is not None:
+        later, required = experiment.safe_deadline_day, text.percent(duration.required_probability or 0)
+        yield f"A deadline of {wording.day(experiment, later)} would have a chance of at least {required}."
+    if (experiment.deadline_day or 0) - duration.observation_days > experiment.observed_days:
+        yield wording.by_deadline(duration, experiment, "By the deadline")
+        if experiment.power_by_deadline is not None:
+            yield f"The power for the effect that was planned will then be {text.chance(experiment.power_by_deadline)}."
