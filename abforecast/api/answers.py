@@ -23,25 +23,26 @@ from abforecast.formats.fit import read_fit
 from abforecast.formats.stored import is_stored_result
 from abforecast.models.population.grouping import Planned
 from abforecast.models.protocol import Settings
-from abforecast.options import DEFAULT_MODEL, Data, sources_of
+from abforecast.options import DEFAULT_MODEL
 
 
 def fit_for(request: Request) -> Fit:
-    settings, options, history, jobs = _settings(request), request.read_options, request.history, _jobs(request)
-    earlier = _earlier_fit(request.data)
+    settings, options, jobs = _settings(request), request.read_options, _jobs(request)
+    earlier, history = _earlier_fit(request.data_sources), request.history_sources
+    has_history = request.history is not None or bool(history)
     name = request.model if request.model is not None else DEFAULT_MODEL if earlier is None else earlier.model
     planned = Planned(request.split, request.power.control if request.power else None)
     if earlier is not None:
         earlier = reuse.narrowed(earlier, options)
         settings = reuse.merged(earlier.settings, settings) if name == earlier.model else settings
-        if history is None and reuse.still_fits(earlier, name, settings, planned, is_whole=not options.exclude_arm):
+        if not has_history and reuse.still_fits(earlier, name, settings, planned, is_whole=not options.exclude_arm):
             return reuse.with_settings(earlier, settings)
-    arms.check_settings(name, settings, has_history=history is not None)
+    arms.check_settings(name, settings, has_history=has_history)
     intake = _read(request) if earlier is None else reuse.intake_of(earlier)
-    if history is not None:
+    if has_history:
         from abforecast.forecast.history import with_history
 
-        intake = with_history(intake, sources_of(history), options, request.progress)
+        intake = with_history(intake, history, options, request.progress)
     return fit_experiments(intake, name, settings, planned, jobs)
 
 
@@ -59,7 +60,7 @@ def duration_for(request: Request) -> tuple[Duration, Fit]:
 
 def plan_for(request: Request) -> tuple[Plan, Fit]:
     """The same before the launch, from the request's history alone."""
-    question, settings, history = _question(request), _settings(request), sources_of(request.history)
+    question, settings, history = _question(request), _settings(request), request.history_sources
     if stored := _stored_result_among(history):
         raise InputError(f"{stored} is a stored result, and a plan needs a log. Give a fit file to `duration`.")
     fit = fit_before_launch(history, request.read_options, request.launch, question, settings, request.progress)
@@ -116,13 +117,12 @@ def _jobs(request: Request) -> int:
 def _read(request: Request) -> Intake:
     from abforecast import ingest
 
-    return ingest.read_pilots(sources_of(request.data), request.read_options, request.progress)
+    return ingest.read_pilots(request.data_sources, request.read_options, request.progress)
 
 
-def _earlier_fit(data: Fit | Data) -> Fit | None:
-    if isinstance(data, Fit):
-        return data
-    sources = sources_of(data)
+def _earlier_fit(sources: list[object]) -> Fit | None:
+    if len(sources) == 1 and isinstance(sources[0], Fit):
+        return sources[0]
     stored = _stored_result_among(sources)
     if stored is not None and len(sources) > 1:
         raise InputError(f"{stored} is a stored result, which cannot be joined with other input. Give it alone.")

@@ -17,7 +17,7 @@ from abforecast.options.defaults import DEFAULT_DAYS_SEARCHED
 
 @checked
 def forecast_duration(
-    data: Fit | Data,
+    data: Fit | Data = (),
     *,
     target_users: float | None = None,
     target_total_users: float | None = None,
@@ -35,6 +35,11 @@ def forecast_duration(
     split: Mapping[str, float] | None = None,
     observation_days: int | None = None,
     jobs: int = 1,
+    connect: str | None = None,
+    table: str | None = None,
+    history_table: str | None = None,
+    partition_column: str | None = None,
+    partition_format: str | None = None,
 ) -> Duration:
     """Forecast the day on which each experiment reaches its target. Give exactly one target.
 
@@ -57,6 +62,11 @@ def forecast_duration(
         observation_days: The days to wait after the last user enrols. The deadline is for the end of that wait.
             The default is to wait for that user's window, if a metric has one.
         jobs: The processes that share the experiments of a large portfolio, as for `fit`.
+        connect: A database's URL, as for `fit`.
+        table: The table there to read in place of `data`.
+        history_table: The same in place of `history`.
+        partition_column: A column of dates by which the database can skip other days.
+        partition_format: How that column spells a date.
 
     Returns:
         The median day and its intervals for each experiment and arm. `passes` says whether the deadline is safe.
@@ -74,7 +84,7 @@ def forecast_duration(
 
 @checked
 def plan(
-    history: Data,
+    history: Data = (),
     *,
     target_users: float | None = None,
     target_total_users: float | None = None,
@@ -91,6 +101,11 @@ def plan(
     split: Mapping[str, float] | None = None,
     observation_days: int | None = None,
     calibration: Calibration | PathLike | None = None,
+    connect: str | None = None,
+    table: str | None = None,
+    history_table: str | None = None,
+    partition_column: str | None = None,
+    partition_format: str | None = None,
 ) -> Plan:
     """Forecast, before the launch, the day on which a test will reach its target. Give exactly one target.
 
@@ -112,6 +127,11 @@ def plan(
         observation_days: The days to wait after the last user enrols. The deadline is for the end of that wait.
             The default is to wait for that user's window, if a metric has one.
         calibration: The sizes of the intervals, or a file from `abforecast benchmark --save-calibration`.
+        connect: A database's URL, as for `fit`.
+        table: The table there to read in place of `history`.
+        history_table: The same. It wins over `table`.
+        partition_column: A column of dates by which the database can skip other days.
+        partition_format: How that column spells a date.
 
     Returns:
         What `forecast_duration` returns, and each experiment's `total_users` on every day of the horizon.
@@ -125,4 +145,5 @@ def plan(
         >>> plan.experiments[0].arms[0].target, plan.passes
         (10330, True)
     """
+    history_table = history_table or table
     return plan_for(Request(**locals()))[0]

@@ -16,7 +16,7 @@ from abforecast.options.defaults import DEFAULT_DAYS_FORECAST, DEFAULT_FREQUENCI
 
 @checked
 def fit(
-    data: Fit | Data,
+    data: Fit | Data = (),
     *,
     model: str | None = None,
     options: ReadOptions | None = None,
@@ -30,12 +30,17 @@ def fit(
     keep_spikes: bool = False,
     keep_heavy_users: bool = False,
     jobs: int = 1,
+    connect: str | None = None,
+    table: str | None = None,
+    history_table: str | None = None,
+    partition_column: str | None = None,
+    partition_format: str | None = None,
 ) -> Fit:
     """Fit a model to every arm.
 
     Args:
-        data: A path, a pandas, polars or pyarrow table, or a list of them. It may also be a fit or a fit file, which
-            keeps its own model and settings unless others are given.
+        data: A path, a pandas, polars or pyarrow table, a list of them, or a Spark DataFrame. It may also be a fit
+            or a fit file, which keeps its own model and settings unless others are given.
         model: The model's name. The default is auto.
         options: How to read the data, and which days and arms to take.
         parameters: Parameters of the model to hold fixed, by name.
@@ -50,6 +55,11 @@ def fit(
         keep_heavy_users: Whether to take an id with a freak share of the triggers for an ordinary user.
         jobs: The processes that share the arms of a large portfolio. With more than 1, a script needs
             `if __name__ == "__main__":`.
+        connect: A database's URL. The default is the environment's ABFORECAST_CONNECT.
+        table: The table or view there to read in place of `data`. Only its summary leaves the database.
+        history_table: The same in place of `history`.
+        partition_column: A column of dates by which the database can skip other days.
+        partition_format: How that column spells a date, such as "%Y%m%d".
 
     Returns:
         The parameters and the summary of each arm, with no user id. An arm that cannot be fitted is under `skipped`.
@@ -88,7 +98,7 @@ def load_fit(path: PathLike) -> Fit:
 
 @checked
 def predict(
-    data: Fit | Data,
+    data: Fit | Data = (),
     *,
     horizon: int = DEFAULT_DAYS_FORECAST,
     levels: Sequence[float] = DEFAULT_LEVELS,
@@ -99,6 +109,11 @@ def predict(
     allocation: ByDay | None = None,
     traffic: ByDay | None = None,
     jobs: int = 1,
+    connect: str | None = None,
+    table: str | None = None,
+    history_table: str | None = None,
+    partition_column: str | None = None,
+    partition_format: str | None = None,
 ) -> Forecast:
     """Forecast the new users and the triggers of every arm, for each day ahead.
 
@@ -113,6 +128,11 @@ def predict(
         allocation: The share of users let in from each day on, as for `fit`.
         traffic: Days known to be busier or quieter than usual, as for `fit`.
         jobs: The processes that share the arms of a large portfolio, as for `fit`.
+        connect: A database's URL, as for `fit`.
+        table: The table there to read in place of `data`.
+        history_table: The same in place of `history`.
+        partition_column: A column of dates by which the database can skip other days.
+        partition_format: How that column spells a date.
 
     Returns:
         For each arm, the counts from the pilot's end up to each day, with their intervals and warnings.

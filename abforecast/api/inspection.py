@@ -5,19 +5,30 @@ from collections.abc import Callable
 from abforecast.api.request import Request
 from abforecast.core.arguments import checked
 from abforecast.core.inspection import Inspection
-from abforecast.options import Data, ReadOptions, sources_of
+from abforecast.options import Data, ReadOptions
 
 
 @checked
 def inspect(
-    data: Data, *, options: ReadOptions | None = None, progress: Callable[[float], None] | None = None
+    data: Data = (),
+    *,
+    options: ReadOptions | None = None,
+    progress: Callable[[float], None] | None = None,
+    connect: str | None = None,
+    table: str | None = None,
+    partition_column: str | None = None,
+    partition_format: str | None = None,
 ) -> Inspection:
     """Read data as a forecast would, and say what was understood. No model runs.
 
     Args:
-        data: A path, a pandas, polars or pyarrow table, or a list of them.
+        data: A path, a pandas, polars or pyarrow table, a list of them, or a Spark DataFrame.
         options: How to read the data, and which days and arms to take.
         progress: A function that receives the share of the reading that is done, from 0 to 1.
+        connect: A database's URL, as for `fit`.
+        table: The table there to read in place of `data`.
+        partition_column: A column of dates by which the database can skip other days.
+        partition_format: How that column spells a date.
 
     Returns:
         Each column's role, the arms, the days, the warnings, and the flags that pin this reading. If a forecast would
@@ -37,4 +48,4 @@ def inspect(
 def inspection_for(request: Request) -> Inspection:
     from abforecast.ingest.inspection import inspect_input
 
-    return inspect_input(sources_of(request.data), request.read_options, request.progress)
+    return inspect_input(request.data_sources, request.read_options, request.progress)

@@ -5,6 +5,7 @@ A Python function passes on its own arguments, which are named as the fields are
 """
 
 import datetime as dt
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,9 +13,22 @@ from typing import TYPE_CHECKING, Any
 
 from abforecast.api.config import Values
 from abforecast.core.calibration import Calibration
+from abforecast.core.live_table import URL_VARIABLE, LiveTable, is_spark_frame, scheme_of, secrets_in
 from abforecast.errors import InputError
 from abforecast.options import Data, PathLike, ReadOptions, defaults, flags, sources_of
-from abforecast.options.flags import COUNT, DEADLINE, FORECAST, KNOWN, MODEL, OUTPUT, TEST, Options, flag, switch
+from abforecast.options.flags import (
+    COUNT,
+    DATABASE,
+    DEADLINE,
+    FORECAST,
+    KNOWN,
+    MODEL,
+    OUTPUT,
+    TEST,
+    Options,
+    flag,
+    switch,
+)
 from abforecast.options.power import PowerOptions
 from abforecast.options.words import read_deadline, read_parameters, read_split
 
@@ -34,6 +48,27 @@ class Request:
     data: "Fit | Data" = flag((), "DATA", f"{FORMS_OF_DATA}; or one fit file.", flags.ARGUMENTS, like=_SEVERAL)
     options: ReadOptions | None = None
     progress: Callable[[float], None] | None = None
+
+    connect: str | None = flag(
+        None,
+        "URL",
+        "Such as postgresql://user@host/db, duckdb:///FILE or sc://host.",
+        DATABASE,
+        f"${URL_VARIABLE}",
+        is_secret=True,
+    )
+    table: str | None = flag(None, "NAME", "The table or view to read in place of DATA.", DATABASE)
+    history_table: str | None = flag(None, "NAME", "The table or view to read in place of --history.", DATABASE)
+    partition_column: str | None = flag(
+        None,
+        "NAME",
+        "A date column to filter on as well, so that the warehouse skips other days.",
+        DATABASE,
+        "none; _TABLE_SUFFIX for GA4's events_*",
+    )
+    partition_format: str | None = flag(
+        None, "FORMAT", "Its spelling, such as %Y%m%d.", DATABASE, "a date, or 2024-03-04"
+    )
 
     launch: dt.date | None = flag(None, "DATE", "Day 1 of the test.", KNOWN, "the day after the history")
     history: Data | None = flag(None, "DATA", "A log from before the launch. Repeatable.", KNOWN, like=_SEVERAL)
@@ -93,6 +128,31 @@ class Request:
         return self.options or ReadOptions()
 
     @property
+    def data_sources(self) -> list[object]:
+        """What the pilot is read from: paths and frames, a fit, or one table in a database."""
+        return self._sources(self.data, self.table, "--table")
+
+    @property
+    def history_sources(self) -> list[object]:
+        """The same for the history. Empty if there is none."""
+        return self._sources(self.history, self.history_table, "--history-table")
+
+    def _sources(self, data: object, table: str | None, table_flag: str) -> list[object]:
+        sources = [] if data is None else sources_of(data)
+        if any(isinstance(one, str) and scheme_of(one) and secrets_in(one) for one in (*sources, table)):
+            raise InputError(
+                f"A database's URL is given as data. Put it in {URL_VARIABLE}, and give {table_flag} NAME."
+            )
+        partition = {"partition_column": self.partition_column, "partition_format": self.partition_format}
+        if table is None:
+            return [LiveTable(one, "the DataFrame", **partition) if is_spark_frame(one) else one for one in sources]
+        if sources:
+            raise InputError(f"{table_flag} and a file both say what to read. Give only one of them.")
+        if not (url := self.connect or os.environ.get(URL_VARIABLE)):
+            raise InputError(f"{table_flag} needs a database. Put its URL in {URL_VARIABLE}, or give --connect.")
+        return [LiveTable(url.strip(), table, **partition)]
+
+    @property
     def inputs(self) -> list[str]:
         """Whatever may name a file that is read, and so must not be overwritten."""
         given = (self.data, self.history, self.traffic, self.read_options.assignments, self.calibration)
@@ -117,15 +177,19 @@ def _power_of(arguments: Mapping[str, Any], may_lack_an_effect: bool) -> "Power 
     return Power(**given)
 
 
-_EVERY = (Options.of(PowerOptions) + Options.of(Request) + Options.of(ReadOptions)).reworded("data", required=True)
+_EVERY = Options.of(PowerOptions) + Options.of(Request) + Options.of(ReadOptions)
+_EVERY = _EVERY.reworded("data", required=True, unless=("table",))
 _TARGET = _EVERY.within(COUNT, flags.EFFECT, TEST, DEADLINE)
 _LEVEL = _EVERY.only("level")
 _DAYS_OF_HISTORY = "The history's days"
 
 # The options of each kind of request.
 READING = _EVERY.within(flags.PILOT, flags.COLUMNS, flags.ROWS)
-INSPECTION = _EVERY.only("data").reworded("data", help=f"{FORMS_OF_DATA}.") + READING
-FIT = _EVERY.within(flags.ARGUMENTS, KNOWN, MODEL).without("launch") + READING
+CONNECTION = _EVERY.within(DATABASE)
+INSPECTION = (
+    _EVERY.only("data").reworded("data", help=f"{FORMS_OF_DATA}.") + CONNECTION.without("history-table") + READING
+)
+FIT = _EVERY.within(flags.ARGUMENTS, KNOWN, MODEL).without("launch") + CONNECTION + READING
 FORECASTING = (
     _EVERY.only("horizon").reworded(
         "horizon", help="Days to forecast after the pilot.", section=FORECAST, shown=str(defaults.DEFAULT_DAYS_FORECAST)
@@ -136,7 +200,7 @@ FORECASTING = (
 )
 DURATION = _TARGET + FIT + _LEVEL
 PLAN = (
-    (_TARGET + _EVERY.only("history", "launch", "allocation", "traffic", "calibration") + READING + _LEVEL)
+    (_TARGET + _EVERY.only("history", "launch", "allocation", "traffic", "calibration") + CONNECTION + READING + _LEVEL)
     .without("arm", "pilot-days", "first-exposures")
     .reworded(
         "history",
@@ -144,7 +208,10 @@ PLAN = (
         help="A log of the traffic that the test will see, in any form.",
         section=flags.ARGUMENTS,
         required=True,
+        unless=("table", "history-table"),
     )
+    .reworded("table", help="The table or view to read in place of HISTORY.", name="history_table")
+    .reworded("history-table", help="The same. It wins, so a config may have both.")
     .reworded("start", help="The first day to use.", section=_DAYS_OF_HISTORY, shown="all")
     .reworded("end", help="The last day to use.", section=_DAYS_OF_HISTORY, shown="all")
     .reworded("experiment", section=flags.ROWS)

@@ -3,32 +3,28 @@
 from dataclasses import dataclass
 
 from abforecast.api.config import Values
-from abforecast.api.request import READING
+from abforecast.api.request import CONNECTION, READING, Request
 from abforecast.cli.flags.command import taking
 from abforecast.core.metric import SETTINGS
 from abforecast.options import ReadOptions
-from abforecast.options.flags import REQUIRED, Options, flag
+from abforecast.options.flags import DATABASE, REQUIRED, Options, flag
 
 EXAMPLE = (
     "Example: abforecast sql --dialect spark --table analytics.exposures --time-column timestamp --arm-column variant "
     "--start 2024-03-04 --end 2024-03-10"
 )
-_QUERY = "Query"
 _TABLE_HELP = (
     "The log's table or view, without quotes. Every name is quoted in the query, so its case must match: on Snowflake "
     "that usually means capitals."
 )
-_PARTITION_HELP = "A date column to filter on as well, so that the warehouse skips other days."
 
 
 @dataclass(frozen=True)
 class _Warehouse:
-    dialect: str = flag(REQUIRED, "NAME", "duckdb, spark, postgres, bigquery, snowflake or trino.", _QUERY)
-    table: str = flag(REQUIRED, "NAME", _TABLE_HELP, _QUERY)
-    partition_column: str | None = flag(None, "NAME", _PARTITION_HELP, _QUERY, "none; _TABLE_SUFFIX for GA4's events_*")
-    partition_format: str | None = flag(
-        None, "FORMAT", "Its spelling, such as %Y%m%d.", _QUERY, "a date, or 2024-03-04"
+    dialect: str = flag(
+        REQUIRED, "NAME", "duckdb, spark, postgres, clickhouse, bigquery, snowflake or trino.", DATABASE
     )
+    table: str = flag(REQUIRED, "NAME", _TABLE_HELP, DATABASE)
 
 
 _COLUMNS = (*(f"{role}-column" for role in ReadOptions.ROLES), *(f"metric-{key}" for key in ("column", *SETTINGS)))
@@ -48,14 +44,14 @@ _READING = (
 )
 
 
-@taking(Options.of(_Warehouse) + _READING)
+@taking(Options.of(_Warehouse) + CONNECTION.only("partition-column", "partition-format") + _READING)
 def sql(values: Values) -> None:
     """Print a query that summarises a log where it lies. Its result is input to predict, duration and fit."""
     from abforecast.ingest.warehouse.query import summary_query
     from abforecast.report.console.terminal import tell, write
 
     place, options = _Warehouse(**values[_Warehouse]), ReadOptions(**values[ReadOptions])
-    query = summary_query(place.dialect, place.table, options, place.partition_column, place.partition_format)
+    query = summary_query(place.dialect, place.table, options, **values[Request])
     # A column that goes unnamed goes unread, so say which are read.
     roles = [f"{role} = {query.columns.get(role, '(none)')}" for role in ReadOptions.ROLES]
     roles += [f"{role} = {name}" for role, name in query.columns.items() if role not in ReadOptions.ROLES]

@@ -18,6 +18,7 @@ ARGUMENTS, OUTPUT = "Arguments", "Output"
 COUNT, EFFECT, TEST = "Target: a count", "Target: a power calculation", "The test that will be run"
 DEADLINE, FORECAST, KNOWN, MODEL = "Deadline", "Forecast", "What you already know", "Model"
 PILOT, COLUMNS, ROWS = "Pilot", "Reading the data", "Choosing rows and arms"
+DATABASE = "Reading from a database"
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,9 @@ class Option:
     negatable: bool = False
     """Whether a switch has a --no- form, with which to overrule a config."""
     required: bool = False
+    unless: tuple[str, ...] = ()
+    """The keys that stand in for a required one."""
+    is_secret: bool = False
     owner: type = object
     name: str = ""
     """The dataclass and the field that take its value."""
@@ -64,7 +68,7 @@ def flag(default: object, metavar: str, text: str, section: str, shown: str = ""
     option = Option(metavar, text, section, shown, required=default is REQUIRED, **details)
     if isinstance(default, dict):
         return dataclasses.field(default_factory=default.copy, metadata={Option: option})
-    return dataclasses.field(default=default, metadata={Option: option})
+    return dataclasses.field(default=default, repr=not option.is_secret, metadata={Option: option})
 
 
 def switch(text: str, section: str, *, default: bool = False, negatable: bool = True) -> Any:

@@ -13,7 +13,7 @@ from abforecast.options.flags import COLUMNS, PILOT, ROWS, flag, switch
 
 
 class ArrowTable(Protocol):
-    """A pyarrow table, a pandas or polars frame, or anything else that offers Arrow data."""
+    """A pyarrow table, a pandas, polars or Spark frame, or anything else that offers Arrow data."""
 
     def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
 

@@ -28,7 +28,7 @@ def taking(
             given = {name: words for name, words in flags.items() if words is not None}
             words = overlaid(words_in(stored, options, place), words_in(given, options, place))
             for option in options:
-                if option.required and words.get(option.key, []) == []:
+                if option.required and all(words.get(key, []) == [] for key in (option.key, *option.unless)):
                     context.fail(f"Missing {'argument' if option.section == ARGUMENTS else 'option'} '{option.flag}'.")
             command(values_of(words, options))
 
