@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 from abforecast.api.request import Request
+from abforecast.core.cores import core_count
 from abforecast.core.experiment import Intake
 from abforecast.duration.planning import plan_durations
 from abforecast.duration.power.effect import Power
@@ -17,7 +18,7 @@ from abforecast.forecast import arms, reuse
 from abforecast.forecast.conditions import conditions_from
 from abforecast.forecast.fitting import fit_experiments
 from abforecast.forecast.results import Fit, Forecast
-from abforecast.forecast.workers import check_jobs, core_count
+from abforecast.forecast.workers import check_jobs
 from abforecast.formats.calibration import read_calibration
 from abforecast.formats.fit import read_fit
 from abforecast.formats.stored import is_stored_result

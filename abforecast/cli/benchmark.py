@@ -44,7 +44,7 @@ def benchmark(values: Values) -> None:
     """Backtest the models on past data: fit on each pilot alone, and score on what followed."""
     from abforecast.benchmark import BenchmarkPlan, run_benchmark
     from abforecast.benchmark.calibrate import calibrate
-    from abforecast.forecast.workers import core_count
+    from abforecast.core.cores import core_count
     from abforecast.formats.benchmark import document_of, save_benchmark
     from abforecast.formats.calibration import read_calibration, write_calibration
     from abforecast.report.console.benchmark import benchmark_blocks

@@ -14,6 +14,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from abforecast.core.cores import core_count
 from abforecast.errors import InputError
 
 Task = TypeVar("Task")
@@ -23,12 +24,15 @@ _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", 
 _FEWEST_ARMS = 400
 """Fewer than these are done sooner than another process can start."""
 _BATCHES_PER_JOB = 16
+_MOST_PER_CORE, _MOST_ON_WINDOWS = 4, 61
 _inherited: list[Any] = []
 """In a forked worker, the function and its arms."""
 
 
-def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def process_count(jobs: int) -> int:
+    """Many more processes than cores would only take memory, and Windows refuses a pool of more than 61."""
+    most = _MOST_PER_CORE * core_count()
+    return min(jobs, most, _MOST_ON_WINDOWS if sys.platform == "win32" else most)
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,7 @@ def workers(jobs: int) -> Iterator[Workers]:
     # Workers start afresh, since DuckDB may be at work when they do, and read these limits as they import NumPy.
     before = {name: os.environ[name] for name in _THREAD_LIMITS if name in os.environ}
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
-    pool = ProcessPoolExecutor(min(jobs, 4 * core_count()), multiprocessing.get_context("spawn"), _start_worker)
+    pool = ProcessPoolExecutor(process_count(jobs), multiprocessing.get_context("spawn"), _start_worker)
     try:
         with _stopping(pool):
             yield Workers(pool)
@@ -91,7 +95,7 @@ def _map_in_forks(function: Callable[[Task], Result], arms: Sequence[Task], jobs
     It is safe here because the reading is over, and the models use nothing that another thread could hold.
     """
     context = multiprocessing.get_context("fork")
-    pool = ProcessPoolExecutor(min(jobs, 4 * core_count()), context, _inherit, (function, arms))
+    pool = ProcessPoolExecutor(process_count(jobs), context, _inherit, (function, arms))
     with _stopping(pool), warnings.catch_warnings():
         # Python warns of the libraries' idle threads.
         warnings.filterwarnings("ignore", ".*multi-threaded.*", DeprecationWarning)

@@ -1,7 +1,8 @@
 """The parts that several documents share."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -44,16 +45,15 @@ def counts_of(series: Series | None, levels: Sequence[float]) -> list[Json] | No
     """A COUNT for each point. The bounds are null for a model without intervals."""
     if series is None:
         return None
-    absent = [None] * len(series.estimate)
-    bounds = [
-        _numbers(side[level]) if level in side else absent for level in levels for side in (series.lower, series.upper)
-    ]
-    names = bound_names(levels)
-    return [dict(zip(names, point, strict=True)) for point in zip(_numbers(series.estimate), *bounds, strict=True)]
+    bounds = [side.get(level) for level in levels for side in (series.lower, series.upper)]
+    known = _numbers(np.array([series.estimate, *(bound for bound in bounds if bound is not None)]))
+    columns = [next(known), *(repeat(None) if bound is None else next(known) for bound in bounds)]
+    return list(map(dict, map(zip, repeat(bound_names(levels)), zip(*columns, strict=False))))
 
 
-def _numbers(values: FloatArray) -> list[float]:
-    numbers = np.round(values, DECIMALS)
-    whole = np.abs(numbers).max(initial=0) < 2**53 and not (numbers % 1).any()
-    listed: list[float] = (numbers.astype(np.int64) if whole else numbers).tolist()
-    return listed
+def _numbers(rows: FloatArray) -> Iterator[list[float]]:
+    """Each row rounded, and as integers if it has no fraction."""
+    rounded_rows = rows.round(DECIMALS)
+    are_whole = ((rounded_rows == rounded_rows.round()) & (abs(rounded_rows) < 2**53)).all(axis=1).tolist()
+    for row, is_whole in zip(rounded_rows, are_whole, strict=True):
+        yield (row.astype(np.int64) if is_whole else row).tolist()

@@ -8,6 +8,7 @@ import datetime as dt
 import typing
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache, cached_property
 from operator import attrgetter
 from typing import Any, Generic, Literal, TypeVar
 
@@ -18,6 +19,7 @@ from abforecast.core.versions import Format
 Json = dict[str, Any]
 Subject = TypeVar("Subject")
 Outer = TypeVar("Outer")
+_Converter = Callable[[Any], Any]
 
 _SCALARS = frozenset({str, int, float, bool, type(None)})
 
@@ -45,12 +47,21 @@ class Document(Generic[Subject]):
 
     def write(self, subject: Subject) -> Json:
         written: Json = {} if self.format is None else self.format.header
-        for field in self.fields:
-            if isinstance(field.kind, PerLevel):
-                written |= field.get(subject)
+        for name, get, convert in self._writers:
+            value = get(subject)
+            if name is None:
+                written |= value
             else:
-                written[field.name] = _written(field.kind, field.get(subject))
+                written[name] = value if convert is None or value is None else convert(value)
         return written
+
+    @cached_property
+    def _writers(self) -> list[tuple[str | None, Callable[[Subject], Any], _Converter | None]]:
+        """Chosen once, since a portfolio writes a document for each day of each arm. PerLevel has no name."""
+        return [
+            (None if isinstance(field.kind, PerLevel) else field.name, field.get, _converter(field.kind))
+            for field in self.fields
+        ]
 
     def inline(self, part: Callable[[Outer], Subject | None], *, nullable: bool = False) -> list[Field[Outer]]:
         """These fields, for use in a document whose subject has this one's as a `part`, which may be `nullable`."""
@@ -116,7 +127,12 @@ def attributes_of(record: type) -> list[Field[Any]]:
 
 
 def level_names(prefixes: Sequence[str], levels: Sequence[float]) -> list[str]:
-    return [f"{prefix}_{round(100 * level, 4):g}" for level in levels for prefix in prefixes]
+    return [f"{prefix}_{_percent(level)}" for level in levels for prefix in prefixes]
+
+
+@cache
+def _percent(level: float) -> str:
+    return f"{round(100 * level, 4):g}"
 
 
 def bound_names(levels: Sequence[float]) -> list[str]:
@@ -130,25 +146,25 @@ def flattened(written: Json) -> Json:
     return written | {f"{name}_{key}": value for name, members in nested.items() for key, value in members.items()}
 
 
-def _written(kind: Any, value: Any) -> Any:
-    if type(value) in _SCALARS:
-        return value
+def _converter(kind: Any) -> _Converter | None:
+    """What makes JSON of a value of this kind other than None. None if it is JSON as it stands."""
     if isinstance(kind, Nullable):
-        return _written(kind.kind, value)
+        return _converter(kind.kind)
     if isinstance(kind, Many):
-        return [_written(kind.kind, item) for item in value]
+        convert = _converter(kind.kind)
+        return lambda items: [item if convert is None or item is None else convert(item) for item in items]
     if isinstance(kind, Bounds) and _scalar(kind.kind) is not dt.date:
-        return value
-    return kind.write(value) if isinstance(kind, Document) else _plain(value)
+        return None
+    return kind.write if isinstance(kind, Document) else _plain
 
 
 def _plain(value: Any) -> Any:
     if type(value) in _SCALARS:
         return value
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
     if isinstance(value, dt.date):
         return value.isoformat()
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if dataclasses.is_dataclass(value):

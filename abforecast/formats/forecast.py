@@ -2,12 +2,14 @@
 
 import datetime as dt
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from itertools import repeat
+from operator import itemgetter
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from abforecast.core import versions
-from abforecast.forecast.results import ArmForecast, Forecast
+from abforecast.forecast.results import QUANTITIES, ArmForecast, Forecast
 from abforecast.formats.common import COUNT, INPUT_AND_SKIPPED, NOTES, PILOT, WARNINGS, counts_of, rounded
-from abforecast.formats.fields import Document, Field, Json, Many, Nullable, PerLevel, attribute, bound_names
+from abforecast.formats.fields import Document, Field, Json, Many, Nullable, PerLevel, bound_names
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -18,17 +20,14 @@ class _Arm(NamedTuple):
     whole: Forecast
 
 
-class _Day(NamedTuple):
-    day: float | None
-    date: dt.date | None
-    counts: dict[str, Json | None]
+_Day = tuple[Any, ...]
+"""The day, its date, and a COUNT or None for each of QUANTITIES."""
 
 
 def _days(arm: _Arm) -> Iterator[_Day]:
-    columns = {name: counts_of(series, arm.whole.levels) for name, series in arm.result.quantities.items()}
-    for index, day in enumerate(arm.result.days.tolist()):
-        counts = {name: None if column is None else column[index] for name, column in columns.items()}
-        yield _Day(rounded(day), arm.result.pilot.date_of(day), counts)
+    days = arm.result.days.tolist()
+    counts = (counts_of(series, arm.whole.levels) or repeat(None) for series in arm.result.quantities.values())
+    return zip(map(rounded, days), map(arm.result.pilot.date_of, days), *counts, strict=False)
 
 
 def _frequencies(arm: _Arm) -> list[tuple[int, Json]] | None:
@@ -37,7 +36,7 @@ def _frequencies(arm: _Arm) -> list[tuple[int, Json]] | None:
 
 
 def _quantity(name: str, about: str, *, always: bool = False) -> Field[_Day]:
-    return Field(name, COUNT if always else Nullable(COUNT), lambda day: day.counts[name], about)
+    return Field(name, COUNT if always else Nullable(COUNT), itemgetter(2 + QUANTITIES.index(name)), about)
 
 
 _QUANTITIES = [
@@ -47,7 +46,9 @@ _QUANTITIES = [
     _quantity("returning_triggers", "Triggers by the pilot's users."),
     _quantity("new_user_triggers", "Triggers by the new users."),
 ]
-_DAY = Document[_Day]("Day", [attribute("day", float), attribute("date", dt.date | None), *_QUANTITIES])
+_DAY = Document[_Day](
+    "Day", [Field("day", float, itemgetter(0)), Field("date", dt.date | None, itemgetter(1)), *_QUANTITIES]
+)
 _FREQUENCY = Document[tuple[int, Json]](
     "Frequency",
     [

@@ -3,7 +3,7 @@
 import argparse
 
 from abforecast.benchmark import BenchmarkPlan, run_benchmark
-from abforecast.forecast.workers import core_count
+from abforecast.core.cores import core_count
 
 # The second has rD = 0.7, where trigger counts have no variance.
 TRAFFIC = ["nbp beta=0.5 sigma=0.5 c=50 r=5", "nbp beta=0.05 sigma=0.5 c=50 r=0.1"]

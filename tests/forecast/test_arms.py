@@ -42,3 +42,12 @@ def test_several_processes_give_what_one_does(threads, monkeypatch):
     one, two = (abforecast.predict(pa.Table.from_pylist(rows), horizon=2, jobs=jobs).to_dict() for jobs in (1, 2))
     assert (len(two["forecasts"]), two["skipped"][0]["experiment"]) == (399, "e007")
     assert one == two
+
+
+@pytest.mark.parametrize(("platform", "processes"), [("win32", 61), ("linux", 128)])
+def test_a_pool_is_no_larger_than_the_system_allows(platform, processes, monkeypatch):
+    monkeypatch.setattr(workers, "core_count", lambda: 128)
+    with monkeypatch.context() as patched:
+        patched.setattr(workers.sys, "platform", platform)
+        found = workers.process_count(128)
+    assert found == processes

@@ -1,7 +1,6 @@
 """A private DuckDB session: offline, in UTC, interruptible, and leaving no file behind."""
 
 import ctypes
-import os
 import re
 import sys
 import tempfile
@@ -16,6 +15,7 @@ import numpy as np
 from duckdb.sqltypes import DuckDBPyType
 
 from abforecast.core.arrays import IntArray
+from abforecast.core.cores import core_count
 from abforecast.errors import InputError
 
 Progress = Callable[[float], None]
@@ -184,5 +184,5 @@ def _within_address_space() -> dict[str, object]:
     # glibc would set aside 64 MB of addresses for each of DuckDB's many threads.
     with suppress(AttributeError):
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
-    threads = min(len(os.sched_getaffinity(0)), max(cap // _BYTES_PER_THREAD, 1))
+    threads = min(core_count(), max(cap // _BYTES_PER_THREAD, 1))
     return {"memory_limit": f"{cap // 4_000_000}MB", "threads": threads}
