@@ -28,7 +28,7 @@ from abforecast.options import DEFAULT_MODEL
 
 
 def fit_for(request: Request) -> Fit:
-    settings, options, jobs = _settings(request), request.read_options, _jobs(request)
+    settings, options, jobs = settings_of(request), request.read_options, jobs_of(request)
     earlier, history = _earlier_fit(request.data_sources), request.history_sources
     has_history = request.history is not None or bool(history)
     name = request.model if request.model is not None else DEFAULT_MODEL if earlier is None else earlier.model
@@ -49,26 +49,26 @@ def fit_for(request: Request) -> Fit:
 
 def forecast_for(request: Request) -> Forecast:
     levels = arms.check_request(request.horizon, request.levels, request.frequencies)
-    return arms.forecast_arms(fit_for(request), request.horizon, levels, request.frequencies, _jobs(request))
+    return arms.forecast_arms(fit_for(request), request.horizon, levels, request.frequencies, jobs_of(request))
 
 
 def duration_for(request: Request) -> tuple[Duration, Fit]:
     """The answer, and the fit that a report draws it from."""
-    question = _question(request)
+    question = question_of(request)
     fit = fit_for(request)
-    return plan_durations(fit, question, _jobs(request)), fit
+    return plan_durations(fit, question, jobs_of(request)), fit
 
 
 def plan_for(request: Request) -> tuple[Plan, Fit]:
     """The same before the launch, from the request's history alone."""
-    question, settings, history = _question(request), _settings(request), request.history_sources
+    question, settings, history = question_of(request), settings_of(request), request.history_sources
     if stored := _stored_result_among(history):
         raise InputError(f"{stored} is a stored result, and a plan needs a log. Give a fit file to `duration`.")
     fit = fit_before_launch(history, request.read_options, request.launch, question, settings, request.progress)
     return plan_before_launch(fit, question), fit
 
 
-def _question(request: Request) -> Question:
+def question_of(request: Request) -> Question:
     counts = _whole(request.target_users), _whole(request.target_total_users), _whole(request.target_triggers)
     power = request.power
     if (
@@ -94,7 +94,7 @@ def _whole(count: float | None) -> int | None:
     return None if count is None else math.ceil(count) if abs(count) < math.inf else 0
 
 
-def _settings(request: Request) -> Settings:
+def settings_of(request: Request) -> Settings:
     calibration = request.calibration
     return Settings(
         {name: float(value) for name, value in sorted((request.parameters or {}).items())},
@@ -109,7 +109,7 @@ def _settings(request: Request) -> Settings:
     )
 
 
-def _jobs(request: Request) -> int:
+def jobs_of(request: Request) -> int:
     jobs = core_count() if request.jobs is None else request.jobs
     check_jobs(jobs)
     return jobs

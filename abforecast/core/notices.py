@@ -1,7 +1,7 @@
 """What a result says beside its numbers: warnings, skipped arms, and how the input was read."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -138,9 +138,22 @@ class Findings:
 
     left_out: Mapping[str, int] = field(default_factory=dict)
     warnings: tuple[Notice, ...] = ()
-    """Those that concern the whole input."""
     notes: tuple[str, ...] = ()
+    only_for: Mapping[Notice, Collection[str | None]] = field(default_factory=dict)
+    """The experiments that a warning concerns, unless it concerns the whole input."""
 
     def __add__(self, other: "Findings") -> "Findings":
         left_out = dict(sorted((Counter(self.left_out) + Counter(other.left_out)).items()))
-        return Findings(left_out, self.warnings + other.warnings, self.notes + other.notes)
+        only_for = {**self.only_for, **other.only_for}
+        return Findings(left_out, self.warnings + other.warnings, self.notes + other.notes, only_for)
+
+    @classmethod
+    def warning_each(cls, warnings: Iterable[tuple[str | None, Notice]]) -> "Findings":
+        """From pairs of an experiment and a warning that concerns only it."""
+        only_for: dict[Notice, set[str | None]] = {}
+        for experiment, notice in warnings:
+            only_for.setdefault(notice, set()).add(experiment)
+        return cls(warnings=tuple(only_for), only_for=only_for)
+
+    def warnings_for(self, experiment: str | None) -> tuple[Notice, ...]:
+        return tuple(one for one in self.warnings if experiment in self.only_for.get(one, [experiment]))

@@ -49,6 +49,13 @@ def plan_durations(fit: Fit, question: Question, jobs: int = 1) -> Duration:
     )
 
 
+def arrival_of(fit: Fit, question: Question) -> Arrival:
+    """Only the day of one experiment, which is much less work than its whole answer."""
+    question = question.for_fit(fit)
+    scope = scope_of(question, fit)
+    return _overall(project(fit, scope, question.target), scope, question.levels)
+
+
 def _by_experiment(fit: Fit) -> list[Fit]:
     """A fit of its own for each experiment that has an arm to show."""
 
@@ -94,11 +101,7 @@ def _answer(fit: Fit, scope: Scope, question: Question) -> ExperimentDuration:
     if closing_day is not None and not has_intervals:
         raise InputError(f"{fit.model} gives no probabilities, which --deadline needs. Give --model auto.")
     levels = question.levels if has_intervals else ()
-    overall = _arrival(projection.prospects.overall, closing_day, levels)
-    if closing_day is not None and overall.status != results.ALREADY_REACHED:
-        _refuse_stopped(projection.tracks)
-    if not scope.complete:
-        overall = _UNKNOWN
+    overall = _overall(projection, scope, levels)
     at_risk = closing_day is not None and (overall.probability_by_deadline or 0.0) < question.probability
 
     warnings = scope.warnings + tuple(one for goal in projection.metrics for one in goal.warnings)
@@ -148,6 +151,13 @@ def _answer(fit: Fit, scope: Scope, question: Question) -> ExperimentDuration:
         else None,
         power_by_deadline=closing.power if closing else None,
     )
+
+
+def _overall(projection: Projection, scope: Scope, levels: Sequence[float]) -> Arrival:
+    overall = _arrival(projection.prospects.overall, scope.closing_day, levels)
+    if scope.closing_day is not None and overall.status != results.ALREADY_REACHED:
+        _refuse_stopped(projection.tracks)
+    return overall if scope.complete else _UNKNOWN
 
 
 def _arrival(prospect: goals.Prospect, closing_day: int | None, levels: Sequence[float]) -> Arrival:

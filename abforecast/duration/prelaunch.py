@@ -18,7 +18,7 @@ from abforecast.models.population.arms import ArmShare
 from abforecast.models.protocol import Settings
 from abforecast.options import DEFAULT_MODEL, ReadOptions
 
-_EVEN_SPLIT = {"control": 0.5, "treatment": 0.5}
+EVEN_SPLIT = {"control": 0.5, "treatment": 0.5}
 
 
 def fit_before_launch(
@@ -36,12 +36,12 @@ def fit_before_launch(
         raise InputError("--split names one arm. Give every arm's share, as in control=50,treatment=50.")
     check_settings(DEFAULT_MODEL, settings)
     # In the order of a pilot's arms, so that the same arm is taken for the control after the launch.
-    shares = dict(sorted((question.split or _EVEN_SPLIT).items()))
+    shares = dict(sorted((question.split or EVEN_SPLIT).items()))
     return fit_experiments(before_launch(history, options, launch, shares, progress), DEFAULT_MODEL, settings)
 
 
 def plan_before_launch(fit: Fit, question: Question) -> Plan:
-    question = dataclasses.replace(question, split=question.split or _EVEN_SPLIT)
+    question = dataclasses.replace(question, split=question.split or EVEN_SPLIT)
     duration = plan_durations(fit, question)
     an_arm = {arm.pilot.experiment: arm for arm in fit.arms}
 

@@ -2,9 +2,9 @@
 
 import datetime as dt
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from abforecast.core.experiment import Experiment, Intake, empty_pilot
 from abforecast.core.history import History
@@ -12,6 +12,11 @@ from abforecast.core.notices import Notice, Skipped
 from abforecast.errors import InputError
 from abforecast.models.history.replay import replayed_users
 from abforecast.options import ReadOptions
+
+if TYPE_CHECKING:
+    # Reading is slow to import, and an answer from a fit file needs none.
+    from abforecast.ingest.history.days import Launch
+    from abforecast.ingest.history.read import Histories, Launches, Wanted
 
 Progress = Callable[[float], None]
 
@@ -45,36 +50,47 @@ def with_history(
         >>> with_history(pilots, ["sample_data/before_launch.parquet"], ReadOptions()).summaries[0].history.counts.days
         56
     """
+    wanted = [(one.name, launch_of(one)) for one in intake.experiments if one.arms]
+    if not wanted:
+        return intake
+    metrics = [metric.definition for metric in intake.summaries[0].metrics] if intake.summaries else []
+    found = histories_for(wanted, sources, options.with_metrics(metrics), progress)
+    return replace(intake, experiments=tuple(beside_history(one, found) for one in intake.experiments))
+
+
+def launch_of(experiment: Experiment) -> "Launch":
     from abforecast.ingest.history.days import Launch
+
+    return Launch(experiment.arms[0].start, max(math.ceil(arm.last_day) for arm in experiment.arms))
+
+
+def histories_for(
+    launches: "Launches", sources: Sequence[object], options: ReadOptions, progress: Progress | None = None
+) -> "Histories":
     from abforecast.ingest.history.read import read_histories
 
-    experiments = {one.name: one.arms for one in intake.experiments if one.arms}
-    if not experiments:
-        return intake
-    launches = {
-        name: Launch(arms[0].start, max(math.ceil(arm.last_day) for arm in arms)) for name, arms in experiments.items()
-    }
-    metrics = [metric.definition for metric in intake.summaries[0].metrics] if intake.summaries else []
-    with _blaming_the_history():
-        found = read_histories(sources, options.with_metrics(metrics), launches, progress)
+    try:
+        return read_histories(sources, options, launches, progress)
+    except InputError as error:
+        raise InputError(f"The history cannot be read. {error}") from None
 
-    def attach(experiment: Experiment) -> Experiment:
-        if not experiment.arms:
-            return experiment
-        history = found.by_experiment.get(experiment.name)
-        if history is None:
-            cure = "The pilot is used alone. Give --history the weeks before this launch."
-            notices: tuple[Notice, ...] = (Notice("history-missing", f"{found.refusals[experiment.name]} {cure}"),)
-        else:
-            doubts = (Notice(one.code, f"In the history: {one.message}") for one in found.warnings[experiment.name])
-            notices = (*doubts, *([_UNDATED] if history.start is None or experiment.arms[0].start is None else []))
-        arms = (
-            replace(arm, warnings=(*(one for one in arm.warnings if not _is_about_a_history(one)), *notices))
-            for arm in experiment.arms
-        )
-        return replace(experiment, arms=tuple(arms)).with_history(history)
 
-    return replace(intake, experiments=tuple(map(attach, intake.experiments)))
+def beside_history(experiment: Experiment, found: "Histories") -> Experiment:
+    if not experiment.arms:
+        return experiment
+    wanted = experiment.name, launch_of(experiment)
+    history = found.by_experiment.get(wanted)
+    if history is None:
+        cure = "The pilot is used alone. Give --history the weeks before this launch."
+        notices: tuple[Notice, ...] = (Notice("history-missing", f"{found.refusals[wanted]} {cure}"),)
+    else:
+        doubts = (Notice(one.code, f"In the history: {one.message}") for one in found.warnings[wanted])
+        notices = (*doubts, *([_UNDATED] if history.start is None or experiment.arms[0].start is None else []))
+    arms = (
+        replace(arm, warnings=(*(one for one in arm.warnings if not _is_about_a_history(one)), *notices))
+        for arm in experiment.arms
+    )
+    return replace(experiment, arms=tuple(arms)).with_history(history)
 
 
 def before_launch(
@@ -105,21 +121,23 @@ def before_launch(
         datetime.date(2024, 3, 4)
     """
     from abforecast.ingest.history.days import Launch
-    from abforecast.ingest.history.read import read_histories
 
-    with _blaming_the_history():
-        found = read_histories(sources, options, Launch(launch), progress)
-    total, arms = sum(shares.values()), []
-    for name, history in found.by_experiment.items():
-        undated = (_UNDATED,) if launch is not None and history.start is None else ()
+    found = histories_for(Launch(launch), sources, options, progress)
+    return planned_arms([*found.by_experiment, *found.refusals], found, shares)
+
+
+def planned_arms(wanted: Iterable["Wanted"], found: "Histories", shares: Mapping[Any, float]) -> Intake:
+    """The empty pilots of these experiments. `shares` has each arm's name, which is None if there are no arms."""
+    total, arms, skipped = sum(shares.values()), [], []
+    for name, launch in wanted:
+        if (history := found.by_experiment.get((name, launch))) is None:
+            reason = f"{found.refusals[name, launch]} Check the history and --launch."
+            skipped += [Skipped(name, arm, reason) for arm in shares]
+            continue
+        undated = (_UNDATED,) if launch.date is not None and history.start is None else ()
         for arm, share in shares.items():
-            pilot = empty_pilot(history, name, arm, share / total, launch)
-            arms.append(replace(pilot, warnings=found.warnings[name] + undated))
-    skipped = [
-        Skipped(name, arm, f"{reason} Check the history and --launch.")
-        for name, reason in found.refusals.items()
-        for arm in shares
-    ]
+            pilot = empty_pilot(history, name, arm, share / total, launch.date)
+            arms.append(replace(pilot, warnings=found.warnings[name, launch] + undated))
     return Intake.of(arms, skipped, found.reading)
 
 
@@ -131,11 +149,3 @@ def first_week_users(history: History) -> float:
 def _is_about_a_history(notice: Notice) -> bool:
     """A stored fit may carry the warnings of the history that a new one replaces."""
     return notice.code.startswith("history-") or notice.message.startswith("In the history: ")
-
-
-@contextmanager
-def _blaming_the_history() -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"The history cannot be read. {error}") from None

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from abforecast.core.clusters import Clusters
-from abforecast.core.notices import Findings, Notice, Reading
+from abforecast.core.notices import Findings, Reading, Skipped
 from abforecast.core.summary import Summary
 from abforecast.ingest.doubts.arm_values import arm_warnings
 from abforecast.ingest.doubts.clusters import clusters_in
@@ -26,6 +26,7 @@ from abforecast.ingest.shapes.summary import WarehouseSummary
 from abforecast.ingest.shapes.totals.pilots import TotalsTable
 from abforecast.ingest.shapes.user_log import UserLog
 from abforecast.ingest.sql.engine import Engine, Progress, open_engine
+from abforecast.ingest.sql.metric_steps import metric_roles
 from abforecast.ingest.values.examples import example_of
 from abforecast.ingest.values.rows import Rows
 from abforecast.ingest.warehouse.result import SummaryTable
@@ -48,11 +49,18 @@ def opened(
 class Counted:
     counts: Mapping[Ask, Counts]
     reading: Reading
-    warnings: tuple[Notice, ...]
-    """Those that concern the whole input."""
+    findings: Findings
+
+    def arms_of(self, ask: Ask, clusters: Clusters | None = None) -> list[Summary | Skipped]:
+        """Each arm's summary with all its warnings, or why it has none."""
+        counts = self.counts[ask]
+        arms = (replace(self.with_warnings(one), clusters=clusters) for one in counts.summaries.values())
+        missing = (arm for arm in ask.arms if arm not in counts.summaries)
+        return [*arms, *(Skipped(ask.cut.experiment.name, arm, counts.why_missing) for arm in missing)]
 
     def with_warnings(self, summary: Summary) -> Summary:
-        return replace(summary, warnings=self.warnings + summary.warnings) if self.warnings else summary
+        found = self.findings.warnings_for(summary.experiment)
+        return replace(summary, warnings=found + summary.warnings) if found else summary
 
 
 class Pipeline:
@@ -62,6 +70,7 @@ class Pipeline:
         options = loaded.options if isinstance(loaded, SummaryTable) else options
         days, counting = part_of(options, PilotOptions), part_of(options, ShapeOptions)
         self._engine, self._loaded, self._doubting = engine, loaded, part_of(options, DoubtOptions)
+        self._metric_roles = metric_roles(options.metric_definitions)
         self.shape: Shape
         if isinstance(loaded, SummaryTable):
             self.shape = WarehouseSummary(loaded, days, counting)
@@ -73,27 +82,35 @@ class Pipeline:
         self._selection = select_experiments(loaded.survey, days)
         self.experiments = self._selection.experiments
 
-    def count(self, cuts: Sequence[Cut], asks: Sequence[Ask]) -> Counted:
-        """Check the days that `cuts` take from each experiment, and count the windows within them."""
+    def audit(self, cuts: Sequence[Cut]) -> Findings:
+        """Raises InputError for a bad row on the days that `cuts` take, or if they take none."""
         loaded = self._loaded
         if isinstance(loaded, SummaryTable):
-            audited = audit(self._selection, cuts, self.shape.calendar, lambda *_: " in the warehouse's table")
-        else:
-            examples = partial(example_of, self._engine, loaded)
-            audited = audit(self._selection, cuts, self.shape.calendar, examples, loaded.source.ragged_rows)
-        counts = self.shape.count(asks)
-        findings = loaded.findings + self._doubts(cuts, by_arm=any(ask.split is None for ask in asks)) + audited
-        findings += Findings({"users_in_two_arms": sum(one.users_in_two_arms for one in counts)})
-        reading = replace(loaded.reading(), left_out=findings.left_out, notes=findings.notes)
-        return Counted(dict(zip(asks, counts, strict=True)), reading, findings.warnings)
+            return audit(self._selection, cuts, self.shape.calendar, lambda *_: " in the warehouse's table")
+        examples = partial(example_of, self._engine, loaded)
+        return audit(self._selection, cuts, self.shape.calendar, examples, loaded.source.ragged_rows)
 
-    def clusters(self, counted: Counted) -> Mapping[str | None, Clusters]:
+    def count(self, cuts: Sequence[Cut], asks: Sequence[Ask]) -> Counted:
+        """Check the days that `cuts` take from each experiment, and count the windows within them."""
+        audited, counts = self.audit(cuts), dict(zip(asks, self.shape.count(asks), strict=True))
+        findings = self._loaded.findings + self._doubts(cuts, by_arm=any(ask.split is None for ask in asks)) + audited
+        checked = set(cuts)
+        crossers = sum(one.users_in_two_arms for ask, one in counts.items() if ask.cut in checked)
+        findings += Findings({"users_in_two_arms": crossers})
+        reading = replace(self._loaded.reading(), left_out=findings.left_out, notes=findings.notes)
+        return Counted(counts, reading, findings)
+
+    def clusters(self, counted: Counted, asks: Sequence[Ask]) -> Mapping[str | None, Clusters]:
         """For the experiments that randomised groups of users. A warehouse's summary has no column to show them."""
+        found: dict[str | None, Clusters] = {}
         if isinstance(self._loaded, SummaryTable):
-            return {}
-        arms = [arm for counts in counted.counts.values() for arm in counts.summaries.values()]
-        pilots = pilots_of([ask.cut for ask in counted.counts])
-        return clusters_in(self._engine, self._loaded, pilots, {arm.experiment: arm.metrics for arm in arms})
+            return found
+        for metrics in dict.fromkeys(ask.metrics for ask in asks):
+            alike = [ask for ask in asks if ask.metrics == metrics]
+            measured = {arm.experiment: arm.metrics for ask in alike for arm in counted.counts[ask].summaries.values()}
+            pilots = pilots_of([ask.cut for ask in alike])
+            found |= clusters_in(self._engine, self._loaded, pilots, measured, self._metric_roles)
+        return found
 
     def _doubts(self, cuts: Sequence[Cut], by_arm: bool) -> Findings:
         options = self._doubting
@@ -102,5 +119,5 @@ class Pipeline:
             options = replace(options, arm_column="")
             cuts = [replace(cut, experiment=replace(cut.experiment, arms={})) for cut in cuts]
         if isinstance(self._loaded, SummaryTable):
-            return Findings(warnings=tuple(arm_warnings(pilots_of(cuts), "arm", options, has_users=True)))
+            return arm_warnings(pilots_of(cuts), "arm", options, has_users=True)
         return doubts_about_rows(self._engine, self._loaded, options, cuts)

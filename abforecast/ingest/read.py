@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from abforecast.core.experiment import Intake
-from abforecast.core.notices import Skipped
+from abforecast.core.notices import Reading, Skipped
+from abforecast.core.summary import Summary
 from abforecast.ingest.loading import Observer, ignore, load
 from abforecast.ingest.meaning.columns import DAILY_COUNTS, EVENT_LOG, FIRST_EXPOSURES
 from abforecast.ingest.pilot.cuts import Ask
@@ -26,14 +27,14 @@ def read_pilots(
         cuts = [pipeline.shape.cut_pilot(experiment) for experiment in pipeline.experiments]
         asks = [Ask(cut, cut.window) for cut in cuts if cut.window is not None]
         counted = pipeline.count(cuts, asks)
-        clusters = pipeline.clusters(counted)
-    summaries, skipped = [], [arm for cut in cuts for arm in cut.skipped]
-    for ask, counts in counted.counts.items():
-        own = clusters.get(ask.cut.experiment.name)
-        summaries += [replace(counted.with_warnings(summary), clusters=own) for summary in counts.summaries.values()]
-        missing = [arm for arm in ask.arms if arm not in counts.summaries]
-        skipped += [Skipped(ask.cut.experiment.name, arm, counts.why_missing) for arm in missing]
-    reading, shown = counted.reading, [summary for summary in summaries if options.shows(summary.arm)]
+        clusters = pipeline.clusters(counted, asks)
+    arms = [arm for ask in asks for arm in counted.arms_of(ask, clusters.get(ask.cut.experiment.name))]
+    return intake_of([*arms, *(arm for cut in cuts for arm in cut.skipped)], counted.reading, options)
+
+
+def intake_of(arms: Sequence[Summary | Skipped], reading: Reading, options: ReadOptions) -> Intake:
+    summaries = [arm for arm in arms if isinstance(arm, Summary)]
+    shown = [summary for summary in summaries if options.shows(summary.arm)]
     if reading.shape in (DAILY_COUNTS, EVENT_LOG) and shown and all(summary.activity is None for summary in shown):
         reading = replace(reading, shape=FIRST_EXPOSURES)
-    return Intake.of(summaries, skipped, reading, options.shows)
+    return Intake.of(summaries, (arm for arm in arms if isinstance(arm, Skipped)), reading, options.shows)

@@ -4,7 +4,7 @@ import functools
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
-from abforecast.core.notices import Notice
+from abforecast.core.notices import Findings, Notice
 from abforecast.ingest.doubts.options import DoubtOptions
 from abforecast.ingest.doubts.pilots import PilotRows
 from abforecast.ingest.meaning import words
@@ -27,13 +27,14 @@ def _is_missing(value: str) -> bool:
     return is_marked or words.NO_VALUE.make_up(value)
 
 
-def arm_warnings(pilots: Sequence[PilotRows], column: str, options: DoubtOptions, *, has_users: bool) -> list[Notice]:
+def arm_warnings(pilots: Sequence[PilotRows], column: str, options: DoubtOptions, *, has_users: bool) -> Findings:
     """`column` is the arm column's name, and `has_users` is false for totals."""
-    return [*_not_arms(pilots, column, options, has_users), *_missing_arms(pilots, column, options)]
+    false = ((one.name, notice) for one in pilots for notice in _not_arms(one, column, options, has_users))
+    return Findings.warning_each([*false, *_missing_arms(pilots, column, options)])
 
 
-def _not_arms(pilots: Sequence[PilotRows], column: str, options: DoubtOptions, has_users: bool) -> Iterator[Notice]:
-    found = {arm for pilot in pilots for arm in false_arms(pilot.rows_by_arm, has_users)}
+def _not_arms(pilot: PilotRows, column: str, options: DoubtOptions, has_users: bool) -> Iterator[Notice]:
+    found = set(false_arms(pilot.rows_by_arm, has_users))
     # With --arm the user has said which arms count.
     if found and not options.arm:
         names = sorted(found)
@@ -63,7 +64,9 @@ def false_arms(rows: Mapping[str, int], has_users: bool) -> Iterator[str]:
             yield arm
 
 
-def _missing_arms(pilots: Sequence[PilotRows], column: str, options: DoubtOptions) -> Iterator[Notice]:
+def _missing_arms(
+    pilots: Sequence[PilotRows], column: str, options: DoubtOptions
+) -> Iterator[tuple[str | None, Notice]]:
     if options.arm or options.exclude_arm or is_filtered(column, options.where):
         return
     alone = [(pilot.name, min(pilot.rows_by_arm)) for pilot in pilots if len(pilot.rows_by_arm) == 1]
@@ -71,14 +74,13 @@ def _missing_arms(pilots: Sequence[PilotRows], column: str, options: DoubtOption
     doubted = [
         (name, arm) for name, arm in alone if words.CONTROL.make_up(arm) or (len(pilots) == 1 and _has_peers(arm))
     ]
-    if doubted:
-        name, arm = doubted[0]
+    for name, arm in doubted:
         where = "" if name is None else f" of the experiment {shown(name)}"
-        yield Notice(
-            "missing-arm",
+        message = (
             f"Every row{where} has {shown(arm)} in the column {shown(column)}, so the other arms seem to be missing. "
-            f"Export them too, or confirm that one arm is meant with {flag('arm', arm)}.",
+            f"Export them too, or confirm that one arm is meant with {flag('arm', arm)}."
         )
+        yield name, Notice("missing-arm", message)
 
 
 def _has_peers(arm: str) -> bool:

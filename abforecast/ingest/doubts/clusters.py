@@ -14,7 +14,6 @@ from abforecast.ingest.files.columns import Column
 from abforecast.ingest.meaning.columns import AGGREGATE
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine, UnreadableError
-from abforecast.ingest.sql.metric_steps import metric_roles
 from abforecast.ingest.values.fields import identifier
 from abforecast.ingest.values.rows import Rows
 
@@ -29,9 +28,9 @@ Metrics = Mapping[str | None, Sequence[Metric]]
 
 
 def clusters_in(
-    engine: Engine, rows: Rows, pilots: Sequence[PilotRows], metrics: Metrics
+    engine: Engine, rows: Rows, pilots: Sequence[PilotRows], metrics: Metrics, roles: Mapping[str, str]
 ) -> dict[str | None, Clusters]:
-    """By the name of each experiment that has them."""
+    """By the name of each experiment that has them. All have the same metrics, whose columns have these `roles`."""
     pilots = [pilot for pilot in pilots if len(pilot.rows_by_arm) > 1 and pilot.name in metrics]
     if rows.layout.shape == AGGREGATE or not pilots:
         return {}
@@ -39,7 +38,7 @@ def clusters_in(
     try:
         if not (columns := suspects(evidence, {arm for pilot in pilots for arm in pilot.rows_by_arm})):
             return {}
-        users, memberships = _users(rows, pilots, metrics), _memberships(rows, evidence.is_judged, columns)
+        users, memberships = _users(rows, pilots, metrics, roles), _memberships(rows, evidence.is_judged, columns)
         joined = f"SELECT * EXCLUDE (user_id) FROM ({users}) LEFT JOIN ({memberships}) USING (user_id)"
         engine.run(f"CREATE OR REPLACE TEMP TABLE members AS {joined}")
     except UnreadableError:
@@ -51,7 +50,7 @@ def clusters_in(
     return {pilots[number].name: one for number, one in sorted(found, key=lambda pair: pair[1].weighted_size)}
 
 
-def _users(rows: Rows, pilots: Sequence[PilotRows], metrics: Metrics) -> str:
+def _users(rows: Rows, pilots: Sequence[PilotRows], metrics: Metrics, roles: Mapping[str, str]) -> str:
     """A query for each user who is in one arm of a pilot. A metric's mean is the sum of its y over that of its x."""
     places = quoting.table(
         dict.fromkeys(("experiment", "arm"), "VARCHAR")
@@ -64,7 +63,7 @@ def _users(rows: Rows, pilots: Sequence[PilotRows], metrics: Metrics) -> str:
         ],
     )
     definitions = [metric.definition for metric in metrics[pilots[0].name]]
-    roles, values = metric_roles(definitions), ""
+    values = ""
     for at, one in enumerate(definitions):
         within = f" FILTER (age < {one.window})" if one.window else ""
         y = f"coalesce({one.aggregate}({roles[one.column]}){within}, 0)"

@@ -47,17 +47,18 @@ def doubts_about_rows(engine: Engine, rows: Rows, options: DoubtOptions, cuts: S
     """The warnings that the pilots' rows give cause for."""
     layout, pilots = rows.layout, pilots_of(cuts)
     lacks_count = layout.shape == EVENT_LOG and options.count_column is None and not layout.has_first_exposures
-    warnings, notes = [*misreadings.unread_by_name(rows, "count")] if lacks_count and not rows.has_clock else [], []
+    warnings = [*misreadings.unread_by_name(rows, "count")] if lacks_count and not rows.has_clock else []
     warnings += misreadings.doubtful_ids(engine, rows)
+    found = Findings(warnings=tuple(warnings))
     if "arm" in layout.roles:
-        warnings += arm_warnings(pilots, layout.roles["arm"].name, options, has_users=layout.shape != AGGREGATE)
+        found += arm_warnings(pilots, layout.roles["arm"].name, options, has_users=layout.shape != AGGREGATE)
     try:
-        warnings += _from_contents(engine, rows, pilots, options) if pilots else ()
+        found += Findings(warnings=tuple(_from_contents(engine, rows, pilots, options) if pilots else ()))
     except UnreadableError:
-        notes.append("An unused column could not be read, so the unused columns were not checked.")
-    if _lacks_arms(layout, options) and all(notice.code != "unread-arm" for notice in warnings):
-        warnings += misreadings.unread_by_name(rows, "arm")
-    return Findings(warnings=tuple(warnings), notes=tuple(notes))
+        found += Findings(notes=("An unused column could not be read, so the unused columns were not checked.",))
+    if _lacks_arms(layout, options) and all(notice.code != "unread-arm" for notice in found.warnings):
+        found += Findings(warnings=tuple(misreadings.unread_by_name(rows, "arm")))
+    return found
 
 
 def _from_contents(engine: Engine, rows: Rows, pilots: Sequence[PilotRows], options: DoubtOptions) -> Iterator[Notice]:

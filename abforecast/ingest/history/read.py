@@ -1,6 +1,6 @@
 """Reading histories: for each experiment, the weeks before its launch with all arms as one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
@@ -29,19 +29,20 @@ from abforecast.ingest.warehouse.result import SummaryTable
 from abforecast.options import ReadOptions
 
 Name = str | None
-Launches = Mapping[Name, Launch] | Launch
-"""Each experiment's launch, or one launch for every experiment that the history names."""
+Wanted = tuple[Name, Launch]
+Launches = Collection[Wanted] | Launch
+"""Each experiment's launch, with as many lengths of its pilot as are wanted, or one launch for every experiment."""
 _OF_A_RUNNING_TEST = {"similar-arms", STOPPED}
 """Warnings that mean nothing in a history, whose arms are joined and which may end when it likes."""
 
 
 @dataclass(frozen=True, eq=False)
 class Histories:
-    by_experiment: Mapping[Name, History]
-    refusals: Mapping[Name, str]
+    by_experiment: Mapping[Wanted, History]
+    refusals: Mapping[Wanted, str]
     """Why an experiment has none."""
     reading: Reading
-    warnings: Mapping[Name, tuple[Notice, ...]]
+    warnings: Mapping[Wanted, tuple[Notice, ...]]
     """For each experiment that has a history."""
 
 
@@ -83,7 +84,7 @@ def _is_blank_before_the_launch(rows: Rows, launches: Launches) -> bool:
         return False
     cells = rows.survey.cells
     is_named = np.array([bool(name) for name, _ in rows.survey.names])[cells.arm]
-    first = min((zones.day_of(launch.date) for launch in launches.values() if launch.date), default=NO_DAY)
+    first = min((zones.day_of(launch.date) for _, launch in launches if launch.date), default=NO_DAY)
     return not (is_named & (cells.day < first) & (cells.day != NO_DAY)).any()
 
 
@@ -102,7 +103,7 @@ def _load(engine: Engine, inputs: Inputs, options: ReadOptions, launches: Launch
     whole = options
     if not (options.exclude_arm or options.arm_per_file or options.assignments is not None):
         whole = replace(whole, arm_column="")
-    if not isinstance(launches, Launch) and set(launches) == {None}:
+    if not isinstance(launches, Launch) and all(name is None for name, _ in launches):
         whole = replace(whole, experiment_column="")
     rows = load(engine, inputs, whole)
     return load(engine, inputs, options) if isinstance(rows, Rows) and rows.layout.shape == AGGREGATE else rows
@@ -120,33 +121,33 @@ def _count(pipeline: Pipeline, launches: Launches) -> Histories:
     # Bad rows may be why no day is left, and are refused first.
     unusable = [Cut(one, None) for one in pipeline.experiments if not len(one.cells.traffic.days)]
     counted = pipeline.count([ask.cut for ask in asks] or unusable, asks)
-    histories: dict[Name, History] = {}
-    warnings: dict[Name, tuple[Notice, ...]] = {}
+    histories: dict[Wanted, History] = {}
+    warnings: dict[Wanted, tuple[Notice, ...]] = {}
     for ask, counts in counted.counts.items():
         found, own = histories_in(counts, ask.histories), wanted[ask.cut.experiment]
         histories |= {name: found[days] for name, days in own.items()}
-        warnings |= dict.fromkeys(own, counted.warnings + _warnings_in(counts))
+        warnings |= dict.fromkeys(own, counted.findings.warnings_for(ask.cut.experiment.name) + _warnings_in(counts))
     return Histories(histories, refusals, counted.reading, warnings)
 
 
 def _choose(
     pipeline: Pipeline, launches: Launches
-) -> tuple[dict[ExperimentRows, dict[Name, HistoryDays]], dict[Name, str]]:
+) -> tuple[dict[ExperimentRows, dict[Wanted, HistoryDays]], dict[Wanted, str]]:
     """The days that each experiment takes, under the rows that they are in, and why any other takes none."""
     sources = {experiment.name: experiment for experiment in pipeline.experiments}
     choose = cache(lambda source, launch: choose_days(source.cells.traffic, pipeline.shape.calendar, launch))
-    wanted: dict[ExperimentRows, dict[Name, HistoryDays]] = {}
+    wanted: dict[ExperimentRows, dict[Wanted, HistoryDays]] = {}
     refusals = {}
-    for name, launch in (dict.fromkeys(sources, launches) if isinstance(launches, Launch) else launches).items():
+    for name, launch in [(name, launches) for name in sources] if isinstance(launches, Launch) else launches:
         serves_all = None in sources or (name is None and len(sources) == 1)
         try:
             if (source := pipeline.experiments[0] if serves_all else sources.get(name)) is None:
                 names = listed(sorted(filter(None, sources)))
                 raise CannotForecastError(f"The history has no rows for this experiment, only for {names}.")
             days = choose(source, launch)
-            wanted.setdefault(source, {})[name] = days
+            wanted.setdefault(source, {})[name, launch] = days
         except CannotForecastError as refusal:
-            refusals[name] = str(refusal)
+            refusals[name, launch] = str(refusal)
     return wanted, refusals
 
 

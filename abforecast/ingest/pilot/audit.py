@@ -26,24 +26,28 @@ def audit(
     left_out = Counter(bad_rows=ragged_rows)
     for cut in cuts:
         left_out.update(cut.left_out)
-    bad = []
-    for cells, last_used in _faulty(selection, cuts):
-        harmless, harmful = _sort_faults(cells, calendar.earliest, last_used)
+    bad, concerned = [], None if ragged_rows else set[str | None]()
+    for cells, last_used, own in _faulty(selection, cuts):
+        harmless, harmful = _sort_faults(cells, own.earliest if own and own.earliest else calendar.earliest, last_used)
         left_out.update(harmless)
         bad.append(harmful)
+        if len(harmful.rows):
+            concerned = None if own is None or concerned is None else concerned | {own.experiment.name}
     good_rows = sum(int(cut.experiment.cells.traffic.rows.sum()) for cut in cuts)
     _refuse_bad_rows(bad, examples, good_rows, skipping=calendar.options.skip_bad_rows)
     _refuse_no_pilot(cuts, calendar.options.arm)
     left_out["bad_rows"] += sum(int(cells.rows.sum()) for cells in bad)
-    return selection.findings + Findings(left_out, _bad_rows_warning(left_out["bad_rows"]))
+    warnings = _bad_rows_warning(left_out["bad_rows"])
+    only_for = {} if concerned is None else dict.fromkeys(warnings, concerned)
+    return selection.findings + Findings(left_out, warnings, only_for=only_for)
 
 
-def _faulty(selection: Selection, cuts: Sequence[Cut]) -> Iterator[tuple[Cells, int | None]]:
-    """Each group of rows that has a fault, with the last of its days that is used."""
-    yield from ((cut.experiment.cells, cut.last_used) for cut in cuts if cut.experiment.cells.has_faults)
+def _faulty(selection: Selection, cuts: Sequence[Cut]) -> Iterator[tuple[Cells, int | None, Cut | None]]:
+    """Each group of rows that has a fault, the last of its days that is used, and its cut if it has one."""
+    yield from ((cut.experiment.cells, cut.last_used, cut) for cut in cuts if cut.experiment.cells.has_faults)
     if selection.unplaced is not None:
         ends = [cut.last_used for cut in cuts]
-        yield selection.unplaced, None if None in ends else max((end or 0 for end in ends), default=None)
+        yield selection.unplaced, None if None in ends else max((end or 0 for end in ends), default=None), None
 
 
 def _sort_faults(cells: Cells, earliest: int | None, last_used: int | None) -> tuple[dict[str, int], Cells]:

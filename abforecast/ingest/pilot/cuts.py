@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from abforecast.core.metric import MetricDefinition
 from abforecast.core.notices import Skipped
 from abforecast.errors import CannotForecastError
 from abforecast.ingest.pilot.options import PilotOptions
@@ -24,6 +25,8 @@ class Cut:
     refusal: str | None = None
     """Why the experiment has no pilot. Its arms are then skipped, and the other experiments go on."""
     left_out: Mapping[str, int] = field(default_factory=dict)
+    earliest: int | None = None
+    """Where the experiment has a start of its own. A bad row before it does no harm either."""
 
     @cached_property
     def arms(self) -> dict[int, str | None]:
@@ -75,10 +78,19 @@ class Ask:
     follow_up_days: int = 0
     histories: Sequence[HistoryDays] = ()
     """Those that will be taken from the window."""
+    metrics: Sequence[MetricDefinition] | None = None
+    """Those of the options' metrics that it wants, under names of its own. None is all."""
 
     @property
     def arms(self) -> list[str | None]:
         return list(self.cut.arms.values()) if self.split is None else self.split.names
+
+    def chosen(self, measured: Sequence[MetricDefinition]) -> list[tuple[int, MetricDefinition]]:
+        """Each metric that it wants, and its place among those that are measured."""
+        if self.metrics is None:
+            return list(enumerate(measured))
+        places = {one.key: place for place, one in enumerate(measured)}
+        return [(places[one.key], one) for one in self.metrics]
 
 
 def cut_pilot(experiment: ExperimentRows, calendar: Calendar) -> Cut:

@@ -26,6 +26,10 @@ _MIN_EXPECTED = 15
 """A silence is no accident if it should have had this many users or rows."""
 
 
+class StaleError(InputError):
+    """The data ends before --end."""
+
+
 @dataclass(frozen=True)
 class Window:
     first: int
@@ -74,10 +78,14 @@ class Calendar:
             return
         # A product that is closed at weekends must be able to give a whole week.
         if zones.day_of(end) - days[-1] > max(end.weekday() - _FRIDAY, 0):
-            raise InputError(
+            raise StaleError(
                 f"--end {end} is beyond the data, which ends on {self.name_of(days[-1])}. If the export is stale, "
                 "refresh it. If it is whole, give an earlier date."
             )
+
+    def with_days(self, start: dt.date | None, end: dt.date | None, pilot_days: int | None = None) -> "Calendar":
+        """For an experiment that has days of its own."""
+        return replace(self, options=replace(self.options, start=start, end=end, pilot_days=pilot_days))
 
     def name_of(self, day: int | np.integer) -> str:
         return str(zones.date_of(int(day))) if self.dated else f"day {day}"

@@ -51,14 +51,16 @@ class Counts:
 
 class Shape(Protocol):
     calendar: Calendar
+    has_one_window: bool = False
+    """Whether only the whole pilot can be counted, and none of its earlier mornings."""
 
     def first_day(self, experiment: ExperimentRows) -> int:
         """What the data calls the experiment's day 1. Raises CannotForecastError if it has none."""
         return self.calendar.first_of(experiment.cells.traffic)
 
-    def cut_pilot(self, experiment: ExperimentRows) -> Cut:
-        """The pilot that the options ask for, or the reason that there is none."""
-        return cut_pilot(experiment, self.calendar)
+    def cut_pilot(self, experiment: ExperimentRows, calendar: Calendar | None = None) -> Cut:
+        """The pilot that the options ask for, or the reason that there is none. It may have a `calendar` of its own."""
+        return cut_pilot(experiment, calendar or self.calendar)
 
     def count(self, asks: Sequence[Ask]) -> list[Counts]:
         """One for each, in the same order."""

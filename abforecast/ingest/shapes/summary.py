@@ -23,13 +23,15 @@ from abforecast.ingest.warehouse.settings import damaged
 
 
 class WarehouseSummary(Shape):
+    has_one_window = True
+
     def __init__(self, table: SummaryTable, days: PilotOptions, options: ShapeOptions) -> None:
         self._table, self._options, survey = table, options, table.survey
         self._as_queried = Calendar(days, True, survey.names[0][0] is not None, survey.cells.traffic, today=NO_DAY)
         # A history's query is only written around its weeks, so its rows say where it ends, as in the log itself.
         self.calendar = replace(self._as_queried, options=replace(days, end=None, pilot_days=None))
 
-    def cut_pilot(self, experiment: ExperimentRows) -> Cut:
+    def cut_pilot(self, experiment: ExperimentRows, calendar: Calendar | None = None) -> Cut:
         return cut_pilot(experiment, self._as_queried)
 
     def count(self, asks: Sequence[Ask]) -> list[Counts]:
@@ -43,7 +45,8 @@ class WarehouseSummary(Shape):
         cohort = Cohort(experiment.name, cut.window, cut.arms)
         metrics = [
             MetricSums(definition, parts.sums, parts.converters, table.is_of_an_earlier_release)
-            for definition, parts in zip(self._options.metric_definitions, table.metrics, strict=True)
+            for place, definition in ask.chosen(self._options.metric_definitions)
+            for parts in [table.metrics[place]]
         ]
         days = cut.window.days
         for slot, arm in cut.arms.items():

@@ -1,7 +1,7 @@
 """Counts from a per-user log. Windows of one kind are all reduced in one query."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from abforecast.core.metric import MetricDefinition
@@ -52,26 +52,32 @@ class UserLog(Shape):
         records = self._reduce(events_in(cohorts, rows), cohorts, rows.may_be_user_days and not rows.has_clock)
         has_crossers = bool((records[1] == NUMBER_OF["users_in_two_arms"]).any())
         parts = Parts(*records)
-        measured = [self._measure(one, rows, asks, parts, has_crossers) for one in self._options.metric_definitions]
+        definitions = self._options.metric_definitions
+        wanting: dict[int, dict[Cohort, Ask]] = {}
+        for cohort, ask in zip(cohorts, asks, strict=True):
+            for place, _ in ask.chosen(definitions):
+                wanting.setdefault(place, {})[cohort] = ask
+        measured = {at: self._measure(definitions[at], rows, own, parts, has_crossers) for at, own in wanting.items()}
         reshuffled = [cohort for cohort in cohorts if has_crossers and _is_reshuffled(cohort, parts)]
         switches = count_switches(engine, events_in(reshuffled, rows)) if reshuffled else {}
         for ask, cohort in zip(asks, cohorts, strict=True):
             first_exposures, number = False if ask.histories else self._options.first_exposures, min(cohort.slots)
-            metrics = [sums for sums, _ in measured]
+            chosen = ask.chosen(definitions)
+            metrics = [replace(measured[place][0], definition=definition) for place, definition in chosen]
             counts = assemble(cohort, parts, metrics, self.calendar.dated, first_exposures, switches.get(number, ()))
-            replays = {days: [found[number, days] for _, found in measured] for days in ask.histories}
+            replays = {days: [measured[place][1][number, days] for place, _ in chosen] for days in ask.histories}
             yield ask, replace(counts, replays=replays)
 
     def _measure(
-        self, definition: MetricDefinition, rows: Rows, asks: Sequence[Ask], parts: Parts, has_crossers: bool
+        self, definition: MetricDefinition, rows: Rows, asks: Mapping[Cohort, Ask], parts: Parts, has_crossers: bool
     ) -> tuple[MetricSums, dict[tuple[int, HistoryDays], Replay]]:
         """One metric's sums, and its replay for each cohort and history."""
-        cohorts, roles = _cohorts(asks), metric_roles(self._options.metric_definitions)
+        cohorts, roles = list(asks), metric_roles(self._options.metric_definitions)
         events = events_in(cohorts, rows, "".join(f", {role}" for role in roles.values()))
         log = MetricLog(self._engine, events, definition, roles, has_crossers)
         stretches = {
             (min(cohort.slots), days): _stretch(cohort, days, definition, parts)
-            for cohort, ask in zip(cohorts, asks, strict=True)
+            for cohort, ask in asks.items()
             for days in ask.histories
         }
         users = {min(cohort.slots): parts.total("users_by_total", cohort.slots) for cohort in cohorts}
@@ -86,7 +92,7 @@ class UserLog(Shape):
             days=max(cohort.window.days for cohort in cohorts),
             arms=max(len(cohort.slots) for cohort in cohorts),
             all_arms=1 + max(cohorts[-1].slots),
-            only_cohort=0 if len(cohorts) == 1 else None,
+            only_cohort=min(cohorts[0].slots) if len(cohorts) == 1 else None,
         )
         _, part, day, *_ = records = reduce_events(self._engine, events, extent, may_be_user_days=may_be_user_days)
         if ((day < 1) | (day > extent.days))[part == NUMBER_OF["triggers_per_day"]].any():

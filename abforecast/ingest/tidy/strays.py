@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from abforecast.core.arrays import FloatArray, IntArray
-from abforecast.core.notices import Notice
+from abforecast.core.notices import Findings, Notice
 from abforecast.core.text import plural
 from abforecast.ingest.sql.quoting import shown
 from abforecast.ingest.tidy.options import TidyOptions
@@ -157,21 +157,28 @@ def without_strays(rows: Rows, amounts: FloatArray | IntArray, options: TidyOpti
     strays, experiment = real.strays_in(survey), survey.experiment_numbers[survey.cells.arm]
     early = survey.cells.day < real.first[experiment]
     doubtful = np.isin(experiment, list(real.doubtful))
-    for chosen, edges, verb, side, flag in (
-        (strays & early, real.first, "begins", "before", "--start"),
-        (strays & ~early, real.last, "ends", "after", "--end"),
-    ):
-        if not chosen.any():
-            continue
-        at = int(np.argmax(chosen & doubtful if (chosen & doubtful).any() else chosen))
+
+    def told(chosen: np.ndarray, is_early: bool) -> tuple[str | None, str, str]:
+        """The experiment of the first of these cells, a sentence about them all, and the flag that confirms it."""
+        edges, verb, side, flag = (
+            (real.first, "begins", "before", "--start") if is_early else (real.last, "ends", "after", "--end")
+        )
+        at = int(np.argmax(chosen))
         edge, day = (_name_of(int(one), dated) for one in (edges[experiment[at]], survey.cells.day[at]))
         name, number = survey.names[survey.cells.arm[at]][0], int(survey.cells.rows[chosen].sum())
         sentence = (
             f"The traffic{'' if name is None else f' of {shown(name)}'} {verb} on {edge}, so {plural(number, 'row')} "
             f"{side} it {f'(on {day}) is' if number == 1 else f'(such as on {day}) are'} left out."
         )
-        advice = f"Check the export, then confirm with {f'{flag} {edge}' if dated else '--pilot-days'}."
-        rows = rows.noting(Notice("stray-rows", f"{sentence} {advice}") if doubtful[at] else sentence)
+        return name, sentence, f"{flag} {edge}" if dated else "--pilot-days"
+
+    for is_early, chosen in ((True, strays & early), (False, strays & ~early)):
+        doubts = (told(chosen & (experiment == one), is_early) for one in np.unique(experiment[chosen & doubtful]))
+        warnings = Findings.warning_each(
+            (name, Notice("stray-rows", f"{sentence} Check the export, then confirm with {flag}."))
+            for name, sentence, flag in doubts
+        )
+        rows = rows.noting(warnings, *([told(sure, is_early)[1]] if (sure := chosen & ~doubtful).any() else []))
     first_day = min(survey.cells.day[strays].tolist(), default=None)
     return replace(rows.without(strays, "stray_rows"), first_stray_day=first_day)
 
@@ -188,15 +195,15 @@ def in_summary(survey: Survey, options: TidyOptions) -> Survey:
     strays = real.strays_in(survey)
     early = strays & (cells.day < real.first[experiment])
     only_stray = ~np.isin(cells.arm, cells.arm[~strays | early])
-    if early.any():
-        at = int(np.argmax(early))
-        launch = zones.date_of(int(real.first[experiment[at]]))
+    for number in np.unique(experiment[early]):
+        at = int(np.argmax(early & (experiment == number)))
+        name, launch = survey.names[cells.arm[at]][0], zones.date_of(int(real.first[number]))
         message = (
-            f"The experiment {shown(survey.names[cells.arm[at]][0])} has a few rows on "
+            f"The experiment {shown(name)} has a few rows on "
             f"{zones.date_of(int(cells.day[at]))}, before its traffic begins on {launch}, and the summary counts its "
             f"days from them. Write the query again with --start {launch}."
         )
-        survey = survey.noting(Notice("stray-rows", message))
+        survey = survey.noting(Findings.warning_each([(name, Notice("stray-rows", message))]))
     return survey.without(only_stray, "stray_rows")
 
 

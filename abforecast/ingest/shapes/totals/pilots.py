@@ -12,7 +12,7 @@ from abforecast.core.summary import Summary
 from abforecast.errors import CannotForecastError
 from abforecast.ingest.pilot.cuts import Ask, Cut, rows_outside
 from abforecast.ingest.pilot.windows import Calendar, Window
-from abforecast.ingest.shapes.protocol import Counts, ShapeOptions
+from abforecast.ingest.shapes.protocol import Counts, Shape, ShapeOptions
 from abforecast.ingest.shapes.totals.series import Totals, sound_until
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.tidy import mislabelled
@@ -27,22 +27,22 @@ _LOW_FIRST_WEEK = 0.75
 _Pilots = dict[str | None, Summary]
 
 
-class TotalsTable:
+class TotalsTable(Shape):
     def __init__(self, engine: Engine, rows: Rows, calendar: Calendar, options: ShapeOptions) -> None:
         self._rows, self.calendar, self._options = rows, calendar, options
         self._totals = Totals(engine, rows, calendar)
         self._pilots = cache(self._totals.pilots)
 
     def first_day(self, experiment: ExperimentRows) -> int:
-        return self._totals.origin(experiment)
+        return self._totals.origin(experiment, self.calendar)
 
-    def cut_pilot(self, experiment: ExperimentRows) -> Cut:
+    def cut_pilot(self, experiment: ExperimentRows, calendar: Calendar | None = None) -> Cut:
         """Only the totals themselves show whether their last day is whole, and whether they can be used."""
-        calendar, asked = self.calendar, None
+        calendar, asked = calendar or self.calendar, None
         try:
-            first = self.first_day(experiment)
+            first = self._totals.origin(experiment, calendar)
             asked = calendar.asked_last(first)
-            window = self._totals.window(experiment, first)
+            window = self._totals.window(experiment, first, calendar)
             pilots = self._pilots(experiment, window)
             if window.last >= experiment.cells.traffic.days[-1]:
                 window = _without_unfinished(pilots, window, self._rows, calendar) or window

@@ -60,10 +60,10 @@ class Totals:
             for experiment, arm, times, users, conflicts in found
         }
 
-    def origin(self, experiment: ExperimentRows) -> int:
+    def origin(self, experiment: ExperimentRows, calendar: Calendar) -> int:
         """What the data calls day 1. Whole day numbers count from 0 if day 0 already has users."""
-        if self._calendar.dated:
-            return self._calendar.first_of(experiment.cells.traffic)
+        if calendar.dated:
+            return calendar.first_of(experiment.cells.traffic)
         reported = [self._reported.get((experiment.name, arm)) for arm in experiment.arms.values()]
         early = [times[:2] for times, users, _ in filter(None, reported) if times[0] == 0 and users[0] > 0]
         if any((times % 1).any() for times in early):
@@ -72,8 +72,8 @@ class Totals:
             )
         return 0 if early else 1
 
-    def window(self, experiment: ExperimentRows, first: int) -> Window:
-        calendar, usable = self._calendar, experiment.cells.traffic
+    def window(self, experiment: ExperimentRows, first: int, calendar: Calendar) -> Window:
+        usable = experiment.cells.traffic
         if calendar.dated:
             return calendar.pilot_of(usable)
         found = [self._reported.get((experiment.name, arm)) for arm in experiment.arms.values()]
