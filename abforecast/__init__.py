@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from abforecast.api.fitting import fit, load_fit, predict
     from abforecast.api.inspection import inspect
     from abforecast.api.results import save, to_dict, to_table
+    from abforecast.api.status import portfolio_status
     from abforecast.benchmark import BenchmarkPlan, run_benchmark
     from abforecast.core.calibration import Calibration
     from abforecast.core.inspection import Inspection
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from abforecast.forecast.results import Fit, Forecast
     from abforecast.options import ReadOptions
     from abforecast.simulate import simulate_nbp, simulate_zipf
+    from abforecast.status.results import Status
 
 __all__ = [
     "BenchmarkPlan",
@@ -34,11 +36,13 @@ __all__ = [
     "Plan",
     "Power",
     "ReadOptions",
+    "Status",
     "fit",
     "forecast_duration",
     "inspect",
     "load_fit",
     "plan",
+    "portfolio_status",
     "predict",
     "run_benchmark",
     "save",
@@ -52,6 +56,7 @@ _HOMES = {
     "api.fitting": ("Calibration", "Fit", "Forecast", "fit", "load_fit", "predict"),
     "api.inspection": ("Inspection", "inspect"),
     "api.results": ("save", "to_dict", "to_table"),
+    "api.status": ("Status", "portfolio_status"),
     "benchmark": ("BenchmarkPlan", "run_benchmark"),
     "core.metric": ("MetricDefinition",),
     "errors": ("InputError",),

@@ -1,64 +1,96 @@
 """Options as a table of keys: a config, a part of one, or the flags of a command line."""
 
 import datetime as dt
-import difflib
+import glob
 import tomllib
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from abforecast.core.metric import SETTINGS
+from abforecast.core.text import did_you_mean
 from abforecast.core.versions import CONFIG, check_format
 from abforecast.errors import InputError
-from abforecast.options.flags import Options
+from abforecast.options.flags import Option, Options
 from abforecast.options.power import PowerOptions
 from abforecast.options.words import Words
 
 Values = defaultdict[type, dict[str, Any]]
 """For each dataclass that declares options, the arguments that were given for it."""
 
+_PATHS = ("data", "history", "assignments", "calibration", "save-calibration", "out", "plot")
+_VALUES_OR_PATHS = ("allocation", "traffic")
 _COUNTS = ("target-users", "target-total-users", "target-triggers")
 _EFFECTS = ("mde", "mde-absolute")
 _MEAN = ("baseline-mean", "baseline-sd")
 _REPLACED_BY: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(Options.of(PowerOptions).by_key, _COUNTS),
-    **dict.fromkeys((*_COUNTS, *_EFFECTS), (*_COUNTS, *_EFFECTS)),
-    **dict.fromkeys(_MEAN, (*_COUNTS, "baseline-rate", "metric-column")),
-    "baseline-rate": (*_COUNTS, *_MEAN, "metric-column"),
-    **dict.fromkeys((f"metric-{key}" for key in ("column", *SETTINGS)), ("baseline-rate", *_MEAN)),
+    **dict.fromkeys(_EFFECTS, (*_COUNTS, *_EFFECTS)),
+    **dict.fromkeys(_COUNTS, (*_COUNTS, *_EFFECTS, "metrics")),
+    **dict.fromkeys(_MEAN, (*_COUNTS, "baseline-rate", "metric-column", "metrics")),
+    "baseline-rate": (*_COUNTS, *_MEAN, "metric-column", "metrics"),
+    "metrics": (*_COUNTS, "baseline-rate", *_MEAN, "metric-column"),
+    **dict.fromkeys((f"metric-{key}" for key in ("column", *SETTINGS)), ("baseline-rate", *_MEAN, "metrics")),
 }
 """The keys that state a target, an effect or a baseline of another kind than each key does."""
 
 
-def read_config(path: Path) -> dict[str, Any]:
-    """The file's keys, but for its format and version."""
+@dataclass(frozen=True)
+class Config:
+    keys: dict[str, Any]
+    """All but its format and version."""
+    folder: Path
+    """What its paths are relative to: its own folder, or in version 1 the working directory."""
+
+    @classmethod
+    def of(cls, table: Mapping[str, Any], name: Path | str, folder: Path, usual_version: int = 1) -> "Config":
+        header: dict[str, Any] = {"format": CONFIG.name, "version": usual_version, **table}
+        check_format(header, CONFIG, name)
+        keys = {key: value for key, value in table.items() if key not in CONFIG.header}
+        return cls(keys, folder if header["version"] > 1 else Path())
+
+
+def read_config(path: Path, usual_version: int = 1) -> Config:
+    """`usual_version` is that of a file which states none."""
     try:
         table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except OSError as error:
         raise InputError(f"Cannot read the config {path}: {error.strerror}. Check the path.") from error
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not UTF-8 TOML: {error}. Write lines such as `horizon = 21`.") from error
-    check_format({**CONFIG.header, **table}, CONFIG, path)
-    return {key: value for key, value in table.items() if key not in CONFIG.header}
+    return Config.of(table, path, path.parent, usual_version)
 
 
-def words_in(table: Mapping[str, object], options: Options, place: str) -> dict[str, Words]:
+def words_in(table: Mapping[str, object], options: Options, place: str, folder: Path = Path()) -> dict[str, Words]:
     """The table as its flags would be written, so that both are checked alike. An error starts with `place`."""
     known = options.by_key
     words: dict[str, Words] = {}
     for key, value in table.items():
         option = known.get(key.replace("_", "-"))
         if option is None:
-            close = difflib.get_close_matches(key, known, n=1)
-            cure = f"Did you mean {close[0]!r}?" if close else "The keys are the flags in --help, without the dashes."
+            cure = did_you_mean(key, known) or "The keys are the flags in --help, without the dashes."
             raise InputError(f"{place} has no option {key!r}. {cure}")
         if option.key in words:
             raise InputError(f"{place} is given {key!r} twice, with dashes and with underscores. Remove one.")
         if not option.is_repeated and isinstance(value, list | dict):
             raise InputError(f"{place} takes one value for {key!r}, not several.")
-        words[option.key] = _as_words(value) if option.is_repeated else _as_word(value)
+        if isinstance(value, dict) and any(isinstance(member, dict) for member in value.values()):
+            raise InputError(f"{place} has tables under {key!r}. If the file is a portfolio, give it to `status`.")
+        own = [_placed(option, word, folder) for word in _as_words(value)]
+        words[option.key] = own if option.is_repeated else own[0]
     return words
+
+
+def _placed(option: Option, word: str, folder: Path) -> str:
+    """A word that names a file, as the working directory sees it."""
+    is_a_file = option.key in _PATHS or (option.key in _VALUES_OR_PATHS and "=" not in word)
+    if folder == Path() or not is_a_file or word in ("", "-") or "://" in word:
+        return word
+    path = folder / Path(word).expanduser()
+    is_pattern = glob.escape(word) != word and not path.exists()
+    return str(Path(glob.escape(str(folder))) / Path(word).expanduser() if is_pattern else path)
 
 
 def overlaid(defaults: Mapping[str, Words], given: Mapping[str, Words]) -> dict[str, Words]:

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from abforecast.cli import benchmark, duration, fit, inspect, plan, predict, simulate, sql
+from abforecast.cli import benchmark, duration, fit, inspect, plan, predict, simulate, sql, status
 from abforecast.cli.flags.help import Command, Group
 from abforecast.errors import InputError
 
@@ -28,6 +28,7 @@ app.command(cls=Command, epilog=plan.EXAMPLE)(plan.plan)
 app.command(cls=Command, epilog=inspect.EXAMPLE)(inspect.inspect)
 app.command(cls=Command, epilog=predict.EXAMPLE)(predict.predict)
 app.command(cls=Command, epilog=duration.EXAMPLE)(duration.duration)
+app.command(cls=Command, epilog=status.EXAMPLE)(status.status)
 app.command(cls=Command, epilog=fit.EXAMPLE)(fit.fit)
 app.command(cls=Command, epilog=benchmark.EXAMPLE)(benchmark.benchmark)
 app.command(cls=Command, epilog=sql.EXAMPLE)(sql.sql)

@@ -1,7 +1,8 @@
 """What is kept of a log from before the launch. It holds no user id and does not grow with the users."""
 
 import datetime as dt
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -84,6 +85,11 @@ class History:
 
     def metric_like(self, definition: MetricDefinition) -> HistoryMetric | None:
         return next((metric for metric in self.metrics if metric.definition.key == definition.key), None)
+
+    def with_metrics(self, definitions: Sequence[MetricDefinition]) -> "History":
+        """With only those of its metrics, under their names."""
+        found = ((one, self.metric_like(one)) for one in definitions)
+        return replace(self, metrics=tuple(replace(metric, definition=one) for one, metric in found if metric))
 
     @property
     def days_before_launch(self) -> int:

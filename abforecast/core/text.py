@@ -1,9 +1,11 @@
 """Numbers as words, and users' text made harmless for the place where it is shown."""
 
+import difflib
 import itertools
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _MARKDOWN_SYNTAX = re.compile(r"[\\`*_\[\]|~#$!]")
@@ -76,6 +78,12 @@ def chance(probability: float) -> str:
     if probability in (0.0, 1.0) or 0.01 <= probability <= 0.99:
         return f"{math.floor(round(100 * probability, 9))}%"
     return "under 1%" if probability < 0.5 else "over 99%"
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """Empty if nothing is near."""
+    close = difflib.get_close_matches(word, list(known), n=1)
+    return f"Did you mean {close[0]!r}?" if close else ""
 
 
 def squash(name: str) -> str:

@@ -31,7 +31,7 @@ PLAN = Format("abforecast.plan", 1)
 INSPECTION = Format("abforecast.inspection", 1)
 STATUS = Format("abforecast.status", 1)
 SUMMARY = Format("abforecast.summary", 3)
-CONFIG = Format("abforecast.config", 1)
+CONFIG = Format("abforecast.config", 2)
 
 
 def check_format(document: Mapping[str, object], expected: Format, path: Path | str) -> None:

@@ -1,12 +1,13 @@
 """Reading the tests of a portfolio that share their data: each on its own days, and on its earlier mornings too."""
 
 import datetime as dt
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from abforecast.core.experiment import Intake
 from abforecast.core.metric import MetricDefinition
 from abforecast.core.notices import STOPPED
+from abforecast.core.text import did_you_mean
 from abforecast.errors import InputError
 from abforecast.ingest.loading import load
 from abforecast.ingest.pilot.cuts import Ask, Cut
@@ -15,6 +16,7 @@ from abforecast.ingest.pilot.windows import Calendar, StaleError
 from abforecast.ingest.pipeline import Pipeline, opened
 from abforecast.ingest.read import intake_of
 from abforecast.ingest.sql.engine import Progress
+from abforecast.ingest.sql.quoting import shown
 from abforecast.ingest.values import zones
 from abforecast.ingest.values.survey import ExperimentRows
 from abforecast.options import ReadOptions
@@ -41,6 +43,8 @@ class Mornings:
     earlier: Sequence[Intake] = ()
     fault: str | None = None
     """Why its rows cannot be used."""
+    absent: str | None = None
+    """Set if it has no rows."""
     begins: dt.date | None = None
     """Set if its first rows come after the last whole day."""
     has_ended: bool = False
@@ -53,8 +57,6 @@ class Mornings:
 @dataclass(frozen=True, eq=False)
 class Shared:
     tests: Mapping[Own, Mornings]
-    names: Sequence[str | None]
-    """The experiments that have rows by `as_of`."""
     as_of: dt.date | None
     """--end, or else the data's last whole day."""
 
@@ -69,6 +71,7 @@ def read_portfolio(
     options: ReadOptions,
     named: Sequence[Own],
     others: Own | None = None,
+    claimed: Collection[str | None] = (),
     progress: Progress | None = None,
 ) -> Shared:
     """Read the data once. A fault in one experiment's rows is kept with it, and a fault of the whole is raised.
@@ -78,6 +81,7 @@ def read_portfolio(
         options: How to read them. `end` is the last day for every test, and the metrics are each test's own.
         named: The tests that are asked for.
         others: What any other experiment in the data takes. None leaves them out.
+        claimed: The experiments that are not among those others, whether or not they are asked for here.
         progress: Receives the share done, from 0 to 1.
     """
     every = [*named, *([others] if others else [])]
@@ -94,13 +98,15 @@ def read_portfolio(
         last = _last_whole_day(pipeline.shape.calendar)
         as_of, rows = options.end or last, {one.name: one for one in pipeline.experiments}
         names = [name for name, one in rows.items() if not _begins_after(last, one, None)]
-        if others is not None and not (None in rows and named):
-            unnamed = set(names) - {one.experiment for one in named}
-            named = [*named, *(replace(others, experiment=name) for name in names if name in unnamed)]
+        if others is not None and not (None in rows and claimed):
+            named = [*named, *(replace(others, experiment=name) for name in names if name not in claimed)]
         tests = _read(pipeline, options, {one: rows.get(None) or rows.get(one.experiment) for one in named}, last)
-    return Shared(
-        {own: one if one.has_ended else replace(one, stale=stale) for own, one in tests.items()}, names, as_of
-    )
+    for own in (own for own, one in tests.items() if not (one.today or one.fault or one.begins)):
+        cure = did_you_mean(own.experiment or "", filter(None, names))
+        cure = cure or "Check the name and the export, or give its launch if that is ahead."
+        absent = f"The data has no rows for {shown(own.experiment)}{f' up to {as_of}' if as_of else ''}. {cure}"
+        tests[own] = Mornings(absent=absent)
+    return Shared({own: one if one.has_ended else replace(one, stale=stale) for own, one in tests.items()}, as_of)
 
 
 def with_all_metrics(options: ReadOptions, tests: Sequence[Own]) -> ReadOptions:

@@ -5,8 +5,9 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from abforecast.core.notices import Notice
+from abforecast.core.notices import Notice, Reading
 from abforecast.core.summary import Summary
+from abforecast.core.text import arm_label
 from abforecast.core.versions import Result
 from abforecast.duration.results import Arrival, Duration, ExperimentDuration
 
@@ -51,6 +52,11 @@ class ExperimentStatus:
     warnings: tuple[Notice, ...] = ()
     """Those of the test and of all its arms."""
     notes: tuple[str, ...] = ()
+    reading: Reading | None = None
+
+    @property
+    def label(self) -> str:
+        return arm_label(self.experiment, None)
 
     @property
     def forecast(self) -> ExperimentDuration | None:
@@ -89,6 +95,14 @@ class Status(Result):
         """The tests with each verdict that any has."""
         found = Counter(one.verdict for one in self.experiments)
         return {verdict: found[verdict] for verdict in VERDICTS if found[verdict]}
+
+    @property
+    def unreadable(self) -> dict[str, list[str]]:
+        """The labels of the tests that are, by reason."""
+        found: dict[str, list[str]] = {}
+        for one in (one for one in self.experiments if one.exit_code == UNREADABLE):
+            found.setdefault(one.reason, []).append(one.label)
+        return found
 
     @property
     def exit_code(self) -> int:

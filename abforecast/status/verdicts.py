@@ -41,6 +41,7 @@ def judge(duration: Duration) -> ExperimentStatus:
         trail=(Step(experiment.observed_days, experiment.arrival, arms[0].start),),
         warnings=tuple(dict.fromkeys((*experiment.warnings, *own))),
         notes=tuple(dict.fromkeys(note.message for arm in experiment.all_arms for note in arm.notes)),
+        reading=duration.reading,
     )
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from abforecast.api.config import Values, overlaid, read_config, values_of, words_in
+from abforecast.api.config import Config, Values, overlaid, read_config, values_of, words_in
 from abforecast.options.flags import ARGUMENTS, Option, Options
 
 Table = dict[str, Any]
@@ -16,24 +16,28 @@ _CONFIG = Option("FILE.toml", "Take options from a TOML file. Flags win.", "Opti
 
 
 def taking(
-    options: Options, adapt_config: Callable[[Table, typer.Context], Table] = lambda table, context: table
+    options: Options,
+    adapt_config: Callable[[Table, typer.Context], Table] = lambda table, context: table,
+    *,
+    has_config: bool = True,
 ) -> Callable[[Callable[[Values], None]], Callable[..., None]]:
     """Typer only collects the words. They are read as a config's are, and the command gets their values."""
 
     def decorate(command: Callable[[Values], None]) -> Callable[..., None]:
         @functools.wraps(command)
-        def run(context: typer.Context, config: str | None, **flags: object) -> None:
+        def run(context: typer.Context, config: str | None = None, **flags: object) -> None:
             place = f"{config}: {context.info_name}"
-            stored = {} if config is None else adapt_config(read_config(Path(config)), context)
+            file = Config({}, Path()) if config is None else read_config(Path(config))
+            stored = {} if config is None else adapt_config(file.keys, context)
             given = {name: words for name, words in flags.items() if words is not None}
-            words = overlaid(words_in(stored, options, place), words_in(given, options, place))
+            words = overlaid(words_in(stored, options, place, file.folder), words_in(given, options, place))
             for option in options:
                 if option.required and all(words.get(key, []) == [] for key in (option.key, *option.unless)):
                     context.fail(f"Missing {'argument' if option.section == ARGUMENTS else 'option'} '{option.flag}'.")
             command(values_of(words, options))
 
         parameters = [inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)]
-        parameters += map(_parameter, [*options, _CONFIG])
+        parameters += map(_parameter, [*options, _CONFIG] if has_config else options)
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return run

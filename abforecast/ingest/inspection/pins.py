@@ -89,7 +89,8 @@ def as_flags(settings: Mapping[str, Setting]) -> str:
 
 
 def as_config(settings: Mapping[str, Setting]) -> str:
-    lines = [f"format = {_toml(CONFIG.name)}", f"version = {CONFIG.version}"]
+    # In version 1 a path means what it did on the command line, wherever the file is saved.
+    lines = [f"format = {_toml(CONFIG.name)}", "version = 1"]
     return "".join(f"{line}\n" for line in lines + [f"{name} = {_toml(value)}" for name, value in settings.items()])
 
 

@@ -1,0 +1,198 @@
+"""The morning's verdict on each test: its forecast, unless the state of its data says something else first."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from abforecast.core import text
+from abforecast.core.experiment import Intake
+from abforecast.core.notices import STOPPED, Notice
+from abforecast.core.summary import Summary
+from abforecast.duration import results
+from abforecast.duration.planning import arrival_of, plan_durations
+from abforecast.duration.question import Question
+from abforecast.duration.results import Duration
+from abforecast.errors import InputError
+from abforecast.forecast.fitting import fit_experiments
+from abforecast.forecast.history import Progress
+from abforecast.forecast.results import Fit
+from abforecast.forecast.workers import map_arms
+from abforecast.status.portfolio import Entry, Portfolio
+from abforecast.status.reading import ReadTest, read_tests
+from abforecast.status.results import FAILS, PASSES, UNREADABLE, ExperimentStatus, Status, Step
+from abforecast.status.verdicts import judge, portfolio_of
+from abforecast.traffic.notices import warnings_about
+
+_FIRST_DAYS = 3
+"""Before this day, a test that cannot be forecast yet is only too young."""
+_AFTERMATH = frozenset({STOPPED, "arm-gap", "late-blanks", "stray-rows", "users-in-two-arms"})
+"""What the end of a test, or the roll-out of its winner, does to its rows."""
+
+
+def status_now(portfolio: Portfolio, jobs: int = 1, progress: Progress | None = None) -> Status:
+    tests = read_tests(portfolio, progress)
+    tasks = [(test.entry, intake) for test in tests for intake in _before_today(test)]
+    steps = dict(zip((intake for _, intake in tasks), map_arms(_step, tasks, jobs), strict=True))
+    judged = [_status(test, {step: one for one in _before_today(test) if (step := steps[one])}) for test in tests]
+    as_of = max(filter(None, (test.as_of for test in tests if test.mornings.today)), default=portfolio.end)
+    return replace(portfolio_of(judged), as_of=as_of)
+
+
+def _before_today(test: ReadTest) -> list[Intake]:
+    """Without an effect to find, the day is the deadline on every morning, so there is no trail."""
+    question = test.entry.question
+    if question is None or test.launch is not None or (question.target.power and not question.target.power.has_effect):
+        return []
+    return [*([test.plan] if test.plan else []), *test.mornings.earlier]
+
+
+def _fit(entry: Entry, intake: Intake) -> Fit:
+    return fit_experiments(intake, entry.model, entry.settings, entry.planned)
+
+
+def _question(entry: Entry, intake: Intake) -> Question:
+    """A plan has no users to show its split."""
+    assert entry.question is not None
+    arms = intake.experiments[0].arms
+    if len(arms) < 2 or arms[0].days:
+        return entry.question
+    return replace(entry.question, split={str(arm.arm): arm.arm_share for arm in arms})
+
+
+def _step(task: tuple[Entry, Intake]) -> Step | None:
+    """None for a morning that had no forecast."""
+    entry, intake = task
+    try:
+        arrival = arrival_of(_fit(entry, intake), _question(entry, intake))
+    except InputError:
+        return None
+    arms = intake.experiments[0].arms
+    return Step(int(max(arm.last_day for arm in arms)), arrival, arms[0].start)
+
+
+def _duration(entry: Entry, intake: Intake) -> Duration:
+    duration = plan_durations(_fit(entry, intake), _question(entry, intake))
+    if not (metrics := duration.experiments[0].metrics):
+        return duration
+    # The tables are those of the slowest metric, which may have an effect of its own.
+    is_own = metrics[0].definition.label in duration.target.metric_powers
+    return replace(duration, target=replace(duration.target, power=metrics[0].power)) if is_own else duration
+
+
+def _status(test: ReadTest, steps: dict[Step, Intake]) -> ExperimentStatus:
+    entry, mornings = test.entry, test.mornings
+    if test.launch is not None:
+        status = _planned(test)
+    elif mornings.today is None:
+        reason = mornings.fault or mornings.stale or mornings.absent or ""
+        status = ExperimentStatus(None, "unreadable", reason, exit_code=UNREADABLE)
+    else:
+        status = _under_way(test, mornings.today, steps)
+    notes = (*mornings.notes, *status.notes)
+    status = replace(status, experiment=entry.name, notes=notes, reading=mornings.today.reading if mornings.today else None)
+    # Nothing was asked of a test without a target, so it cannot fail.
+    return status if entry.question or mornings.today is None else replace(status, exit_code=PASSES)
+
+
+def _planned(test: ReadTest) -> ExperimentStatus:
+    waiting = ExperimentStatus(None, "planned", f"It launches on {test.launch}.")
+    if test.history_fault is not None:
+        return _unreadable(waiting, test.history_fault)
+    if test.entry.question is None or test.plan is None:
+        lack = "no target" if test.entry.question is None else "no history to forecast from"
+        return replace(waiting, reason=f"It launches on {test.launch}, and has {lack}.")
+    try:
+        status = judge(_duration(test.entry, test.plan))
+    except InputError as error:
+        return replace(waiting, reason=f"It launches on {test.launch}, and has no forecast. {_bare(error)}")
+    return _unless_in_doubt(status, test.entry, status.warnings)
+
+
+def _under_way(test: ReadTest, today: Intake, steps: dict[Step, Intake]) -> ExperimentStatus:
+    entry, arms = test.entry, today.summaries
+    status, refusal = _forecast(entry, today)
+    trail = (*steps, *status.trail)
+    met = next((step for step in steps if step.arrival.status == results.ALREADY_REACHED), None)
+    if met is not None:
+        trail = trail[: trail.index(met) + 1]
+        if status.verdict != "reached":
+            status = replace(judge(_duration(entry, steps[met])), arms=arms, warnings=status.warnings)
+    status = replace(status, trail=trail)
+    has_stopped = test.mornings.has_ended or _has_stopped(status)
+    if status.verdict == "reached":
+        return _unless_in_doubt(status, entry, [one for one in status.warnings if one.code not in _AFTERMATH])
+    if has_stopped:
+        status = _stopped(status, entry, tuple(steps))
+        return _unless_in_doubt(status, entry, [one for one in status.warnings if one.code not in _AFTERMATH])
+    if fault := test.mornings.stale or test.history_fault:
+        return _unreadable(status, fault)
+    if refusal is not None and (not arms or status.days >= _FIRST_DAYS):
+        return _unreadable(status, refusal)
+    confirmed = ["stray-rows"] if entry.options.start else []
+    return _unless_in_doubt(status, entry, [one for one in status.warnings if one.code not in confirmed])
+
+
+def _forecast(entry: Entry, today: Intake) -> tuple[ExperimentStatus, str | None]:
+    """The verdict of the forecast alone. If there is none, that of a test which is too young, and the reason."""
+    arms, refusal = today.summaries, None
+    status = ExperimentStatus(None, "running", "It has no target. Give it one, in its own table or at the top.")
+    if entry.question is not None:
+        try:
+            duration = _duration(entry, today)
+            return judge(duration), duration.skipped[0].reason if duration.skipped else None
+        except InputError as error:
+            refusal = _bare(error)
+        has_deadline = entry.question.deadline is not None
+        status = ExperimentStatus(
+            None, "uncertain" if has_deadline else "running", f"It is too early to tell. {refusal}"
+        )
+    warnings = (*(notice for arm in arms for notice in arm.warnings), *warnings_about(arms))
+    return replace(status, arms=arms, warnings=tuple(dict.fromkeys(warnings))), refusal
+
+
+def _bare(error: InputError) -> str:
+    return str(error).removeprefix("No arm can be forecast. ")
+
+
+def _has_stopped(status: ExperimentStatus) -> bool:
+    """The whole test, and not only an arm."""
+    return any(one.code == STOPPED and not one.message.startswith("This arm") for one in status.warnings)
+
+
+def _stopped(status: ExperimentStatus, entry: Entry, trail: tuple[Step, ...]) -> ExperimentStatus:
+    has_end = entry.options.end is not None
+    last = max((max(_busy_days(arm), default=1) for arm in status.arms), default=1)
+    date = status.arms[0].date_of(last) if status.arms else None
+    reason = (
+        f"{'It ended' if has_end else 'Its rows stopped'} on day {last:,.0f}{f' ({date})' if date else ''}, with "
+        f"{text.plural(status.users, 'user')}{', short of its target' if entry.question else ' and no target'}."
+    )
+    cure = "If it has ended, give `end` in its table. If not, mend the test or the export."
+    return replace(
+        status,
+        verdict="stopped",
+        reason=reason,
+        advice=() if has_end or entry.question is None else (cure,),
+        exit_code=PASSES if has_end else FAILS,
+        duration=None,
+        trail=tuple(step for step in trail if step.as_of_day <= last),
+        warnings=tuple(one for one in status.warnings if one.code not in (STOPPED, "empty-day", "traffic-drop")),
+    )
+
+
+def _busy_days(arm: Summary) -> Iterator[float]:
+    users = arm.arrivals if arm.activity is None else arm.activity.active_per_day
+    return (float(day) for day in arm.calendar_times[users > 0])
+
+
+def _unless_in_doubt(status: ExperimentStatus, entry: Entry, warnings: Sequence[Notice]) -> ExperimentStatus:
+    kinds = {"data", "setup", "model"} if entry.strict else {"data"}
+    for one in warnings:
+        if one.kind in kinds and entry.allowed.isdisjoint((one.code, one.kind)):
+            cure = f'If that is as it should be, add allow = ["{one.code}"] to its table.'
+            return replace(_unreadable(status, one.message), advice=(cure,))
+    return status
+
+
+def _unreadable(status: ExperimentStatus, reason: str) -> ExperimentStatus:
+    """Any forecast that it has is kept."""
+    return replace(status, verdict="unreadable", reason=reason, advice=(), exit_code=UNREADABLE)
