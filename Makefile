@@ -4,8 +4,10 @@ BIN := $(VENV)/bin
 
 .PHONY: demo test lint test-engines test-page test-lowest bench
 
+# Some of the demo's tests are in trouble on purpose, so its exit code is 3.
 demo: $(VENV)/installed-plot
-	$(BIN)/abforecast predict sample_data/two_arm_test.csv
+	$(BIN)/abforecast status configs/portfolio.toml --out status.html || [ $$? -eq 3 ]
+	@echo "Open status.html in a browser."
 
 test: $(VENV)/installed-test
 	$(BIN)/python -m pytest -q -n auto

@@ -111,6 +111,42 @@ def history():
     parquet.write_table(log, HERE / "history.parquet", compression="zstd")
 
 
+def portfolio():
+    """A shop's visits, which are fewer at weekends, and seven tests that each let in a share of its users."""
+    random, end = np.random.default_rng(9), dt.date(2024, 3, 24)
+    log = simulate_zipf(tau=0.52, population=90_000, days=84, seed=9, start=end - dt.timedelta(days=83))
+    is_open = random.random(len(log)) < np.where(pc.day_of_week(log["date"]).to_numpy() < 5, 1, 0.7)
+    log = log.filter(is_open).sort_by([("date", "ascending"), ("user_id", "ascending")])
+    orders = random.random(len(log)) < 0.08
+    log = log.append_column("orders", pa.array(orders.astype(np.int8)))
+    log = log.append_column("revenue", pa.array((orders * random.lognormal(3.5, 0.6, len(log))).astype(np.int16)))
+    tests = []
+    for name, (share, first, last) in {
+        "checkout": (0.4, 4, 24),
+        "free_shipping": (0.2, 11, 24),
+        "homepage": (0.3, 1, 24),
+        "new_menu": (0.2, 6, 14),
+        "onboarding": (0.3, 22, 24),
+        "recommendations": (0.2, 15, 24),
+        "search": (0.3, 11, 24),
+    }.items():
+        place = random.random(pc.max(log["user_id"]).as_py() + 1)[log["user_id"].to_numpy()]
+        rows = log.append_column("experiment", pa.repeat(name, len(log)))
+        rows = rows.append_column("arm", pa.array(np.where(place < share / 2, *ARMS))).filter(place < share)
+        tests.append(
+            rows.filter((pc.field("date") >= end.replace(day=first)) & (pc.field("date") <= end.replace(day=last)))
+        )
+    for name, table in {"portfolio": pa.concat_tables(tests), "portfolio_site": log}.items():
+        parquet.write_table(
+            table,
+            HERE / f"{name}.parquet",
+            compression="zstd",
+            compression_level=19,
+            use_dictionary=[column for column in table.column_names if column != "user_id"],
+            column_encoding={"user_id": "DELTA_BINARY_PACKED"},
+        )
+
+
 if __name__ == "__main__":
     two_arm_test()
     before_launch()
@@ -120,3 +156,4 @@ if __name__ == "__main__":
     arrivals()
     conversions()
     history()
+    portfolio()

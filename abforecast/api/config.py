@@ -33,8 +33,12 @@ _REPLACED_BY: dict[str, tuple[str, ...]] = {
     "baseline-rate": (*_COUNTS, *_MEAN, "metric-column", "metrics"),
     "metrics": (*_COUNTS, "baseline-rate", *_MEAN, "metric-column"),
     **dict.fromkeys((f"metric-{key}" for key in ("column", *SETTINGS)), ("baseline-rate", *_MEAN, "metrics")),
+    "data": ("table",),
+    "table": ("data",),
+    "history": ("history-table",),
+    "history-table": ("history",),
 }
-"""The keys that state a target, an effect or a baseline of another kind than each key does."""
+"""The keys that state a source, a target, an effect or a baseline of another kind than each key does."""
 
 
 @dataclass(frozen=True)

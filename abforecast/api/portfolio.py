@@ -17,7 +17,7 @@ from abforecast.errors import InputError
 from abforecast.forecast.arms import check_settings
 from abforecast.ingest.option_checks import check_options
 from abforecast.models.population.grouping import Planned
-from abforecast.options import DEFAULT_MODEL, ReadOptions, flags, sources_of
+from abforecast.options import DEFAULT_MODEL, ReadOptions, flags
 from abforecast.options.flags import Options, flag, switch
 from abforecast.options.power import PowerOptions
 from abforecast.options.words import Words
@@ -45,6 +45,7 @@ _METRIC = _DEFINITION + _OWN_POWER
 _COUNTS = frozenset(one.key for one in _TEST.within(flags.COUNT))
 _EFFECTS = frozenset({"mde", "mde-absolute"})
 _BASELINES = frozenset({"baseline-rate", "baseline-mean", "baseline-sd", "metric-column", "metrics"})
+_SOURCES = {"data": ("data", "table"), "history": ("history", "history-table")}
 _ONLY_FLAGS = ("json", "markdown", "out", "plot")
 
 
@@ -69,7 +70,7 @@ def portfolio_in(
         place: What an error calls it.
         folder: What its paths are relative to.
         end: In place of the `end` at its top.
-        given: Fields of the request, such as a data frame, for the tests that do not state their own.
+        given: The data or the history, such as a data frame, for the tests that do not state their own.
         allow: Accepted in every test, beside what its table allows.
     """
     top = dict(config)
@@ -87,10 +88,11 @@ def portfolio_in(
 
     def entry(name: str | None, own: Table, where: str) -> Entry:
         with _blaming(where):
-            unstated = {field: value for field, value in shared.items() if field not in own}
+            unstated = {field: value for field, value in shared.items() if own.keys().isdisjoint(_SOURCES[field])}
+            stated = {key for field in unstated for key in _SOURCES[field]}
             accepted = [*allow, *defaults.get("allow", ()), *own.get("allow", ())]
             words = {**overlaid(_inherited(defaults, own), own), "allow": accepted}
-            return _entry(name, words, metrics, unstated)
+            return _entry(name, {key: one for key, one in words.items() if key not in stated}, metrics, unstated)
 
     fallback = entry(None, {}, f"{place}: the top")
     entries = [
@@ -172,12 +174,12 @@ def _entry(name: str | None, words: Table, defined: Mapping[str, _Metric], given
     options = replace(options, start=request.launch or options.start)
     check_options(options)
     model, settings = request.model or DEFAULT_MODEL, settings_of(request)
-    history = [] if request.history is None else sources_of(request.history)
+    history = request.history_sources
     check_settings(model, settings, has_history=bool(history))
     return Entry(
         name=name,
         experiment=options.experiment[0] if options.experiment else name,
-        data=sources_of(request.data),
+        data=request.data_sources,
         history=history,
         options=options if question else options.with_metrics(()),
         question=question,

@@ -88,7 +88,9 @@ def _status(test: ReadTest, steps: dict[Step, Intake]) -> ExperimentStatus:
     else:
         status = _under_way(test, mornings.today, steps)
     notes = (*mornings.notes, *status.notes)
-    status = replace(status, experiment=entry.name, notes=notes, reading=mornings.today.reading if mornings.today else None)
+    status = replace(
+        status, experiment=entry.name, notes=notes, reading=mornings.today.reading if mornings.today else None
+    )
     # Nothing was asked of a test without a target, so it cannot fail.
     return status if entry.question or mornings.today is None else replace(status, exit_code=PASSES)
 

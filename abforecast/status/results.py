@@ -18,7 +18,7 @@ PASSES, UNREADABLE, FAILS = 0, 2, 3
 """The exit codes."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Step:
     """What the forecast was when the data ended with day `as_of_day`. Day 0 is the plan."""
 

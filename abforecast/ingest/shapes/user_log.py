@@ -63,7 +63,7 @@ class UserLog(Shape):
         for ask, cohort in zip(asks, cohorts, strict=True):
             first_exposures, number = False if ask.histories else self._options.first_exposures, min(cohort.slots)
             chosen = ask.chosen(definitions)
-            metrics = [replace(measured[place][0], definition=definition) for place, definition in chosen]
+            metrics = [_named(measured[place][0], definition.name) for place, definition in chosen]
             counts = assemble(cohort, parts, metrics, self.calendar.dated, first_exposures, switches.get(number, ()))
             replays = {days: [measured[place][1][number, days] for place, _ in chosen] for days in ask.histories}
             yield ask, replace(counts, replays=replays)
@@ -113,6 +113,10 @@ class UserLog(Shape):
             slots = cohorts[ask.cut, ask.window.first].slots
             followed = {arm: follow_up_of(slot, ask.window.days, ask.follow_up_days) for slot, arm in slots.items()}
             found[ask] = replace(found[ask], follow_ups=followed)
+
+
+def _named(sums: MetricSums, name: str | None) -> MetricSums:
+    return replace(sums, definition=replace(sums.definition, name=name))
 
 
 def _cohorts(asks: Sequence[Ask]) -> list[Cohort]:
