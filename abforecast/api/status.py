@@ -18,7 +18,7 @@ from abforecast.status.results import Status
 
 @checked
 def portfolio_status(
-    portfolio: PathLike | Mapping[str, Any],
+    portfolio: PathLike | Mapping[str, object],
     *,
     end: dt.date | None = None,
     data: Data | None = None,
