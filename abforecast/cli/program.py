@@ -51,7 +51,7 @@ def _overview(
 ) -> None:
     """Forecast the users, triggers and duration of an online A/B test from its first days.
 
-    Exit codes: 0 done, 1 a bug of ours, 2 bad usage or input, 3 deadline at risk.
+    Exit codes: 0 done, 1 a bug of ours, 2 bad usage or input, 3 deadline at risk or test off track.
     """
 
 

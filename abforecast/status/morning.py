@@ -26,6 +26,8 @@ _FIRST_DAYS = 3
 """Before this day, a test that cannot be forecast yet is only too young."""
 _AFTERMATH = frozenset({STOPPED, "arm-gap", "late-blanks", "stray-rows", "users-in-two-arms"})
 """What the end of a test, or the roll-out of its winner, does to its rows."""
+_HARMLESS = frozenset({"first-exposures"})
+"""The users are counted alike, whichever way this doubt is settled."""
 
 
 def status_now(portfolio: Portfolio, jobs: int = 1, progress: Progress | None = None) -> Status:
@@ -188,8 +190,9 @@ def _busy_days(arm: Summary) -> Iterator[float]:
 
 def _unless_in_doubt(status: ExperimentStatus, entry: Entry, warnings: Sequence[Notice]) -> ExperimentStatus:
     kinds = {"data", "setup", "model"} if entry.strict else {"data"}
+    allowed = entry.allowed if entry.strict else entry.allowed | _HARMLESS
     for one in warnings:
-        if one.kind in kinds and entry.allowed.isdisjoint((one.code, one.kind)):
+        if one.kind in kinds and allowed.isdisjoint((one.code, one.kind)):
             cure = f'If that is as it should be, add allow = ["{one.code}"] to its table.'
             return replace(_unreadable(status, one.message), advice=(cure,))
     return status

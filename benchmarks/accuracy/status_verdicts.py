@@ -98,6 +98,11 @@ def report(mornings, days):
     on_time = [one for one in mornings if one.kind == "on time" and one.day in (3, 7, 14)]
     print("false alarms on days 3, 7 and 14:", share(on_time, lambda one: one.verdict in ALARMS))
     print("unreadable for:", Counter(why for one in on_time if one.verdict == "unreadable" for why in one.doubts))
+    for day in (day for day in (7, 14) if day in days):
+        flagged = {one[:3] for one in mornings if one.day <= day and one.verdict == "off-track"}
+        for kind in MARGINS:
+            own = [one for one in mornings if (one.kind, one.day) == (kind, day)]
+            print(f"{kind}, off-track on any morning to day {day}:", share(own, lambda one, f=flagged: one[:3] in f))
     verdicts = {one[:4]: one.verdict for one in mornings}
     nights = [one for one in mornings if (*one[:3], one.day + 1) in verdicts]
     if nights:

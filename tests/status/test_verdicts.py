@@ -134,6 +134,12 @@ def test_a_doubt_about_one_test_is_not_about_the_others_and_can_be_allowed():
         assert verdicts(result) == {"clean": "on-track", "odd": "on-track"}
 
 
+def test_a_log_of_first_exposures_is_readable():
+    log = rows("x").group_by(["experiment", "arm", "user_id"]).aggregate([("date", "min")])
+    test = only(status({"x": EARLY}, log.rename_columns({"date_min": "date"})))
+    assert test.verdict == "on-track" and "first-exposures" in {one.code for one in test.warnings}
+
+
 def test_a_doubt_about_the_setup_counts_only_if_strict():
     table = EARLY | {"split": "control=80,treatment=20"}
     assert only(status({"x": table}, rows("x"))).verdict != "unreadable"
