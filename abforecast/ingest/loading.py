@@ -26,18 +26,26 @@ from abforecast.ingest.values.entry.assignments import join_assignments, options
 from abforecast.ingest.values.entry.repeats import latest_runs, without_echoes
 from abforecast.ingest.values.options import ValueOptions
 from abforecast.ingest.values.rows import Rows, load_rows
+from abforecast.ingest.warehouse.live.log import LiveLog
 from abforecast.ingest.warehouse.result import SummaryTable, load_summary_table
 from abforecast.options import ReadOptions, part_of
 
-Observer = Callable[[Engine, Source | Layout | Rows], None]
+Loaded = Rows | SummaryTable | LiveLog
+Stage = Source | Layout | Rows | LiveLog
+Observer = Callable[[Engine, Stage], None]
 
 
-def ignore(_engine: Engine, _value: Source | Layout | Rows) -> None:
+def ignore(_engine: Engine, _value: Stage) -> None:
     pass
 
 
-def load(engine: Engine, inputs: Inputs, options: ReadOptions, observe: Observer = ignore) -> Rows | SummaryTable:
+def load(engine: Engine, inputs: Inputs, options: ReadOptions, observe: Observer = ignore) -> Loaded:
     """Scan the input. Text is scanned where it lies, and is rewritten first only if that fails."""
+    if inputs.live is not None:
+        # sqlglot would slow the reading of every file.
+        from abforecast.ingest.warehouse.live.loading import load_live
+
+        return load_live(engine, inputs.live, options, partial(observe, engine))
     given = options.assignments
     tables = None
     if given is not None:
@@ -54,6 +62,10 @@ def load(engine: Engine, inputs: Inputs, options: ReadOptions, observe: Observer
 
 def open_table(engine: Engine, inputs: Inputs, options: ReadOptions) -> Source:
     """The input as one relation, of which no row has been scanned."""
+    if inputs.live is not None:
+        from abforecast.ingest.warehouse.live.loading import open_live
+
+        return open_live(engine, inputs.live)
     roles_in = partial(count_roles, options=part_of(options, MeaningOptions))
     return open_source(engine, inputs, part_of(options, FileOptions), roles_in)
 

@@ -14,6 +14,7 @@ from abforecast.ingest.doubts.options import DoubtOptions
 from abforecast.ingest.doubts.pilots import pilots_of
 from abforecast.ingest.doubts.review import doubts_about_rows
 from abforecast.ingest.files.inputs import Inputs, gather_inputs, naming_files
+from abforecast.ingest.loading import Loaded
 from abforecast.ingest.meaning.columns import AGGREGATE
 from abforecast.ingest.option_checks import check_options
 from abforecast.ingest.pilot.audit import audit
@@ -21,6 +22,7 @@ from abforecast.ingest.pilot.cuts import Ask, Cut
 from abforecast.ingest.pilot.options import PilotOptions
 from abforecast.ingest.pilot.selection import select_experiments
 from abforecast.ingest.pilot.windows import calendar_of
+from abforecast.ingest.shapes.live_log import LogInDatabase
 from abforecast.ingest.shapes.protocol import Counts, Shape, ShapeOptions
 from abforecast.ingest.shapes.summary import WarehouseSummary
 from abforecast.ingest.shapes.totals.pilots import TotalsTable
@@ -29,6 +31,7 @@ from abforecast.ingest.sql.engine import Engine, Progress, open_engine
 from abforecast.ingest.sql.metric_steps import metric_roles
 from abforecast.ingest.values.examples import example_of
 from abforecast.ingest.values.rows import Rows
+from abforecast.ingest.warehouse.live.log import LiveLog
 from abforecast.ingest.warehouse.result import SummaryTable
 from abforecast.options import ReadOptions, part_of
 
@@ -66,7 +69,7 @@ class Counted:
 class Pipeline:
     """The stages that follow loading. Choose windows from `experiments`, and give them to `count`."""
 
-    def __init__(self, engine: Engine, loaded: Rows | SummaryTable, options: ReadOptions) -> None:
+    def __init__(self, engine: Engine, loaded: Loaded, options: ReadOptions) -> None:
         options = loaded.options if isinstance(loaded, SummaryTable) else options
         days, counting = part_of(options, PilotOptions), part_of(options, ShapeOptions)
         self._engine, self._loaded, self._doubting = engine, loaded, part_of(options, DoubtOptions)
@@ -74,6 +77,8 @@ class Pipeline:
         self.shape: Shape
         if isinstance(loaded, SummaryTable):
             self.shape = WarehouseSummary(loaded, days, counting)
+        elif isinstance(loaded, LiveLog):
+            self.shape = LogInDatabase(loaded, calendar_of(loaded, days), counting)
         else:
             if loaded.layout.has_first_exposures and counting.first_exposures is None:
                 counting = replace(counting, first_exposures=True)
@@ -85,7 +90,7 @@ class Pipeline:
     def audit(self, cuts: Sequence[Cut]) -> Findings:
         """Raises InputError for a bad row on the days that `cuts` take, or if they take none."""
         loaded = self._loaded
-        if isinstance(loaded, SummaryTable):
+        if not isinstance(loaded, Rows):
             return audit(self._selection, cuts, self.shape.calendar, lambda *_: " in the warehouse's table")
         examples = partial(example_of, self._engine, loaded)
         return audit(self._selection, cuts, self.shape.calendar, examples, loaded.source.ragged_rows)
@@ -103,7 +108,7 @@ class Pipeline:
     def clusters(self, counted: Counted, asks: Sequence[Ask]) -> Mapping[str | None, Clusters]:
         """For the experiments that randomised groups of users. A warehouse's summary has no column to show them."""
         found: dict[str | None, Clusters] = {}
-        if isinstance(self._loaded, SummaryTable):
+        if not isinstance(self._loaded, Rows):
             return found
         for metrics in dict.fromkeys(ask.metrics for ask in asks):
             alike = [ask for ask in asks if ask.metrics == metrics]
@@ -118,6 +123,6 @@ class Pipeline:
             # Where no window takes its arms from the data, no doubt about them matters.
             options = replace(options, arm_column="")
             cuts = [replace(cut, experiment=replace(cut.experiment, arms={})) for cut in cuts]
-        if isinstance(self._loaded, SummaryTable):
+        if not isinstance(self._loaded, Rows):
             return arm_warnings(pilots_of(cuts), "arm", options, has_users=True)
         return doubts_about_rows(self._engine, self._loaded, options, cuts)

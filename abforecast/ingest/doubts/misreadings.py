@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping
 
 from abforecast.core.notices import Notice
 from abforecast.ingest.files.columns import TEXT
+from abforecast.ingest.files.relation import Source
+from abforecast.ingest.meaning.columns import Layout
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.sql.summary_parts import PLACEHOLDER_IDS
@@ -29,10 +31,10 @@ _LONGEST = max(map(len, PLACEHOLDER_IDS))
 _FEWEST_ROWS, _SMALLEST_SHARE = 20, 0.01
 
 
-def unread_by_name(rows: Rows, role: str) -> Iterator[Notice]:
+def unread_by_name(source: Source, layout: Layout, role: str) -> Iterator[Notice]:
     """No column has the role, and an unused one sounds as if it should."""
     code, reading, contents, names = _UNREAD[role]
-    unused = (column.name for column in rows.source.columns if column not in rows.layout.roles.values())
+    unused = (column.name for column in source.columns if column not in layout.roles.values())
     if name := next(filter(re.compile(rf"(?i)(^|[\s_.-])({names})($|[\s_-])").search, unused), None):
         yield Notice(
             code,

@@ -47,7 +47,7 @@ def doubts_about_rows(engine: Engine, rows: Rows, options: DoubtOptions, cuts: S
     """The warnings that the pilots' rows give cause for."""
     layout, pilots = rows.layout, pilots_of(cuts)
     lacks_count = layout.shape == EVENT_LOG and options.count_column is None and not layout.has_first_exposures
-    warnings = [*misreadings.unread_by_name(rows, "count")] if lacks_count and not rows.has_clock else []
+    warnings = [*misreadings.unread_by_name(rows.source, layout, "count")] if lacks_count and not rows.has_clock else []
     warnings += misreadings.doubtful_ids(engine, rows)
     found = Findings(warnings=tuple(warnings))
     if "arm" in layout.roles:
@@ -57,7 +57,7 @@ def doubts_about_rows(engine: Engine, rows: Rows, options: DoubtOptions, cuts: S
     except UnreadableError:
         found += Findings(notes=("An unused column could not be read, so the unused columns were not checked.",))
     if _lacks_arms(layout, options) and all(notice.code != "unread-arm" for notice in found.warnings):
-        found += Findings(warnings=tuple(misreadings.unread_by_name(rows, "arm")))
+        found += Findings(warnings=tuple(misreadings.unread_by_name(rows.source, layout, "arm")))
     return found
 
 

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from abforecast.core.live_table import LiveTable
 from abforecast.errors import InputError
 from abforecast.ingest.files.findings import Finding
 from abforecast.ingest.files.paths.locate import File, locate
@@ -23,6 +24,8 @@ class Inputs:
     findings: Sequence[Finding]
     rewrite_text: bool = False
     """Whether to rewrite text files as regular UTF-8 even where their first lines look regular."""
+    live: LiveTable | None = None
+    """A table that stays in its database, in place of files and tables."""
 
     @property
     def has_text(self) -> bool:
@@ -32,6 +35,10 @@ class Inputs:
 def gather_inputs(engine: Engine, sources: Sequence[object]) -> Inputs:
     if len(sources) == 0:
         raise InputError("No data was given. Name a file, a folder, a glob, or - for standard input.")
+    if live := next((source for source in sources if isinstance(source, LiveTable)), None):
+        if len(sources) > 1:
+            raise InputError("A Spark DataFrame cannot be joined with other input here. Join them in Spark.")
+        return Inputs([], [], engine.folder, [], live=live)
     paths = [os.fsdecode(source) for source in sources if isinstance(source, str | os.PathLike)]
     tables = [source for source in sources if not isinstance(source, str | os.PathLike)]
     folder = Path(tempfile.mkdtemp(prefix="input_", dir=engine.folder))

@@ -34,6 +34,7 @@ _PANDAS_COLUMNS = """'{"columns": [{"field_name": "VARCHAR", "numpy_type": "VARC
 @dataclass(frozen=True)
 class Source:
     relation: str
+    """Empty for a table that stays in its database."""
     columns: tuple[Column, ...]
     is_text: bool
     """Whether any of it is CSV or JSON, which is slow to scan and may be padded."""

@@ -15,7 +15,7 @@ from abforecast.ingest.history.counts import histories_in
 from abforecast.ingest.history.daily_users import as_totals
 from abforecast.ingest.history.days import Launch, choose_days
 from abforecast.ingest.history.options import suited_options
-from abforecast.ingest.loading import load
+from abforecast.ingest.loading import Loaded, load
 from abforecast.ingest.meaning.columns import AGGREGATE
 from abforecast.ingest.pilot.cuts import AS_ONE, Ask, Cut, HistoryDays
 from abforecast.ingest.pipeline import Pipeline, opened
@@ -25,6 +25,7 @@ from abforecast.ingest.sql.quoting import listed, shown
 from abforecast.ingest.values import zones
 from abforecast.ingest.values.rows import Rows
 from abforecast.ingest.values.survey import NO_DAY, ExperimentRows
+from abforecast.ingest.warehouse.live.log import LiveLog
 from abforecast.ingest.warehouse.result import SummaryTable
 from abforecast.options import ReadOptions
 
@@ -69,16 +70,16 @@ def _read(engine: Engine, inputs: Inputs, options: ReadOptions, launches: Launch
     try:
         loaded = _load(engine, inputs, options, launches)
     except InputError:
-        if (daily := as_totals(engine, inputs, options, not isinstance(launches, Launch))) is None:
+        if inputs.live or (daily := as_totals(engine, inputs, options, not isinstance(launches, Launch))) is None:
             raise
         options = replace(options, new_users_column=("new_users",))
         return _of_active_users(_read(engine, daily[0], options, launches), daily[1])
-    if isinstance(loaded, Rows) and _is_blank_before_the_launch(loaded, launches):
+    if not isinstance(loaded, SummaryTable) and _is_blank_before_the_launch(loaded, launches):
         return _read(engine, inputs, replace(options, experiment_column=""), launches)
     return _count(Pipeline(engine, loaded, options), launches)
 
 
-def _is_blank_before_the_launch(rows: Rows, launches: Launches) -> bool:
+def _is_blank_before_the_launch(rows: Rows | LiveLog, launches: Launches) -> bool:
     """An export that runs on into the test may name an experiment only from its first day."""
     if isinstance(launches, Launch) or not rows.dated or all(name != "" for name, _ in rows.survey.names):
         return False
@@ -98,7 +99,7 @@ def _of_active_users(found: Histories, column: str) -> Histories:
     return replace(found, by_experiment=histories, reading=replace(found.reading, columns=columns, notes=notes))
 
 
-def _load(engine: Engine, inputs: Inputs, options: ReadOptions, launches: Launches) -> Rows | SummaryTable:
+def _load(engine: Engine, inputs: Inputs, options: ReadOptions, launches: Launches) -> Loaded:
     """The arms of an older test mean nothing now, and may be blank before it. Only totals need them, to be added."""
     whole = options
     if not (options.exclude_arm or options.arm_per_file or options.assignments is not None):

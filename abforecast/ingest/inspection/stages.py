@@ -13,12 +13,14 @@ from abforecast.ingest.files.columns import squash
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.inspection import pins
 from abforecast.ingest.inspection.values import commonest_values
+from abforecast.ingest.loading import Stage
 from abforecast.ingest.meaning.columns import Layout, is_summary, role_by_name
 from abforecast.ingest.meaning.options import MeaningOptions
 from abforecast.ingest.read import read_pilots
 from abforecast.ingest.sql.engine import Engine, Progress, UnreadableError
 from abforecast.ingest.values import zones
 from abforecast.ingest.values.rows import Rows
+from abforecast.ingest.warehouse.live.log import LiveLog
 from abforecast.options import ReadOptions, part_of
 from abforecast.traffic.notices import warnings_about
 
@@ -30,20 +32,20 @@ class _Stages:
         self.opened: Source | None = None
         self.source: Source | None = None
         self.layout: Layout | None = None
-        self.rows: Rows | None = None
+        self.rows: Rows | LiveLog | None = None
         self.values: dict[str, tuple[str, ...]] = {}
 
-    def observe(self, engine: Engine, value: Source | Layout | Rows) -> None:
+    def observe(self, engine: Engine, value: Stage) -> None:
         if isinstance(value, Layout):
             self.layout = value
-        elif isinstance(value, Rows):
+        elif isinstance(value, Rows | LiveLog):
             self.rows, self.layout = value, value.layout
         else:
             self.opened, self.source = self.opened or value, value
             # A column is sampled as it first appears, so its values include those that a filter leaves out.
             fresh = [column for column in value.columns if column.name not in self.values]
             with suppress(UnreadableError):
-                self.values |= commonest_values(engine, value, fresh)
+                self.values |= commonest_values(engine, value, fresh if value.relation else [])
 
 
 def inspect_input(sources: Sequence[object], options: ReadOptions, progress: Progress | None = None) -> Inspection:
@@ -130,7 +132,7 @@ def _arms(intake: Intake) -> Iterator[InspectedArm]:
         yield InspectedArm(summary.experiment, summary.arm, summary.users, share, summary.days, summary.start, end)
 
 
-def _days(rows: Rows) -> Iterator[InspectedDay]:
+def _days(rows: Rows | LiveLog) -> Iterator[InspectedDay]:
     traffic = rows.survey.cells.traffic
     for day, number in zip(traffic.days.tolist(), traffic.rows.tolist(), strict=True):
         yield InspectedDay(zones.date_of(day), None, number) if rows.dated else InspectedDay(None, day, number)

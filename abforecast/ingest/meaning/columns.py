@@ -134,6 +134,10 @@ def role_by_name(name: str) -> str | None:
     return _ROLE_OF.get(squash(name))
 
 
+def names_of_role(role: str) -> list[str]:
+    return " ".join(_NAMES[role]).split()
+
+
 def counts_users(name: str) -> bool:
     return squash(name).endswith(("users", "visitors", "uniques", "actives")) or squash(name) in {"dau", "wau", "mau"}
 

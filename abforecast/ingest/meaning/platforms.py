@@ -1,7 +1,8 @@
 """A platform's profile, applied to a source: which one it is, which rows are exposures, and where each role lies."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from abforecast.core.notices import Notice
 from abforecast.errors import InputError
@@ -19,7 +20,7 @@ from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
 
 _SAMPLE_ROWS = 20_000
-_NEARLY_ALL = 0.95
+NEARLY_ALL = 0.95
 _OTHER_EVENTS = "rows_of_other_events"
 
 
@@ -37,21 +38,28 @@ class _Exposure:
 
 
 def choose_profile(engine: Engine, source: Source, name: str | None) -> Profile | None:
+    return recognise_profile(source.columns, name, partial(_is_borne_out, engine, source))
+
+
+def recognise_profile(
+    columns: Sequence[Column], name: str | None, is_borne_out: Callable[[Profile], bool]
+) -> Profile | None:
+    """By the columns' names. Where other tables have those too, `is_borne_out` asks the rows."""
     if name is not None:
         profile = find_profile(name)
-        if profile and not at(source.columns, (*profile.user, *(arm for form in profile.forms for arm in form.arm))):
+        if profile and not at(columns, (*profile.user, *(arm for form in profile.forms for arm in form.arm))):
             raise InputError(
                 f"--profile {profile.name} looks for a column such as {quoting.shown(profile.user[0])}, and the "
-                f"columns are {quoting.listed([column.name for column in source.columns])}. Leave the flag out, or "
+                f"columns are {quoting.listed([column.name for column in columns])}. Leave the flag out, or "
                 "choose another profile."
             )
         return profile
 
     def has(marks: Sequence[Sequence[str]]) -> bool:
-        return any(all(all_at(source.columns, [place]) for place in places) for places in marks)
+        return any(all(all_at(columns, [place]) for place in places) for places in marks)
 
     marked = next((profile for profile in PROFILES if has(profile.marks)), None)
-    return marked or next((one for one in PROFILES if has(one.weak_marks) and _is_borne_out(engine, source, one)), None)
+    return marked or next((one for one in PROFILES if has(one.weak_marks) and is_borne_out(one)), None)
 
 
 def apply_profile(engine: Engine, sieve: Sieve, profile: Profile, options: MeaningOptions, every_event: bool) -> Sieve:
@@ -61,7 +69,7 @@ def apply_profile(engine: Engine, sieve: Sieve, profile: Profile, options: Meani
     """
     if not every_event:
         sieve = _with_exposures(engine, sieve, profile, options)
-    sieve = _placing(sieve, profile, options, time=at(sieve.source.columns, profile.time))
+    sieve = placing(sieve, profile, options, time=at(sieve.source.columns, profile.time))
     if "user" not in options.flagged and "user" not in sieve.given:
         user = (None if every_event else _user_by_kind(engine, sieve, profile)) or _user(engine, sieve.kept, profile)
         sieve = sieve.giving(_reason(profile), {"user": user} if user else {})
@@ -99,7 +107,7 @@ def _reason(profile: Profile) -> str:
     return f"where {profile.title} puts it"
 
 
-def _placing(sieve: Sieve, profile: Profile, options: MeaningOptions, **columns: Column | None) -> Sieve:
+def placing(sieve: Sieve, profile: Profile, options: MeaningOptions, **columns: Column | None) -> Sieve:
     # A column that says plainly what it is was put there by whoever made the export.
     free = {role: one for role, one in columns.items() if one and role not in {*options.flagged, *sieve.given}}
     placed = {role: one for role, one in free.items() if plainly_named(sieve.source.columns, role) in (None, one)}
@@ -160,7 +168,7 @@ def _with_exposures(engine: Engine, sieve: Sieve, profile: Profile, options: Mea
     may_hold_tests = exposures and not (arm or experiment) and (named or is_free)
     if may_hold_tests and (tests := _tests_of_exposures(engine, sieve, forms[0], named, among)):
         return _with_tests(engine, tests, profile, options)
-    sieve = _placing(sieve, profile, options, arm=arm, experiment=experiment)
+    sieve = placing(sieve, profile, options, arm=arm, experiment=experiment)
     may_lack_arm = (exposures or event is None) and all(form.may_lack_arm for form in forms)
     is_read = arm == named or arm == sieve.given.get("arm", (None,))[0]
     if arm and is_read and (may_lack_arm or profile.not_arms):
@@ -253,4 +261,4 @@ def _user(engine: Engine, source: Source, profile: Profile) -> Column | None:
     [(rows, *filled)] = engine.rows(
         f"SELECT count(*), count(COLUMNS(*)) FROM (SELECT {values} FROM {source.relation} LIMIT {_SAMPLE_ROWS})"
     )
-    return next((column for column, number in zip(ids, filled, strict=True) if number >= _NEARLY_ALL * rows), ids[0])
+    return next((column for column, number in zip(ids, filled, strict=True) if number >= NEARLY_ALL * rows), ids[0])

@@ -12,6 +12,8 @@ from abforecast.ingest.sql.quoting import shown
 NO_PROFILE = "none"
 PAIR_VALUES = ("string_value", "int_value", "double_value", "float_value")
 """In an array of {key, value} pairs, the members of `value`. One of them is filled."""
+PAIR_NESTS = ("event_params",)
+"""The columns that are taken for such arrays where their rows cannot be seen."""
 Places = tuple[str, ...]
 
 
@@ -87,7 +89,7 @@ PROFILES = (
         name="ga4",
         title="Google Analytics 4",
         marks=(("user_pseudo_id", "event_name"), ("user_pseudo_id", "event_params")),
-        nests=("event_params",),
+        nests=PAIR_NESTS,
         user=("user_pseudo_id",),
         time=("event_timestamp", "event_date"),
         forms=(

@@ -3,6 +3,7 @@
 import datetime as dt
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -10,12 +11,11 @@ from abforecast.core.arrays import IntArray
 from abforecast.core.limits import MAX_PILOT_DAYS
 from abforecast.core.notices import STOPPED, Notice
 from abforecast.errors import CannotForecastError, InputError
-from abforecast.ingest.meaning.columns import AGGREGATE
+from abforecast.ingest.meaning.columns import AGGREGATE, Layout
 from abforecast.ingest.pilot import partial_days
 from abforecast.ingest.pilot.options import PilotOptions
 from abforecast.ingest.values import zones
-from abforecast.ingest.values.rows import Rows
-from abforecast.ingest.values.survey import DailyRows
+from abforecast.ingest.values.survey import DailyRows, Survey
 from abforecast.traffic.week import is_weekend
 
 # A date is stray when it lies past a gap of over this many days, with at most this many dates and this share of rows.
@@ -249,7 +249,18 @@ class Calendar:
         return partial_days.early_stop(hours[-1], others[-partial_days.REFERENCE_DAYS :])
 
 
-def calendar_of(rows: Rows, options: PilotOptions) -> Calendar:
+class Surveyed(Protocol):
+    """The rows of a file, or of a table in a database."""
+
+    @property
+    def layout(self) -> Layout: ...
+    @property
+    def survey(self) -> Survey: ...
+    @property
+    def dated(self) -> bool: ...
+
+
+def calendar_of(rows: Surveyed, options: PilotOptions) -> Calendar:
     calendar = Calendar(
         options,
         dated=rows.dated,

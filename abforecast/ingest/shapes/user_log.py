@@ -48,7 +48,7 @@ class UserLog(Shape):
     def _summaries(self, rows: Rows, asks: Sequence[Ask]) -> Iterator[tuple[Ask, Counts]]:
         if not asks:
             return
-        engine, cohorts = self._engine, _cohorts(asks)
+        engine, cohorts = self._engine, cohorts_of(asks)
         records = self._reduce(events_in(cohorts, rows), cohorts, rows.may_be_user_days and not rows.has_clock)
         has_crossers = bool((records[1] == NUMBER_OF["users_in_two_arms"]).any())
         parts = Parts(*records)
@@ -76,7 +76,7 @@ class UserLog(Shape):
         events = events_in(cohorts, rows, "".join(f", {role}" for role in roles.values()))
         log = MetricLog(self._engine, events, definition, roles, has_crossers)
         stretches = {
-            (min(cohort.slots), days): _stretch(cohort, days, definition, parts)
+            (min(cohort.slots), days): stretch_of(cohort, days, definition, parts)
             for cohort, ask in asks.items()
             for days in ask.histories
         }
@@ -106,7 +106,7 @@ class UserLog(Shape):
         for ask in sorted(asks, key=lambda ask: ask.window.days + ask.follow_up_days):
             whole = Window(ask.window.first, ask.window.days + ask.follow_up_days, None)
             launches[ask.cut, whole.first] = replace(ask, window=whole)
-        cohorts = dict(zip(launches, _cohorts(list(launches.values())), strict=True))
+        cohorts = dict(zip(launches, cohorts_of(list(launches.values())), strict=True))
         events = events_in(list(cohorts.values()), rows)
         follow_up_of = count_follow_ups(self._engine, events, max(ask.window.days for ask in asks))
         for ask in asks:
@@ -119,13 +119,13 @@ def _named(sums: MetricSums, name: str | None) -> MetricSums:
     return replace(sums, definition=replace(sums.definition, name=name))
 
 
-def _cohorts(asks: Sequence[Ask]) -> list[Cohort]:
+def cohorts_of(asks: Sequence[Ask]) -> list[Cohort]:
     """Their arms are numbered through all of them."""
     slots = itertools.count()
     return [Cohort(ask.cut.experiment.name, ask.window, {next(slots): arm for arm in ask.arms}) for ask in asks]
 
 
-def _stretch(cohort: Cohort, history: HistoryDays, definition: MetricDefinition, parts: Parts) -> Stretch:
+def stretch_of(cohort: Cohort, history: HistoryDays, definition: MetricDefinition, parts: Parts) -> Stretch:
     """The history's last days. A user's first days are not their last, so with a window time must run forwards."""
     number, last = min(cohort.slots), history.first - cohort.window.first + history.days
     usual = min(max(_USUAL_TEST_DAYS, 2 * (definition.window or 0)), history.days)

@@ -6,9 +6,9 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import duckdb
 import numpy as np
@@ -20,6 +20,7 @@ from abforecast.errors import InputError
 
 Progress = Callable[[float], None]
 Result = TypeVar("Result")
+Key = TypeVar("Key")
 
 _POLL_SECONDS = 0.1
 _M_ARENA_MAX = -8
@@ -49,6 +50,7 @@ class Engine:
         self._worker = ThreadPoolExecutor(max_workers=1)
         self._progress = progress
         self._done = self._goal = self._reported = 0.0
+        self._closing, self._kept = ExitStack(), dict[object, Any]()
 
     def aim_for(self, share: float) -> None:
         """Say what share of all the work will be done when the next query ends."""
@@ -88,7 +90,14 @@ class Engine:
             with suppress(duckdb.Error):
                 self._connection.execute("RESET disabled_optimizers")
 
+    def kept_open(self, opener: Callable[["Engine", Key], AbstractContextManager[Result]], key: Key) -> Result:
+        """What is opened once for each key, such as a connection to a database, and closed with the session."""
+        if key not in self._kept:
+            self._kept[key] = self._closing.enter_context(opener(self, key))
+        return cast(Result, self._kept[key])
+
     def close(self) -> None:
+        self._closing.close()
         self._worker.shutdown()
         self._connection.close()
 
@@ -98,7 +107,7 @@ class Engine:
         try:
             while not wait([running], _POLL_SECONDS).done:
                 if self._progress is not None:
-                    self._report(min(max(self._connection.query_progress(), 0.0), 100.0) / 100)
+                    self.report(min(max(self._connection.query_progress(), 0.0), 100.0) / 100)
         finally:
             while not running.done():
                 self._connection.interrupt()
@@ -114,11 +123,11 @@ class Engine:
             if not _is_fault_of_the_input(error):
                 raise
             raise UnreadableError(f"Cannot read the data ({_cause(error)}). Check or export it again.") from None
-        self._report(1.0)
+        self.report(1.0)
         self._done, self._reported = self._goal, 0.0
         return result
 
-    def _report(self, share_of_query: float) -> None:
+    def report(self, share_of_query: float) -> None:
         if self._progress is not None and self._goal > self._done:
             self._reported = max(self._reported, share_of_query)
             self._progress(min(self._goal, self._done + self._reported * (self._goal - self._done)))

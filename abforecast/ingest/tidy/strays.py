@@ -150,10 +150,19 @@ def _ended_with_the_file(everything: _Days, experiments: dict[int, _Days], dated
 
 
 def without_strays(rows: Rows, amounts: FloatArray | IntArray, options: TidyOptions) -> Rows:
-    """The rows less the stray ones, with a note or a warning for those at each end."""
-    survey, dated = rows.survey, rows.dated
-    if (real := real_days(survey, amounts, options, dated)) is None:
+    survey, strays = noting_strays(rows.survey, amounts, options, rows.dated)
+    if strays is None:
         return rows
+    first_day = min(survey.cells.day[strays].tolist(), default=None)
+    return replace(replace(rows, survey=survey).without(strays, "stray_rows"), first_stray_day=first_day)
+
+
+def noting_strays(
+    survey: Survey, amounts: FloatArray | IntArray, options: TidyOptions, dated: bool
+) -> tuple[Survey, np.ndarray | None]:
+    """The survey with a note or a warning for the stray rows at each end, and which cells they are, if any."""
+    if (real := real_days(survey, amounts, options, dated)) is None:
+        return survey, None
     strays, experiment = real.strays_in(survey), survey.experiment_numbers[survey.cells.arm]
     early = survey.cells.day < real.first[experiment]
     doubtful = np.isin(experiment, list(real.doubtful))
@@ -178,9 +187,8 @@ def without_strays(rows: Rows, amounts: FloatArray | IntArray, options: TidyOpti
             (name, Notice("stray-rows", f"{sentence} Check the export, then confirm with {flag}."))
             for name, sentence, flag in doubts
         )
-        rows = rows.noting(warnings, *([told(sure, is_early)[1]] if (sure := chosen & ~doubtful).any() else []))
-    first_day = min(survey.cells.day[strays].tolist(), default=None)
-    return replace(rows.without(strays, "stray_rows"), first_stray_day=first_day)
+        survey = survey.noting(warnings, *([told(sure, is_early)[1]] if (sure := chosen & ~doubtful).any() else []))
+    return survey, strays
 
 
 def in_summary(survey: Survey, options: TidyOptions) -> Survey:

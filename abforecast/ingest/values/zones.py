@@ -2,6 +2,7 @@
 
 import bisect
 import datetime as dt
+from functools import partial
 from zoneinfo import ZoneInfo
 
 from abforecast.errors import InputError
@@ -38,13 +39,15 @@ def today(zone: dt.tzinfo) -> int:
     return day_of(dt.datetime.now(zone).date())
 
 
+def offset_at(moment: int, zone: dt.tzinfo) -> int:
+    moment = min(max(moment, _FIRST_EXACT), _LAST_EXACT)
+    return int((dt.datetime.fromtimestamp(moment, zone).utcoffset() or dt.timedelta()).total_seconds())
+
+
 def local_seconds(seconds: str, zone: dt.tzinfo, earliest: int, latest: int) -> str:
     """SQL for the zone's wall clock, right for the UTC `seconds` between `earliest` and `latest`."""
     earliest, latest = (min(max(moment, _FIRST_EXACT), _LAST_EXACT) for moment in (earliest, latest))
-
-    def offset(moment: int) -> int:
-        return int((dt.datetime.fromtimestamp(moment, zone).utcoffset() or dt.timedelta()).total_seconds())
-
+    offset = partial(offset_at, zone=zone)
     changes = [earliest]
     for midnight in range(earliest, latest, DAY_SECONDS):
         before = offset(midnight)

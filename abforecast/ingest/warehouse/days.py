@@ -14,6 +14,8 @@ from abforecast.ingest.warehouse.dialects import Dialect
 
 TABLE_SUFFIX = "_TABLE_SUFFIX"
 """In BigQuery, what the * stands for in the name of each table."""
+ISO_TEXT = "iso-8601"
+"""In place of a date format, for text that was seen to hold such times."""
 _MARGIN = dt.timedelta(days=2)
 """More than any two time zones differ by."""
 _PLAUSIBLE = dt.date(1900, 1, 1), dt.date(2999, 12, 31)
@@ -28,7 +30,7 @@ _REAL_DAYS = (
 
 
 def is_pattern(date_format: str | None) -> bool:
-    return date_format is not None and date_format not in EPOCH_UNITS
+    return date_format is not None and date_format not in (*EPOCH_UNITS, ISO_TEXT)
 
 
 def sorts_by_date(pattern: str) -> bool:
@@ -39,6 +41,8 @@ def seconds_of(column: str, date_format: str | None, dialect: Dialect) -> str:
     """Seconds since 1970, or null for a time that cannot be read."""
     if date_format is None:
         return dialect.seconds.format(column)
+    if date_format == ISO_TEXT and dialect.text_time is not None:
+        return dialect.seconds.format(dialect.text_time.format(column, regex=dialect.literal(_regex("%Y-%m-%d"))))
     if date_format not in EPOCH_UNITS:
         return dialect.seconds.format(_parsed_date(column, date_format, dialect))
     if (unit := EPOCH_UNITS[date_format]) == 1:
@@ -52,6 +56,7 @@ def seconds_of(column: str, date_format: str | None, dialect: Dialect) -> str:
 def near_times(column: str, date_format: str | None, dialect: Dialect, start: dt.date, end: dt.date) -> str | None:
     """A test that the pilot's times pass, and so do missing ones, which must be counted. None if there is none."""
     bounds = _with_margin(start, end)
+    date_format = "%Y-%m-%d" if date_format == ISO_TEXT else date_format
     if date_format is None:
         tests = [_between(column, *map(dialect.date_literal.format, bounds))]
         tests += [dialect.unsorted_times.format(column)] if dialect.unsorted_times else []
@@ -129,8 +134,8 @@ def _parsed_date(column: str, pattern: str, dialect: Dialect) -> str:
             "other times in a view."
         )
     codes = dict(zip(("%Y", "%y", "%m", "%d"), dialect.date_codes, strict=True))
-    if dialect.name == "spark" and _has_separators(pattern):
-        codes |= {"%m": "M", "%d": "d"}  # Java's MM and dd refuse a single digit.
+    if dialect.date_codes[3] == "dd" and _has_separators(pattern):
+        codes |= {"%m": "M", "%d": "d"}  # Joda's and Java's MM and dd refuse a single digit.
     own = dialect.literal(_CODE.sub(lambda code: codes[code[0]], pattern))
     return dialect.parsed_date.format(dialect.as_text(column), pattern=own, regex=dialect.literal(_regex(pattern)))
 

@@ -3,12 +3,14 @@
 Each template is in its own dialect, and {0} stands for a column or a value.
 """
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sqlglot import exp
 
 from abforecast.errors import InputError
+from abforecast.ingest.meaning.profiles import PAIR_VALUES
 from abforecast.ingest.sql.quoting import shown
 
 
@@ -23,6 +25,16 @@ class Dialect:
     """The {value} of the element of the array {0} that has this {key}."""
     pair_member: str
     """As text, the member {0} of the value of the element `pair`."""
+    json_value: str
+    """As text, the value of the {key} in the JSON text {0}. The {path} leads to it too."""
+    json_text: str = "TO_JSON({0})"
+    """A map, or JSON in a type of its own, as that text."""
+    text_time: str | None = None
+    """The timestamp that the text {0} spells in ISO 8601, or null. It serves only in a session that is in UTC."""
+    describe: str = "DESCRIBE TABLE {0}"
+    """Gives the name and the type of each column."""
+    ending: str = ""
+    """Follows every query."""
     number: str = "TRY_CAST({0} AS DOUBLE)"
     """The number that a text spells, or null."""
     text_type: str = "VARCHAR"
@@ -37,9 +49,13 @@ class Dialect:
     coerces_to_dates: bool = True
     has_structs: bool = True
     folds_to_upper: bool = False
+    writes_exponents: bool = False
+    """Whether a double as text is like 5.0E0."""
+    unloads_empty_text: bool = True
     table_hides_column: bool = False
     """Whether a name that a table shares with one of its columns means the whole row."""
     forbidden: tuple[str, ...] = ()
+    forbidden_in_names: tuple[str, ...] = ()
     """What no quoting makes safe."""
 
     def literal(self, text: str) -> str:
@@ -52,19 +68,34 @@ class Dialect:
         """A table, or a field of a struct, with every part quoted."""
         if not all(dotted.split(".")):
             raise InputError(f"{shown(dotted)} has an empty part. Write it unquoted, like analytics.exposures.")
-        return ".".join(map(self._quoted, dotted.split(".")))
+        return ".".join(map(self.quoted, dotted.split(".")))
 
     def column(self, name: str) -> str:
-        return self.path(name) if self.has_structs else self._quoted(name)
+        return self.path(name) if self.has_structs else self.quoted(name)
 
     def as_text(self, value: str) -> str:
         return f"CAST({value} AS {self.text_type})"
 
-    def _quoted(self, name: str) -> str:
-        return exp.Identifier(this=self._safe(name), quoted=True).sql(self.name)
+    def table(self, dotted: str) -> str:
+        return self.path(dotted) + (" AS abforecast_log" if self.table_hides_column else "")
 
-    def _safe(self, text: str) -> str:
-        if not text.isprintable() or any(part in text for part in self.forbidden):
+    def value_of_pair(self, array: str, key: str) -> str:
+        value = f"COALESCE({', '.join(map(self.pair_member.format, PAIR_VALUES))})"
+        return self.pair.format(array, key=self.literal(key), value=value)
+
+    def value_of_key(self, text: str, key: str) -> str:
+        return self.json_value.format(
+            text, key=self.literal(key), path=self.literal(f"$.{json.dumps(key, ensure_ascii=False)}")
+        )
+
+    def quoted(self, name: str) -> str:
+        return exp.Identifier(this=self._safe(name, self.can_quote(name)), quoted=True).sql(self.name)
+
+    def can_quote(self, name: str) -> bool:
+        return name.isprintable() and not any(part in name for part in (*self.forbidden, *self.forbidden_in_names))
+
+    def _safe(self, text: str, is_allowed: bool = True) -> str:
+        if not (is_allowed and text.isprintable()) or any(part in text for part in self.forbidden):
             raise InputError(f"{text!r} cannot be quoted safely for {self.name}. Give it a plainer name in a view.")
         return text
 
@@ -77,6 +108,9 @@ _DIALECTS = (
         pair="LIST_TRANSFORM(LIST_FILTER({0}, LAMBDA pair: pair.key = {key}), LAMBDA pair: {value})[1]",
         # Through JSON, because a copy of the table may lack a member that is never filled.
         pair_member="JSON_EXTRACT_STRING(TO_JSON(pair.value), '$.{0}')",
+        json_value="JSON_EXTRACT_STRING(TRY_CAST({0} AS JSON), {path})",
+        text_time="TRY_CAST({0} AS TIMESTAMPTZ)",
+        describe="DESCRIBE SELECT * FROM {0}",
     ),
     Dialect(
         "spark",
@@ -89,6 +123,9 @@ _DIALECTS = (
         pair="GET(TRANSFORM(FILTER({0}, pair -> pair.key = {key}), pair -> {value}), 0)",
         pair_member="GET_JSON_OBJECT(TO_JSON(pair.value), '$.{0}')",
         text_type="STRING",
+        json_value="TRY_ELEMENT_AT(FROM_JSON({0}, 'map<string, string>'), {key})",
+        text_time="{0}",
+        describe="DESCRIBE QUERY SELECT * FROM {0}",
         date_codes=("yyyy", "yy", "MM", "dd"),
         date_literal="'{0}'",
         unsorted_times="(TYPEOF({0}) = 'string' "
@@ -103,9 +140,38 @@ _DIALECTS = (
         pair_member="pair -> 'value' ->> '{0}'",
         number="CASE WHEN {0} ~ '^ *[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][-+]?[0-9][0-9]?)? *$' "
         "THEN CAST({0} AS DOUBLE PRECISION) END",
+        json_value="(CAST(NULLIF({0}, '') AS JSONB) ->> {key})",
+        json_text="CAST(TO_JSONB({0}) AS TEXT)",
+        text_time="CASE WHEN {0} ~ {regex} THEN CAST({0} AS TIMESTAMPTZ) END",
+        describe="SELECT attname, FORMAT_TYPE(COALESCE(NULLIF(typbasetype, 0), atttypid), NULL) FROM pg_attribute "
+        "JOIN pg_type ON pg_type.oid = atttypid WHERE attrelid = CAST({literal} AS REGCLASS) AND attnum > 0 "
+        "AND NOT attisdropped ORDER BY attnum",
         text_type="TEXT",
         date_codes=("YYYY", "YY", "MM", "DD"),
         has_structs=False,
+    ),
+    Dialect(
+        "clickhouse",
+        seconds="CASE WHEN toTypeName({0}) LIKE '%DateTime%' THEN FLOOR(toFloat64(toDateTime64({0}, 6))) "
+        "ELSE 86400 * toInt32(toDate32({0})) END",
+        parsed_date="CASE WHEN match({0}, {regex}) "
+        "THEN toDate32(parseDateTimeInJodaSyntaxOrNull({0}, {pattern}, 'UTC')) END",
+        pair="arrayMap(pair -> {value}, arrayFilter(pair -> JSONExtractString(pair, 'key') = {key}, "
+        "JSONExtractArrayRaw(toJSONString({0}))))[1]",
+        pair_member="JSONExtract(pair, 'value', '{0}', 'Nullable(String)')",
+        json_value="JSONExtract(COALESCE({0}, ''), {key}, 'Nullable(String)')",
+        json_text="toJSONString({0})",
+        text_time="parseDateTime64BestEffortOrNull({0}, 6, 'UTC')",
+        # The first three make it read SQL as the others do.
+        ending="\nSETTINGS prefer_column_name_to_alias = 1, group_by_use_nulls = 1, join_use_nulls = 1, readonly = 2",
+        number="toFloat64OrNull({0})",
+        text_type="Nullable(String)",
+        whole_type="Nullable(Int64)",
+        date_codes=("yyyy", "yy", "MM", "dd"),
+        date_literal="toDate32('{0}')",
+        # Its Python driver takes %% for %.
+        forbidden=("%%",),
+        forbidden_in_names=("\\",),
     ),
     Dialect(
         "bigquery",
@@ -116,6 +182,12 @@ _DIALECTS = (
         number="SAFE_CAST({0} AS FLOAT64)",
         text_type="STRING",
         whole_type="INT64",
+        json_value="JSON_VALUE({0}, {path})",
+        json_text="TO_JSON_STRING({0})",
+        text_time="{0}",
+        describe="SELECT column_name, data_type FROM {catalogue} WHERE table_name = (SELECT MAX(table_name) FROM "
+        "{catalogue} WHERE IF({is_wildcard}, STARTS_WITH(table_name, {prefix}), table_name = {prefix})) "
+        "ORDER BY ordinal_position",
         date_literal="'{0}'",
         coerces_to_numbers=False,
         table_hides_column=True,
@@ -131,6 +203,8 @@ _DIALECTS = (
         date_codes=("YYYY", "YY", "MM", "DD"),
         has_structs=False,
         folds_to_upper=True,
+        json_value="CAST(GET(TRY_PARSE_JSON({0}), {key}) AS VARCHAR)",
+        unloads_empty_text=False,
     ),
     Dialect(
         "trino",
@@ -141,6 +215,10 @@ _DIALECTS = (
         pair_member="CAST(pair.value.{0} AS VARCHAR)",
         coerces_to_numbers=False,
         coerces_to_dates=False,
+        json_value="TRY(JSON_EXTRACT_SCALAR({0}, {path}))",
+        json_text="JSON_FORMAT(CAST({0} AS JSON))",
+        describe="DESCRIBE {0}",
+        writes_exponents=True,
     ),
 )
 DIALECTS = {dialect.name: dialect for dialect in _DIALECTS}

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import sqlglot
 from sqlglot import exp
 
-from abforecast.ingest.warehouse.request import notes_on, request_of
+from abforecast.ingest.warehouse.dialects import Dialect
+from abforecast.ingest.warehouse.request import notes_on, request_of, span_asked
 from abforecast.ingest.warehouse.source import given_sql
-from abforecast.ingest.warehouse.steps import skeleton
+from abforecast.ingest.warehouse.summary_steps import SummaryChain
 from abforecast.options import ReadOptions
 
 
@@ -35,7 +36,7 @@ def summary_query(
     """The query that summarises a log where it lies.
 
     Args:
-        dialect: duckdb, spark, postgres, bigquery, snowflake or trino.
+        dialect: duckdb, spark, postgres, clickhouse, bigquery, snowflake or trino.
         table: Its parts are separated by dots, and each is quoted as it is written.
         options: The default columns are user_id, date and count. With a named time column there is no default count.
         partition_column: A date to filter on as well. Empty: none, even for a GA4 export.
@@ -53,15 +54,21 @@ def summary_query(
         {'user': 'user_id', 'time': 'date', 'count': 'count'}
     """
     request = request_of(dialect, table, options, partition_column, partition_format)
-    given = given_sql(request)
-    tree = sqlglot.parse_one(skeleton(request), read="duckdb")
-    for node in list(tree.find_all(exp.Column, exp.Table)):
-        if node.name.startswith("given_"):
-            # sqlglot leaves a variable as it is.
-            node.replace(exp.Var(this=given[node.name.removeprefix("given_")]))
+    span = span_asked(request)
     return Query(
-        tree.sql(dialect, identify=True, pretty=True, unsupported_level=sqlglot.ErrorLevel.RAISE),
+        translated(SummaryChain(request, span).sql(), given_sql(request, span), request.dialect)
+        + request.dialect.ending,
         request.columns,
         tuple(one.written(value) for one in request.filters for value in one.values),
         tuple(notes_on(request)),
     )
+
+
+def translated(skeleton: str, given: Mapping[str, str], dialect: Dialect) -> str:
+    """From DuckDB's dialect, with each name such as given_table replaced by its SQL."""
+    tree = sqlglot.parse_one(skeleton, read="duckdb")
+    for node in list(tree.find_all(exp.Column, exp.Table)):
+        if node.name.startswith("given_"):
+            # sqlglot leaves a variable as it is.
+            node.replace(exp.Var(this=given[node.name.removeprefix("given_")]))
+    return tree.sql(dialect.name, identify=True, pretty=True, unsupported_level=sqlglot.ErrorLevel.RAISE)

@@ -1,12 +1,14 @@
-"""What the query is to read. The table is not at hand, so all of it comes from the options and the table's name."""
+"""What a query is to read. Where the table is not at hand, all of it comes from the options and the table's name."""
 
 import datetime as dt
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from abforecast.core.limits import MAX_PILOT_DAYS
 from abforecast.errors import InputError
+from abforecast.ingest.files.columns import Column
 from abforecast.ingest.meaning.columns import flag_of
 from abforecast.ingest.meaning.profiles import NO_PROFILE, find_profile
 from abforecast.ingest.meaning.where import RowFilter, parse_where
@@ -22,26 +24,29 @@ _GA4_TABLE = re.compile(r"(.+\.)?analytics_\d+\.events_(\*|\d{8})")
 _GA4_TIMES = {"event_timestamp": "epoch-us", "event_date": "%Y%m%d"}
 
 
+class Span(NamedTuple):
+    start: dt.date
+    end: dt.date
+
+
 @dataclass(frozen=True)
 class Request:
     dialect: Dialect
     table: str
     options: ReadOptions
-    start: dt.date
-    end: dt.date
     columns: Mapping[str, str]
     """By role: user and time, and any of count, arm, experiment, partition and those of the metrics."""
     date_format: str | None
     partition_format: str | None
     filters: tuple[RowFilter, ...]
-    pair_arrays: tuple[str, ...]
+    names: tuple[RowFilter, ...] = ()
+    """The choice of experiments and arms, whose values are matched only as they are spelt."""
+    pair_arrays: tuple[str, ...] = ()
     """The columns, in lower case, that hold arrays of {key, value}."""
-
-    @property
-    def cuts_each_experiment(self) -> bool:
-        """Whether each experiment's last day depends on its launch, which takes a scan of its own to find."""
-        days = self.options.pilot_days
-        return "experiment" in self.columns and days is not None and days <= (self.end - self.start).days
+    known: Mapping[str, Column] = field(default_factory=dict)
+    """Where the schema is at hand: each column's type, and its SQL in the dialect."""
+    tests: tuple[str, ...] = ()
+    """What else a row must pass, in the dialect."""
 
     def split_pair(self, name: str) -> tuple[str, str | None]:
         """The column, and the key if the name is one such as event_params.variation_id."""
@@ -83,15 +88,16 @@ def request_of(
     if columns.get("partition", "").upper() == TABLE_SUFFIX and not (dialect.name == "bigquery" and table[-1:] == "*"):
         raise InputError(f"{TABLE_SUFFIX} needs --dialect bigquery and a --table that ends in *, such as logs.views_*.")
     has_ga4_names = time in _GA4_TIMES or columns["user"].lower() in ga4.user
+    chosen = {"experiment": options.experiment, "arm": options.exclude_arm}
     return Request(
         dialect,
         table,
         options,
-        *_dates(options, "experiment" in columns),
         columns,
         date_format=options.date_format or (_GA4_TIMES.get(time) if by_profile or is_export else None),
         partition_format=partition_format,
         filters=filters,
+        names=tuple(RowFilter(columns[role], tuple(names), role == "arm") for role, names in chosen.items() if names),
         pair_arrays=ga4.nests if by_profile or (may_be_ga4 and has_ga4_names) else (),
     )
 
@@ -155,7 +161,8 @@ def _check_roles(columns: Mapping[str, str], options: ReadOptions, partition_for
             raise InputError(f"{flag} needs the {role} column. Name it with --{role}-column.")
 
 
-def _dates(options: ReadOptions, has_experiments: bool) -> tuple[dt.date, dt.date]:
+def span_asked(request: Request) -> Span:
+    options, has_experiments = request.options, "experiment" in request.columns
     start, end, days = options.start, options.end, options.pilot_days
     if start is not None and days is not None and (end is None or not has_experiments):
         last = start + dt.timedelta(days=days - 1)
@@ -166,4 +173,4 @@ def _dates(options: ReadOptions, has_experiments: bool) -> tuple[dt.date, dt.dat
         raise InputError("The query needs the pilot's days. Give --start, and --end or --pilot-days.")
     if days is None and (end - start).days >= MAX_PILOT_DAYS:
         raise InputError(f"From {start} to {end} is past the limit of {MAX_PILOT_DAYS:,} days. Shorten the pilot.")
-    return start, end
+    return Span(start, end)

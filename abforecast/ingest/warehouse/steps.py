@@ -1,31 +1,32 @@
 """The reduction for a warehouse, in DuckDB's dialect. A name that starts with given_ stands for the user's own SQL.
 
 BigQuery and Trino compute a step again for each mention of it, so the steps form a chain in which each is mentioned
-once. One GROUP BY gives both the rows by hour and each user's days, one window orders those days, and a small table
-of tallies is then spread over the parts of the result.
+once. One GROUP BY gives each user's days, one window orders those days, and a small table of tallies
+is then spread over the parts of the result.
 """
 
+from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from abforecast.core.versions import SUMMARY
 from abforecast.ingest.sql import quoting, summary_parts
-from abforecast.ingest.sql.metric_steps import Columns, MetricSteps, listed, metric_roles
-from abforecast.ingest.sql.summary_columns import METRIC_COLUMNS, PLAIN_COLUMNS
+from abforecast.ingest.sql.metric_steps import Columns, MetricSteps, is_metric_role, listed, metric_roles
 from abforecast.ingest.values import zones
 from abforecast.ingest.values.faults import Fault, first_fault
 from abforecast.ingest.warehouse.days import is_pattern
-from abforecast.ingest.warehouse.request import Request
-from abforecast.ingest.warehouse.settings import written_metrics
+from abforecast.ingest.warehouse.request import Request, Span
 
 _LARGEST_METRIC = "1e140"
 """Its square, summed over any number of users, is still finite."""
 _COUNTED = "hour_index IS NULL AND first_arm = last_arm"
 """Whether a row is the day of a user who is in one arm."""
+_PLACEHOLDERS = (f"WHEN {quoting.text(text)} THEN {at}" for at, text in enumerate(summary_parts.PLACEHOLDER_IDS, 1))
+PLACEHOLDER = f"CASE CAST(user_id AS TEXT) {' '.join(_PLACEHOLDERS)} END"
+"""The number of the placeholder that a row has for its id, or null."""
 
 
-class _Part(NamedTuple):
+class Part(NamedTuple):
     name: str
     applies: str
     """Which tallies count toward it."""
@@ -35,23 +36,59 @@ class _Part(NamedTuple):
     metric_sum: str | None = None
 
 
-def skeleton(request: Request) -> str:
-    return _Chain(request).sql()
+def source_step(request: Request) -> str:
+    roles = request.columns
+    experiment, arm = (
+        f"COALESCE(CAST(given_{role} AS TEXT), '')" if role in roles else "CAST('' AS TEXT)"
+        for role in ("experiment", "arm")
+    )
+    return f"""
+        SELECT {experiment} AS experiment, {arm} AS arm, given_user AS user_id,
+            CAST(FLOOR(given_seconds) AS BIGINT) AS moment, {"given_count" if "count" in roles else 1} AS triggers
+            {"".join(f", given_{role} AS {role}" for role in filter(is_metric_role, roles))}
+        FROM given_table WHERE given_wanted"""
 
 
-class _Chain:
+def faults(request: Request) -> str:
+    """The fault of a row of that step."""
+    roles = request.columns
+    tests = {
+        Fault.TIME: "moment IS NULL",
+        Fault.USER: "user_id IS NULL OR CAST(user_id AS TEXT) = ''",
+        Fault.ROUNDED_ID: "UPPER(CAST(user_id AS TEXT)) LIKE '_.%E+__'",
+    }
+    if "count" in roles:
+        tests[Fault.ZERO_COUNT] = "triggers = 0"
+        tests[Fault.COUNT] = "triggers IS NULL OR triggers < 0 OR triggers <> FLOOR(triggers)"
+    if amounts := list(filter(is_metric_role, roles)):
+        tests[Fault.METRIC] = " OR ".join(f"NOT (ABS({role}) <= {_LARGEST_METRIC})" for role in amounts)
+    tests |= {Fault[role.upper()]: f"{role} = ''" for role in ("experiment", "arm") if role in roles}
+    if (user := request.known.get(roles["user"])) and user.type == "bigint":
+        tests[Fault.USER] = "user_id IS NULL"
+        del tests[Fault.ROUNDED_ID]
+    return first_fault(tests)
+
+
+def local_clock(request: Request, span: Span) -> str:
+    """The wall clock of such a row, in seconds."""
+    if is_pattern(request.date_format):
+        return "moment"
+    bounds = (zones.day_of(span.start) - 2) * zones.DAY_SECONDS, (zones.day_of(span.end) + 3) * zones.DAY_SECONDS
+    return zones.local_seconds("moment", zones.find_zone(request.options.timezone), *bounds)
+
+
+class Chain(ABC):
+    """From user-days to the parts. A query says how rows become user-days, and what it returns."""
+
+    _cohort: str
+    """The columns whose rows are counted together."""
+    _within_cap = ""
+    """What else a user-day must pass to count toward a percentile."""
+    _has_zone = False
+    _clock = ""
+
     def __init__(self, request: Request) -> None:
         self._request, self._roles = request, set(request.columns)
-        self._first, self._last = zones.day_of(request.start), zones.day_of(request.end)
-        self._local = "moment"
-        if not is_pattern(request.date_format):
-            span = ((self._first - 2) * zones.DAY_SECONDS, (self._last + 3) * zones.DAY_SECONDS)
-            self._local = zones.local_seconds("moment", zones.find_zone(request.options.timezone), *span)
-        # Times that are all at midnight are dates, which are the same in every zone. Only the end of the scan shows
-        # whether they are, so a row at midnight is counted both ways, and the last step keeps one way.
-        self._has_zone = self._local != "moment"
-        self._cohort = "as_date, experiment" if self._has_zone else "experiment"
-        self._clock = ", MAX(has_clock) AS has_clock" if self._has_zone else ""
         definitions = request.options.metric_definitions
         roles = metric_roles(definitions)
         self._amounts = list(roles.values())
@@ -62,79 +99,22 @@ class _Chain:
         ]
 
     def sql(self) -> str:
-        steps = {
-            "source": self._source(),
-            "judged": self._judged(),
-            "dated": self._dated(),
-            "grouped": self._grouped(),
-            "ordered": self._ordered(),
-        }
+        steps = {"source": source_step(self._request), **self._user_days(), "ordered": self._ordered()}
         for number, columns in enumerate(self._metric_steps(), 1):
             steps[f"valued_{number}"] = f"SELECT *, {listed(columns)} FROM abforecast_{list(steps)[-1]}"
-        steps |= {"tallies": self._tallies(list(steps)[-1]), "parts": self._parts(), "launched": self._launched()}
+        steps |= {"tallies": self._tallies(list(steps)[-1]), "parts": self._parts()}
         # The user's table may well be called source or parts.
         return f"WITH {', '.join(f'abforecast_{name} AS ({sql})' for name, sql in steps.items())} {self._result()}"
 
+    @abstractmethod
+    def _user_days(self) -> dict[str, str]:
+        """The steps by name. The last is `grouped`, in which a user-day has no hour_index and no fault."""
+
+    @abstractmethod
+    def _result(self) -> str: ...
+
     def _each_amount(self, template: str) -> str:
         return "".join(f", {template.format(role)}" for role in self._amounts)
-
-    def _source(self) -> str:
-        experiment, arm = (
-            f"COALESCE(CAST(given_{role} AS TEXT), '')" if role in self._roles else "CAST('' AS TEXT)"
-            for role in ("experiment", "arm")
-        )
-        return f"""
-            SELECT {experiment} AS experiment, {arm} AS arm, given_user AS user_id,
-                CAST(FLOOR(given_seconds) AS BIGINT) AS moment,
-                {"given_count" if "count" in self._roles else 1} AS triggers
-                {self._each_amount("given_{0} AS {0}")}
-            FROM given_table WHERE given_wanted"""
-
-    def _judged(self) -> str:
-        tests = {
-            Fault.TIME: "moment IS NULL",
-            Fault.USER: "user_id IS NULL OR CAST(user_id AS TEXT) = ''",
-            Fault.ROUNDED_ID: "UPPER(CAST(user_id AS TEXT)) LIKE '_.%E+__'",
-        }
-        if "count" in self._roles:
-            tests[Fault.ZERO_COUNT] = "triggers = 0"
-            tests[Fault.COUNT] = "triggers IS NULL OR triggers < 0 OR triggers <> FLOOR(triggers)"
-        if self._metrics:
-            tests[Fault.METRIC] = " OR ".join(f"NOT (ABS({role}) <= {_LARGEST_METRIC})" for role in self._amounts)
-        tests |= {Fault[role.upper()]: f"{role} = ''" for role in ("experiment", "arm") if role in self._roles}
-        values = f"{self._cohort}, arm, user_id, triggers{self._each_amount('{0}')}, {first_fault(tests)} AS fault"
-        if not self._has_zone:
-            return f"SELECT {values}, moment AS clock FROM abforecast_source"
-        has_clock = f"CASE WHEN moment % {zones.DAY_SECONDS} <> 0 THEN 1 ELSE 0 END"
-        return f"""
-            SELECT {values}, CASE as_date WHEN 1 THEN moment ELSE {self._local} END AS clock, {has_clock} AS has_clock
-            FROM abforecast_source CROSS JOIN (VALUES (0), (1)) AS ways(as_date) WHERE as_date + {has_clock} < 2"""
-
-    def _dated(self) -> str:
-        day, hour = zones.day_and_hour("clock")
-        amounts = self._each_amount("CASE WHEN fault = 0 THEN {0} END AS {0}")
-        return f"""
-            SELECT {self._cohort}, arm, user_id, fault,
-                CASE WHEN fault = 0 THEN CAST(triggers AS BIGINT) END AS triggers,
-                COALESCE({day} - {self._first - 1}, 0) AS day_number, COALESCE({hour}, 0) AS hour_index
-                {amounts}{", has_clock" if self._has_zone else ""}
-            FROM abforecast_judged WHERE clock IS NULL OR {day} BETWEEN {self._first} AND {self._last}"""
-
-    def _grouped(self) -> str:
-        """Rows with an hour are the survey. The others are user-days."""
-        rows = "abforecast_dated"
-        if self._request.cuts_each_experiment:
-            rows = f"""abforecast_dated LEFT JOIN (
-                SELECT {self._cohort}, MIN(day_number) AS launch
-                FROM abforecast_dated WHERE fault = 0 GROUP BY {self._cohort}
-            ) AS launches USING ({self._cohort})
-            WHERE COALESCE(day_number - launch, 0) < {self._request.options.pilot_days}"""
-        keys = f"{self._cohort}, arm, day_number, fault"
-        metric = "".join(f", {listed(steps.of_rows())}" for steps in self._metrics)
-        return f"""
-            SELECT {keys}, hour_index, user_id, COUNT(*) AS row_count, SUM(triggers) AS trigger_sum
-                {metric}{self._clock}
-            FROM {rows} GROUP BY GROUPING SETS (({keys}, hour_index), ({keys}, user_id))"""
 
     def _ordered(self) -> str:
         # BigQuery cannot partition by a float.
@@ -152,25 +132,23 @@ class _Chain:
 
     def _metric_steps(self) -> list[Columns]:
         """The columns of the steps between the window over each user and the tallies. The metrics share the steps."""
-        users = f"COUNT(CASE WHEN {_COUNTED} AND day_before = 0 THEN 1 END) OVER (PARTITION BY {self._cohort})"
+        counted = _COUNTED + self._within_cap
+        users = f"COUNT(CASE WHEN {counted} AND day_before = 0 THEN 1 END) OVER (PARTITION BY {self._cohort})"
         shared: defaultdict[int, Columns] = defaultdict(dict)
         for steps in self._metrics:
             converting = f"CASE WHEN {steps.converts} THEN {steps.own('triggers')} END"
             shared[0][steps.own("all_triggers")] = f"SUM({converting}) {steps.each_user}"
             shared[0][steps.own("all_days")] = f"COUNT({converting}) {steps.each_user}"
-            for number, columns in enumerate([*steps.of_cohorts(_COUNTED, users), steps.of_values()]):
+            for number, columns in enumerate([*steps.of_cohorts(counted, users), steps.of_values()]):
                 shared[number] |= columns
         return list(shared.values())
 
     def _tallies(self, last_step: str) -> str:
         """A key is null where it does not apply, which keeps the tallies few. A user's total goes with their day 1."""
         counted = _COUNTED
-        placeholders = " ".join(
-            f"WHEN {quoting.text(text)} THEN {number}" for number, text in enumerate(summary_parts.PLACEHOLDER_IDS, 1)
-        )
         keys = {
             "tallied_arm": "CASE WHEN hour_index IS NULL THEN first_arm ELSE arm END",
-            "placeholder": f"CASE CAST(user_id AS TEXT) {placeholders} END",
+            **self._own_keys(),
             "in_two_arms": "CASE WHEN hour_index IS NULL AND first_arm <> last_arm AND day_before = 0 THEN 1 END",
             "previous_day": f"CASE WHEN {counted} THEN day_before END",
             "triggers": f"CASE WHEN {counted} THEN trigger_sum END",
@@ -202,20 +180,19 @@ class _Chain:
                 FROM abforecast_{last_step}) AS keyed
             GROUP BY {plain}, {", ".join(keys)}"""
 
-    def _all_parts(self) -> list[_Part]:
-        surveyed = "hour_index IS NOT NULL"
+    def _own_keys(self) -> Columns:
+        return {}
+
+    def _all_parts(self) -> list[Part]:
         parts = [
             *_histograms(""),
-            _Part("users_in_two_arms", "in_two_arms = 1"),
-            _Part(summary_parts.BY_HOUR, f"{surveyed} AND fault = 0", "day_number", "hour_index", "all_rows"),
-            _Part(summary_parts.BY_FAULT, f"{surveyed} AND fault > 0", "day_number", "fault", "all_rows"),
-            _Part(summary_parts.BY_PLACEHOLDER, "placeholder > 0", "placeholder", amount="all_rows"),
+            Part("users_in_two_arms", "in_two_arms = 1"),
         ]
         for steps in self._metrics:
             parts += _histograms(summary_parts.CONVERTER, steps.suffix)
             for name in (part + steps.suffix for part in steps.tallies()):
                 parts.append(
-                    _Part(name, f"sum_{name} <> 0", "day_number", f"age{steps.suffix}", metric_sum=f"sum_{name}")
+                    Part(name, f"sum_{name} <> 0", "day_number", f"age{steps.suffix}", metric_sum=f"sum_{name}")
                 )
         return parts
 
@@ -240,54 +217,14 @@ class _Chain:
                 WHERE {choose("applies", "FALSE")}) AS spread
             GROUP BY {self._cohort}, arm, part, key_1, key_2"""
 
-    def _launched(self) -> str:
-        """So far days count from --start. Each experiment's pilot starts with its own first usable row."""
-        days_before = "0"
-        if "experiment" in self._roles:
-            first = f"MIN(CASE WHEN part = '{summary_parts.BY_HOUR}' THEN key_1 END)"
-            days_before = f"{first} OVER (PARTITION BY {self._cohort}) - 1"
-        clock = ", MAX(has_clock) OVER () AS any_clock" if self._has_zone else ""
-        return f"SELECT *, {days_before} AS days_before{clock} FROM abforecast_parts"
 
-    def _result(self) -> str:
-        request, options, parts = self._request, self._request.options, self._all_parts()
-        dated = (part for part in parts if part.key_1 == "day_number" and part.amount != "all_rows")
-        visits = (part for part in parts if "previous_day" in part.key_2)
-        # Release 1.0 reads the result as long as it holds nothing that came later.
-        version = f"MAX(CASE WHEN part = '{summary_parts.BY_PLACEHOLDER}' THEN 2 ELSE 1 END) OVER ()"
-        values = {
-            "format": f"'{SUMMARY.name}'",
-            "version": str(SUMMARY.version) if self._metrics else version,
-            "start_date": f"'{request.start}'",
-            "end_date": f"'{request.end}'",
-            "pilot_days": str(options.pilot_days or 0),
-            "timezone": quoting.text(options.timezone),
-            "skip_bad_rows": str(int(options.skip_bad_rows)),
-            "key_1": f"CAST(key_1 - CASE WHEN {_among(dated)} THEN days_before ELSE 0 END AS BIGINT)",
-            "key_2": f"CAST(key_2 - CASE WHEN {_among(visits)} AND key_2 > 0 THEN days_before ELSE 0 END AS BIGINT)",
-            "amount": "CAST(amount AS BIGINT)",
-            "metric_column": "given_metric_column",
-            "metrics": quoting.text(written_metrics(options.metric_definitions)),
-            "summary_rows": "COUNT(*) OVER ()",
-        }
-        names = METRIC_COLUMNS if self._metrics else PLAIN_COLUMNS
-        return f"""
-            SELECT {", ".join(f"{values[name]} AS {name}" if name in values else name for name in names)}
-            FROM abforecast_launched {"WHERE as_date + any_clock = 1" if self._has_zone else ""}
-            ORDER BY experiment, arm, part, key_1, key_2"""
-
-
-def _histograms(prefix: str, suffix: str = "") -> Iterator[_Part]:
+def _histograms(prefix: str, suffix: str = "") -> Iterator[Part]:
     def own(name: str) -> str:
         return prefix + name + suffix
 
     previous, triggers, total, days = map(own, ("previous_day", "triggers", "total", "active_days"))
-    yield _Part(own("visits"), f"{triggers} > 0", "day_number", previous)
-    yield _Part(own("triggers_per_day"), f"{triggers} > 0", "day_number", amount=f"{triggers} * user_days")
-    yield _Part(own("user_days_by_count"), f"{triggers} > 0", triggers)
-    yield _Part(own("users_by_total"), f"{total} > 0", total)
-    yield _Part(own("users_by_active_days"), f"{total} > 0", days)
-
-
-def _among(parts: Iterable[_Part]) -> str:
-    return f"part IN ({', '.join(quoting.text(part.name) for part in parts)})"
+    yield Part(own("visits"), f"{triggers} > 0", "day_number", previous)
+    yield Part(own("triggers_per_day"), f"{triggers} > 0", "day_number", amount=f"{triggers} * user_days")
+    yield Part(own("user_days_by_count"), f"{triggers} > 0", triggers)
+    yield Part(own("users_by_total"), f"{total} > 0", total)
+    yield Part(own("users_by_active_days"), f"{total} > 0", days)

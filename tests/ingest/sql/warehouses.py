@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from abforecast import MetricDefinition
+from abforecast.core.live_table import LiveTable
 from abforecast.ingest import read_pilots
 from abforecast.ingest.meaning.options import MeaningOptions
 from abforecast.ingest.meaning.profiles import PAIR_VALUES
@@ -172,7 +173,10 @@ def assert_ga4_is_counted(result, log):
     names = ("user_id", "time", "trial", "arm", GA4.metric_column)
     table = pa.table(dict(zip(names, zip(*flat, strict=True), strict=True)))
     assert_equals_local(
-        result, table, replace(GA4, profile=None, time_column="time", arm_column="arm", experiment_column="trial")
+        result,
+        table,
+        replace(GA4, profile=None, time_column="time", arm_column="arm", experiment_column="trial"),
+        replace(GA4, profile=None),
     )
 
 
@@ -216,12 +220,13 @@ def query_for(dialect, scenario):
     return summary_query(dialect, TABLE, SCENARIOS[scenario], partition_column="date").sql
 
 
-def assert_equals_local(result, log, options):
-    """`result` is a path or a table. Warnings are compared too, so the local side sees no more columns than it must."""
+def assert_equals_local(result, log, options, live_options=None):
+    """`result` is a summary or a live table. Warnings are compared too, so the local side sees no other columns."""
     used = {"user_id" if options.user_column is None else "", *part_of(options, MeaningOptions).flagged.values()}
     used |= {one.column for one in parse_where(options.where)}
     log = log.select([name for name in log.column_names if name in used])
-    local, remote = read_pilots([log], options), read_pilots([result], ReadOptions())
+    own = (live_options or options) if isinstance(result, LiveTable) else ReadOptions()
+    local, remote = read_pilots([log], options), read_pilots([result], own)
     assert local.summaries
     ignored = ("sums", "warnings")
     assert plain(remote.summaries, *ignored) == plain(local.summaries, *ignored)
