@@ -57,7 +57,7 @@ class UserLog(Shape):
         for cohort, ask in zip(cohorts, asks, strict=True):
             for place, _ in ask.chosen(definitions):
                 wanting.setdefault(place, {})[cohort] = ask
-        measured = {at: self._measure(definitions[at], rows, own, parts, has_crossers) for at, own in wanting.items()}
+        measured = {at: self._measure(definitions[at], rows, own, parts) for at, own in wanting.items()}
         reshuffled = [cohort for cohort in cohorts if has_crossers and _is_reshuffled(cohort, parts)]
         switches = count_switches(engine, events_in(reshuffled, rows)) if reshuffled else {}
         for ask, cohort in zip(asks, cohorts, strict=True):
@@ -69,12 +69,13 @@ class UserLog(Shape):
             yield ask, replace(counts, replays=replays)
 
     def _measure(
-        self, definition: MetricDefinition, rows: Rows, asks: Mapping[Cohort, Ask], parts: Parts, has_crossers: bool
+        self, definition: MetricDefinition, rows: Rows, asks: Mapping[Cohort, Ask], parts: Parts
     ) -> tuple[MetricSums, dict[tuple[int, HistoryDays], Replay]]:
         """One metric's sums, and its replay for each cohort and history."""
         cohorts, roles = list(asks), metric_roles(self._options.metric_definitions)
         events = events_in(cohorts, rows, "".join(f", {role}" for role in roles.values()))
-        log = MetricLog(self._engine, events, definition, roles, has_crossers)
+        slots = [slot for cohort in cohorts for slot in cohort.slots]
+        log = MetricLog(self._engine, events, definition, roles, lambda part: parts.total(part, slots))
         stretches = {
             (min(cohort.slots), days): stretch_of(cohort, days, definition, parts)
             for cohort, ask in asks.items()

@@ -56,9 +56,8 @@ class MetricSteps:
     def each_user(self) -> str:
         return f"OVER (PARTITION BY {self.cohort}, {self.user})"
 
-    @property
-    def _earlier(self) -> str:
-        frame = "ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING"
+    def _days_up_to(self, last: str) -> str:
+        frame = f"ROWS BETWEEN UNBOUNDED PRECEDING AND {last}"
         return f"OVER (PARTITION BY {self.cohort}, {self.user} ORDER BY day_number NULLS FIRST {frame})"
 
     @property
@@ -76,30 +75,38 @@ class MetricSteps:
         age = self.own("age")
         return age if self.definition.window else f"CASE {age} WHEN 0 THEN 0 ELSE 1 END"
 
-    def of_rows(self) -> Columns:
-        """Aggregates that make a user-day of its rows."""
+    def of_rows(self, *, is_one_row: bool = False) -> Columns:
+        """Aggregates that make a user-day of its rows, or plain columns where it is known to have only one."""
+
+        def all_rows(aggregate: str, cell: str) -> str:
+            return cell if is_one_row else f"{aggregate}({cell})"
+
         value, denominator = self.roles[self.definition.column], self.definition.denominator
         return self._named(
-            value=f"{self.definition.aggregate.upper()}({value})",
-            triggers=f"SUM(CASE WHEN {value} <> 0 THEN triggers END)",
-            other=f"MAX(CASE WHEN {value} <> 0 AND {value} <> 1 THEN 1 ELSE 0 END)",
-            low=f"MIN(COALESCE({value}, 0))",
-            high=f"MAX(COALESCE({value}, 0))",
-            **({"base": f"COALESCE(SUM({self.roles[denominator]}), 0)"} if denominator else {}),
+            value=all_rows(self.definition.aggregate.upper(), value),
+            triggers=all_rows("SUM", f"CASE WHEN {value} <> 0 THEN triggers END"),
+            other=all_rows("MAX", f"CASE WHEN {value} <> 0 AND {value} <> 1 THEN 1 ELSE 0 END"),
+            low=all_rows("MIN", f"COALESCE({value}, 0)"),
+            high=all_rows("MAX", f"COALESCE({value}, 0)"),
+            **({"base": f"COALESCE({all_rows('SUM', self.roles[denominator])}, 0)"} if denominator else {}),
         )
 
     def of_users(self) -> Columns:
         """What a user-day must know of the user's other days. The window is their first days, so it plays no part."""
-        own, user, earlier = self.own, self.each_user, self._earlier
+        return self.of_earlier_days() | {name: f"{sql} {self.each_user}" for name, sql in self.of_all_days().items()}
+
+    def of_earlier_days(self) -> Columns:
+        own, earlier = self.own, self._days_up_to("1 PRECEDING")
         return self._named(
-            age=f"day_number - MIN(day_number) {user}",
+            age=f"day_number - MIN(day_number) {self._days_up_to('CURRENT ROW')}",
             before=f"{self.definition.aggregate.upper()}({own('value')}) {earlier}",
             last_converted=f"COALESCE(MAX(CASE WHEN {own('triggers')} > 0 THEN day_number END) {earlier}, 0)",
-            rows=f"SUM(row_count) {user}",
-            lowest=f"MIN({own('low')}) {user}",
-            highest=f"MAX({own('high')}) {user}",
             **({"base_before": f"COALESCE(SUM({own('base')}) {earlier}, 0)"} if self.definition.denominator else {}),
         )
+
+    def of_all_days(self) -> Columns:
+        """Aggregates over a user's days, which only `user_tallies` needs."""
+        return self._named(rows="SUM(row_count)", lowest=f"MIN({self.own('low')})", highest=f"MAX({self.own('high')})")
 
     def of_cohorts(self, counted: str, users: str) -> list[Columns]:
         """The steps that find a percentile among so many `users`, whose user-days are `counted`. None for other caps.
@@ -133,10 +140,23 @@ class MetricSteps:
 
     def tallies(self) -> Columns:
         """What a user-day within the window adds to each part."""
+        return self.day_tallies() | self.user_tallies(f"{self.own('age')} = 0")
+
+    def user_tallies(self, enters: str) -> Columns:
+        """The signs of a value that is repeated on every row. A user adds them once, where `enters` holds."""
+        rows, lowest, highest = map(self.own, ("rows", "lowest", "highest"))
+        repeats = f"{enters} AND {rows} > 1 AND ({lowest} <> 0 OR {highest} <> 0)"
+        steady, size = f"{repeats} AND {lowest} = {highest}", f"LN(ABS({highest}))"
+        return {
+            names.REPEATERS: _where(repeats),
+            names.STEADY: _where(steady),
+            names.STEADY_LOGS: _where(steady, size),
+            names.STEADY_LOG_SQUARES: _where(steady, f"{size} * {size}"),
+        }
+
+    def day_tallies(self) -> Columns:
         own, definition = self.own, self.definition
         enters, first_converts = f"{own('age')} = 0", f"{own('triggers')} > 0 AND {own('last_converted')} = 0"
-        repeats = f"{enters} AND {own('rows')} > 1 AND ({own('lowest')} <> 0 OR {own('highest')} <> 0)"
-        steady, size = f"{repeats} AND {own('lowest')} = {own('highest')}", f"LN(ABS({own('highest')}))"
         old, new = (own("old"), own("base_before")), (own("new"), f"({own('base_before')} + {own('base')})")
         found = {
             names.PART_OF_TERM[term]: f"{_product(powers, *new)} - {_product(powers, *old)}"
@@ -148,10 +168,6 @@ class MetricSteps:
             names.OTHER_VALUES: own("other"),
             names.DAY_VALUES: own("alone"),
             names.KNOWN_ON_ENTRY: _where(f"{enters} AND {own('value')} IS NOT NULL"),
-            names.REPEATERS: _where(repeats),
-            names.STEADY: _where(steady),
-            names.STEADY_LOGS: _where(steady, size),
-            names.STEADY_LOG_SQUARES: _where(steady, f"{size} * {size}"),
         }
         if definition.percentile is not None:
             found[names.CAPS] = _where(first_converts, f"COALESCE({own('cap')}, 0)")
