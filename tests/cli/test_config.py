@@ -38,7 +38,7 @@ def test_flags_win(cli):
         ("horizon = [3, 4]", "one value"),
         ("horizon 3", "not UTF-8 TOML"),
         ("pilot-days = 3\npilot_days = 4", "twice"),
-        ("version = 2", "abforecast.config version 2"),
+        ("version = 3", "abforecast.config version 3"),
     ],
 )
 def test_a_bad_config_is_refused(cli, text, phrase):
