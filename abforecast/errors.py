@@ -7,3 +7,14 @@ class InputError(ValueError):
 
 class CannotForecastError(InputError):
     """One arm lacks what a model needs. It is listed as skipped, and the other arms go on."""
+
+
+class NoForecastError(InputError):
+    """Every arm was skipped."""
+
+    def __init__(self, reasons: str) -> None:
+        super().__init__(reasons)
+        self.reasons = reasons
+
+    def __str__(self) -> str:
+        return f"No arm can be forecast. {self.reasons}"

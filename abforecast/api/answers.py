@@ -62,7 +62,7 @@ def duration_for(request: Request) -> tuple[Duration, Fit]:
 def plan_for(request: Request) -> tuple[Plan, Fit]:
     """The same before the launch, from the request's history alone."""
     question, settings, history = question_of(request), settings_of(request), request.history_sources
-    if stored := _stored_result_among(history):
+    if stored := stored_result_among(history):
         raise InputError(f"{stored} is a stored result, and a plan needs a log. Give a fit file to `duration`.")
     fit = fit_before_launch(history, request.read_options, request.launch, question, settings, request.progress)
     return plan_before_launch(fit, question), fit
@@ -124,12 +124,12 @@ def _read(request: Request) -> Intake:
 def _earlier_fit(sources: list[object]) -> Fit | None:
     if len(sources) == 1 and isinstance(sources[0], Fit):
         return sources[0]
-    stored = _stored_result_among(sources)
+    stored = stored_result_among(sources)
     if stored is not None and len(sources) > 1:
         raise InputError(f"{stored} is a stored result, which cannot be joined with other input. Give it alone.")
     return None if stored is None else read_fit(stored)
 
 
-def _stored_result_among(sources: list[object]) -> Path | None:
+def stored_result_among(sources: list[object]) -> Path | None:
     paths = (Path(source) for source in sources if isinstance(source, str | os.PathLike))
     return next(filter(is_stored_result, paths), None)

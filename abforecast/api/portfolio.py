@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from abforecast.api.answers import question_of, settings_of
+from abforecast.api.answers import question_of, settings_of, stored_result_among
 from abforecast.api.config import overlaid, values_of, words_in
 from abforecast.api.request import DURATION, PLAN, Request
 from abforecast.core.metric import SETTINGS, MetricDefinition
@@ -173,6 +173,8 @@ def _entry(name: str | None, words: Table, defined: Mapping[str, _Metric], given
         raise InputError("experiment is the name that the data has for this test. Give one.")
     options = replace(options, start=request.launch or options.start)
     check_options(options)
+    if stored := stored_result_among(request.data_sources):
+        raise InputError(f"{stored} is a stored result, and a verdict needs the rows. Give the log or the table.")
     model, settings = request.model or DEFAULT_MODEL, settings_of(request)
     history = request.history_sources
     check_settings(model, settings, has_history=bool(history))

@@ -10,7 +10,7 @@ import numpy as np
 from abforecast.core.arrays import FloatArray
 from abforecast.core.limits import MAX_FREQUENCIES, MAX_HORIZON_DAYS
 from abforecast.core.notices import Notice, Skipped
-from abforecast.errors import CannotForecastError, InputError
+from abforecast.errors import CannotForecastError, InputError, NoForecastError
 from abforecast.forecast.results import ArmFit, ArmForecast, Fit, Forecast, Series
 from abforecast.forecast.workers import map_arms
 from abforecast.models import get_model
@@ -134,4 +134,4 @@ def sorted_skipped(skipped: Sequence[Skipped], *, others_left: bool) -> tuple[Sk
         return ordered
     reasons = list(dict.fromkeys(arm.reason for arm in ordered))
     more = " Other arms have other reasons." if len(reasons) > _REASONS_QUOTED else ""
-    raise InputError(f"No arm can be forecast. {' '.join(reasons[:_REASONS_QUOTED])}{more}")
+    raise NoForecastError(" ".join(reasons[:_REASONS_QUOTED]) + more)

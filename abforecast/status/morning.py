@@ -11,14 +11,14 @@ from abforecast.duration import results
 from abforecast.duration.planning import arrival_of, plan_durations
 from abforecast.duration.question import Question
 from abforecast.duration.results import Duration
-from abforecast.errors import InputError
+from abforecast.errors import InputError, NoForecastError
 from abforecast.forecast.fitting import fit_experiments
 from abforecast.forecast.history import Progress
 from abforecast.forecast.results import Fit
 from abforecast.forecast.workers import map_arms
 from abforecast.status.portfolio import Entry, Portfolio
 from abforecast.status.reading import ReadTest, read_tests
-from abforecast.status.results import FAILS, PASSES, UNREADABLE, ExperimentStatus, Status, Step
+from abforecast.status.results import FAILS, PASSES, UNREADABLE, ExperimentStatus, Status, Step, Verdict
 from abforecast.status.verdicts import judge, portfolio_of
 from abforecast.traffic.notices import warnings_about
 
@@ -106,14 +106,16 @@ def _planned(test: ReadTest) -> ExperimentStatus:
         return replace(waiting, reason=f"It launches on {test.launch}, and has {lack}.")
     try:
         status = judge(_duration(test.entry, test.plan))
+    except NoForecastError as error:
+        return replace(waiting, reason=f"It launches on {test.launch}, and has no forecast. {error.reasons}")
     except InputError as error:
-        return replace(waiting, reason=f"It launches on {test.launch}, and has no forecast. {_bare(error)}")
+        return _unreadable(waiting, str(error))
     return _unless_in_doubt(status, test.entry, status.warnings)
 
 
 def _under_way(test: ReadTest, today: Intake, steps: dict[Step, Intake]) -> ExperimentStatus:
     entry, arms = test.entry, today.summaries
-    status, refusal = _forecast(entry, today)
+    status = _forecast(entry, today)
     trail = (*steps, *status.trail)
     met = next((step for step in steps if step.arrival.status == results.ALREADY_REACHED), None)
     if met is not None:
@@ -129,32 +131,29 @@ def _under_way(test: ReadTest, today: Intake, steps: dict[Step, Intake]) -> Expe
         return _unless_in_doubt(status, entry, [one for one in status.warnings if one.code not in _AFTERMATH])
     if fault := test.mornings.stale or test.history_fault:
         return _unreadable(status, fault)
-    if refusal is not None and (not arms or status.days >= _FIRST_DAYS):
-        return _unreadable(status, refusal)
+    if status.verdict == "unreadable":
+        return status
     confirmed = ["stray-rows"] if entry.options.start else []
     return _unless_in_doubt(status, entry, [one for one in status.warnings if one.code not in confirmed])
 
 
-def _forecast(entry: Entry, today: Intake) -> tuple[ExperimentStatus, str | None]:
-    """The verdict of the forecast alone. If there is none, that of a test which is too young, and the reason."""
-    arms, refusal = today.summaries, None
+def _forecast(entry: Entry, today: Intake) -> ExperimentStatus:
+    """The verdict of the forecast alone, or of its absence."""
+    arms = today.summaries
     status = ExperimentStatus(None, "running", "It has no target. Give it one, in its own table or at the top.")
     if entry.question is not None:
         try:
             duration = _duration(entry, today)
-            return judge(duration), duration.skipped[0].reason if duration.skipped else None
+            return _unreadable(judge(duration), duration.skipped[0].reason) if duration.skipped else judge(duration)
+        except NoForecastError as error:
+            verdict: Verdict = "running" if entry.question.deadline is None else "uncertain"
+            young = ExperimentStatus(None, verdict, f"It is too early to tell. {error.reasons}")
+            is_young = bool(arms) and all(arm.last_day < _FIRST_DAYS for arm in arms)
+            status = young if is_young else _unreadable(status, error.reasons)
         except InputError as error:
-            refusal = _bare(error)
-        has_deadline = entry.question.deadline is not None
-        status = ExperimentStatus(
-            None, "uncertain" if has_deadline else "running", f"It is too early to tell. {refusal}"
-        )
+            status = _unreadable(status, str(error))
     warnings = (*(notice for arm in arms for notice in arm.warnings), *warnings_about(arms))
-    return replace(status, arms=arms, warnings=tuple(dict.fromkeys(warnings))), refusal
-
-
-def _bare(error: InputError) -> str:
-    return str(error).removeprefix("No arm can be forecast. ")
+    return replace(status, arms=arms, warnings=tuple(dict.fromkeys(warnings)))
 
 
 def _has_stopped(status: ExperimentStatus) -> bool:

@@ -83,6 +83,12 @@ def test_shared_data_is_loaded_once(cli, file, monkeypatch):
     assert len(loads) == 2
 
 
+def test_a_fit_file_is_not_data(cli):
+    cli("fit", SAMPLE, "--out", "fit.json")
+    Path("tests.toml").write_text("data = 'fit.json'")
+    cli("status", "tests.toml").refused("needs the rows")
+
+
 def test_an_input_is_not_written_over(cli, file):
     cli("status", file, "--out", file.parent / "own.parquet").refused("own.parquet")
 

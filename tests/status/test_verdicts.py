@@ -48,6 +48,11 @@ def test_a_first_day_without_a_history_is_too_early_and_passes():
     assert verdicts(result) == {"new": "uncertain", "old": "on-track"} and result.passes
 
 
+def test_a_question_that_no_data_could_answer_is_not_too_early():
+    test = only(status({"x": {"mde": 0.1, "deadline": 20}}, rows("x", last=2)))
+    assert test.verdict == "unreadable" and "needs a metric" in test.reason
+
+
 def test_a_deadline_that_has_passed_is_off_track():
     test = only(status({"x": TARGET | {"deadline": date(10)}}, rows("x")))
     assert test.verdict == "off-track" and "has passed" in test.reason
