@@ -41,6 +41,25 @@ def fields_of(value, path=""):
     return {path}.union(*(fields_of(item, f"{path}.{key}") for key, item in value.items()))
 
 
+def results(interface):
+    """The attributes, table columns and JSON fields of every kind of result, with a history, a metric and a ramp."""
+    import abforecast
+
+    options, power = abforecast.ReadOptions(metric_column="revenue"), abforecast.Power(mde=0.2)
+    question = {"power": power, "deadline": 28, "options": options, "allocation": {1: 0.5}, "observation_days": 2}
+    found = interface.results() | {
+        "fit with a metric": abforecast.fit(CONVERSIONS, history=BEFORE_THEM, options=options),
+        "duration with a metric": abforecast.forecast_duration(CONVERSIONS, history=BEFORE_THEM, **question),
+        "plan": abforecast.plan(BEFORE_THEM, **question),
+        "inspection": abforecast.inspect(SAMPLES / "ga4_export.parquet"),
+    }
+    return {
+        "attributes": [path for name, result in found.items() for path in interface.attributes(result, name)],
+        "columns": {name: [[one.name, str(one.type)] for one in found[name].to_arrow().schema] for name in found},
+        "fields": sorted(fields_of({name: found[name].to_dict() for name in found if not name.startswith("fit")})),
+    }
+
+
 def by_format(documents):
     return [{document["format"]: document} for document in documents]
 
@@ -75,6 +94,7 @@ if __name__ == "__main__":
         "answers": {name: answers[name] for name in PUBLISHED},
         "fields": sorted(fields_of(by_format(answers.values()))),
         "interface": {"flags": interface.flags(), "arguments": interface.arguments()},
+        "results": results(interface),
     }
     for name, content in records.items():
         (V2 / f"{name}.json").write_text(json.dumps(content, separators=(",", ":")) + "\n")

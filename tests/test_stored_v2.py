@@ -8,7 +8,7 @@ import pytest
 import abforecast
 from tests import interface
 from tests.conftest import ARRIVALS, holds
-from tests.release_1_1 import ANSWERS, FITS, PUBLISHED, V2, by_format, fields_of
+from tests.release_1_1 import ANSWERS, FITS, PUBLISHED, V2, by_format, fields_of, results
 from tests.stored import FITTED_AGAIN, WORDING, assert_opens_whole, is_fitted_again, without
 
 
@@ -76,6 +76,14 @@ def test_a_summary_keeps_its_converters():
 def test_a_calibration_opens_whole(cli):
     settings = cli("fit", ARRIVALS, "--calibration", V2 / "calibration.json", "--json").document["settings"]
     assert holds(settings["calibration"], without(("format", "version"), recorded("calibration")))
+
+
+def test_every_result_keeps_its_attributes_its_fields_and_its_columns_in_their_places():
+    before, now = recorded("results"), results(interface)
+    for kind in ("attributes", "fields"):
+        assert set(before[kind]) - set(now[kind]) == set()
+    for name, columns in before["columns"].items():
+        assert now["columns"][name][: len(columns)] == columns, name
 
 
 def test_every_command_keeps_its_flags():

@@ -274,9 +274,12 @@ def table_of(duration: Duration, kind: versions.Format = versions.DURATION) -> "
     from abforecast.formats.writing.tables import table_from
 
     names = bound_names(duration.levels)
-    columns = EXPERIMENT.columns(duration.levels) | _ARM.columns(duration.levels)
-    columns |= {"scope": str, "model": str, "target_kind": str, "users_by_deadline": float}
-    # These keep their places, for programs that read the columns by position.
+    own = EXPERIMENT.columns(duration.levels)
+    columns = own | {"scope": str, "model": str, "target_kind": str, "users_by_deadline": float}
+    columns |= _ARM.columns(duration.levels)
+    # Columns keep their places, for programs that read them by position. So an experiment's newer ones go last.
+    for name in list(own)[list(own).index("safe_effect") :]:
+        columns[name] = columns.pop(name)
     leading = [
         *("experiment", "arm", "scope", "model", "target_kind", "target_users", "target_triggers", "status"),
         *(f"{unit}_{name}" for unit in ("day", "date") for name in names),
