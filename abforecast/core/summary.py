@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -131,7 +132,7 @@ class Summary:
         """`times` on the experiment's calendar, where a partial launch day is day 1 all the same."""
         return np.round(self.times + (1.0 - self.first_day_share), 9)
 
-    @property
+    @cached_property
     def last_day(self) -> float:
         return float(self.calendar_times[-1]) if len(self.times) else 0.0
 

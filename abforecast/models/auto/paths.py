@@ -14,7 +14,7 @@ from abforecast.models.auto.gaps import life_table
 from abforecast.models.auto.outlook import Course, Outlook, running_total
 from abforecast.models.auto.pilot import PilotCurve
 from abforecast.models.auto.spread import ErrorTerms, count_noise, error_terms, is_log
-from abforecast.models.auto.triggers import churn, first_visit_triggers, steady_triggers
+from abforecast.models.auto.triggers import Habits
 from abforecast.traffic.admission import Admission
 from abforecast.traffic.level import Level
 from abforecast.traffic.steady import Steady, SteadyArrivals, SteadyLog
@@ -72,7 +72,7 @@ def paths_of(curve: PilotCurve, conditions: Conditions, days: int) -> tuple[Path
     poisson = count_noise(expected) + 1 / max(summary.users - sum(spike.one_off_users for spike in account.spikes), 1)
     doubt = account.variance + (curve.rivals.variance(horizons) if curve.rivals else 0.0)
     errors = error_terms(horizons, summary.days, poisson, curve.rhythm.unsteadiness, doubt, wary=is_log(summary))
-    triggers = _trigger_paths(pilot, curve, bands, expected) if isinstance(pilot, SteadyLog) else None
+    triggers = None if curve.habits is None else _trigger_paths(curve, curve.habits, bands, expected)
     return Path(expected, errors), triggers
 
 
@@ -127,30 +127,23 @@ def _fresh_from_arrivals(pilot: SteadyArrivals, decay: Decay, ages: FloatArray) 
     return curve * scale * max(float(pilot.counts.sum()) / max(enrolled, _TINY), 1.0)
 
 
-def _trigger_paths(log: SteadyLog, curve: PilotCurve, bands: _Bands, new_users: FloatArray) -> TriggerPaths:
-    summary, activity, horizons = log.summary, log.activity, np.arange(float(len(new_users)))
-    decay, (counts, clump) = curve.decay, steady_triggers(log, curve.account.freaks.excess)
-    triggers = max(float(counts.sum()), 1.0)
-    rhythm = log.rhythm(counts, log.admission.shares * log.admission.factors, clump)
+def _trigger_paths(curve: PilotCurve, habits: Habits, bands: _Bands, new_users: FloatArray) -> TriggerPaths:
+    summary, horizons = curve.account.summary, np.arange(float(len(new_users)))
+    decay, rhythm, clump = curve.decay, habits.rhythm, habits.clump
     let_in = bands.parts @ bands.pace
     daily = rhythm.level.usual * rhythm.level.weekdays(0, len(let_in)) * let_in
     # Good and Turing: leave out any one pilot day, and its one-day users would have been new.
-    new_share = (
-        log.spectrum[0]
-        * first_visit_triggers(activity)
-        / triggers
-        * (decay.steady + (1 - decay.steady) * np.exp(-decay.fall(1.0)))
-    )
+    new_share = habits.of_one_day_users * (decay.steady + (1 - decay.steady) * np.exp(-decay.fall(1.0)))
     # The pilot has met fewer of a younger band's users, and none of a band that is let in later.
     unmet = 1 / (bands.ages + 1)
     unmet /= unmet @ (bands.parts * bands.ages) / (bands.parts @ bands.ages)
     met = np.maximum(1 - new_share * unmet, 0.0) * np.minimum(bands.ages, 1.0) / min(bands.ages[0], 1.0)
     returning_share = (bands.parts * met) @ bands.pace
     returning_share /= np.maximum(let_in, _TINY)
-    fading = (1 + 2 * horizons[:-1] / summary.days) ** -churn(log)
-    fewest = np.diff(new_users) * float(activity.user_days_by_count.values[0])
+    fading = (1 + 2 * horizons[:-1] / summary.days) ** -habits.churn
+    fewest = np.diff(new_users) * habits.smallest_visit
     by_new_users = np.maximum(daily * (1 - returning_share * fading), fewest)
     total = running_total(np.maximum(daily, by_new_users))
-    poisson = count_noise(total, clump) + clump / triggers
+    poisson = count_noise(total, clump) + clump / habits.total
     errors = error_terms(horizons, summary.days, poisson, rhythm.unsteadiness, curve.account.variance, wary=False)
     return TriggerPaths(Path(total, errors), running_total(by_new_users))

@@ -1,6 +1,7 @@
 """The curve that a pilot gives by itself."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from abforecast.core.conditions import Conditions
 from abforecast.core.summary import Summary
@@ -10,6 +11,7 @@ from abforecast.models.auto.arrivals import Rivals, fit_arrivals
 from abforecast.models.auto.decay import Decay, blend
 from abforecast.models.auto.design import Design
 from abforecast.models.auto.gaps import decay_from_gaps
+from abforecast.models.auto.triggers import Habits, habits_of
 from abforecast.models.needs import need_observations
 from abforecast.traffic.account import Account, account_of
 from abforecast.traffic.steady import Rhythm, Steady, SteadyArrivals, SteadyLog
@@ -27,6 +29,12 @@ class PilotCurve:
     source: str
     """What the decay was learned from, in words."""
     rivals: Rivals | None = None
+
+    @cached_property
+    def habits(self) -> Habits | None:
+        """None without a per-user log."""
+        log = self.account.steady
+        return habits_of(log, self.account.freaks.excess) if isinstance(log, SteadyLog) else None
 
     def parameters(self) -> dict[str, float]:
         return self.decay.parameters() | self.account.parameters()

@@ -1,11 +1,13 @@
 """Who makes the triggers ahead: users from the pilot or new ones, and how often each new one triggers."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from abforecast.core.arrays import FloatArray
 from abforecast.core.summary import Activity, Histogram
 from abforecast.models.auto.active_days import burstiness, pairs_by_lag
-from abforecast.traffic.steady import SteadyLog
+from abforecast.traffic.steady import Rhythm, SteadyLog
 
 _FASTEST_CHURN = 2.0
 _CUTS = np.geomspace(20, 1e-4, 60)
@@ -14,6 +16,27 @@ _LARGEST_TILT = 30.0
 # A spike of half the day's other users answers for all of its excess triggers, and a smaller one for a part.
 _SURE_SPIKE = 2.0
 _TINY = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Habits:
+    """How the pilot's users trigger, which is the same for every horizon."""
+
+    total: float
+    clump: float
+    rhythm: Rhythm
+    of_one_day_users: float
+    """Their share of the total."""
+    smallest_visit: float
+    churn: float
+
+
+def habits_of(log: SteadyLog, freak: float) -> Habits:
+    counts, clump = steady_triggers(log, freak)
+    total = max(float(counts.sum()), 1.0)
+    rhythm = log.rhythm(counts, log.admission.shares * log.admission.factors, clump)
+    of_one_day_users = log.spectrum[0] * first_visit_triggers(log.activity) / total
+    return Habits(total, clump, rhythm, of_one_day_users, float(log.activity.user_days_by_count.values[0]), churn(log))
 
 
 def steady_triggers(log: SteadyLog, freak: float) -> tuple[FloatArray, float]:

@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from abforecast.core.arrays import FloatArray
 from abforecast.core.summary import Summary
@@ -174,7 +174,7 @@ def _log_priors(log_size: FloatArray, level_variance: float, has_ids: bool) -> F
     # An experiment is rarely larger than its history.
     narrower = _log_t(log_size + 1, 1.5**2) + np.log(0.1 + 1.2 / (1 + np.exp(np.minimum(log_size / 0.15, 50))))
     sizes = np.array([_log_t(log_size, level_variance), narrower, narrower, _log_t(log_size, 1.5**2)])
-    priors: FloatArray = _PRIOR[:, None] + odds - logsumexp(odds, axis=1, keepdims=True) + sizes
+    priors: FloatArray = _PRIOR[:, None] + odds - np.logaddexp.reduce(odds, axis=1, keepdims=True) + sizes
     return priors
 
 
