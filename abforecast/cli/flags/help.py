@@ -1,5 +1,6 @@
 """Help as plain sections. Typer's own panels cut long flags short in 80 columns, and print Python's type names."""
 
+from functools import partial
 from typing import Any
 
 from typer.core import TyperCommand, TyperGroup
@@ -21,8 +22,19 @@ def _write_sections(parameters: list[Any], formatter: Any) -> None:
             formatter.write_dl(sections[title], col_max=_FLAG_WIDTH)
 
 
+def _as_given(parameter: Any, ctx: Any, value: Any) -> Any:
+    """Typer only collects words. Its check of their types would load pydantic, in an eighth of a small run."""
+    return value if parameter.callback is None else parameter.callback(ctx, parameter, value)
+
+
 class _PlainHelp:
     epilog: str | None
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        parameters: list[Any] = super().get_params(ctx)  # type: ignore[misc]
+        for parameter in parameters:
+            parameter.process_value = partial(_as_given, parameter)
+        return parameters
 
     def format_epilog(self, ctx: Any, formatter: Any) -> None:
         # On one line, so that it can be pasted.

@@ -51,8 +51,10 @@ def open_nest(
 
 def _fields(engine: Engine, cells: str, nest: Column) -> list[Column]:
     [(_, kind)] = engine.columns_of(cells)
-    if (value := _value_of_typed_pair(kind)) is not None:
-        return _pairs(engine, cells, nest, lambda cell: cell, value)
+    if (value_of := _value_of_typed_pair(kind)) is not None:
+        keys = f"list_transform({nest.sql}, lambda pair: CAST(pair.key AS VARCHAR))"
+        # Taking a pair by its place is quicker than filtering, but would parse JSON text again at each mention.
+        return _pairs(engine, cells, nest, "cell", lambda key: value_of(f"({nest.sql})[list_position({keys}, {key})]"))
 
     paths = paths_in(engine, cells, as_json("cell", nest.type))
     # BigQuery's console wraps an array in an object that has the column's name as its one key.
@@ -68,32 +70,38 @@ def _fields(engine: Engine, cells: str, nest: Column) -> list[Column]:
     members = ", ".join(f"json_extract_string(pair.value, '/{member}')" for member in PAIR_VALUES)
     whole = rf"regexp_replace(coalesce({members}), '^(\d+)\.0$', '\1')"
     value = f"CASE WHEN prefix(pair.value, '{{') THEN {whole} ELSE json_extract_string(pair.value, '$') END"
-    return _pairs(engine, cells, nest, as_pairs, value)
+
+    def value_at(key: str) -> str:
+        chosen = f"list_filter({as_pairs(nest.sql)}, lambda pair: pair.key = {key})"
+        return f"list_transform({chosen}, lambda pair: {value})[1]"
+
+    return _pairs(engine, cells, nest, as_pairs("cell"), value_at)
 
 
-def _pairs(engine: Engine, cells: str, nest: Column, as_pairs: Callable[[str], str], value: str) -> list[Column]:
+def _pairs(engine: Engine, cells: str, nest: Column, pairs: str, value_at: Callable[[str], str]) -> list[Column]:
     keys = engine.rows(
-        f"SELECT DISTINCT CAST(pair.key AS VARCHAR) AS key FROM (SELECT unnest({as_pairs('cell')}) AS pair "
+        f"SELECT DISTINCT CAST(pair.key AS VARCHAR) AS key FROM (SELECT unnest({pairs}) AS pair "
         f"FROM {cells}) WHERE pair.key IS NOT NULL ORDER BY ALL LIMIT {MAX_COLUMNS}"
     )
-    columns = []
-    for (key,) in keys:
-        chosen = f"list_filter({as_pairs(nest.sql)}, lambda pair: CAST(pair.key AS VARCHAR) = {quoting.text(key)})"
-        columns.append(Column(f"{nest.name}.{key}", f"list_transform({chosen}, lambda pair: {value})[1]", "varchar"))
-    return columns
+    return [Column(f"{nest.name}.{key}", value_at(quoting.text(key)), "varchar") for (key,) in keys]
 
 
-def _value_of_typed_pair(kind: DuckDBPyType) -> str | None:
-    """SQL for the value of `pair` as text, if the type is a list of such pairs."""
+def _value_of_typed_pair(kind: DuckDBPyType) -> Callable[[str], str] | None:
+    """What gives SQL for a pair's value as text, if the type is a list of such pairs."""
     members = _members(_members(kind)["child"]) if kind.id == "list" else {}
     if not {"key", "value"} <= members.keys():
         return None
     inner = _members(members["value"]) if members["value"].id == "struct" else {}
-    choices = [Column(name, f"pair.value.{name}", inner[name].id) for name in PAIR_VALUES if name in inner]
-    choices = choices or [Column("value", "pair.value", members["value"].id)]
-    if any(choice.type in CONTAINERS for choice in choices):
+    choices = {f"value.{name}": inner[name].id for name in PAIR_VALUES if name in inner}
+    choices = choices or {"value": members["value"].id}
+    if CONTAINERS.intersection(choices.values()):
         return None
-    return f"coalesce({', '.join(choice.label('arm', trim=False) for choice in choices)})"
+
+    def value_of(pair: str) -> str:
+        texts = (Column(path, f"({pair}).{path}", held).label(trim=False) for path, held in choices.items())
+        return f"coalesce({', '.join(texts)})"
+
+    return value_of
 
 
 def _members(kind: DuckDBPyType) -> dict[str, DuckDBPyType]:

@@ -24,9 +24,7 @@ PARTS = (
     "users_by_active_days",
     "users_in_two_arms",
 )
-# A mask's highest bit is found by a logarithm, which doubles get exactly right up to about 45 bits.
-MASK_DAYS = 40
-_SPARE_BITS = 62 - MASK_DAYS
+MASK_DAYS, _BITS = 60, 62
 _BLOCK_DAYS = 10
 """Masks are cut into blocks this long before their bits are listed, because few blocks differ."""
 
@@ -63,12 +61,13 @@ def patterns(days_of_users: str, extent: Extent) -> str:
     """Users by arm, total and masks of active days. A user in two arms keeps their cohort and id, as `crosser`."""
     first, *later = (f"bit_or({_bit(start, extent.days)})" for start in range(0, extent.days, MASK_DAYS))
     masks = "".join(f", {mask} AS mask_{number}" for number, mask in enumerate(later, 1))
-    if extent.arms <= _SPARE_BITS:
+    taken = min(extent.days, MASK_DAYS)
+    if taken + extent.arms <= _BITS:
         # A smaller hash table: each arm sets one of the first mask's spare bits.
-        arm_bit = f"CAST({1 << MASK_DAYS} AS BIGINT) << (arm - cohort)"
+        arm_bit = f"CAST({1 << taken} AS BIGINT) << (arm - cohort)"
         kept = f"bit_or(({_bit(0, extent.days)}) | ({arm_bit})) AS packed"
-        is_crosser = f"bit_count(packed >> {MASK_DAYS}) > 1"
-        unpacked = f"cohort + {_highest(f'packed >> {MASK_DAYS}')} - 1 AS arm, packed % {1 << MASK_DAYS} AS mask_0"
+        is_crosser = f"bit_count(packed >> {taken}) > 1"
+        unpacked = f"cohort + {_highest(f'packed >> {taken}')} - 1 AS arm, packed % {1 << taken} AS mask_0"
     else:
         kept = f"{first} AS mask_0, min(arm) AS first_arm, max(arm) AS last_arm"
         is_crosser, unpacked = "first_arm <> last_arm", "first_arm AS arm"
@@ -122,8 +121,11 @@ def _bit(start: int, days: int) -> str:
 
 
 def _highest(mask: str) -> str:
-    """The place of the highest bit, from 1. The half keeps the logarithm clear of whole numbers."""
-    return f"CAST(floor(log2(CAST({mask} AS DOUBLE) + 0.5)) AS INTEGER) + 1"
+    """The place of the highest bit, from 1.
+
+    Without the bits that follow another, a mask is at most 4/3 of its highest. So the logarithm is far from whole.
+    """
+    return f"CAST(floor(log2(1.25 * CAST(({mask}) & ~(({mask}) >> 1) AS DOUBLE))) AS INTEGER) + 1"
 
 
 def _blocks(days: int) -> str:

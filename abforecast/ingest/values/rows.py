@@ -16,6 +16,7 @@ from abforecast.ingest.meaning.columns import Layout
 from abforecast.ingest.meaning.sieve import Sieve, occurs
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.sql.metric_steps import listed
 from abforecast.ingest.values import times, zones
 from abforecast.ingest.values.clocks import wall_clock
 from abforecast.ingest.values.faults import Fault
@@ -29,6 +30,7 @@ FALSE_STATISTICS = "The data contradicts its own statistics, so it is damaged. E
 _FIRST_ROWS, _HEAD_ROWS = 8_192, 2 * MAX_ARMS
 # A placeholder such as "(not set)" is no longer than this.
 _SHORT_ID = 12
+_UNLESS_SURVEYED = {"experiment": "''", "arm": "''", "hour_index": "0", "is_odd": "true"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,17 +147,21 @@ def _scan_all(engine: Engine, parser: Parser, timezone: str) -> Rows:
     guarded = [f"CASE WHEN fault > {Fault.TIME} OR fault = 0 THEN {sql} END" for sql in (day, hour)]
     stored = "".join(f"'' AS {role}, " for role in ("experiment", "arm") if role not in labels) + stored
     stored += "" if has_count else ", 1 AS triggers"
-    is_odd = "true"
+    # Every key and aggregate costs time on each row, so those that are constant are added after the grouping.
+    varying = {role: role for role in (*labels, "fault")} | {"day_index": guarded[0], "amount": "count(*)"}
+    if form.unit == "second":
+        varying["hour_index"] = guarded[1]
     # It spares a file one more scan, and a stored table is as quick to search later.
     if relation == parsed and "user" in layout.roles and layout.roles["user"].type in TEXT:
-        is_odd = f"CASE WHEN strlen(user_id) <= {_SHORT_ID} THEN true ELSE suffix(user_id, '.0') END"
+        varying["is_odd"] = f"bool_or(if(strlen(user_id) <= {_SHORT_ID}, true, suffix(user_id, '.0')))"
+    grouped = f"SELECT {listed(varying)} FROM {relation} GROUP BY ALL"
+    constants = [f"{sql} AS {name}" for name, sql in _UNLESS_SURVEYED.items() if name not in varying]
     every_row = f"(SELECT {stored}, {guarded[0]} AS day_index, {guarded[1]} AS hour_index FROM {relation})"
     engine.aim_for(0.4 if relation == "parsed" else 0.1)
     engine.run(
         "CREATE OR REPLACE TEMP TABLE survey AS SELECT coalesce(experiment, '') AS experiment, "
         "coalesce(arm, '') AS arm, day_index, hour_index, fault, sum(amount) AS amount, bool_or(is_odd) AS is_odd "
-        f"FROM (SELECT experiment, arm, day_index, hour_index, fault, count(*) AS amount, bool_or({is_odd}) AS is_odd "
-        f"FROM {every_row} GROUP BY ALL) GROUP BY ALL"
+        f"FROM (SELECT {', '.join(['*', *constants])} FROM ({grouped})) GROUP BY ALL"
     )
     names = engine.rows(f"SELECT DISTINCT experiment, arm FROM survey ORDER BY ALL LIMIT {MAX_ARMS + 1}")
     check_arms(len(names))

@@ -28,6 +28,7 @@ def log_of(days, arms, scale=1, seed=0):
             UserDay(f"{total} crossing", day(1), total - 1, names[0]),
             UserDay(f"{total} crossing", day(days), 1, names[-1]),
         ]
+    rows += [UserDay("every day", day(at), 1, names[-1]) for at in range(1, days + 1)]
     return rows + [UserDay("neighbours", day(1), 1, name) for name in names[1:3]]
 
 
@@ -42,7 +43,10 @@ def log_of(days, arms, scale=1, seed=0):
         (15, 5, 1, True),
         (31, 2, 1, True),
         (41, 2, 1, False),
-        (95, 3, 1, True),
+        (60, 2, 1, False),
+        (60, 3, 1, False),
+        (61, 2, 1, False),
+        (125, 3, 1, True),
         (3, 30, 30, False),
     ],
 )
