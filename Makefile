@@ -30,8 +30,9 @@ test-page: $(VENV)/installed-test $(VENV)/installed-browser $(VENV)/node_modules
 test-lowest: $(VENV)-lowest/installed
 	$(VENV)-lowest/bin/python -m pytest -q -n auto
 
+# CASES="daily portfolio" runs only those.
 bench: $(VENV)/installed-plot
-	$(BIN)/python benchmarks/speed/speed.py
+	$(BIN)/python benchmarks/speed/speed.py $(CASES)
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: set PYTHON.")'

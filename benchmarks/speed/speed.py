@@ -1,8 +1,8 @@
 """Measures each speed target beside its yardstick, on data generated in a temporary folder.
 
-python benchmarks/speed/speed.py                      everything; needs about 15 GB of temporary disk
-python benchmarks/speed/speed.py read fit --scale 0.1
-python benchmarks/speed/speed.py read --earlier FOLDER    also against the abforecast checked out there
+python benchmarks/speed/speed.py                             every case; needs about 15 GB of temporary disk
+python benchmarks/speed/speed.py daily portfolio --scale 0.1
+python benchmarks/speed/speed.py daily --earlier FOLDER      also against the abforecast checked out there
 """
 
 import argparse
@@ -13,8 +13,9 @@ import sys
 import tempfile
 import time
 import timeit
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import duckdb
@@ -23,6 +24,7 @@ from speed_data import DAYS, write_log
 from speed_recipe import fit_by_recipe
 from speed_runs import ABFORECAST, Run, best_of, interrupt_when_spilling, run, run_on_terminal
 
+from abforecast.core.cores import core_count
 from abforecast.core.summary import Summary
 from abforecast.ingest import read_pilots
 from abforecast.models import get_model
@@ -55,13 +57,13 @@ class Setup:
         return round(10_000_000 * self.scale)
 
     def predict(self, *arguments: object) -> tuple[object, ...]:
-        return (*ABFORECAST, "predict", *arguments, "--model", self.model)
+        return ("predict", *arguments, "--model", self.model)
 
-    def compare(self, path: Path) -> str:
-        """A whole `predict` against counting the file's users, and against the earlier checkout."""
-        commands = [self.predict(path), count_users(path)]
+    def compare(self, arguments: Sequence[object], yardstick: Sequence[object]) -> str:
+        """A whole command against another process, and against the same command of the earlier checkout."""
+        commands = [(*ABFORECAST, *arguments), yardstick]
         if self.earlier is not None:
-            commands.append((sys.executable, "-c", EARLIER, self.earlier, "predict", path, "--model", self.model))
+            commands.append((sys.executable, "-c", EARLIER, self.earlier, *arguments))
         ours, floor, *earlier = best_of(self.repeats, *commands)
         return against(ours, floor) + "".join(f"; {ours.seconds / run.seconds:.2f}x the earlier" for run in earlier)
 
@@ -77,36 +79,45 @@ def against(ours: Run, theirs: Run) -> str:
     )
 
 
-def reading(setup: Setup) -> Iterator[Row]:
-    half = setup.users // 2
-    for label, name, users, options, target in (
-        ("Parquet daily counts", "log.parquet", setup.users, {}, "at most 2x"),
-        ("Parquet daily counts, text ids", "text.parquet", half, {"text_ids": True}, "reported"),
-        ("Parquet events", "events.parquet", setup.users, {"events": True}, "at most 3x"),
-        ("CSV daily counts", "log.csv", half, {}, "reported"),
-        ("CSV events, text ids", "events.csv", half, {"events": True, "text_ids": True}, "at most 3x"),
-    ):
-        path = setup.folder / name
-        rows = write_log(path, users, **options)
-        yield f"predict: {label}, {rows:,} rows, {users:,} users", setup.compare(path), target
-        path.unlink()
+def reading(label: str, suffix: str, share: float, target: str, setup: Setup, **form: bool) -> Iterator[Row]:
+    """`predict` on a log with this `share` of the users."""
+    path, users = setup.folder / f"log.{suffix}", round(share * setup.users)
+    rows = write_log(path, users, **form)
+    yardstick = count_users(path, column="user_pseudo_id" if form.get("ga4") else "user_id")
+    yield f"predict: {label}, {rows:,} rows, {users:,} users", setup.compare(setup.predict(path), yardstick), target
 
 
-def features(setup: Setup) -> Iterator[Row]:
-    log, history, ga4 = (setup.folder / f"{name}.parquet" for name in ("log", "history", "ga4"))
+def history(setup: Setup) -> Iterator[Row]:
+    log, before = setup.folder / "log.parquet", setup.folder / "history.parquet"
+    rows = write_log(log, setup.users // 10) + write_log(before, setup.users // 10, history_days=56)
+    measured = setup.compare(setup.predict(log, "--history", before), count_users(log, before))
+    yield f"predict --history of 56 days: {rows:,} rows in both files", measured, "at most 3x"
+
+
+def metrics(setup: Setup) -> Iterator[Row]:
+    log = setup.folder / "log.parquet"
     rows = write_log(log, setup.users // 2, metric=True)
-    sizing = (*ABFORECAST, "duration", log, "--metric-column", "converted", "--mde", 0.005)
-    yield (
-        f"duration --metric-column: {rows:,} rows",
-        against(*best_of(setup.repeats, sizing, count_users(log))),
-        "reported",
-    )
-    rows = write_log(log, setup.users // 10) + write_log(history, setup.users // 10, history_days=56)
-    runs = best_of(setup.repeats, setup.predict(log, "--history", history), count_users(log, history))
-    yield f"predict --history of 56 days: {rows:,} rows in both files", against(*runs), "reported"
-    rows = write_log(ga4, setup.users // 4, ga4=True)
-    runs = best_of(setup.repeats, setup.predict(ga4), count_users(ga4, column="user_pseudo_id"))
-    yield f"predict: a GA4 export in Parquet, {rows:,} events", against(*runs), "reported"
+    for column, effect, where in (("converted", 0.005, "5% of"), ("spend", 0.5, "all")):
+        measured = setup.compare(("duration", log, "--metric-column", column, "--mde", effect), count_users(log))
+        yield f"duration --metric-column: values on {where} {rows:,} rows", measured, "reported"
+
+
+def portfolio(setup: Setup) -> Iterator[Row]:
+    path, work = _write_portfolio(setup, 1)
+    yield work, setup.compare(setup.predict(path, "--json"), count_users(path)), "at most 12x"
+
+
+def more_experiments(setup: Setup) -> Iterator[Row]:
+    (few, _), (many, work) = _write_portfolio(setup, 1), _write_portfolio(setup, 10)
+    tenth = (*ABFORECAST, *setup.predict(few, "--json"))
+    yield f"{work}, against a tenth", setup.compare(setup.predict(many, "--json"), tenth), "at most 12x"
+
+
+def _write_portfolio(setup: Setup, times: int) -> tuple[Path, str]:
+    path = setup.folder / f"experiments-{times}.parquet"
+    number, users = times * round(2000 * setup.scale), times * setup.users // 2
+    rows = write_log(path, users, experiments=number)
+    return path, f"predict --json: {number:,} two-arm experiments, {rows:,} rows, {users:,} users"
 
 
 def unused_columns(setup: Setup) -> Iterator[Row]:
@@ -114,27 +125,19 @@ def unused_columns(setup: Setup) -> Iterator[Row]:
         narrow, wide = setup.folder / f"narrow.{suffix}", setup.folder / f"wide.{suffix}"
         rows = write_log(narrow, users)
         write_log(wide, users, unused=20)
-        commands = [setup.predict(wide), setup.predict(narrow)]
-        if setup.earlier is not None:
-            commands.append((sys.executable, "-c", EARLIER, setup.earlier, "predict", wide))
-        ours, without, *earlier = best_of(setup.repeats, *commands)
-        before = "".join(f"; {ours.seconds / run.seconds:.2f}x the earlier on the same file" for run in earlier)
-        yield (
-            f"predict: {rows:,} rows of {suffix} with 20 unused columns",
-            against(ours, without) + before,
-            "at most 1.2x",
-        )
+        measured = setup.compare(setup.predict(wide), (*ABFORECAST, *setup.predict(narrow)))
+        yield f"predict: {rows:,} rows of {suffix} with 20 unused columns", measured, "at most 1.2x"
 
 
-def large(setup: Setup) -> Iterator[Row]:
+def more_rows(setup: Setup) -> Iterator[Row]:
     small, big, scratch = setup.folder / "small.parquet", setup.folder / "big.parquet", setup.folder / "scratch"
     scratch.mkdir()
     write_log(small, setup.users)
     rows = write_log(big, 10 * setup.users)
     limit = f"{max(round(2000 * setup.scale), 200)}MB"
-    [base] = best_of(setup.repeats, setup.predict(small))
-    yield f"predict: {rows:,} rows, against a tenth", against(run(setup.predict(big)), base), "at most 13x"
-    command = setup.predict(big, "--memory-limit", limit)
+    whole, base = best_of(setup.repeats, *((*ABFORECAST, *setup.predict(path)) for path in (big, small)))
+    yield f"predict: {rows:,} rows, against a tenth", against(whole, base), "at most 12x"
+    command = (*ABFORECAST, *setup.predict(big, "--memory-limit", limit))
     limited, steps = run_on_terminal(command, scratch)
     yield f"the same with --memory-limit {limit}", against(limited, base), "finishes"
     yield "its peak memory", f"{limited.peak_gb:.2f} GB", "under 3 GB with a limit of 2 GB"
@@ -177,17 +180,10 @@ def fitting(setup: Setup) -> Iterator[Row]:
     )
 
 
-def experiments(setup: Setup) -> Iterator[Row]:
-    path, number = setup.folder / "experiments.parquet", round(2000 * setup.scale)
-    rows = write_log(path, setup.users // 2, experiments=number)
-    work = f"predict: {number:,} two-arm experiments, {rows:,} rows, {setup.users // 2:,} users"
-    yield work, setup.compare(path), "at most 16x"
-
-
 def startup(setup: Setup) -> Iterator[Row]:
     imports = (sys.executable, "-c", "import duckdb, scipy.optimize, typer, rich")
-    ours, floor = best_of(5 * setup.repeats, setup.predict(SAMPLE), imports)
-    yield f"predict: {SAMPLE.name}", against(ours, floor), "at most 1.5x the imports"
+    measured = replace(setup, repeats=5 * setup.repeats).compare(setup.predict(SAMPLE), imports)
+    yield f"predict: {SAMPLE.name}", measured, "at most 1.5x the imports"
     with (setup.folder / "imports").open("w+") as log:
         run((sys.executable, "-X", "importtime", "-m", "abforecast", "--help"), stderr=log)
         log.seek(0)
@@ -209,13 +205,20 @@ def simulating(setup: Setup) -> Iterator[Row]:
         )
 
 
-WORKS = {
-    "read": reading,
-    "features": features,
+CASES: dict[str, Callable[[Setup], Iterator[Row]]] = {
+    "daily": partial(reading, "Parquet daily counts", "parquet", 1, "at most 1.5x"),
+    "daily-text": partial(reading, "Parquet daily counts, text ids", "parquet", 0.5, "reported", text_ids=True),
+    "events": partial(reading, "Parquet events", "parquet", 1, "at most 3x", events=True),
+    "daily-csv": partial(reading, "CSV daily counts", "csv", 0.5, "reported"),
+    "events-csv": partial(reading, "CSV events, text ids", "csv", 0.5, "at most 2.3x", events=True, text_ids=True),
+    "ga4": partial(reading, "a GA4 export in Parquet", "parquet", 0.25, "at most 3x", ga4=True),
+    "history": history,
+    "metrics": metrics,
+    "portfolio": portfolio,
+    "more-experiments": more_experiments,
+    "more-rows": more_rows,
     "unused": unused_columns,
-    "large": large,
     "fit": fitting,
-    "experiments": experiments,
     "startup": startup,
     "simulate": simulating,
 }
@@ -223,17 +226,17 @@ WORKS = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("works", nargs="*", metavar="WORK", help=f"any of {', '.join(WORKS)} (default: all)")
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)} (default: all)")
     parser.add_argument("--scale", type=float, default=1.0, help="of the data; 1 is 10M users (default: 1)")
     parser.add_argument("--repeats", type=int, default=3, help="runs of which the quickest counts (default: 3)")
     parser.add_argument("--model", default="auto", help="for predict (default: auto)")
-    parser.add_argument("--earlier", type=Path, metavar="FOLDER", help="a checkout to compare reading with")
+    parser.add_argument("--earlier", type=Path, metavar="FOLDER", help="a checkout to compare with")
     arguments = parser.parse_args()
-    if unknown := set(arguments.works) - set(WORKS):
-        parser.error(f"there is no work {min(unknown)!r}")
+    if unknown := set(arguments.cases) - set(CASES):
+        parser.error(f"there is no case {min(unknown)!r}")
     duckdb.execute("SET enable_progress_bar = false")
     print(
-        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, DuckDB {duckdb.__version__}"
+        f"{core_count()} cores, {platform.machine()}, Python {platform.python_version()}, DuckDB {duckdb.__version__}"
     )
     print("\n| work | measured | target |\n| --- | --- | --- |", flush=True)
     with tempfile.TemporaryDirectory(prefix="abforecast-bytecode-") as cache:
@@ -241,10 +244,10 @@ def main() -> None:
         os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
         os.environ["PYTHONPYCACHEPREFIX"] = cache
         run((*ABFORECAST, "predict", SAMPLE, "--model", arguments.model, "--out", Path(cache, "warm.parquet")))
-        for work in arguments.works or WORKS:
+        for case in arguments.cases or CASES:
             with tempfile.TemporaryDirectory(prefix="abforecast-bench-") as folder:
                 setup = Setup(Path(folder), arguments.scale, arguments.repeats, arguments.model, arguments.earlier)
-                for row in WORKS[work](setup):
+                for row in CASES[case](setup):
                     print(f"| {' | '.join(row)} |", flush=True)
 
 

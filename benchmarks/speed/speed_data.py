@@ -51,6 +51,7 @@ def write_log(
         columns["experiment"] = f"'experiment ' || (person // 2 % {experiments})"
     if metric:
         columns["converted"] = f"({uniform('person', '(day + 400)')} < 0.05)::INTEGER"
+        columns["spend"] = f"round(100 * {uniform('person', '(day + 600)')}, 2)"
     columns |= {f"extra_{index}": _UNUSED[index % len(_UNUSED)] for index in range(unused)}
     if ga4:
         columns = _ga4_columns(user_id, arm, time)
