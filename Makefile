@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint test-engines test-page test-lowest bench
+.PHONY: demo test lint test-engines test-page test-lowest bench bench-postgres
 
 # Some of the demo's tests are in trouble on purpose, so its exit code is 3.
 demo: $(VENV)/installed-plot
@@ -19,8 +19,8 @@ lint: $(VENV)/installed-test $(VENV)/installed-lint
 	$(BIN)/lint-imports
 
 # Needs Java 17 or later, and PostgreSQL's server programs.
-test-engines: $(VENV)/installed-test $(VENV)/installed-engines
-	$(BIN)/python -m pytest -q -m engines tests/engines
+test-engines: $(VENV)-engines/installed
+	$(VENV)-engines/bin/python -m pytest -q -m engines -n 2 --dist loadfile tests/engines
 
 # Needs Chromium on the PATH, and npm for the accessibility checker.
 test-page: $(VENV)/installed-test $(VENV)/installed-browser $(VENV)/node_modules/axe-core
@@ -34,6 +34,9 @@ test-lowest: $(VENV)-lowest/installed
 bench: $(VENV)/installed-plot
 	$(BIN)/python benchmarks/speed/speed.py $(CASES)
 
+bench-postgres: $(VENV)-engines/installed
+	PYTHONPATH=. $(VENV)-engines/bin/python benchmarks/speed/speed_postgres.py
+
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: set PYTHON.")'
 	$(PYTHON) -m venv $(VENV)
@@ -44,6 +47,12 @@ $(VENV)/installed-%: pyproject.toml | $(BIN)/pip
 
 $(VENV)/node_modules/axe-core: | $(BIN)/pip
 	npm install --silent --no-save --prefix $(VENV) axe-core@4
+
+# Apart, because the emulators hold other libraries back.
+$(VENV)-engines/installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)-engines
+	$(VENV)-engines/bin/pip install --quiet --editable '.[test,engines]'
+	@touch $@
 
 $(VENV)-lowest/installed: pyproject.toml
 	$(PYTHON) -m venv --clear $(VENV)-lowest

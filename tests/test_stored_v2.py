@@ -95,7 +95,8 @@ def test_every_command_keeps_its_flags():
 def test_every_argument_keeps_its_name_and_place_and_stays_optional():
     present = interface.arguments()
     for name, before in recorded("interface")["arguments"].items():
-        by_position = [one for one in before if one[1]]
-        assert present[name][: len(by_position)] == by_position, name
-        assert [one for one in before if one not in present[name]] == [], name
+        by_position = [one[:2] for one in before if one[1]]
+        assert [one[:2] for one in present[name][: len(by_position)]] == by_position, name
+        # One that was required may have become optional.
+        assert [one for one in before if one not in present[name] and [*one[:2], True] not in present[name]] == [], name
         assert [one for one in present[name] if not one[2] and one not in before] == [], name

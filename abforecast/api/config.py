@@ -8,7 +8,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
+from abforecast.core.live_table import DUCKDB_FILE
 from abforecast.core.metric import SETTINGS
 from abforecast.core.text import did_you_mean
 from abforecast.core.versions import CONFIG, check_format
@@ -89,6 +91,8 @@ def words_in(table: Mapping[str, object], options: Options, place: str, folder: 
 
 def _placed(option: Option, word: str, folder: Path) -> str:
     """A word that names a file, as the working directory sees it."""
+    if option.key == "connect" and word.startswith(DUCKDB_FILE):
+        return DUCKDB_FILE + str(Path(quote(folder.as_posix(), safe="/:"), word.removeprefix(DUCKDB_FILE)))
     is_a_file = option.key in _PATHS or (option.key in _VALUES_OR_PATHS and "=" not in word)
     if folder == Path() or not is_a_file or word in ("", "-") or "://" in word:
         return word

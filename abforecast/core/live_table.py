@@ -6,6 +6,8 @@ from typing import Any
 from urllib.parse import unquote, unquote_plus
 
 URL_VARIABLE = "ABFORECAST_CONNECT"
+DUCKDB_FILE = "duckdb:///"
+"""What comes before the file's path."""
 _SCHEME = re.compile(r"([A-Za-z][\w+]*)://")
 _SECRET_KEY = r"[?&;][\w.-]*(?:pass|pwd|token|secret|key|credential|auth|odbc_connect)[\w.-]*="
 

@@ -28,6 +28,7 @@ from abforecast.ingest.values.options import ValueOptions
 from abforecast.ingest.values.rows import Rows, load_rows
 from abforecast.ingest.warehouse.live.log import LiveLog
 from abforecast.ingest.warehouse.result import SummaryTable, load_summary_table
+from abforecast.ingest.warehouse.settings import with_summary_names
 from abforecast.options import ReadOptions, part_of
 
 Loaded = Rows | SummaryTable | LiveLog
@@ -67,7 +68,7 @@ def open_table(engine: Engine, inputs: Inputs, options: ReadOptions) -> Source:
 
         return open_live(engine, inputs.live)
     roles_in = partial(count_roles, options=part_of(options, MeaningOptions))
-    return open_source(engine, inputs, part_of(options, FileOptions), roles_in)
+    return with_summary_names(engine, open_source(engine, inputs, part_of(options, FileOptions), roles_in))
 
 
 def _scan(

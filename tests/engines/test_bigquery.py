@@ -9,6 +9,8 @@ from dataclasses import replace
 import pyarrow as pa
 import pytest
 
+from abforecast.core.live_table import LiveTable
+from abforecast.ingest.warehouse.links.alchemy import AlchemyLink
 from abforecast.ingest.warehouse.query import summary_query
 from tests.ingest.sql.warehouses import (
     GA4,
@@ -80,3 +82,17 @@ def test_a_ga4_export_is_read_without_its_intraday_tables():
         "_TABLE_SUFFIX", pa.array(suffixes + [f"intraday_{suffix}" for suffix in suffixes])
     )
     assert_ga4_is_counted(evaluate(summary_query("bigquery", "events_*", GA4).sql, "events_*", log), daily)
+
+
+def test_the_queries_of_a_connection_give_the_local_counts(monkeypatch):
+    """No driver takes part, and the schema is answered here."""
+
+    def rows(_link, query):
+        if "INFORMATION_SCHEMA" in query:
+            return [(field.name, TYPES[str(field.type)]) for field in LOG.schema]
+        return [tuple(row.values()) for row in evaluate(query, TABLE, LOG).to_pylist()]
+
+    monkeypatch.setattr(AlchemyLink, "open", lambda _link: None)
+    monkeypatch.setattr(AlchemyLink, "rows", rows)
+    options = replace(SCENARIOS["several metrics with every setting"], arm_column=ARM_COLUMN)
+    assert_equals_local(LiveTable("bigquery://", TABLE), LOG, options)

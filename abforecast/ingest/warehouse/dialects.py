@@ -32,7 +32,7 @@ class Dialect:
     text_time: str | None = None
     """The timestamp that the text {0} spells in ISO 8601, or null. It serves only in a session that is in UTC."""
     describe: str = "DESCRIBE TABLE {0}"
-    """Gives the name and the type of each column."""
+    """Gives the name and the type of each column. links/schema.py fills it in."""
     ending: str = ""
     """Follows every query."""
     number: str = "TRY_CAST({0} AS DOUBLE)"
@@ -110,7 +110,8 @@ _DIALECTS = (
         pair_member="JSON_EXTRACT_STRING(TO_JSON(pair.value), '$.{0}')",
         json_value="JSON_EXTRACT_STRING(TRY_CAST({0} AS JSON), {path})",
         text_time="TRY_CAST({0} AS TIMESTAMPTZ)",
-        describe="DESCRIBE SELECT * FROM {0}",
+        # DESCRIBE would take a name such as log.csv for a file.
+        describe="SELECT name, type FROM PRAGMA_TABLE_INFO({literal}) ORDER BY cid",
     ),
     Dialect(
         "spark",
@@ -134,7 +135,8 @@ _DIALECTS = (
     ),
     Dialect(
         "postgres",
-        seconds="EXTRACT(EPOCH FROM {0})",
+        # EXTRACT would give a NUMERIC, which is far slower.
+        seconds="DATE_PART('epoch', {0})",
         parsed_date="CASE WHEN {0} ~ {regex} THEN TO_DATE({0}, {pattern}) END",
         pair="(SELECT MAX({value}) FROM JSONB_ARRAY_ELEMENTS(TO_JSONB({0})) AS pair WHERE pair ->> 'key' = {key})",
         pair_member="pair -> 'value' ->> '{0}'",

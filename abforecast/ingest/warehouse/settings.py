@@ -16,6 +16,8 @@ from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import Layout
 from abforecast.ingest.option_checks import check_options
 from abforecast.ingest.sql.engine import Engine
+from abforecast.ingest.sql.summary_columns import summary_columns
+from abforecast.ingest.sql.summary_parts import BY_HOUR
 from abforecast.options import ReadOptions
 
 _SETTINGS = ("start_date", "end_date", "pilot_days", "timezone", "skip_bad_rows", "summary_rows")
@@ -49,6 +51,20 @@ def _read_metrics(text: str) -> list[MetricDefinition]:
     return [MetricDefinition(**one) for one in found]
 
 
+def with_summary_names(engine: Engine, source: Source) -> Source:
+    """Snowflake unloads Parquet with the columns _COL_0, _COL_1 and so on, unless it is asked for a header."""
+    if any(column.name.upper() != f"_COL_{at}" for at, column in enumerate(source.columns)):
+        return source
+    first = engine.rows(
+        f"SELECT {', '.join(column.text() for column in source.columns)} FROM {source.relation} LIMIT 1"
+    )
+    if not first or (names := summary_columns(first[0])) is None:
+        return source
+    return replace(
+        source, columns=tuple(replace(one, name=name) for one, name in zip(source.columns, names, strict=True))
+    )
+
+
 def load_settings(engine: Engine, source: Source, layout: Layout, options: ReadOptions) -> tuple[ReadOptions, Findings]:
     """Copy the source to the table `summary`, and return its query's options, with a note on any given in vain."""
     version = _check_version(engine, source, layout)
@@ -75,6 +91,12 @@ def load_settings(engine: Engine, source: Source, layout: Layout, options: ReadO
     columns |= {role: f"coalesce({layout.roles[role].label(role, False)}, '')" for role in ("experiment", "arm")}
     selected = ", ".join(f"{sql} AS {name}" for name, sql in columns.items())
     engine.run(f"CREATE OR REPLACE TEMP TABLE summary AS SELECT {selected} FROM {source.relation}")
+    for role in ("experiment", "arm"):
+        # Snowflake unloads a null as \N. Where it names some good rows and not others, it is the log's own text.
+        engine.run(
+            f"UPDATE summary SET {role} = '' WHERE {role} = '\\N' AND (SELECT coalesce(bool_and({role} = '\\N') "
+            f"OR NOT bool_or({role} = '\\N'), true) FROM summary WHERE part = '{BY_HOUR}')"
+        )
     in_vain = [_flag(field) for field in _WITHOUT_EFFECT if getattr(options, field) is not None]
     note = f"Without effect, since a summary is already counted: {', '.join(in_vain)}. They belong to abforecast sql."
     return _settings(engine, options), Findings(notes=(note,) if in_vain else ())

@@ -201,8 +201,10 @@ class Chain(ABC):
 
         def choose(field: str, usual: str | None) -> str:
             choices = ((part.name, getattr(part, field)) for part in parts)
-            cases = " ".join(f"WHEN '{name}' THEN {sql}" for name, sql in choices if sql != usual)
-            return f"CASE part {cases} ELSE {usual or 'NULL'} END"
+            # ClickHouse has no type that holds both its signed and its unsigned integers.
+            typed = "{}" if field in ("applies", "metric_sum") else "CAST({} AS BIGINT)"
+            cases = " ".join(f"WHEN '{name}' THEN {typed.format(sql)}" for name, sql in choices if sql != usual)
+            return f"CASE part {cases} ELSE {typed.format(usual or 'NULL')} END"
 
         return f"""
             SELECT {self._cohort}, arm, part, key_1, key_2, SUM(counted) AS amount

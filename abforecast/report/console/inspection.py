@@ -42,7 +42,11 @@ def pin_text(found: Inspection) -> str:
 def _columns(columns: Sequence[InspectedColumn]) -> Iterator[Block]:
     if used := [(column.name, column.role, column.reason or "") for column in columns if column.role is not None]:
         yield from _table(("Column", "Role", "Why"), used, text_columns=3)
-    if unused := [(column.name, _values(column.values)) for column in columns if column.role is None]:
+    unused = [(column.name, _values(column.values)) for column in columns if column.role is None]
+    if unused and not any(column.values for column in columns):
+        # No value leaves a database.
+        yield from _table(("Unused column",), [row[:1] for row in unused], text_columns=1)
+    elif unused:
         yield from _table(("Unused column", "Commonest values"), unused, text_columns=2)
 
 

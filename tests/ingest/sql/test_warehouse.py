@@ -1,9 +1,10 @@
-"""abforecast sql, run here on DuckDB. tests/engines runs it on Spark, PostgreSQL and ZetaSQL."""
+"""abforecast sql, run here on DuckDB. tests/engines runs it on the others."""
 
 import itertools
 from dataclasses import replace
 
 import duckdb
+import pyarrow.parquet as pq
 import pytest
 import sqlglot
 from sqlglot import exp
@@ -55,6 +56,21 @@ def test_bad_rows_in_the_warehouse_are_refused_unless_skipped(tmp_path):
     summary = result_of(query, daily_table([*DAILY, UserDay(None, day(2), 1, "a")]), tmp_path / "summary.csv")
     assert "1 row has no user id" in refusal(summary)
     assert plain(intake(summary, skip_bad_rows=True).summaries) == plain(expected(DAILY))
+
+
+def test_a_summary_is_read_as_snowflake_unloads_it(tmp_path):
+    query = summary_query("duckdb", TABLE, replace(WEEK, arm_column="arm")).sql
+    rows = pq.read_table(result_of(query, daily_table(DAILY), tmp_path / "summary.parquet"))
+    unnamed = rows.rename_columns([f"_COL_{at}" for at in range(rows.num_columns)])
+    lines = (",".join(r"\N" if cell == "" else str(cell) for cell in row.values()) for row in rows.to_pylist())
+    (tmp_path / "data_0_0_0.csv").write_text("\n".join(lines))
+    for unloaded in (unnamed, tmp_path / "data_0_0_0.csv"):
+        assert plain(intake(unloaded).summaries) == plain(expected(DAILY))
+
+
+@pytest.mark.parametrize(("value", "as_text"), [("5", "5.0E0"), ("120", "1.2E2"), ("-0.25", "-2.5E-1"), ("0", "0E0")])
+def test_a_filter_on_trino_matches_a_double_as_trino_spells_it(value, as_text):
+    assert f"'{as_text}'" in summary_query("trino", TABLE, replace(WEEK, where=f"x={value}")).sql
 
 
 @pytest.mark.parametrize("dialect", DIALECTS)

@@ -16,18 +16,23 @@ class Service:
     dialect: str
     driver: str
     """SQLAlchemy's name for it, where the URL names none."""
-    package: str
+    packages: tuple[str, ...]
     before: tuple[str, ...] = ()
     """What begins each transaction."""
     cancel: str | None = None
     """For a driver that cannot cancel: SQL for a second connection, which stops the query that starts with {mark}."""
 
 
+# Its planner expects hardly any row to pass our tests, and might compare each row with every window of a portfolio.
+_POSTGRES_PLANS = ("SET LOCAL enable_nestloop = off", "SET LOCAL jit = off")
 _POSTGRES = Service(
-    "postgres", "postgresql+psycopg", "psycopg[binary]", ("SET TRANSACTION READ ONLY", "SET LOCAL TIME ZONE 'UTC'")
+    "postgres",
+    "postgresql+psycopg",
+    ("psycopg[binary]",),
+    ("SET TRANSACTION READ ONLY", "SET LOCAL TIME ZONE 'UTC'", *_POSTGRES_PLANS),
 )
 _CLICKHOUSE = Service(
-    "clickhouse", "clickhousedb", "clickhouse-connect", cancel="KILL QUERY WHERE startsWith(query, '{mark}') ASYNC"
+    "clickhouse", "clickhousedb", ("clickhouse-connect",), cancel="KILL QUERY WHERE startsWith(query, '{mark}') ASYNC"
 )
 SERVICES = {
     "postgresql": _POSTGRES,
@@ -37,12 +42,13 @@ SERVICES = {
     "snowflake": Service(
         "snowflake",
         "snowflake",
-        "snowflake-sqlalchemy",
+        # Its release 1.11 allows SQLAlchemy 2.1, and fails to load there.
+        ("snowflake-sqlalchemy", "sqlalchemy<2.1"),
         cancel="SELECT SYSTEM$CANCEL_ALL_QUERIES({driver.session_id})",
     ),
-    "bigquery": Service("bigquery", "bigquery", "sqlalchemy-bigquery"),
-    "trino": Service("trino", "trino", "trino[sqlalchemy]"),
-    "databricks": Service("spark", "databricks", "databricks-sqlalchemy"),
+    "bigquery": Service("bigquery", "bigquery", ("sqlalchemy-bigquery",)),
+    "trino": Service("trino", "trino", ("trino[sqlalchemy]",)),
+    "databricks": Service("spark", "databricks", ("databricks-sqlalchemy",)),
 }
 """By the URL's scheme, up to any +."""
 _UNPARSED = (
@@ -61,13 +67,13 @@ class AlchemyLink(Link):
 
     def open(self) -> None:
         if find_spec("sqlalchemy") is None:
-            raise not_installed(self.dialect.name, ["sqlalchemy>=2", self._service.package])
+            raise not_installed(self.dialect.name, ["sqlalchemy>=2", *self._packages()])
         import sqlalchemy
 
         try:
             self._engine = sqlalchemy.create_engine(self._parsed_url(), poolclass=sqlalchemy.NullPool)
-        except (ImportError, sqlalchemy.exc.NoSuchModuleError):
-            raise not_installed(self.dialect.name, [self._package()]) from None
+        except (ImportError, AttributeError, sqlalchemy.exc.NoSuchModuleError):
+            raise not_installed(self.dialect.name, self._packages()) from None
         sqlalchemy.event.listen(self._engine, "before_cursor_execute", self._keep_cursor)
         # With parameters, a driver would take each % in the query for one.
         self._connection = self._engine.connect().execution_options(no_parameters=True)
@@ -88,10 +94,10 @@ class AlchemyLink(Link):
         has_only_psycopg2 = self._service is _POSTGRES and not find_spec("psycopg") and find_spec("psycopg2")
         return url.set(drivername="postgresql+psycopg2" if has_only_psycopg2 else self._service.driver)
 
-    def _package(self) -> str:
+    def _packages(self) -> Sequence[str]:
         others = {"psycopg2": "psycopg2-binary", "pg8000": "pg8000"}
         others |= dict.fromkeys(("http", "native"), "clickhouse-sqlalchemy")
-        return others.get(self._named_driver, self._service.package)
+        return [others[self._named_driver]] if self._named_driver in others else self._service.packages
 
     def _keep_cursor(self, _connection: object, cursor: object, *_: object) -> None:
         self._cursor = cursor

@@ -5,20 +5,19 @@ from urllib.parse import unquote
 
 import duckdb
 
+from abforecast.core.live_table import DUCKDB_FILE
 from abforecast.errors import InputError
 from abforecast.ingest.warehouse.dialects import DIALECTS
 from abforecast.ingest.warehouse.links.link import Link, Row
-
-_PREFIX = "duckdb:///"
 
 
 class DuckDBFile(Link):
     dialect = DIALECTS["duckdb"]
 
     def __init__(self, url: str, table: str, spill: str) -> None:
-        self._path, self.table, self._spill = unquote(url[len(_PREFIX) :]), table, spill
-        if not url.lower().startswith(_PREFIX) or not self._path:
-            raise InputError(f"Name a DuckDB file as {_PREFIX}relative/path or {_PREFIX}/absolute/path.")
+        self._path, self.table, self._spill = unquote(url[len(DUCKDB_FILE) :]), table, spill
+        if not url.lower().startswith(DUCKDB_FILE) or not self._path:
+            raise InputError(f"Name a DuckDB file as {DUCKDB_FILE}relative/path or {DUCKDB_FILE}/absolute/path.")
 
     def open(self) -> None:
         settings = {"autoinstall_known_extensions": "false", "python_enable_replacements": "false"}

@@ -35,4 +35,4 @@ class Link(Protocol):
 
 def not_installed(service: str, packages: Sequence[str]) -> InputError:
     command = " ".join(f'"{package}"' for package in packages)
-    return InputError(f"The driver for {service} is not installed. Install it with: pip install {command}")
+    return InputError(f"The driver for {service} is missing, or does not load. Install it with: pip install {command}")

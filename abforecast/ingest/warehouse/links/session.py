@@ -64,11 +64,17 @@ class Session:
             return finished.result()
         if isinstance(error, InputError):
             raise InputError(str(error))
-        told = without_secrets(str(getattr(error, "orig", None) or error), self._url)
-        cause = " ".join(" ".join(told.strip().splitlines()[:2]).split())[:_LONGEST_CAUSE] or type(error).__name__
+        cause = _cause(error, self._url)
         if is_open and isinstance(error, Exception) and self._link.is_lost(error):
             raise InputError(f"The connection to the database was lost ({cause}). Run the command again.")
         raise InputError(failure(cause))
+
+
+def _cause(error: BaseException, url: str) -> str:
+    """The start of the driver's message. It is cut only after the secrets are out, so that no half of one stays."""
+    told = without_secrets(str(getattr(error, "orig", None) or error), url).strip()
+    words = " ".join(re.sub(r"^[\w ]+ Error: ", "", told).splitlines()[:2]).split()
+    return " ".join(words)[:_LONGEST_CAUSE] or type(error).__name__
 
 
 @contextmanager

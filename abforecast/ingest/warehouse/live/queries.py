@@ -66,7 +66,7 @@ class _Windows(Chain):
                 WHERE log_day BETWEEN lowest AND highest""",
             "grouped": f"""
                 SELECT {keys}, CAST(NULL AS INTEGER) AS hour_index, 0 AS fault, COUNT(*) AS row_count,
-                    SUM(triggers) AS trigger_sum
+                    CAST(SUM(triggers) AS BIGINT) AS trigger_sum
                     {"".join(f", {listed(steps.of_rows())}" for steps in self._metrics)}
                 FROM abforecast_dated GROUP BY {keys}""",
         }

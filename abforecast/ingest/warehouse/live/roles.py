@@ -87,7 +87,8 @@ def time_form(engine: Engine, catalogue: Catalogue, time: Column, date_format: s
     if date_format is not None:
         return date_format, date_format
     if not (values := catalogue.first_values(time)):
-        return times.ISO, "epoch-s"
+        # Any format will do for the survey to report that there is no row, or no time.
+        return "epoch-s", "epoch-s"
     # A double's text may have an exponent, which in a file's text would mean that digits were lost.
     cell = "value" if time.type in TEXT else "TRY_CAST(value AS DOUBLE)"
     sample = f"({quoting.table({'value': 'VARCHAR'}, [(value,) for value in values])})"
@@ -121,6 +122,10 @@ def request_for(
         filters.append(RowFilter(holdback, ("true", "1"), negated=True))
     if partition := _partition(session, table, source):
         columns["partition"] = partition
+    tests = [f"({exposures.test})"] if exposures.test else []
+    if partition == days.TABLE_SUFFIX:
+        # A filter on days leaves these out, so the survey must too, even where it has none.
+        tests.append(f"{days.TABLE_SUFFIX} NOT LIKE 'intraday%'")
     return Request(
         session.dialect,
         session.table,
@@ -130,5 +135,5 @@ def request_for(
         table.partition_format,
         tuple(filters),
         known={column.name: column for column in source.columns},
-        tests=(f"({exposures.test})",) if exposures.test else (),
+        tests=tuple(tests),
     )
