@@ -82,11 +82,15 @@ def map_arms(function: Callable[[Task], Result], arms: Sequence[Task], jobs: int
     if jobs < 2:
         return list(map(function, arms))
     batch = math.ceil(len(arms) / jobs / _BATCHES_PER_JOB)
-    if sys.platform == "linux" and threading.active_count() == 1:
+    if can_fork():
         return _map_in_forks(function, arms, jobs, batch)
     with workers(jobs) as started:
         assert started.pool is not None
         return list(started.pool.map(function, arms, chunksize=batch))
+
+
+def can_fork() -> bool:
+    return sys.platform == "linux" and threading.active_count() == 1
 
 
 def _map_in_forks(function: Callable[[Task], Result], arms: Sequence[Task], jobs: int, batch: int) -> list[Result]:

@@ -2,14 +2,18 @@
 
 import datetime as dt
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from itertools import repeat
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from abforecast.core import versions
 from abforecast.forecast.results import QUANTITIES, ArmForecast, Forecast
+from abforecast.forecast.workers import can_fork, map_arms
 from abforecast.formats.common import COUNT, INPUT_AND_SKIPPED, NOTES, PILOT, WARNINGS, counts_of, rounded
 from abforecast.formats.fields import Document, Field, Json, Many, Nullable, PerLevel, bound_names
+from abforecast.formats.writing.json_text import ArmText, arm_text
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -80,6 +84,18 @@ FORECAST = Document[Forecast](
     versions.FORECAST,
 )
 document_of = FORECAST.write
+
+
+def document_to_print(forecast: Forecast, jobs: int) -> Json:
+    """For `json_text`, with each arm as text already. Workers share that, and no arm's many small objects are kept."""
+    bare = replace(forecast, arms=())
+    # Starting a process afresh would cost more than it saves.
+    arms = map_arms(partial(_text_of, bare), forecast.arms, jobs if can_fork() else 1)
+    return document_of(bare) | {"forecasts": arms}
+
+
+def _text_of(whole: Forecast, arm: ArmForecast) -> ArmText:
+    return arm_text(_ARM.write(_Arm(arm, whole)))
 
 
 def table_of(forecast: Forecast) -> "pa.Table":

@@ -1,8 +1,12 @@
+import json
+
 import pyarrow as pa
 import pytest
 
 import abforecast
 from abforecast.forecast import workers
+from abforecast.formats.forecast import document_to_print
+from abforecast.formats.writing.json_text import json_text
 from tests.conftest import SAMPLE
 
 
@@ -51,3 +55,12 @@ def test_a_pool_is_no_larger_than_the_system_allows(platform, processes, monkeyp
         patched.setattr(workers.sys, "platform", platform)
         found = workers.process_count(128)
     assert found == processes
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_arms_that_are_written_apart_give_the_same_text(jobs, monkeypatch):
+    monkeypatch.setattr(workers, "_FEWEST_ARMS", 2)
+    forecast = abforecast.predict(SAMPLE, horizon=2)
+    text = json_text(document_to_print(forecast, jobs))
+    assert json.loads(text) == forecast.to_dict()
+    assert text == json_text(forecast.to_dict())

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 Answer = TypeVar("Answer")
 Blocks = Callable[[], Iterable["Block"]]
+Printed = Callable[[], dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -80,14 +81,16 @@ class Output:
             terminal.write(layout.for_markdown([*listed, layout.Paragraph(f"No answer: {reason}", "bold")]))
         raise InputError(reason)
 
-    def deliver(self, result: Result, summary: Blocks, warnings: Sequence[str] = ()) -> None:
+    def deliver(
+        self, result: Result, summary: Blocks, warnings: Sequence[str] = (), document: Printed | None = None
+    ) -> None:
         from abforecast.api.results import save
 
         if self.out is not None:
             save(result, self.out)
-        self.print(result.to_dict, summary, warnings)
+        self.print(document or result.to_dict, summary, warnings)
 
-    def print(self, document: Callable[[], dict[str, Any]], summary: Blocks, warnings: Sequence[str] = ()) -> None:
+    def print(self, document: Printed, summary: Blocks, warnings: Sequence[str] = ()) -> None:
         from abforecast.formats.writing.json_text import json_text
         from abforecast.report.console import layout, terminal
 

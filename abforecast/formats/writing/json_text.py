@@ -7,8 +7,18 @@ from pathlib import Path
 from abforecast.formats.writing.atomic import replacing
 
 # The document, its list of arms, an arm, and the arm's list of days each get lines of their own.
-_INDENTED_DEPTH = 4
+_DEPTH_OF_ARMS, _INDENTED_DEPTH = 2, 4
 _compact = json.JSONEncoder(allow_nan=False, check_circular=False).encode
+
+
+class ArmText(str):
+    """A member of one of a document's lists, as the text that it has there."""
+
+
+def arm_text(arm: Mapping[str, object]) -> ArmText:
+    pieces: list[str] = []
+    _add_indented(arm, _DEPTH_OF_ARMS, pieces)
+    return ArmText("".join(pieces))
 
 
 def json_text(document: Mapping[str, object]) -> str:
@@ -26,7 +36,7 @@ def _add_indented(value: object, depth: int, pieces: list[str]) -> None:
     elif depth < _INDENTED_DEPTH and isinstance(value, list) and _has_containers(value):
         before, last, members = "[", "]", (("", item) for item in value)
     else:
-        pieces.append(_compact(value))
+        pieces.append(value if isinstance(value, ArmText) else _compact(value))
         return
     margin = "\n" + "  " * depth
     for label, item in members:
@@ -37,7 +47,7 @@ def _add_indented(value: object, depth: int, pieces: list[str]) -> None:
 
 
 def _has_containers(items: Iterable[object]) -> bool:
-    return not {dict, list}.isdisjoint(map(type, items))
+    return not {dict, list, ArmText}.isdisjoint(map(type, items))
 
 
 def write_json(document: Mapping[str, object], path: Path) -> None:

@@ -65,18 +65,7 @@ def active_days_candidates(
 ) -> Candidates:
     """`bands` are the parts of the population, each with the days it was let in. The first was let in on all."""
     days, users = len(spectrum), spectrum.sum()
-    # Ratios of Beta functions are products of rising factors. Everything is per unit of daily active users.
-    # Days are on the first axis here, since sums along it are the faster.
-    rising = np.zeros((days + 1, 3, len(alpha)))
-    np.log(np.concatenate([alpha, b, alpha + b], axis=1).T + np.arange(days)[:, None, None], out=rising[1:])
-    for day in range(2, days + 1):
-        rising[day] += rising[day - 1]
-    present, absent, either = rising.swapaxes(0, 1)
-    log_users = np.empty((days, len(alpha)))
-    for band, (part, length) in enumerate(bands):
-        own = present[:length] + absent[length - 1 :: -1] + (math.log(part) - either[length - 1]) + _log_ways(length)
-        log_users[:length] = np.logaddexp(log_users[:length], own) if band else own
-    log_seen = np.log(np.exp(log_users).sum(axis=0))
+    log_users, log_seen, log_absent = _by_active_days(days, tuple(bands), alpha.tobytes(), b.tobytes())
     log_once = log_users[0] - log_seen
     returners = np.maximum(-np.expm1(log_once), _TINY)
     log_likelihood = spectrum @ log_users - users * log_seen
@@ -97,7 +86,29 @@ def active_days_candidates(
 
     # Later days' shares are ratios of Gamma functions, which a power about this scale follows closely.
     scale = (days + b + alpha / 2 - 1).ravel()
-    thinning = regulars * np.exp(absent[-1] - either[-1] - log_seen + alpha.ravel() * np.log1p(0.5 / scale))
+    thinning = regulars * np.exp(log_absent - log_seen + alpha.ravel() * np.log1p(0.5 / scale))
     stream_rate = (1 - regulars) / sum(part * length for part, length in bands)
     rate = thinning + stream_rate + _TINY
     return Candidates(log_likelihood, np.log(growth * users * rate), stream_rate / rate, scale)
+
+
+# It does not depend on the counts, and is asked for on the same few grids again and again.
+@lru_cache(maxsize=256)
+def _by_active_days(
+    days: int, bands: tuple[tuple[float, int], ...], alphas: bytes, bs: bytes
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The logs of the users who are active on 1, 2, ... days, of all those, and of a day's share who never were."""
+    alpha, b = np.frombuffer(alphas)[:, None], np.frombuffer(bs)[:, None]
+    # Ratios of Beta functions are products of rising factors. Everything is per unit of daily active users.
+    # Days are on the first axis here, since sums along it are the faster.
+    rising = np.zeros((days + 1, 3, len(alpha)))
+    np.log(np.concatenate([alpha, b, alpha + b], axis=1).T + np.arange(days)[:, None, None], out=rising[1:])
+    for day in range(2, days + 1):
+        rising[day] += rising[day - 1]
+    present, absent, either = rising.swapaxes(0, 1)
+    log_users = np.empty((days, len(alpha)))
+    for band, (part, length) in enumerate(bands):
+        own = present[:length] + absent[length - 1 :: -1] + (math.log(part) - either[length - 1]) + _log_ways(length)
+        log_users[:length] = np.logaddexp(log_users[:length], own) if band else own
+    log_seen = np.log(np.exp(log_users).sum(axis=0))
+    return log_users, log_seen, absent[-1] - either[-1]

@@ -8,6 +8,7 @@ steady stream of one-off users, who never thin out, may come on top.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -81,30 +82,49 @@ def posterior_decay(estimator: Estimator, pilot_days: float, prior: Prior) -> tu
     slopes = _LOG_SLOPE_RANGE
     offsets = (math.log(_SMALLEST_OFFSET), math.log(_LARGEST_OFFSET_IN_PILOTS * pilot_days))
     for refinement in range(3):
-        slope_step, offset_step = (slopes[1] - slopes[0]) / _SLOPES, (offsets[1] - offsets[0]) / _OFFSETS
-        log_slope, log_offset = slopes[0] + slope_step * _SLOPE_CELLS, offsets[0] + offset_step * _OFFSET_CELLS
-        offset = np.exp(log_offset)
-        exponent = np.exp(log_slope) * (1 + 2 * offset / pilot_days)
-        candidates = estimator(exponent[:, None], offset[:, None])
-        slope_score = (log_slope - _LOG_SLOPE_PRIOR) / prior.slope_sd
-        offset_score = (log_offset - math.log(prior.offset_share * pilot_days)) / prior.offset_sd
-        log_density = candidates.log_likelihood - 0.5 * (slope_score**2 + offset_score**2)
+        grid = _grid(slopes, offsets, pilot_days, prior)
+        candidates = estimator(grid.exponent[:, None], grid.offset[:, None])
+        log_density = candidates.log_likelihood + grid.log_prior
         if _is_resolved(log_density):
             break
         plausible = log_density > log_density.max() - _NEGLIGIBLE_LOG_DENSITY
-        slopes = _narrowed(slopes, log_slope[plausible], slope_step)
+        slopes = _narrowed(slopes, grid.log_slope[plausible], grid.slope_step)
         # Coarse slopes miss a sharp ridge at some offsets, which must not be ruled out for that.
-        offsets = _narrowed(offsets, log_offset[plausible], offset_step) if refinement else offsets
+        offsets = _narrowed(offsets, grid.log_offset[plausible], grid.offset_step) if refinement else offsets
 
     weights = np.exp(log_density - log_density.max())
-    cell = slope_step * offset_step / (2 * np.pi * prior.slope_sd * prior.offset_sd)
+    cell = grid.slope_step * grid.offset_step / (2 * np.pi * prior.slope_sd * prior.offset_sd)
     log_evidence = float(log_density.max() + np.log(weights.sum() * cell))
     weights /= weights.sum()
     reference = _REFERENCE_PILOTS * pilot_days
-    fall = float(weights @ (exponent * np.log1p(reference / candidates.scale)))
+    fall = float(weights @ (grid.exponent * np.log1p(reference / candidates.scale)))
     scale = float(np.exp(weights @ np.log(candidates.scale)))
     rate, steady = float(np.exp(weights @ candidates.log_rate)), min(float(weights @ candidates.steady), 1.0)
     return Decay(rate, steady, scale, fall / math.log1p(reference / scale)), log_evidence
+
+
+@dataclass(frozen=True, eq=False)
+class _Grid:
+    slope_step: float
+    offset_step: float
+    log_slope: FloatArray
+    log_offset: FloatArray
+    exponent: FloatArray
+    offset: FloatArray
+    log_prior: FloatArray
+
+
+# A narrowed grid's limits lie on the wider one, so the pilots of a portfolio meet the same few.
+@lru_cache(maxsize=1024)
+def _grid(slopes: tuple[float, float], offsets: tuple[float, float], pilot_days: float, prior: Prior) -> _Grid:
+    slope_step, offset_step = (slopes[1] - slopes[0]) / _SLOPES, (offsets[1] - offsets[0]) / _OFFSETS
+    log_slope, log_offset = slopes[0] + slope_step * _SLOPE_CELLS, offsets[0] + offset_step * _OFFSET_CELLS
+    offset = np.exp(log_offset)
+    exponent = np.exp(log_slope) * (1 + 2 * offset / pilot_days)
+    slope_score = (log_slope - _LOG_SLOPE_PRIOR) / prior.slope_sd
+    offset_score = (log_offset - math.log(prior.offset_share * pilot_days)) / prior.offset_sd
+    log_prior = -0.5 * (slope_score**2 + offset_score**2)
+    return _Grid(slope_step, offset_step, log_slope, log_offset, exponent, offset, log_prior)
 
 
 def _is_resolved(log_density: FloatArray) -> bool:
