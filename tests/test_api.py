@@ -92,7 +92,7 @@ def test_numpy_values_and_whole_floats_are_numbers(results):
         (lambda: abforecast.fit(SAMPLE, parameters={"r": "two"}), "Give a dict from text to a number"),
         (lambda: abforecast.fit(SAMPLE, calibration=3), "calibration=3"),
         (lambda: abforecast.forecast_duration(SAMPLE, power=0.8), "Give a Power"),
-        (lambda: abforecast.ReadOptions(start="2024-03-04"), "Give a datetime.date"),
+        (lambda: abforecast.ReadOptions(start="03/04/2024"), "Give a datetime.date, or a real date as YYYY-MM-DD"),
         (lambda: abforecast.ReadOptions(pilot_days="7"), "pilot_days='7'"),
         (lambda: abforecast.to_dict({"a": 1}), "wrong type"),
         (lambda: abforecast.load_fit(None), "path=None"),

@@ -188,7 +188,7 @@ class Tally:
     skipped: Mapping[str, int]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Benchmark(Result):
     """Every backtested forecast, and the scores."""
 

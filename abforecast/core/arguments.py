@@ -1,7 +1,11 @@
-"""Checks the types of the public API's arguments against their annotations, and takes one value for a list of one."""
+"""Checks the types of the public API's arguments against their annotations.
+
+It takes one value for a list of one, and ISO text for a date.
+"""
 
 import collections.abc as abc
 import dataclasses
+import datetime as dt
 import functools
 import inspect
 import numbers
@@ -16,7 +20,14 @@ from abforecast.errors import InputError
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 
-_WORDS = {int: "a whole number", float: "a number", str: "text", bool: "True or False", os.PathLike: "a path"}
+_WORDS = {
+    int: "a whole number",
+    float: "a number",
+    str: "text",
+    bool: "True or False",
+    os.PathLike: "a path",
+    dt.date: "a datetime.date, or a real date as YYYY-MM-DD",
+}
 
 
 def checked(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
@@ -57,6 +68,8 @@ def _conformed(value: Any, hint: Any) -> object:
         return {_conformed(key, inner[0]): _conformed(item, inner[1]) for key, item in value.items()}
     if origin in (int, float, bool) and hasattr(value, "__float__"):
         return _number(value, origin)
+    if origin is dt.date and isinstance(value, str):
+        return _date(value)
     if getattr(origin, "_is_protocol", False) or not isinstance(origin, type) or isinstance(value, origin):
         return value
     raise TypeError
@@ -71,6 +84,13 @@ def _first_that_fits(value: object, hints: tuple[Any, ...]) -> object:
         except TypeError:
             continue
     raise TypeError
+
+
+def _date(written: str) -> dt.date:
+    try:
+        return dt.date.fromisoformat(written)
+    except ValueError:
+        raise TypeError from None
 
 
 def _number(value: Any, kind: type) -> object:
@@ -91,5 +111,4 @@ def _described(hint: Any) -> str:
         return f"{_described(inner[0])}, or a list of such values"
     if origin is abc.Mapping:
         return f"a dict from {_described(inner[0])} to {_described(inner[1])}"
-    module = "datetime." if origin.__module__ == "datetime" else ""
-    return _WORDS.get(origin, "a function" if origin is abc.Callable else f"a {module}{origin.__name__}")
+    return _WORDS.get(origin, "a function" if origin is abc.Callable else f"a {origin.__name__}")

@@ -44,7 +44,7 @@ class InspectedDay:
     rows: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Inspection(Result):
     """How an input is read. If it is refused, the fields hold as much as was understood until then."""
 

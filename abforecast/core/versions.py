@@ -48,9 +48,21 @@ def check_format(document: Mapping[str, object], expected: Format, path: Path | 
 
 
 class Result:
-    """A result that converts itself. The module `formats.<defined_in>` says how."""
+    """A result that converts itself. The module `formats.<defined_in>` says how.
+
+    A dataclass that derives from this needs `repr=False`, to keep the short form.
+    """
 
     defined_in: ClassVar[str]
+
+    def __repr__(self) -> str:
+        lines: str = import_module("abforecast.report.brief").brief_text(self)
+        return lines
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows."""
+        fragment: str = import_module("abforecast.report.brief").brief_html(self)
+        return fragment
 
     def to_dict(self) -> dict[str, Any]:
         """The result as its JSON document.

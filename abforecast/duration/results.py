@@ -140,7 +140,7 @@ class ExperimentDuration:
         return None if day is None else self.arms[0].pilot.date_of(day)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Duration(Result):
     """The day on which each experiment reaches its target."""
 
@@ -167,7 +167,7 @@ class Duration(Result):
         return not self.skipped and not any(experiment.at_risk for experiment in self.experiments)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Plan(Duration):
     """The same before the launch, from a history alone. Every pilot in it is empty."""
 

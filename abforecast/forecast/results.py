@@ -30,7 +30,7 @@ class ArmFit:
         return replace(self, pilot=pilot)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Fit(Result):
     """One model fitted to every arm. It is all that a forecast needs, and it holds no user id."""
 
@@ -118,7 +118,7 @@ class ArmForecast:
         return {name: getattr(self, name) for name in QUANTITIES}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Forecast(Result):
     """The counts ahead for every arm that has a forecast."""
 

@@ -1,1 +1,1 @@
-"""Results for people to read: console text, Markdown and plots."""
+"""Results for people to read: console text, Markdown, plots and the page."""

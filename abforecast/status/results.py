@@ -79,7 +79,7 @@ class ExperimentStatus:
         return self.exit_code == PASSES, VERDICTS.index(self.verdict), chance or 0.0, self.experiment or ""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Status(Result):
     """The verdict on every test of a portfolio."""
 

@@ -29,25 +29,25 @@ class Output:
     strict: bool = switch("Exit 2 on any warning or skipped arm.", OUTPUT)
     allow: Sequence[str] = flag((), "CODE|KIND", "Such warnings pass --strict. Repeatable.", OUTPUT)
 
-    def await_answer(self, answer: Callable[[Request], Answer], request: Request) -> Answer:
+    def await_answer(self, answer: Callable[[Request], Answer], request: Request, *, has_page: bool = False) -> Answer:
         """Check that the answer can go out, and show the progress towards it."""
         from abforecast.report.console.terminal import progress_bar
 
-        self.check(request.inputs)
+        self.check(request.inputs, has_page=has_page)
         with progress_bar("Reading") as progress:
             return answer(replace(request, progress=progress))
 
-    def check(self, inputs: Sequence[str]) -> None:
+    def check(self, inputs: Sequence[str], *, has_page: bool = False) -> None:
         """Refuse before the work, not after it."""
-        from abforecast.api.results import RESULT_SUFFIXES
-        from abforecast.formats.writing.atomic import check_not_input, check_output
+        from abforecast.api.results import RESULT_SUFFIXES, check_result_file
+        from abforecast.formats.writing.atomic import check_not_input
         from abforecast.report.plots.figures import check_plot
 
         _point_out_unknown(self.allow)
         if self.json and self.markdown:
             raise InputError("--json and --markdown both take standard output. Choose one; --out writes JSON too.")
         if self.out is not None:
-            check_output(self.out, RESULT_SUFFIXES)
+            check_result_file(self.out, RESULT_SUFFIXES, has_page=has_page)
             check_not_input(self.out, inputs)
         if self.plot is not None:
             check_plot(self.plot)
@@ -105,6 +105,7 @@ class Output:
 
 
 OUTPUTS = Options.of(Output)
+OUTPUTS_WITH_PAGE = OUTPUTS.reworded("out", help="Also write .html, .json, .parquet or .csv.")
 
 
 def _point_out_unknown(allowed: Iterable[str]) -> None:

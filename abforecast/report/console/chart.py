@@ -18,7 +18,7 @@ def chart(outlook: Outlook, *, unicode: bool) -> Text:
     level = min(outlook.series.lower, default=None)
     highest = outlook.series.estimate if level is None else outlook.series.upper[level]
     top = max(float(highest.max()), float(outlook.observed[-1]), outlook.target or 0)
-    last_day = float(outlook.days[-1])
+    last_day = outlook.last_day
     grid = np.full((_ROWS, _COLUMNS), " ")
 
     def row_of(value: float) -> int:

@@ -11,7 +11,7 @@ from abforecast.forecast.results import Fit
 from abforecast.report.console.context import closing_blocks
 from abforecast.report.console.duration_notes import baseline_sentences, target_notes, weekly_table
 from abforecast.report.console.layout import Block, Paragraph, Table
-from abforecast.report.outlook import duration_outlooks
+from abforecast.report.outlook import experiment_outlook
 
 
 def by_urgency(duration: Duration) -> list[ExperimentDuration]:
@@ -35,7 +35,7 @@ def labelled_warnings(duration: Duration) -> list[tuple[str, Sequence[Notice]]]:
 def duration_blocks(duration: Duration, fit: Fit) -> Iterator[Block]:
     if len(duration.experiments) == 1:
         yield from _one_experiment(duration, duration.experiments[0])
-        yield next(duration_outlooks(fit, duration, duration.experiments))
+        yield experiment_outlook(duration, duration.experiments[0])
     else:
         yield from _many_experiments(duration)
     yield from closing_blocks(duration.model, fit.arms, duration.reading, duration.skipped, target_notes(duration))

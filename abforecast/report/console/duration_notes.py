@@ -97,14 +97,15 @@ def _level(mean: float, sd: float | None) -> str:
     return text.figure(mean) if sd is None else f"{text.figure(mean)} (sd {text.figure(sd)})"
 
 
-def weekly_table(duration: Duration, experiment: ExperimentDuration) -> Table:
+def weeks_shown(experiment: ExperimentDuration) -> list[Week]:
     """A long table keeps every few weeks, and the one in which the target is reached."""
     step = math.ceil(len(experiment.weeks) / _MOST_WEEKS_SHOWN)
-    rows = [
-        _week_cells(duration, experiment, week)
-        for week in experiment.weeks
-        if week.day % (WEEK * step) == 0 or week.day == experiment.arrival.whole_weeks_day
-    ]
+    met = experiment.arrival.whole_weeks_day
+    return [week for week in experiment.weeks if week.day % (WEEK * step) == 0 or week.day == met]
+
+
+def weekly_table(duration: Duration, experiment: ExperimentDuration) -> Table:
+    rows = [_week_cells(duration, experiment, week) for week in weeks_shown(experiment)]
     return Table(list(rows[0]), [list(row.values()) for row in rows])
 
 

@@ -40,7 +40,7 @@ def plot_outlooks(candidates: Iterable[Outlook], available: int, model: str, pat
 
 
 def _draw(axes: "Axes", outlook: Outlook, model: str) -> None:
-    from matplotlib.ticker import EngFormatter, MaxNLocator
+    from matplotlib.ticker import EngFormatter
 
     series = outlook.series
     days = np.append(outlook.observed_days[-1], outlook.days)
@@ -50,20 +50,34 @@ def _draw(axes: "Axes", outlook: Outlook, model: str) -> None:
 
     if len(outlook.observed) > 1:
         axes.plot(outlook.observed_days, outlook.observed, color="black", marker=".", label="Observed", zorder=4)
-    axes.plot(days, joined(series.estimate), color=_FORECAST, linewidth=2, label=f"Forecast ({model})", zorder=3)
+    if len(outlook.days):
+        axes.plot(days, joined(series.estimate), color=_FORECAST, linewidth=2, label=f"Forecast ({model})", zorder=3)
+        axes.plot(days, joined(outlook.linear), color=_LINEAR, linestyle="--", label="Linear extrapolation")
     for rank, level in enumerate(sorted(series.lower)):
         lower, upper, label = joined(series.lower[level]), joined(series.upper[level]), text.percent(level)
         axes.fill_between(days, lower, upper, color=_FORECAST, alpha=0.22 / (1 + rank), lw=0, label=f"{label} interval")
-    axes.plot(days, joined(outlook.linear), color=_LINEAR, linestyle="--", label="Linear extrapolation")
     if outlook.target is not None:
         axes.axhline(outlook.target, color=_TARGET, label="Target")
+    if outlook.target is not None and outlook.finish.estimate is not None:
+        axes.plot(outlook.finish.estimate, outlook.target, "D", color=_FORECAST, mec="white", label="Finish", zorder=5)
     if outlook.deadline is not None:
         axes.axvline(outlook.deadline, color=_DEADLINE, linestyle=":", label=outlook.deadline_label.capitalize())
     # The linear line may leave the panel: the scale belongs to the forecast.
-    highest = max(float(curve.max()) for curve in (series.estimate, outlook.observed, *series.upper.values()))
-    top = max(highest, outlook.target or 0, min(float(outlook.linear[-1]), 1.4 * highest))
-    axes.set(xlim=(0, days[-1]), ylim=(0, 1.05 * top), xlabel="Day", ylabel=f"Total {outlook.quantity}")
-    axes.set_title(textwrap.fill(outlook.label, 50, max_lines=2, placeholder="..."), loc="left")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 7, 10]))
+    highest = max(float(curve.max(initial=1)) for curve in (series.estimate, outlook.observed, *series.upper.values()))
+    top = max(highest, outlook.target or 0, min(float(outlook.linear.max(initial=0)), 1.4 * highest))
+    last_day = max(outlook.last_day, 1.03 * (outlook.deadline or 0))
+    ticks = outlook.calendar.ticks(0, last_day)
+    axes.set(xlim=(0, last_day), ylim=(0, 1.05 * top), ylabel=textwrap.fill(outlook.caption, 40, max_lines=2))
+    axes.set_title(_title(outlook), loc="left")
+    axes.set_xticks(list(ticks), list(ticks.values()))
     axes.yaxis.set_major_formatter(EngFormatter(sep=""))
     axes.grid(alpha=0.25)
+
+
+def _title(outlook: Outlook) -> str:
+    name = textwrap.fill(outlook.label, 50, max_lines=2, placeholder="...")
+    if outlook.verdict is None:
+        return name
+    day = outlook.finish.estimate
+    finish = "no finish in sight" if day is None else f"finish on {outlook.calendar.name(day)}"
+    return f"{name}\n{outlook.verdict.replace('-', ' ').capitalize()}: {finish}"
