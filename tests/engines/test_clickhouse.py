@@ -90,3 +90,11 @@ def test_an_interrupt_kills_the_query(session, url):
     with pytest.raises(KeyboardInterrupt):
         abforecast.inspect(connect=url, table="endless", progress=interrupt)
     until(lambda: not is_running())
+
+
+def test_a_portfolio_whose_query_is_over_the_usual_limit_is_read(session, url):
+    session.query(
+        "CREATE VIEW many AS SELECT number AS user_id, toDate('2024-03-04') + intDiv(number, 1000) AS date, "
+        "concat(repeat('long ', 60), toString(number % 1000)) AS experiment FROM numbers(3000)"
+    )
+    assert [arm.users for arm in abforecast.inspect(connect=url, table="many").arms] == [3] * 1000

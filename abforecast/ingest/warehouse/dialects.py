@@ -4,14 +4,19 @@ Each template is in its own dialect, and {0} stands for a column or a value.
 """
 
 import json
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 from sqlglot import exp
 
 from abforecast.errors import InputError
 from abforecast.ingest.meaning.profiles import PAIR_VALUES
 from abforecast.ingest.sql.quoting import shown
+
+_CONTROL = re.compile("[\x00-\x08\x0a-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+"""A tab or an odd space may well be in an arm's name. These would be changed on the way to the database."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,8 @@ class Dialect:
     """The timestamp that the text {0} spells in ISO 8601, or null. It serves only in a session that is in UTC."""
     describe: str = "DESCRIBE TABLE {0}"
     """Gives the name and the type of each column. links/schema.py fills it in."""
+    values: str = "(VALUES {rows}) AS {name}({columns})"
+    """A table of constants. {typed} are its {columns} with their types."""
     ending: str = ""
     """Follows every query."""
     number: str = "TRY_CAST({0} AS DOUBLE)"
@@ -79,6 +86,18 @@ class Dialect:
     def table(self, dotted: str) -> str:
         return self.path(dotted) + (" AS abforecast_log" if self.table_hides_column else "")
 
+    def constants(self, name: str, columns: Sequence[str], rows: Sequence[Sequence[str | int]]) -> str:
+        """A table of texts and integers. sqlglot would take seconds over thousands of rows."""
+        quoted, literal = list(map(self.quoted, columns)), cache(self.literal)
+        types = (self.text_type if isinstance(cell, str) else self.whole_type for cell in rows[0])
+        cells = (",".join(literal(cell) if isinstance(cell, str) else str(cell) for cell in row) for row in rows)
+        return self.values.format(
+            name=name,
+            columns=", ".join(quoted),
+            typed=", ".join(map("{} {}".format, quoted, types)),
+            rows=", ".join(f"({row})" for row in cells),
+        )
+
     def value_of_pair(self, array: str, key: str) -> str:
         value = f"COALESCE({', '.join(map(self.pair_member.format, PAIR_VALUES))})"
         return self.pair.format(array, key=self.literal(key), value=value)
@@ -95,7 +114,7 @@ class Dialect:
         return name.isprintable() and not any(part in name for part in (*self.forbidden, *self.forbidden_in_names))
 
     def _safe(self, text: str, is_allowed: bool = True) -> str:
-        if not (is_allowed and text.isprintable()) or any(part in text for part in self.forbidden):
+        if not is_allowed or _CONTROL.search(text) or any(part in text for part in self.forbidden):
             raise InputError(f"{text!r} cannot be quoted safely for {self.name}. Give it a plainer name in a view.")
         return text
 
@@ -166,6 +185,7 @@ _DIALECTS = (
         text_time="parseDateTime64BestEffortOrNull({0}, 6, 'UTC')",
         # The first three make it read SQL as the others do.
         ending="\nSETTINGS prefer_column_name_to_alias = 1, group_by_use_nulls = 1, join_use_nulls = 1, readonly = 2",
+        values="VALUES('{typed}', {rows}) AS {name}",
         number="toFloat64OrNull({0})",
         text_type="Nullable(String)",
         whole_type="Nullable(Int64)",
@@ -184,6 +204,7 @@ _DIALECTS = (
         number="SAFE_CAST({0} AS FLOAT64)",
         text_type="STRING",
         whole_type="INT64",
+        values="UNNEST(ARRAY<STRUCT<{typed}>>[{rows}]) AS {name}",
         json_value="JSON_VALUE({0}, {path})",
         json_text="TO_JSON_STRING({0})",
         text_time="{0}",
@@ -193,7 +214,7 @@ _DIALECTS = (
         date_literal="'{0}'",
         coerces_to_numbers=False,
         table_hides_column=True,
-        forbidden=("\\", "`"),
+        forbidden_in_names=("\\", "`"),
     ),
     Dialect(
         "snowflake",

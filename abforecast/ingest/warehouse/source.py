@@ -14,6 +14,12 @@ from abforecast.ingest.warehouse.request import Request, Span
 _UNREADABLE = "1e300"
 """Too large for a metric, and so a bad row. Null is a blank."""
 _TRUTHS = ({"true", "1"}, {"false", "0"})
+_WORDS = " ".join(
+    f"WHEN '{word}' THEN {value}"
+    for value, words in enumerate(("false f no n", "true t yes y"))
+    for word in words.split()
+)
+"""What a metric may say in place of 0 and 1, as in a file."""
 _NUMBER = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,30})?")
 
 
@@ -31,7 +37,7 @@ def given_sql(request: Request, span: Span | None) -> dict[str, str]:
         # Through text, since some warehouses cast neither a boolean nor a bad text to a number.
         text = dialect.as_text(given[role])
         given[role] = (
-            f"CASE LOWER(COALESCE({text}, '')) WHEN '' THEN NULL WHEN 'false' THEN 0 WHEN 'true' THEN 1 "
+            f"CASE LOWER(COALESCE({text}, '')) WHEN '' THEN NULL {_WORDS} "
             f"ELSE COALESCE({dialect.number.format(text)}, {_UNREADABLE}) END"
         )
     if "metric" in columns:

@@ -1,8 +1,8 @@
 """The reduction for a warehouse, in DuckDB's dialect. A name that starts with given_ stands for the user's own SQL.
 
 BigQuery and Trino compute a step again for each mention of it, so the steps form a chain in which each is mentioned
-once. One GROUP BY gives each user's days, one window orders those days, and a small table of tallies
-is then spread over the parts of the result.
+once. One GROUP BY gives each user's days, one window orders those days, and a small table of tallies is then spread
+over the parts of the result.
 """
 
 from abc import ABC, abstractmethod
@@ -17,8 +17,8 @@ from abforecast.ingest.values.faults import Fault, first_fault
 from abforecast.ingest.warehouse.days import is_pattern
 from abforecast.ingest.warehouse.request import Request, Span
 
-_LARGEST_METRIC = "1e140"
-"""Its square, summed over any number of users, is still finite."""
+_LARGEST = "1e140"
+"""Its square, summed over any number of users, is still finite. NaN is never at or below it."""
 _COUNTED = "hour_index IS NULL AND first_arm = last_arm"
 """Whether a row is the day of a user who is in one arm."""
 _PLACEHOLDERS = (f"WHEN {quoting.text(text)} THEN {at}" for at, text in enumerate(summary_parts.PLACEHOLDER_IDS, 1))
@@ -61,11 +61,14 @@ def faults(request: Request) -> str:
         tests[Fault.ZERO_COUNT] = "triggers = 0"
         tests[Fault.COUNT] = "triggers IS NULL OR triggers < 0 OR triggers <> FLOOR(triggers)"
     if amounts := list(filter(is_metric_role, roles)):
-        tests[Fault.METRIC] = " OR ".join(f"NOT (ABS({role}) <= {_LARGEST_METRIC})" for role in amounts)
+        tests[Fault.METRIC] = " OR ".join(f"NOT (ABS({role}) <= {_LARGEST})" for role in amounts)
     tests |= {Fault[role.upper()]: f"{role} = ''" for role in ("experiment", "arm") if role in roles}
-    if (user := request.known.get(roles["user"])) and user.type == "bigint":
+    user = request.known.get(roles["user"])
+    if user and user.type == "bigint":
         tests[Fault.USER] = "user_id IS NULL"
         del tests[Fault.ROUNDED_ID]
+    elif user and user.type == "double":
+        tests[Fault.USER] = f"user_id IS NULL OR NOT (ABS(user_id) <= {_LARGEST})"
     return first_fault(tests)
 
 
@@ -184,10 +187,7 @@ class Chain(ABC):
         return {}
 
     def _all_parts(self) -> list[Part]:
-        parts = [
-            *_histograms(""),
-            Part("users_in_two_arms", "in_two_arms = 1"),
-        ]
+        parts = [*_histograms(""), Part("users_in_two_arms", "in_two_arms = 1")]
         for steps in self._metrics:
             parts += _histograms(summary_parts.CONVERTER, steps.suffix)
             for name in (part + steps.suffix for part in steps.tallies()):

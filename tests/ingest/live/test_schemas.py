@@ -154,3 +154,18 @@ def test_the_queries_for_a_service_that_is_never_run_parse_and_scan_once(dialect
     slices = [Slice("", arm, 0, slot, 19_786, 19_792, 19_786, 1, 7) for slot, arm in enumerate(("a", "it's b"))]
     for query in (survey_query(request, None, 3_600), counting_query(request, slices)):
         assert scans_in(query, dialect) == 1
+
+
+def test_an_id_that_is_not_a_number_is_missing_and_a_metric_may_say_yes(database):
+    rows = [
+        {"user_id": float(user if at % 50 else "nan"), "ts": time, "bought": "No" if at % 7 else "yes"}
+        for at, (user, time, _) in enumerate(EVENTS)
+    ]
+    found = assert_read_alike(database, pa.Table.from_pylist(rows), metric_column="bought", skip_bad_rows=True)
+    assert found["left_out"]["bad_rows"] == len(EVENTS[::50])
+
+
+def test_an_arms_name_may_have_odd_spaces(database):
+    names = {"a": "old\xa0page", "b": "new\tpage\u200b"}
+    rows = [{"user_id": user, "ts": time, "arm": names[arm]} for user, time, arm in EVENTS]
+    assert_read_alike(database, pa.Table.from_pylist(rows))

@@ -21,6 +21,8 @@ class Service:
     """What begins each transaction."""
     cancel: str | None = None
     """For a driver that cannot cancel: SQL for a second connection, which stops the query that starts with {mark}."""
+    settings: tuple[tuple[str, str], ...] = ()
+    """For the query of the URL, unless it has them or names another driver."""
 
 
 # Its planner expects hardly any row to pass our tests, and might compare each row with every window of a portfolio.
@@ -32,7 +34,12 @@ _POSTGRES = Service(
     ("SET TRANSACTION READ ONLY", "SET LOCAL TIME ZONE 'UTC'", *_POSTGRES_PLANS),
 )
 _CLICKHOUSE = Service(
-    "clickhouse", "clickhousedb", ("clickhouse-connect",), cancel="KILL QUERY WHERE startsWith(query, '{mark}') ASYNC"
+    "clickhouse",
+    "clickhousedb",
+    ("clickhouse-connect",),
+    cancel="KILL QUERY WHERE startsWith(query, '{mark}') ASYNC",
+    # A portfolio's query lists every window, and may be longer than the usual limit.
+    settings=(("max_query_size", "100000000"), ("max_ast_elements", "10000000")),
 )
 SERVICES = {
     "postgresql": _POSTGRES,
@@ -91,6 +98,7 @@ class AlchemyLink(Link):
             raise InputError(_UNPARSED)
         if self._named_driver:
             return url
+        url = url.set(query={**dict(self._service.settings), **url.query})
         has_only_psycopg2 = self._service is _POSTGRES and not find_spec("psycopg") and find_spec("psycopg2")
         return url.set(drivername="postgresql+psycopg2" if has_only_psycopg2 else self._service.driver)
 

@@ -32,12 +32,9 @@ def survey_query(request: Request, span: Span | None, seconds: int) -> str:
 def counting_query(request: Request, slices: Sequence[Slice]) -> str:
     """Rows of slot, part, key_1, key_2, amount and, with a metric, metric_sum."""
     span = Span(zones.date_of(min(one.lowest for one in slices)), zones.date_of(max(one.highest for one in slices)))
-    names = {name: f"name_{number}" for number, name in enumerate({name: 0 for one in slices for name in one[:2]})}
-    rows = (
-        f"(given_{names[one.experiment]}, given_{names[one.arm]}, {', '.join(map(str, one[2:]))})" for one in slices
-    )
-    given = given_sql(request, span) | {key: request.dialect.literal(name) for name, key in names.items()}
-    return translated(_Windows(request, span, ", ".join(rows)).sql(), given, request.dialect)
+    columns = ("wanted_experiment", "wanted_arm", *Slice._fields[2:])
+    given = given_sql(request, span) | {"slices": request.dialect.constants("slices", columns, slices)}
+    return translated(_Windows(request, span).sql(), given, request.dialect)
 
 
 class _Windows(Chain):
@@ -46,14 +43,13 @@ class _Windows(Chain):
     _cohort = "cohort, cap_days"
     _within_cap = " AND day_number <= cap_days"
 
-    def __init__(self, request: Request, span: Span, slices: str) -> None:
+    def __init__(self, request: Request, span: Span) -> None:
         super().__init__(request)
-        self._slices, self._local = slices, local_clock(request, span)
+        self._local = local_clock(request, span)
 
     def _user_days(self) -> dict[str, str]:
         day, _ = zones.day_and_hour(self._local)
         keys, metric = f"{self._cohort}, arm, day_number, user_id", self._each_amount("{0}")
-        columns = ", ".join(("wanted_experiment", "wanted_arm", *Slice._fields[2:]))
         return {
             "judged": f"""
                 SELECT experiment, arm, user_id, triggers{metric}, {day} AS log_day
@@ -61,8 +57,7 @@ class _Windows(Chain):
             "dated": f"""
                 SELECT {self._cohort}, slot AS arm, user_id, CAST(triggers AS BIGINT) AS triggers{metric},
                     (log_day - day_1) * step + 1 AS day_number
-                FROM abforecast_judged JOIN (VALUES {self._slices}) AS slices({columns})
-                    ON experiment = wanted_experiment AND arm = wanted_arm
+                FROM abforecast_judged JOIN given_slices ON experiment = wanted_experiment AND arm = wanted_arm
                 WHERE log_day BETWEEN lowest AND highest""",
             "grouped": f"""
                 SELECT {keys}, CAST(NULL AS INTEGER) AS hour_index, 0 AS fault, COUNT(*) AS row_count,
