@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from abforecast.traffic.week import WEEK
 
 _MOST_TICKS = 6
-_DAY_STEPS = (1, 2, WEEK, 2 * WEEK)
+_DAY_STEPS = (1, 2, WEEK, 2 * WEEK, 3 * WEEK)
 _MONTH_STEPS = (1, 2, 3, 6, 12, 24, 60, 120)
 _DAYS_IN_A_MONTH = 30.5
 

@@ -105,6 +105,7 @@ class Card:
         if before is None or after is None:
             return ""
         then = f"forecast on day {first.as_of_day:,}" if first.as_of_day else "planned"
+        subject = "The finish is" if self.forecast else "When last forecast, the finish was"
         if before == after:
-            return f"The finish is on the day that was {then}."
-        return f"The finish is {text.days(abs(after - before))} {'later' if after > before else 'earlier'} than {then}."
+            return f"{subject} on the day that was {then}."
+        return f"{subject} {text.days(abs(after - before))} {'later' if after > before else 'earlier'} than {then}."
