@@ -59,6 +59,12 @@ class Outlook:
         return float(self.days[-1] if len(self.days) else self.observed_days[-1])
 
     @property
+    def axis_end(self) -> float:
+        """It takes in a later deadline, unless that would squeeze the curve into a corner."""
+        past_deadline = 1.03 * (self.deadline or 0)
+        return past_deadline if self.last_day < past_deadline <= 2 * self.last_day else self.last_day
+
+    @property
     def caption(self) -> str:
         return f"{self.quantity.capitalize()} {self.whose}".strip()
 

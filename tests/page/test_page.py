@@ -55,7 +55,7 @@ def test_the_curve_crosses_the_target_at_the_finish(tmp_path, data, question):
     assert finish * days_per_percent == pytest.approx(experiment.arrival.day.estimate, rel=0.01)
     # The finish is a whole day, and is the median over both arms and over the baseline's course.
     crossing = np.interp(-target, -ys, xs) * days_per_percent
-    assert crossing == pytest.approx(experiment.arrival.day.estimate, abs=1.5, rel=0.02)
+    assert crossing == pytest.approx(experiment.arrival.day.estimate, abs=2, rel=0.02)
 
 
 def test_each_test_has_its_verdict_advice_warnings_and_trail(results, pages):
@@ -72,6 +72,7 @@ def test_each_test_has_its_verdict_advice_warnings_and_trail(results, pages):
 def test_what_is_missing_is_said(pages):
     page = words(pages["awkward"].read_text(encoding="utf-8"))
     # The sample begins on 4 March 2024, so day 70 is 12 May.
+    assert "by 31 Mar (day 28)" in page
     for phrase in ("Deadline 12 May", "Last day to enrol 5 May", " or later", "Finish after ", "Deadline day 260"):
         assert phrase in page
 

@@ -61,7 +61,8 @@ class Card:
         def short(found: re.Match[str]) -> str:
             day = int(found[1].replace(",", ""))
             is_own = str(self.calendar.date_of(day)) == found[2]
-            return f"{self.calendar.name(day)} (day {day:,})" if is_own else found[0]
+            unbroken = self.calendar.name(day).replace(" ", "\N{NO-BREAK SPACE}")
+            return f"{unbroken} (day\N{NO-BREAK SPACE}{day:,})" if is_own else found[0]
 
         return _DAY_AND_DATE.sub(short, sentence)
 
@@ -85,14 +86,12 @@ class Card:
     def trail(self) -> list[tuple[Step, Span]]:
         """Each step on one scale of finishes. A single step shows no movement, and is left out."""
         steps = [step for step in self.test.trail if step.arrival.status != UNKNOWN]
-        finishes = [step.arrival.day for step in steps]
-        estimates = [finish.estimate for finish in finishes if finish.estimate]
         if len(steps) < 2:
             return []
-        days = [day for finish in finishes for day in (finish.estimate, *likely_days(finish)) if day] or [1]
-        first, last = min(days), min(max(days), 2 * max(estimates or days))
-        if self.closing_day is not None:
-            first, last = min(first, self.closing_day), max(last, self.closing_day)
+        marks = [day for day in (self.closing_day, *(step.arrival.day.estimate for step in steps)) if day] or [1]
+        days = [*marks, *(day for step in steps for day in likely_days(step.arrival.day) if day)]
+        # The far end of an early interval would squeeze all the others.
+        first, last = min(days), min(max(days), 2 * max(marks))
         margin = max((last - first) / 20, 1)
         scale = Scale(first - margin, last + margin)
         return [(step, span_of(step.arrival.day, self.closing_day, scale)) for step in steps]

@@ -18,9 +18,7 @@ class Chart:
         self.level = min(series.lower, default=None)
         highest = series.estimate if self.level is None else series.upper[self.level]
         top = _HEADROOM * max(float(highest.max(initial=1)), float(outlook.observed[-1]), outlook.target or 0)
-        # A deadline far beyond a test that is done would squeeze the test into a corner.
-        near_deadline = outlook.deadline if (outlook.deadline or 0) <= 2 * outlook.last_day else None
-        self.x = Scale(0, max(outlook.last_day, 1.03 * (near_deadline or 0)))
+        self.x = Scale(0, outlook.axis_end)
         self.y = Scale(top, 0)
         self.span = span_of(outlook.finish, outlook.deadline, self.x)
 

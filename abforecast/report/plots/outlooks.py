@@ -60,14 +60,13 @@ def _draw(axes: "Axes", outlook: Outlook, model: str) -> None:
         axes.axhline(outlook.target, color=_TARGET, label="Target")
     if outlook.target is not None and outlook.finish.estimate is not None:
         axes.plot(outlook.finish.estimate, outlook.target, "D", color=_FORECAST, mec="white", label="Finish", zorder=5)
-    if outlook.deadline is not None:
+    if outlook.deadline is not None and outlook.deadline <= outlook.axis_end:
         axes.axvline(outlook.deadline, color=_DEADLINE, linestyle=":", label=outlook.deadline_label.capitalize())
     # The linear line may leave the panel: the scale belongs to the forecast.
     highest = max(float(curve.max(initial=1)) for curve in (series.estimate, outlook.observed, *series.upper.values()))
     top = max(highest, outlook.target or 0, min(float(outlook.linear.max(initial=0)), 1.4 * highest))
-    last_day = max(outlook.last_day, 1.03 * (outlook.deadline or 0))
-    ticks = outlook.calendar.ticks(0, last_day)
-    axes.set(xlim=(0, last_day), ylim=(0, 1.05 * top), ylabel=textwrap.fill(outlook.caption, 40, max_lines=2))
+    ticks = outlook.calendar.ticks(0, outlook.axis_end)
+    axes.set(xlim=(0, outlook.axis_end), ylim=(0, 1.05 * top), ylabel=textwrap.fill(outlook.caption, 40, max_lines=2))
     axes.set_title(_title(outlook), loc="left")
     axes.set_xticks(list(ticks), list(ticks.values()))
     axes.yaxis.set_major_formatter(EngFormatter(sep=""))
