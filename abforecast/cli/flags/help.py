@@ -1,4 +1,7 @@
-"""Help as plain sections. Typer's own panels cut long flags short in 80 columns, and print Python's type names."""
+"""Typer's commands, made plain.
+
+Its own panels of help cut long flags short in 80 columns, and print Python's type names.
+"""
 
 from functools import partial
 from typing import Any
@@ -27,7 +30,7 @@ def _as_given(parameter: Any, ctx: Any, value: Any) -> Any:
     return value if parameter.callback is None else parameter.callback(ctx, parameter, value)
 
 
-class _PlainHelp:
+class _Plain:
     epilog: str | None
 
     def get_params(self, ctx: Any) -> list[Any]:
@@ -41,12 +44,12 @@ class _PlainHelp:
         formatter.write(f"\n{self.epilog}\n")
 
 
-class Command(_PlainHelp, TyperCommand):
+class Command(_Plain, TyperCommand):
     def format_options(self, ctx: Any, formatter: Any) -> None:
         _write_sections(self.get_params(ctx), formatter)
 
 
-class Group(_PlainHelp, TyperGroup):
+class Group(_Plain, TyperGroup):
     def format_options(self, ctx: Any, formatter: Any) -> None:
         with formatter.section("Commands"):
             summaries = [(name, (command.help or "").partition("\n")[0]) for name, command in self.commands.items()]
