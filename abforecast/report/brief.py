@@ -6,14 +6,15 @@ from collections.abc import Iterator
 
 from abforecast.benchmark.results import Benchmark
 from abforecast.core.inspection import Inspection
-from abforecast.core.text import printable
+from abforecast.core.text import arm_label, printable
 from abforecast.core.versions import Result
 from abforecast.duration.results import Duration
 from abforecast.forecast.results import Fit, Forecast
 from abforecast.report.console.benchmark import benchmark_blocks
+from abforecast.report.console.context import warning_lines
 from abforecast.report.console.forecast import fit_blocks, forecast_blocks
 from abforecast.report.console.inspection import inspection_blocks
-from abforecast.report.console.layout import Block, Paragraph
+from abforecast.report.console.layout import Block, Notes, Paragraph
 from abforecast.status.results import Status
 from abforecast.status.verdicts import status_of
 
@@ -30,7 +31,7 @@ def brief_html(result: Result) -> str:
     from abforecast.report.page import blocks_fragment, status_fragment
 
     status = _verdicts(result)
-    return blocks_fragment(_blocks(result)) if status is None else status_fragment(status)
+    return blocks_fragment([*_blocks(result), *_warnings(result)]) if status is None else status_fragment(status)
 
 
 def _answer(result: Result) -> Iterator[str]:
@@ -46,6 +47,17 @@ def _answer(result: Result) -> Iterator[str]:
 
 def _verdicts(result: Result) -> Status | None:
     return status_of(result) if isinstance(result, Duration) else result if isinstance(result, Status) else None
+
+
+def _warnings(result: Result) -> list[Block]:
+    """Those that a command prints to standard error, apart from its summary."""
+    if not isinstance(result, Forecast | Fit):
+        return []
+    lines = warning_lines(
+        (arm_label(arm.pilot.experiment, arm.pilot.arm), tuple(dict.fromkeys(arm.pilot.warnings + arm.warnings)))
+        for arm in result.arms
+    )
+    return [Paragraph("Warnings:", "bold"), Notes(lines)] if lines else []
 
 
 def _blocks(result: Result) -> Iterator[Block]:

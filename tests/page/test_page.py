@@ -65,7 +65,8 @@ def test_each_test_has_its_verdict_advice_warnings_and_trail(results, pages):
             assert words(card).startswith(f"{test.label} {test.verdict.replace('-', ' ').capitalize()} ")
             assert ("What would help" in card) == bool(test.advice)
             assert all(one.code in card or one.message == test.reason for one in test.warnings)
-            assert card.count('<td class="lane">') == (len(test.trail) if len(test.trail) > 1 else 0)
+            # Of the undated test's 29 steps, every third of the first 27 is kept, and the last two.
+            assert card.count('<td class="lane">') == {1: 0, 29: 11}.get(len(test.trail), len(test.trail))
             assert ("<figure>" in card) == bool(test.arms)
 
 
@@ -118,6 +119,11 @@ def test_a_result_is_a_few_lines_in_a_terminal_and_a_summary_in_a_notebook(resul
     assert len(repr(result)) < 1000
     assert phrase in words(result._repr_html_())
     assert result._repr_html_().count("<figure>") == charts
+
+
+def test_a_notebook_shows_a_forecasts_warnings():
+    forecast = abforecast.predict(pyarrow.csv.read_csv(SAMPLE).sort_by("user_id").slice(0, 150))
+    assert forecast.arms[0].warnings[0].message in words(forecast._repr_html_())
 
 
 def test_a_notebook_gets_no_markup_from_the_data():

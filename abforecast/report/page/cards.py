@@ -15,6 +15,7 @@ from abforecast.report.outlook import Outlook, closing_day, status_outlook
 from abforecast.report.page.scales import Scale, Span, likely_days, span_of
 from abforecast.status.results import ExperimentStatus, Step
 
+_MOST_STEPS_IN_FULL = 12
 _DAY_AND_DATE = re.compile(r"\bday (\d[\d,]*) \((\d{4}-\d\d-\d\d)\)")
 
 
@@ -84,10 +85,14 @@ class Card:
 
     @property
     def trail(self) -> list[tuple[Step, Span]]:
-        """Each step on one scale of finishes. A single step shows no movement, and is left out."""
+        """Each step on one scale of finishes. A single step shows no movement, and is left out.
+
+        A long trail keeps every few steps, and its last two.
+        """
         steps = [step for step in self.test.trail if step.arrival.status != UNKNOWN]
         if len(steps) < 2:
             return []
+        steps = [*steps[: -2 : math.ceil(len(steps) / _MOST_STEPS_IN_FULL)], *steps[-2:]]
         marks = [day for day in (self.closing_day, *(step.arrival.day.estimate for step in steps)) if day] or [1]
         days = [*marks, *(day for step in steps for day in likely_days(step.arrival.day) if day)]
         # The far end of an early interval would squeeze all the others.
