@@ -52,20 +52,18 @@ def forecast_for(request: Request) -> Forecast:
     return arms.forecast_arms(fit_for(request), request.horizon, levels, request.frequencies, jobs_of(request))
 
 
-def duration_for(request: Request) -> tuple[Duration, Fit]:
-    """The answer, and the fit that a report draws it from."""
+def duration_for(request: Request) -> Duration:
     question = question_of(request)
-    fit = fit_for(request)
-    return plan_durations(fit, question, jobs_of(request)), fit
+    return plan_durations(fit_for(request), question, jobs_of(request))
 
 
-def plan_for(request: Request) -> tuple[Plan, Fit]:
+def plan_for(request: Request) -> Plan:
     """The same before the launch, from the request's history alone."""
     question, settings, history = question_of(request), settings_of(request), request.history_sources
     if stored := stored_result_among(history):
         raise InputError(f"{stored} is a stored result, and a plan needs a log. Give a fit file to `duration`.")
     fit = fit_before_launch(history, request.read_options, request.launch, question, settings, request.progress)
-    return plan_before_launch(fit, question), fit
+    return plan_before_launch(fit, question)
 
 
 def question_of(request: Request) -> Question:

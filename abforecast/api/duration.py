@@ -79,7 +79,7 @@ def forecast_duration(
         >>> duration.passes
         False
     """
-    return duration_for(Request(**locals()))[0]
+    return duration_for(Request(**locals()))
 
 
 @checked
@@ -146,4 +146,4 @@ def plan(
         (10330, True)
     """
     history_table = history_table or table
-    return plan_for(Request(**locals()))[0]
+    return plan_for(Request(**locals()))

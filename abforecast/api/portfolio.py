@@ -46,7 +46,7 @@ _COUNTS = frozenset(one.key for one in _TEST.within(flags.COUNT))
 _EFFECTS = frozenset({"mde", "mde-absolute"})
 _BASELINES = frozenset({"baseline-rate", "baseline-mean", "baseline-sd", "metric-column", "metrics"})
 _SOURCES = {"data": ("data", "table"), "history": ("history", "history-table")}
-_ONLY_FLAGS = ("json", "markdown", "out", "plot")
+_ONLY_FLAGS = ("json", "markdown", "details", "out", "plot")
 
 
 @dataclass(frozen=True)

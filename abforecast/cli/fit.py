@@ -8,7 +8,9 @@ from abforecast.cli.flags.output import OUTPUTS, Output
 EXAMPLE = "Example: abforecast fit sample_data/two_arm_test.csv --model nbp --out fit.json"
 
 
-@taking(FIT + OUTPUTS.without("markdown", "plot").reworded("out", metavar="FIT.json", help="Write the fit file."))
+@taking(
+    FIT + OUTPUTS.without("markdown", "details", "plot").reworded("out", metavar="FIT.json", help="Write the fit file.")
+)
 def fit(values: Values) -> None:
     """Fit a model, and save it for predict and duration. The file holds no user id."""
     from abforecast.api.answers import fit_for

@@ -15,4 +15,4 @@ def plan(values: Values) -> None:
     from abforecast.api.answers import plan_for
 
     output = Output(**values[Output])
-    report(*output.await_answer(plan_for, Request.of(values), has_page=True), output)
+    report(output.await_answer(plan_for, Request.of(values), has_page=True), output)

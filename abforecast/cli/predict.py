@@ -9,7 +9,7 @@ from abforecast.options.defaults import DEFAULT_DAYS_FORECAST
 EXAMPLE = "Example: abforecast predict sample_data/two_arm_test.csv --horizon 28 --out forecast.csv"
 
 
-@taking(FORECASTING + OUTPUTS)
+@taking(FORECASTING + OUTPUTS.reworded("details", help="Add the chart to the summary."))
 def predict(values: Values) -> None:
     """Forecast new users and triggers for each day ahead."""
     from abforecast.api.answers import forecast_for, jobs_of
@@ -27,5 +27,8 @@ def predict(values: Values) -> None:
     if output.plot is not None:
         plot_outlooks(map(arm_outlook, forecast.arms), len(forecast.arms), forecast.model, output.plot)
     output.deliver(
-        forecast, lambda: forecast_blocks(forecast), warned, lambda: document_to_print(forecast, jobs_of(request))
+        forecast,
+        lambda: forecast_blocks(forecast, details=output.details),
+        warned,
+        lambda: document_to_print(forecast, jobs_of(request)),
     )

@@ -32,9 +32,9 @@ class Flags:
 
 @taking(
     Options.of(Flags)
-    + OUTPUTS.only("json", "markdown", "allow").reworded(
-        "allow", help="Such warnings leave a test readable. Repeatable."
-    )
+    + OUTPUTS.only("json", "markdown", "details", "allow")
+    .reworded("details", help="Add every test's reason and notes.")
+    .reworded("allow", help="Such warnings leave a test readable. Repeatable.")
     + DURATION.only("jobs").reworded("jobs", section="Options"),
     has_config=False,
 )
@@ -58,7 +58,7 @@ def status(values: Values) -> None:
         result = status_now(portfolio, jobs, progress)
     for path in flags.out:
         save(result, path)
-    output.print(result.to_dict, lambda: status_blocks(result))
+    output.print(result.to_dict, lambda: status_blocks(result, details=output.details))
     if output.json:
         for reason, names in result.unreadable.items():
             tell("Error", f"{', '.join(names)}: {reason}")

@@ -1,8 +1,7 @@
 """For each kind of target, the chance that one experiment has met it by each day."""
 
-import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -128,5 +127,7 @@ def _latest(days: Sequence[int | None]) -> int | None:
 
 
 def _linear_day(tracks: Sequence[Track], count: int) -> int | None:
-    needed, rate = count - sum(track.pilot_count for track in tracks), sum(track.daily_rate for track in tracks)
-    return math.ceil(round(max(track.pilot.last_day for track in tracks) + needed / rate, 9)) if rate else None
+    line = replace(tracks[0].line, rate=sum(track.line.rate for track in tracks))
+    return line.day_of(
+        max(track.pilot.last_day for track in tracks), count - sum(track.pilot_count for track in tracks)
+    )

@@ -28,7 +28,8 @@ class Arrival:
     """already-reached, expected, not-within-horizon, or unknown for a remnant arm and when an arm was skipped."""
     day: DayForecast
     linear_day: int | None
-    """The day that the pilot's average daily rate gives. Before the launch, that of the history's last week."""
+    """The day that the pilot's average daily rate gives, at the stated allocation. Before the launch, the rate is
+    that of the history's last week."""
     probability_by_deadline: float | None
 
     @property

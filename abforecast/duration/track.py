@@ -7,18 +7,15 @@ import numpy as np
 from scipy.special import betainc
 
 from abforecast.core.arrays import FloatArray, IntArray
-from abforecast.core.conditions import Conditions
-from abforecast.core.history import History
 from abforecast.core.notices import Notice
 from abforecast.core.summary import Summary
+from abforecast.duration.line import Line, line_of
 from abforecast.duration.reach import reach_probabilities
 from abforecast.errors import CannotForecastError
 from abforecast.forecast.arms import predict_arm, series_of, warnings_of
-from abforecast.forecast.history import first_week_users
 from abforecast.forecast.results import ArmFit, Fit, Series
 from abforecast.models.protocol import Curve, Prediction
 from abforecast.traffic.thinning import TYPICAL_OFFSET, TYPICAL_POWER, integral
-from abforecast.traffic.week import WEEK
 
 _EVENNESS = 30.0
 """Between two totals, the part of the users who had come by some day is a beta variable of this concentration."""
@@ -34,8 +31,7 @@ class Track:
     pilot_count: float
     ahead: Curve
     """The gain over `pilot_count` by each later whole day."""
-    daily_rate: float
-    """The slope of the straight line that is shown beside the forecast."""
+    line: Line
     warnings: tuple[Notice, ...]
 
     @property
@@ -78,26 +74,9 @@ def track_of(fit: Fit, arm: ArmFit, observed_days: int, last_day: int, *, trigge
         observed=observed_by_day(pilot, running, observed_days),
         pilot_count=float(running[-1]) if len(running) else 0.0,
         ahead=ahead,
-        daily_rate=daily_rate(pilot, fit.settings.conditions, triggers=triggers),
+        line=line_of(pilot, fit.settings.conditions, triggers=triggers),
         warnings=warnings_of(arm, prediction),
     )
-
-
-def daily_rate(pilot: Summary, conditions: Conditions, *, triggers: bool) -> float:
-    """The pilot's average day. Before the launch, that of the history's last week, at the final allocation."""
-    if pilot.days:
-        return (pilot.activity.triggers if triggers and pilot.activity else pilot.users) / pilot.days
-    assert pilot.history is not None
-    steps = conditions.steps(pilot.start)
-    share = pilot.arm_share * (steps[max(steps)] if steps else 1.0)
-    return share * last_week(pilot.history, triggers=triggers) / WEEK
-
-
-def last_week(history: History, *, triggers: bool = False) -> float:
-    """The distinct users, or the triggers, of the last week before the launch."""
-    if triggers and history.counts.triggers is not None:
-        return float(history.counts.triggers[: history.days_before_launch][-WEEK:].sum())
-    return first_week_users(history)
 
 
 def users_on(day: int, fit: Fit, arm: ArmFit, levels: Sequence[float]) -> Series:

@@ -53,7 +53,4 @@ def allocation_advice(experiment: ExperimentDuration, needed: NeededAllocation) 
     start, chance = day(experiment, needed.from_day), text.chance(needed.probability)
     if needed.share is None:
         return f"Even with all users let in from {start}, the chance would be {chance}."
-    return (
-        f"Letting in {text.percent(needed.share)} of users from {start} would make it, with a chance of {chance} "
-        f"(--allocation {needed.from_day}={needed.share:g})."
-    )
+    return f"Letting in {text.percent(needed.share)} of users from {start} would make it, with a chance of {chance}."

@@ -63,7 +63,7 @@ def _warnings(result: Result) -> list[Block]:
 def _blocks(result: Result) -> Iterator[Block]:
     match result:
         case Forecast():
-            yield from forecast_blocks(result)
+            yield from forecast_blocks(result, details=True)
         case Fit():
             yield from fit_blocks(result)
         case Inspection():

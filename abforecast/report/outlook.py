@@ -12,9 +12,9 @@ from abforecast.core.limits import MAX_HORIZON_DAYS
 from abforecast.core.summary import Summary
 from abforecast.core.text import arm_label
 from abforecast.duration import targets
+from abforecast.duration.line import Line, line_of
 from abforecast.duration.reach import DayForecast
 from abforecast.duration.results import ArmDuration, Duration, ExperimentDuration
-from abforecast.duration.track import daily_rate
 from abforecast.forecast.arms import predict_arm, series_of
 from abforecast.forecast.results import ArmForecast, Series
 from abforecast.report.dates import Calendar
@@ -35,7 +35,7 @@ class Outlook:
     days: FloatArray = field(default_factory=lambda: np.empty(0))
     """Those ahead. There are none without a forecast."""
     series: Series = field(default_factory=lambda: Series(np.empty(0), {}, {}))
-    daily_rate: float = 0.0
+    line: Line = field(default_factory=Line)
     whose: str = ""
     """Which of an experiment's users are counted, such as "in all arms"."""
     target: int | None = None
@@ -51,7 +51,7 @@ class Outlook:
 
     @property
     def linear(self) -> FloatArray:
-        totals: FloatArray = self.observed[-1] + self.daily_rate * (self.days - self.observed_days[-1])
+        totals: FloatArray = self.observed[-1] + self.line.gain(self.observed_days[-1], self.days)
         return totals
 
     @property
@@ -70,7 +70,7 @@ class Outlook:
 
 
 def arm_outlook(arm: ArmForecast) -> Outlook:
-    return _continued(_so_far(arm.pilot), arm.days, arm.new_users, daily_rate(arm.pilot, Conditions(), triggers=False))
+    return _continued(_so_far(arm.pilot), arm.days, arm.new_users, line_of(arm.pilot, Conditions(), triggers=False))
 
 
 def experiment_outlook(duration: Duration, experiment: ExperimentDuration) -> Outlook:
@@ -83,9 +83,9 @@ def experiment_outlook(duration: Duration, experiment: ExperimentDuration) -> Ou
     def outlook_of(pilot: Summary) -> Outlook:
         prediction = predict_arm(fit, fits[pilot.arm], horizons)
         curve = prediction.triggers if of_triggers and prediction.triggers else prediction.new_users
-        rate = daily_rate(pilot, fit.settings.conditions, triggers=of_triggers)
+        line = line_of(pilot, fit.settings.conditions, triggers=of_triggers)
         so_far = _so_far(pilot, triggers=of_triggers)
-        return _continued(so_far, pilot.last_day + horizons, series_of(curve, duration.levels), rate)
+        return _continued(so_far, pilot.last_day + horizons, series_of(curve, duration.levels), line)
 
     outlook = _summed([outlook_of(arm.pilot) for arm in _deciding_arms(duration, experiment)])
     return _marked(outlook, duration, experiment)
@@ -125,8 +125,8 @@ def _so_far(pilot: Summary, *, triggers: bool = False) -> Outlook:
     )
 
 
-def _continued(outlook: Outlook, days: FloatArray, gain: Series, rate: float) -> Outlook:
-    return replace(outlook, days=days, series=gain.plus(float(outlook.observed[-1])), daily_rate=rate)
+def _continued(outlook: Outlook, days: FloatArray, gain: Series, line: Line) -> Outlook:
+    return replace(outlook, days=days, series=gain.plus(float(outlook.observed[-1])), line=line)
 
 
 def _deciding_arms(duration: Duration, experiment: ExperimentDuration) -> Sequence[ArmDuration]:
@@ -187,5 +187,5 @@ def _summed(outlooks: Sequence[Outlook]) -> Outlook:
         longest,
         observed=total(longest.observed_days, estimates),
         series=series,
-        daily_rate=sum(arm.daily_rate for arm in outlooks),
+        line=replace(longest.line, rate=sum(arm.line.rate for arm in outlooks)),
     )

@@ -1,4 +1,5 @@
 import csv
+import itertools
 from pathlib import Path
 
 import pytest
@@ -49,7 +50,7 @@ def test_a_power_target_says_what_it_assumes(cli):
 
 def test_the_summary_says_which_test_was_sized_and_when_it_can_be_read(cli):
     flags = "--baseline-rate 0.1 --mde-absolute 0.03 --sequential --one-sided --variance-reduction 0.3 --relative-lift"
-    words = cli("duration", SAMPLE, *flags.split(), "--observation-days", 7).words
+    words = cli("duration", SAMPLE, *flags.split(), "--observation-days", 7, "--details").words
     assert (
         "power 80% to detect an absolute change of 0.03 in a rate of 0.1, by a sequential test (tuning 5,000) of the "
         "relative lift at one-sided alpha 0.05, with 30% of the variance removed."
@@ -157,3 +158,25 @@ def test_out_never_overwrites_the_calibration(cli, tmp_path):
     (path := tmp_path / "own.json").write_bytes(stored)
     assert cli("duration", SAMPLE, *TARGET, "--calibration", path, "--out", path).code == 2
     assert path.read_bytes() == stored
+
+
+@pytest.mark.parametrize(
+    "question",
+    [
+        (SAMPLE, "--baseline-rate", 0.1),
+        (SAMPLE.parent / "conversions.parquet", "--metric-column", "converted", "--metric-window", 3),
+    ],
+)
+def test_the_summary_fits_a_screen_and_details_add_the_rest(cli, question):
+    asked = "duration", *question, "--mde", 0.12, "--deadline", 28, "--allocation", "1=0.3"
+    short, whole = cli(*asked).out, cli(*asked, "--details").out
+    assert len(short.splitlines()) <= 24 and "At risk" in short and "Read: " in short
+    assert all(part in whole and part not in short for part in ("So far", "Target met", "╌ target"))
+
+
+def test_a_long_table_has_evenly_spaced_weeks_with_the_targets_among_them(cli):
+    asked = "duration", SAMPLE, "--target-users", 21_000
+    rows = cli(*asked, "--details", "--markdown").out.partition("| Week |")[2].splitlines()[2:]
+    weeks = [int(row.split("|")[1]) for row in rows if row.startswith("|")]
+    assert {later - week for week, later in itertools.pairwise(weeks)} == {2}
+    assert cli(*asked, "--json").document["experiments"][0]["whole_weeks_day"] // 7 in weeks

@@ -3,7 +3,20 @@ from importlib.metadata import version
 
 import pytest
 
-COMMANDS = ["plan", "inspect", "predict", "duration", "fit", "benchmark", "sql", "simulate nbp", "simulate zipf"]
+from tests import interface
+
+COMMANDS = [
+    "plan",
+    "inspect",
+    "predict",
+    "duration",
+    "status",
+    "fit",
+    "benchmark",
+    "sql",
+    "simulate nbp",
+    "simulate zipf",
+]
 
 
 @pytest.mark.parametrize("command", COMMANDS)
@@ -26,3 +39,19 @@ def test_the_shell_completes_options(cli, monkeypatch):
 @pytest.mark.parametrize("command", ["", "simulate", *COMMANDS])
 def test_help_shows_no_python_type_and_cuts_no_flag_short(cli, command):
     assert re.findall(r"<[\w\[\]]+>|…", cli(*command.split(), "--help").out) == []
+
+
+def flags_in(text):
+    return set(re.findall(r"--[a-z][a-z-]*", text))
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_help_all_shows_every_flag(cli, command):
+    ran = cli(*command.split(), "--help-all")
+    every = {flag for flag in interface.flags()[f"abforecast {command}"] if flag.startswith("--")}
+    assert ran.code == 0 and flags_in(ran.out) >= every
+
+
+def test_help_shows_only_the_flags_of_everyday_use(cli):
+    shown = flags_in(cli("duration", "--help").out)
+    assert len(shown) <= 30 and {"--mde", "--deadline", "--history", "--help-all"} <= shown

@@ -76,7 +76,9 @@ def test_the_split_names_the_arms_and_divides_the_users(cli):
     "target", ["--target-triggers 9000", "--target-total-users 9000", "--metric-column revenue --mde 0.3 --sequential"]
 )
 def test_every_target_has_a_summary_a_file_and_a_plot(cli, target):
-    ran = cli("plan", HISTORY, *target.split(), "--markdown", "--strict", "--out", "p.json", "--plot", "p.svg")
+    ran = cli(
+        "plan", HISTORY, *target.split(), "--markdown", "--details", "--strict", "--out", "p.json", "--plot", "p.svg"
+    )
     assert (ran.code, "| Week |" in ran.out, "from one week" in ran.out) == (0, True, True)
     Draft202012Validator(closed(published("plan"))).validate(json.loads(Path("p.json").read_text()))
     assert "Linear extrapolation" in Path("p.svg").read_text()

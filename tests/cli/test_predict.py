@@ -105,7 +105,9 @@ def test_an_arm_name_stays_text_everywhere(cli, arm):
     assert cli("predict", data, "--json").document["forecasts"][0]["arm"] == arm
     with Path("f.csv").open() as stream:
         assert {row["arm"] for row in csv.DictReader(stream)} == {"'=1+1" if arm == "=1+1" else arm}
-    markdown = MarkdownIt("js-default").render(cli("duration", data, "--target-users", 9000, "--markdown").out)
+    markdown = MarkdownIt("js-default").render(
+        cli("duration", data, "--target-users", 9000, "--markdown", "--details").out
+    )
     assert f'<td style="text-align:left">{html.escape(shown, quote=False)}</td>' in re.sub("</?code>", "", markdown)
 
 

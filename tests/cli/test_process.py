@@ -91,7 +91,10 @@ def test_two_jobs_on_one_output_leave_one_whole_file(earlier):
 def test_an_ascii_locale_gets_ascii(tmp_path):
     data = tmp_path / "log.csv"
     data.write_text(SAMPLE.read_text().replace("control", "contrôle"), encoding="utf-8")
-    ran = run([*COMMAND, "duration", data, "--target-users=9000", "--deadline=60"], env=os.environ | {"LC_ALL": "C"})
+    ran = run(
+        [*COMMAND, "duration", data, "--target-users=9000", "--deadline=60", "--details"],
+        env=os.environ | {"LC_ALL": "C"},
+    )
     assert (ran.returncode, ran.stdout.isascii()) == (0, True)
     assert "# pilot  * forecast" in ran.stdout
 

@@ -9,10 +9,19 @@ from typing import Annotated, Any
 import typer
 
 from abforecast.api.config import Config, Values, overlaid, read_config, values_of, words_in
+from abforecast.cli.flags.help import show_all
 from abforecast.options.flags import ARGUMENTS, Option, Options
 
 Table = dict[str, Any]
 _CONFIG = Option("FILE.toml", "Take options from a TOML file. Flags win.", "Options", key="config", like=Path)
+_HELP_ALL = inspect.Parameter(
+    "help_all",
+    inspect.Parameter.KEYWORD_ONLY,
+    default=None,
+    annotation=Annotated[
+        bool | None, typer.Option("--help-all", callback=show_all, is_eager=True, help="Show every flag and exit.")
+    ],
+)
 
 
 def taking(
@@ -25,7 +34,7 @@ def taking(
 
     def decorate(command: Callable[[Values], None]) -> Callable[..., None]:
         @functools.wraps(command)
-        def run(context: typer.Context, config: str | None = None, **flags: object) -> None:
+        def run(context: typer.Context, help_all: bool | None, config: str | None = None, **flags: object) -> None:
             place = f"{config}: {context.info_name}"
             file = Config({}, Path()) if config is None else read_config(Path(config))
             stored = {} if config is None else adapt_config(file.keys, context)
@@ -38,6 +47,7 @@ def taking(
 
         parameters = [inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)]
         parameters += map(_parameter, [*options, _CONFIG] if has_config else options)
+        parameters.append(_HELP_ALL)
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return run

@@ -24,6 +24,7 @@ Printed = Callable[[], dict[str, Any]]
 class Output:
     json: bool = switch("Print JSON instead of the summary.", OUTPUT)
     markdown: bool = switch("Print the summary as Markdown.", OUTPUT)
+    details: bool = switch("Add the arms, the weeks and the chart to the summary.", OUTPUT)
     out: Path | None = flag(None, "FILE", "Also write .json, .parquet or .csv.", OUTPUT)
     plot: Path | None = flag(None, "FILE", "Also draw a .png or .svg.", OUTPUT)
     strict: bool = switch("Exit 2 on any warning or skipped arm.", OUTPUT)

@@ -11,8 +11,9 @@ from abforecast.core.pooling import pool
 from abforecast.core.summary import Summary
 from abforecast.duration.baselines.measure import Measure
 from abforecast.duration.baselines.paths import CONVERTERS, HELD, BaselinePath, Carried, DrawnUsers
+from abforecast.duration.line import last_week
 from abforecast.duration.power.ztest import Baseline
-from abforecast.duration.track import last_week, observed_by_day
+from abforecast.duration.track import observed_by_day
 from abforecast.errors import CannotForecastError
 from abforecast.forecast.results import Fit
 from abforecast.models import get_model

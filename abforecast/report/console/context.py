@@ -13,7 +13,7 @@ _NAMES_LISTED = 3
 
 
 def closing_blocks(
-    model: str,
+    model: str | None,
     arms: Sequence[ArmFit | ArmForecast],
     reading: Reading,
     skipped: Sequence[Skipped],
@@ -28,7 +28,7 @@ def closing_blocks(
         [
             *notes,
             *(f"Note: {line}" for line in events),
-            f"Model: {model}, {methods}.",
+            *([] if model is None else [f"Model: {model}, {methods}."]),
             _pilot_line([arm.pilot for arm in arms]),
             *reading_lines(reading),
         ]

@@ -7,9 +7,9 @@ from abforecast.core.notices import Notice
 from abforecast.duration import results, targets, wording
 from abforecast.duration.results import Arrival, Duration, ExperimentDuration, Plan
 from abforecast.duration.weeks import Week
-from abforecast.forecast.results import Fit
+from abforecast.options import DEFAULT_MODEL
 from abforecast.report.console.context import closing_blocks
-from abforecast.report.console.duration_notes import baseline_sentences, target_notes, weekly_table
+from abforecast.report.console.duration_notes import baseline_sentence, target_notes, weekly_table
 from abforecast.report.console.layout import Block, Paragraph, Table
 from abforecast.report.outlook import experiment_outlook
 
@@ -32,72 +32,89 @@ def labelled_warnings(duration: Duration) -> list[tuple[str, Sequence[Notice]]]:
     ]
 
 
-def duration_blocks(duration: Duration, fit: Fit) -> Iterator[Block]:
+def duration_blocks(duration: Duration, *, details: bool = False) -> Iterator[Block]:
+    assert duration.fit is not None
+    notes = target_notes(duration)
     if len(duration.experiments) == 1:
-        yield from _one_experiment(duration, duration.experiments[0])
-        yield experiment_outlook(duration, duration.experiments[0])
+        [experiment] = duration.experiments
+        yield from _answer(duration, experiment)
+        yield from _deadline(duration, experiment)
+        if details:
+            yield from _details(duration, experiment)
+        elif experiment.baseline is not None:
+            notes.append(baseline_sentence(experiment, experiment.baseline))
     else:
         yield from _many_experiments(duration)
-    yield from closing_blocks(duration.model, fit.arms, duration.reading, duration.skipped, target_notes(duration))
+    model = duration.model if details or duration.model != DEFAULT_MODEL else None
+    yield from closing_blocks(model, duration.fit.arms, duration.reading, duration.skipped, notes)
 
 
-def _one_experiment(duration: Duration, experiment: ExperimentDuration) -> Iterator[Block]:
+def _answer(duration: Duration, experiment: ExperimentDuration) -> Iterator[Block]:
     arrival, goal = experiment.arrival, wording.goal(duration, experiment)
     subject = "The experiment" if experiment.experiment is None else f"Experiment {experiment.experiment}"
+    day, wait = arrival.day.estimate, duration.observation_days
+    more: list[str] = []
     if experiment.safe_effect is not None:
-        yield from _what_can_be_detected(duration, experiment, subject)
+        headline, *more = _what_can_be_detected(duration, experiment, subject)
     elif arrival.status == results.UNKNOWN:
-        yield Paragraph(f"{subject} has a skipped arm, so the day when it has {goal} is unknown.", "bold")
+        headline = f"{subject} has a skipped arm, so the day when it has {goal} is unknown."
     elif arrival.status == results.ALREADY_REACHED:
-        yield Paragraph(
-            f"{subject} already reached {goal}, on {wording.day(experiment, arrival.day.estimate)}.", "bold"
+        headline = f"{subject} already reached {goal}, on {wording.day(experiment, day)}."
+    elif arrival.status == results.EXPECTED:
+        headline, more = (
+            f"{subject} should reach {goal} on {wording.day(experiment, day)}.",
+            [*_comparisons(experiment)],
         )
     else:
-        if arrival.status == results.EXPECTED:
-            yield Paragraph(
-                f"{subject} should reach {goal} on {wording.day(experiment, arrival.day.estimate)}.", "bold"
-            )
-        else:
-            yield Paragraph(
-                f"{subject} should not reach {goal} within {text.days(experiment.searched_to_day)}.", "bold"
-            )
-        yield Paragraph(" ".join(_comparisons(experiment)))
-    if duration.observation_days and arrival.day.estimate is not None:
-        yield Paragraph(
-            f"Enrolment can close on that day. After {text.days(duration.observation_days)} of observation, results "
-            f"can be read on {wording.day(experiment, arrival.day.estimate + duration.observation_days)}.",
-            "bold",
+        headline = f"{subject} should not reach {goal} within {text.days(experiment.searched_to_day)}."
+        more = [*_comparisons(experiment)]
+    if wait and day is not None:
+        headline += (
+            f" After {text.days(wait)} of observation, results can be read on {wording.day(experiment, day + wait)}."
         )
     if len(experiment.metrics) > 1:
-        yield Paragraph(f"The slowest metric is {experiment.metrics[0].definition.label}.")
-        yield _metrics_table(duration, experiment)
-    if experiment.baseline is not None:
-        yield Paragraph(baseline_sentences(experiment, experiment.baseline))
+        more.append(f"The slowest metric is {experiment.metrics[0].definition.label}.")
     if arrival.status == results.ALREADY_REACHED and (week := _first_week_short(duration, experiment)):
-        yield Paragraph(
+        more.append(
             f"The power does not last: by {wording.day(experiment, week.day)} it is {text.chance(week.power or 0)}."
         )
-    if arrival.probability_by_deadline is not None and experiment.safe_effect is None:
+    yield Paragraph(headline, "bold")
+    if more:
+        yield Paragraph(" ".join(more))
+
+
+def _deadline(duration: Duration, experiment: ExperimentDuration) -> Iterator[Block]:
+    sentences = []
+    if experiment.arrival.probability_by_deadline is not None and experiment.safe_effect is None:
         yield Paragraph(_verdict(duration, experiment), "bold red" if experiment.at_risk else "bold green")
-        yield Paragraph(wording.by_deadline(duration, experiment))
-    if experiment.needed_allocation is not None:
-        yield Paragraph(wording.allocation_advice(experiment, experiment.needed_allocation))
+        sentences.append(wording.by_deadline(duration, experiment))
+    if (needed := experiment.needed_allocation) is not None:
+        flag = "." if needed.share is None else f" (--allocation {needed.from_day}={needed.share:g})."
+        sentences.append(wording.allocation_advice(experiment, needed).removesuffix(".") + flag)
+    if sentences:
+        yield Paragraph(" ".join(sentences))
+
+
+def _details(duration: Duration, experiment: ExperimentDuration) -> Iterator[Block]:
+    if len(experiment.metrics) > 1:
+        yield _metrics_table(duration, experiment)
+    if experiment.baseline is not None:
+        yield Paragraph(baseline_sentence(experiment, experiment.baseline, with_method=True))
     yield _arms_table(duration, experiment)
     if experiment.weeks:
         yield weekly_table(duration, experiment)
+    yield experiment_outlook(duration, experiment)
 
 
-def _what_can_be_detected(duration: Duration, experiment: ExperimentDuration, subject: str) -> Iterator[Block]:
+def _what_can_be_detected(duration: Duration, experiment: ExperimentDuration, subject: str) -> tuple[str, str]:
+    relative, absolute = experiment.detectable_effect_by_deadline, experiment.detectable_absolute_effect_by_deadline
     deadline = wording.day(experiment, experiment.deadline_day)
-    expected = wording.change(
-        duration, experiment.detectable_effect_by_deadline, experiment.detectable_absolute_effect_by_deadline
-    )
     safe = wording.effect(duration, experiment.safe_effect, experiment.safe_effect)
-    yield Paragraph(f"{subject} should detect {expected} by {deadline}.", "bold")
-    yield Paragraph(
+    return (
+        f"{subject} should detect {wording.change(duration, relative, absolute)} by {deadline}.",
         f"That is with the {text.count(experiment.users_by_deadline or 0)} users expected. To be "
-        f"{text.percent(duration.required_probability or 0)} sure of having enough, plan for a change of {safe}. The "
-        "tables are for that change."
+        f"{text.percent(duration.required_probability or 0)} sure of having enough, plan for a change of {safe}. Any "
+        "tables are for that change.",
     )
 
 

@@ -77,7 +77,7 @@ def _test_sentence(power: Power, measured: Sequence[MetricDuration]) -> str:
     )
 
 
-def baseline_sentences(experiment: ExperimentDuration, baseline: MeasuredBaseline) -> str:
+def baseline_sentence(experiment: ExperimentDuration, baseline: MeasuredBaseline, *, with_method: bool = False) -> str:
     now, then = _level(baseline.now, baseline.sd_now), _level(baseline.on_day, baseline.sd_on_day)
     subject = {
         "rate": f"The rate of {baseline.column}",
@@ -90,7 +90,8 @@ def baseline_sentences(experiment: ExperimentDuration, baseline: MeasuredBaselin
     if baseline.day <= pilot.last_day:
         return f"{subject} is {now} now, and was {then} on day {baseline.day:,}.{cap}"
     start = f"is {now} now, and should be" if pilot.days else f"would be {now} after one week, and should be"
-    return f"{subject} {start} {then} on day {baseline.day:,}. {_CARRIED_FORWARD[baseline.method]}{cap}"
+    method = f" {_CARRIED_FORWARD[baseline.method]}" if with_method else ""
+    return f"{subject} {start} {then} on day {baseline.day:,}.{method}{cap}"
 
 
 def _level(mean: float, sd: float | None) -> str:
@@ -98,10 +99,9 @@ def _level(mean: float, sd: float | None) -> str:
 
 
 def weeks_shown(experiment: ExperimentDuration) -> list[Week]:
-    """A long table keeps every few weeks, and the one in which the target is reached."""
-    step = math.ceil(len(experiment.weeks) / _MOST_WEEKS_SHOWN)
-    met = experiment.arrival.whole_weeks_day
-    return [week for week in experiment.weeks if week.day % (WEEK * step) == 0 or week.day == met]
+    """A long table keeps evenly spaced weeks, among them the one in which the target is reached."""
+    step, reached = WEEK * math.ceil(len(experiment.weeks) / _MOST_WEEKS_SHOWN), experiment.arrival.whole_weeks_day or 0
+    return [week for week in experiment.weeks if (week.day - reached) % step == 0]
 
 
 def weekly_table(duration: Duration, experiment: ExperimentDuration) -> Table:

@@ -19,14 +19,15 @@ _TITLES = {
 }
 
 
-def forecast_blocks(forecast: Forecast) -> Iterator[Block]:
+def forecast_blocks(forecast: Forecast, *, details: bool = False) -> Iterator[Block]:
     arms = forecast.arms
     yield Paragraph(_answer(arms), "bold")
     if len(arms) > _MOST_ARMS_IN_FULL:
         yield _line_per_arm(arms, forecast.levels)
     else:
         yield from (_arm_table(arm, forecast.levels) for arm in arms)
-        yield arm_outlook(arms[0])
+        if details:
+            yield arm_outlook(arms[0])
     yield from closing_blocks(forecast.model, arms, forecast.reading, forecast.skipped)
 
 

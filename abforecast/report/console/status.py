@@ -11,7 +11,7 @@ from abforecast.status.results import ExperimentStatus, Status
 _HEADER = ("Experiment", "Verdict", "Day", "Finish", "Range", "Deadline", "Chance")
 
 
-def status_blocks(status: Status) -> Iterator[Block]:
+def status_blocks(status: Status, *, details: bool = False) -> Iterator[Block]:
     counts = ", ".join(f"{number:,} {verdict.replace('-', ' ')}" for verdict, number in status.counts.items())
     as_of = "" if status.as_of is None else f", with data to {status.as_of}"
     headline = f"{text.plural(len(status.experiments), 'test')}{as_of}: {counts or 'no test has begun'}."
@@ -19,8 +19,8 @@ def status_blocks(status: Status) -> Iterator[Block]:
     if status.experiments:
         yield Table(_HEADER, [_row(test) for test in status.experiments], text_columns=2)
     said: dict[str, list[str]] = {}
-    for test in filter(_needs_words, status.experiments):
-        said.setdefault(" ".join([test.reason, *test.advice]), []).append(test.label)
+    for test in status.experiments if details else filter(_needs_words, status.experiments):
+        said.setdefault(" ".join([test.reason, *test.advice, *(test.notes if details else ())]), []).append(test.label)
     for sentences, labels in said.items():
         yield Paragraph(f"{', '.join(labels)}: {sentences}")
     unsaid = ((test.label, [one for one in test.warnings if one.message != test.reason]) for test in status.experiments)

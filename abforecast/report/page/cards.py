@@ -9,7 +9,7 @@ from abforecast.core.notices import Notice
 from abforecast.duration.reach import DayForecast
 from abforecast.duration.results import UNKNOWN, Arrival
 from abforecast.duration.weeks import Week
-from abforecast.report.console.duration_notes import baseline_sentences, target_notes, weeks_shown
+from abforecast.report.console.duration_notes import baseline_sentence, target_notes, weeks_shown
 from abforecast.report.dates import Calendar
 from abforecast.report.outlook import Outlook, closing_day, status_outlook
 from abforecast.report.page.scales import Scale, Span, likely_days, span_of
@@ -53,7 +53,11 @@ class Card:
     def small_print(self) -> list[str]:
         if self.duration is None or self.forecast is None:
             return list(self.test.notes)
-        baseline = [] if self.forecast.baseline is None else [baseline_sentences(self.forecast, self.forecast.baseline)]
+        baseline = (
+            []
+            if self.forecast.baseline is None
+            else [baseline_sentence(self.forecast, self.forecast.baseline, with_method=True)]
+        )
         return [*target_notes(self.duration), *baseline, *self.test.notes]
 
     def with_short_dates(self, sentence: str) -> str:
