@@ -143,8 +143,7 @@ def _forecast(entry: Entry, today: Intake) -> ExperimentStatus:
     status = ExperimentStatus(None, "running", "It has no target. Give it one, in its own table or at the top.")
     if entry.question is not None:
         try:
-            duration = _duration(entry, today)
-            return _unreadable(judge(duration), duration.skipped[0].reason) if duration.skipped else judge(duration)
+            return judge(_duration(entry, today))
         except NoForecastError as error:
             verdict: Verdict = "running" if entry.question.deadline is None else "uncertain"
             young = ExperimentStatus(None, verdict, f"It is too early to tell. {error.reasons}")
@@ -169,7 +168,7 @@ def _stopped(status: ExperimentStatus, entry: Entry, trail: tuple[Step, ...]) ->
         f"{'It ended' if has_end else 'Its rows stopped'} on day {last:,.0f}{f' ({date})' if date else ''}, with "
         f"{text.plural(status.users, 'user')}{', short of its target' if entry.question else ' and no target'}."
     )
-    cure = "If it has ended, give `end` in its table. If not, mend the test or the export."
+    cure = "If it has ended, add its last day to its table, as the key end. If not, mend the test or the export."
     return replace(
         status,
         verdict="stopped",

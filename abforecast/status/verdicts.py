@@ -11,11 +11,12 @@ from abforecast.status.results import FAILS, PASSES, UNREADABLE, ExperimentStatu
 
 def status_of(duration: Duration) -> Status:
     """The verdicts on a duration's or a plan's tests. Each trail has only its last step."""
-    judged = [judge(dataclasses.replace(duration, experiments=(one,), skipped=())) for one in duration.experiments]
-    reasons = {arm.experiment: arm.reason for arm in reversed(duration.skipped)}
-    for one in duration.experiments:
-        reasons.pop(one.experiment, None)
-    judged += [ExperimentStatus(name, "unreadable", reason, exit_code=UNREADABLE) for name, reason in reasons.items()]
+    skipped = {arm.experiment: (arm,) for arm in reversed(duration.skipped)}
+    judged = [
+        judge(dataclasses.replace(duration, experiments=(one,), skipped=skipped.pop(one.experiment, ())))
+        for one in duration.experiments
+    ]
+    judged += [ExperimentStatus(arm.experiment, "unreadable", arm.reason, (), UNREADABLE) for [arm] in skipped.values()]
     return portfolio_of(judged)
 
 
@@ -47,7 +48,7 @@ def judge(duration: Duration) -> ExperimentStatus:
 
 def _verdict(duration: Duration, experiment: ExperimentDuration) -> Verdict:
     chance, required = experiment.arrival.probability_by_deadline, duration.required_probability
-    if experiment.arrival.status == results.UNKNOWN:
+    if duration.skipped:
         return "unreadable"
     if experiment.arrival.status == results.ALREADY_REACHED:
         return "reached"
@@ -61,14 +62,14 @@ def _verdict(duration: Duration, experiment: ExperimentDuration) -> Verdict:
 def _reason(verdict: Verdict, duration: Duration, experiment: ExperimentDuration) -> str:
     arrival, goal = experiment.arrival, wording.goal(duration, experiment)
     if verdict == "unreadable":
-        return f"An arm has no forecast, so the day when it has {goal} is unknown."
+        return f"The arm {duration.skipped[0].arm} has no forecast. {duration.skipped[0].reason}"
     day, wait = arrival.day.estimate, duration.observation_days
     finish = f"on {wording.day(experiment, day)}" if day is not None else ""
     if day is not None and wait:
         finish += f", with results on {wording.day(experiment, day + wait)}"
     if verdict == "reached":
         return f"It reached {goal} {finish}."
-    subject = f"From its launch on {experiment.date_of(1) or 'day 1'}, it" if verdict == "planned" else "It"
+    subject = f"From its launch on {wording.day(experiment, 1)}, it" if verdict == "planned" else "It"
     deadline = experiment.deadline_day and wording.day(experiment, experiment.deadline_day)
     if experiment.safe_effect is not None:
         change = wording.change(duration, experiment.safe_effect, experiment.safe_effect)

@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from abforecast import InputError, forecast_duration
+from abforecast import InputError, Power, forecast_duration
 from abforecast.core.conditions import Conditions
 from abforecast.core.history import DailyCounts, History
 from abforecast.duration import goals
 from abforecast.duration.allocation import NeededAllocation, needed_allocation
-from abforecast.duration.joint import all_reach
+from abforecast.duration.joint import all_reach, chance_of, sum_reaches
 from abforecast.duration.line import Line, last_week, line_of
+from abforecast.duration.reach import day_forecast, reach_probabilities
 from abforecast.duration.track import users_on
 from abforecast.duration.weeks import week_ends
 from abforecast.models.protocol import Curve
@@ -79,6 +80,69 @@ def test_the_line_allows_for_a_stated_ramp():
     """700 users came in days that were worth 3.5 whole ones. Days 8 and 9 add 100 each, and later ones 200."""
     line = line_of(WEEK_OF_100, Conditions(allocation=((1, 0.5), (10, 1.0))), triggers=False)
     assert [line.day_of(7, gain) for gain in (100, 200, 400, 401, 2200)] == [8, 9, 10, 11, 19]
+
+
+def test_days_are_the_first_with_enough_probability():
+    chances = np.array([0.1, 0.25, 0.4, 0.5, 0.7, 0.75, 0.8])
+    found = day_forecast(np.arange(1.0, 8), chances, (0.5, 0.9))
+    assert (found.estimate, found.intervals) == (4, {0.5: (2, 6), 0.9: (1, None)})
+
+
+def test_a_curve_without_spread_is_certain():
+    curve = Curve(np.array([0.0, 5.0, 10.0]))
+    assert [reach_probabilities(curve, needed).tolist() for needed in (0, 1, 10)] == [[1, 1, 1], [0, 1, 1], [0, 0, 1]]
+    assert sum_reaches([curve, curve], 10).tolist() == [0, 1, 1]
+
+
+def test_draws_never_show_certainty():
+    never, half, always = chance_of(np.array([[False, True, True], [False, False, True]] * 5))
+    assert 0 < never < 1 / 10
+    assert (half, always) == pytest.approx((0.5, 1 - never))
+
+
+@pytest.mark.parametrize("days", [1, 2, 39, 40, 41, 42, 365])
+def test_the_days_drawn_run_from_the_first_to_the_last(days):
+    points = goals._points_to_draw(days)
+    assert (points[0], points[-1], (np.diff(points) > 0).all()) == (0, days - 1, True)
+
+
+@pytest.mark.parametrize(
+    ("target_day", "deadline", "last_day", "last_week_end"),
+    [(140, None, 400, 147), (141, None, 400, 154), (140, 200, 400, 203), (140, None, 100, 98)],
+)
+def test_weeks_run_until_one_after_the_target_or_to_the_deadline(target_day, deadline, last_day, last_week_end):
+    assert week_ends(7, target_day, deadline, last_day).tolist() == list(range(7, last_week_end + 1, 7))
+
+
+@pytest.mark.parametrize("target_day", [2, None])
+def test_weeks_run_well_past_the_pilot_whatever_the_target(target_day):
+    assert week_ends(140, target_day, None, 500)[-1] > 147
+
+
+def test_a_deadline_of_day_one_has_that_days_users_and_effect():
+    power = Power(baseline_mean=20, baseline_sd=35, mde=0.1)
+    fit = fitted(*(arrivals_of([100, 90, 80, 70], arm=arm) for arm in "ab"), model="auto")
+    experiment = only(forecast_duration(fit, power=power, deadline=1))
+    assert experiment.users_by_deadline == 200
+    assert experiment.detectable_effect_by_deadline == pytest.approx(Z_SUM * 35 * np.sqrt(2 / 100) / 20)
+    assert experiment.detectable_absolute_effect_by_deadline == pytest.approx(Z_SUM * 35 * np.sqrt(2 / 100))
+
+
+@pytest.mark.parametrize("probability", [0, 1])
+def test_a_probability_of_0_or_1_is_refused(probability):
+    with pytest.raises(InputError, match="--probability"):
+        forecast_duration(straight(WEEK_OF_100), target_users=900, probability=probability)
+
+
+def test_the_first_day_and_the_first_user_can_be_asked_for():
+    assert only(forecast_duration(straight(WEEK_OF_100), target_users=1)).arrival.day.estimate == 1
+
+
+@pytest.mark.parametrize(("deadline", "wait", "chance"), [(1, 0, 1), (4, 3, 1), (3, 3, 0), (2, 3, 0)])
+def test_enrolment_closes_the_days_of_observation_before_the_deadline(deadline, wait, chance):
+    fit = fitted(arrivals_of([100, 90, 80, 70]), model="auto")
+    result = forecast_duration(fit, target_users=50, deadline=deadline, observation_days=wait, probability=0.9)
+    assert (only(result).arrival.probability_by_deadline, result.required_probability) == (chance, 0.9)
 
 
 def test_a_straight_line_has_no_intervals_and_needs_no_probability():
