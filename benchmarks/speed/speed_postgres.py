@@ -25,7 +25,7 @@ _COUNT = "import psycopg, sys; psycopg.connect(sys.argv[1]).execute('SELECT coun
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=3_000_000)
+    parser.add_argument("--rows", type=int, default=1_000_000)
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     with postgres() as server:

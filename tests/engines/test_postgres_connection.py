@@ -10,7 +10,6 @@ from urllib.parse import quote
 import pytest
 
 import abforecast
-from abforecast.api.results import RESULT_SUFFIXES
 from abforecast.core.live_table import LiveTable
 from tests.engines.postgres_server import PASSWORD, copy_table, free_port, postgres
 from tests.engines.processes import running, until
@@ -101,14 +100,14 @@ def test_the_password_is_in_nothing_that_is_written(server, cli, tmp_path, caplo
         ("inspect", *source, "--out", "inspection.json"),
         ("fit", *source, *history, "--out", "fit.json"),
         ("predict", *source, "--markdown", "--out", "forecast.csv", "--plot", "forecast.svg"),
-        ("duration", *source, *history, *target, "--json", "--out", "duration.json"),
+        ("duration", *source, *history, *target, "--json", "--out", "duration.html"),
         ("plan", *source[:2], *history, *target, "--out", "plan.json"),
-        ("status", config, "--end", "2024-03-16", *(f"--out=status{suffix}" for suffix in RESULT_SUFFIXES)),
+        ("status", config, "--end", "2024-03-16", "--out=status.html", "--out=status.json", "--out=status.csv"),
     ]
     written = [str(cli(*command)) for command in commands]
     files = list(tmp_path.iterdir())
-    assert len(files) == 6 + len(RESULT_SUFFIXES), written
-    written += [file.read_text("latin-1") for file in files]
+    assert len(files) == 9, written
+    written += [file.read_text("utf-8") for file in files]
     for url, table, _ in failures(server):
         written.append(str(cli("predict", "--connect", url, "--table", table)))
         with pytest.raises(abforecast.InputError) as refusal:
