@@ -26,9 +26,11 @@ test-engines: $(VENV)-engines/installed
 test-page: $(VENV)/installed-test $(VENV)/installed-browser $(VENV)/node_modules/axe-core
 	$(BIN)/python -m pytest -q -m browser tests/page
 
-# The tests again, on the lower bound of every dependency.
+# On the lower bound of every dependency, the tests that lean on one: reading, formats, flags, the page and numerics.
+LOWEST := tests/ingest tests/live tests/formats tests/cli tests/page tests/test_api.py tests/test_stored_v2.py \
+	tests/models/test_every_model.py tests/duration/test_power.py tests/history/test_metric.py tests/status/test_trail.py
 test-lowest: $(VENV)-lowest/installed
-	$(VENV)-lowest/bin/python -m pytest -q -n auto
+	$(VENV)-lowest/bin/python -m pytest -q -n auto $(LOWEST)
 
 # CASES="daily portfolio" runs only those.
 bench: $(VENV)/installed-plot

@@ -120,6 +120,18 @@ def _write_portfolio(setup: Setup, times: int) -> tuple[Path, str]:
     return path, f"predict --json: {number:,} two-arm experiments, {rows:,} rows, {users:,} users"
 
 
+def status(setup: Setup) -> Iterator[Row]:
+    log, past, page = (setup.folder / name for name in ("tests.parquet", "before.parquet", "status.html"))
+    rows = write_log(log, setup.users // 20, experiments=200, days=28)
+    write_log(past, setup.users // 4000, history_days=56)
+    for label, more in (("", ""), (", with a history", f"history = '{past.name}'")):
+        config = setup.folder / "tests.toml"
+        config.write_text(f"version = 2\ndata = '{log.name}'\ntarget-users = {setup.users // 6000}\n{more}\n")
+        measured = setup.compare(("status", config, "--out", page), (*ABFORECAST, "duration", "--config", config))
+        work = f"status with its page, against duration: 200 tests of 28 days, {rows:,} rows{label}"
+        yield work, f"{measured}; the page has {page.stat().st_size / 1e6:.1f} MB", "at most 5x, and under 5 MB"
+
+
 def unused_columns(setup: Setup) -> Iterator[Row]:
     for suffix, users in (("parquet", setup.users // 2), ("csv", setup.users // 4)):
         narrow, wide = setup.folder / f"narrow.{suffix}", setup.folder / f"wide.{suffix}"
@@ -215,6 +227,7 @@ CASES: dict[str, Callable[[Setup], Iterator[Row]]] = {
     "history": history,
     "metrics": metrics,
     "portfolio": portfolio,
+    "status": status,
     "more-experiments": more_experiments,
     "more-rows": more_rows,
     "unused": unused_columns,

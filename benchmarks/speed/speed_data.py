@@ -24,6 +24,7 @@ def write_log(
     events: bool = False,
     metric: bool = False,
     unused: int = 0,
+    days: int = DAYS,
     history_days: int = 0,
     ga4: bool = False,
 ) -> int:
@@ -33,7 +34,7 @@ def write_log(
     With `history_days` it is those days before the launch instead, without arms. With `ga4` it is an export of
     events, in which each exposure comes with a page view.
     """
-    days = history_days or DAYS
+    days = history_days or days
 
     def uniform(*keys: object) -> str:
         # hash(a, b) combines its arguments too weakly for draws that must be independent.
