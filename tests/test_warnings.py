@@ -19,7 +19,7 @@ def source():
     """Every node of the package's code, but for the table itself."""
     trees = [ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / "abforecast").rglob("*.py")]
     statements = [statement for tree in trees for statement in tree.body]
-    others = [one for one in statements if not (isinstance(one, ast.AnnAssign) and one.target.id == "KIND_OF_CODE")]
+    others = [one for one in statements if not (isinstance(one, ast.AnnAssign) and one.target.id == "EXPLANATIONS")]
     return [node for statement in others for node in ast.walk(statement)]
 
 
@@ -35,8 +35,13 @@ def test_every_code_with_a_kind_is_in_the_source(source):
 
 
 def test_the_docs_give_every_code_once_with_its_kind():
-    page = (ROOT / "docs/warnings.md").read_text(encoding="utf-8")
-    assert sorted(re.findall(r"^\| `([a-z-]+)` \| (.*?) \|", page, re.MULTILINE)) == sorted(KIND_OF_CODE.items())
+    page = (ROOT / "docs/reference/warnings.md").read_text(encoding="utf-8")
+    listed = [
+        (code, section.partition("\n")[0].lower())
+        for section in page.split("\n## ")
+        for code in re.findall(r"^\| `([a-z-]+)` \|", section, re.MULTILINE)
+    ]
+    assert sorted(listed) == sorted(KIND_OF_CODE.items())
 
 
 def kinds_in(value):

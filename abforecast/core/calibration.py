@@ -1,4 +1,4 @@
-"""The numbers that size auto's intervals. docs/auto.md gives the formula, and the command that made the default."""
+"""The numbers that size auto's intervals. docs/methods/auto.md gives the formula, and how they are fitted."""
 
 from dataclasses import dataclass
 

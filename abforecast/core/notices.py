@@ -3,88 +3,15 @@
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+
+from abforecast.core.warning_codes import EXPLANATIONS, Kind
 
 STOPPED = "stopped"
 """The code of the one warning that a deadline check cannot pass with."""
 ABOUT_A_METRIC = ("late-blanks", "repeated-metric")
 """Such a warning starts by naming its column, and does not apply once other metrics are chosen."""
 
-Kind = Literal["data", "traffic", "setup", "model"]
-"""The input may be broken or misread; something happened, and the forecast allows for it; the test as described is
-doubtful; or the model has little to go on."""
-
-KIND_OF_CODE: Mapping[str, Kind] = {
-    "absent-users": "data",
-    "allocation-assumed": "setup",
-    "allocation-before-launch": "setup",
-    "allocation-contradicted": "setup",
-    "arm-gap": "data",
-    "arms-as-experiments": "data",
-    "arms-in-files": "data",
-    "bad-rows": "data",
-    "boundary-fit": "model",
-    "control-assumed": "setup",
-    "cumulative-dip": "data",
-    "doubtful-time": "data",
-    "empty-day": "traffic",
-    "falling-forecast": "model",
-    "few-users": "model",
-    "first-exposures": "data",
-    "heavy-tail": "model",
-    "heavy-user": "traffic",
-    "history-holes": "data",
-    "history-missing": "setup",
-    "history-short": "model",
-    "history-stale": "setup",
-    "history-undated": "data",
-    "history-unlike-pilot": "setup",
-    "history-without-ids": "model",
-    "large-mde": "setup",
-    "late-blanks": "data",
-    "merged-ids": "data",
-    "metric-outliers": "setup",
-    "missing-arm": "data",
-    "missing-outcomes": "data",
-    "mixed-events": "data",
-    "negative-forecast": "model",
-    "new-to-site": "data",
-    "no-exposures": "data",
-    "no-returns": "model",
-    "not-an-arm": "data",
-    "partial-first-day": "traffic",
-    "partial-last-day": "traffic",
-    "partial-week": "data",
-    "placeholder-id": "data",
-    "ramp": "traffic",
-    "randomised-clusters": "setup",
-    "remnant-arm": "setup",
-    "repeated-metric": "data",
-    "repeated-totals": "data",
-    "running-total": "data",
-    "sample-ratio-mismatch": "setup",
-    "short-pilot": "model",
-    "similar-arms": "data",
-    "similar-ids": "data",
-    "single-arm": "setup",
-    "spike": "traffic",
-    "stopped": "data",
-    "stray-rows": "data",
-    "table-folder": "data",
-    "total-arm": "data",
-    "traffic-drop": "traffic",
-    "traffic-jump": "traffic",
-    "unfinished-write": "data",
-    "unmatched-filter": "data",
-    "unnamed-totals": "data",
-    "unread-arm": "data",
-    "unread-assignment-time": "data",
-    "unread-count": "data",
-    "unread-experiment": "data",
-    "unread-files": "data",
-    "users-in-two-arms": "data",
-}
-"""Every warning's code, in order of name. docs/warnings.md explains each."""
+KIND_OF_CODE: Mapping[str, Kind] = {code: one.kind for code, one in EXPLANATIONS.items()}
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,8 @@ from abforecast.benchmark.results import (
     Tally,
 )
 from abforecast.core import versions
-from abforecast.core.notices import KIND_OF_CODE, Kind
+from abforecast.core.notices import KIND_OF_CODE
+from abforecast.core.warning_codes import Kind
 from abforecast.formats.common import DECIMALS
 from abforecast.formats.fields import Document, Field, Json, Many, PerLevel, attribute, attributes_of, level_names
 from abforecast.formats.writing.json_text import write_json

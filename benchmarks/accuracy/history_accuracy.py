@@ -2,7 +2,7 @@
 
 python benchmarks/accuracy/history_accuracy.py LOG.parquet... [--cache FOLDER]
 
-Each log has user_id, date and count. docs/history.md reports the result.
+Each log has user_id, date and count. docs/benchmarks/accuracy.md reports the result.
 """
 
 import argparse

@@ -3,7 +3,7 @@
 python benchmarks/accuracy/history_tuning.py LOG...
 
 Each group of choices is varied around the default. The held-out lines are free of the luck of choosing among those
-candidates, though not of the model's form, which was developed on the logs of docs/history.md.
+candidates, though not of the model's form, which was developed on the logs of docs/benchmarks/accuracy.md.
 """
 
 import argparse

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
 from abforecast.api.request import Request
-from abforecast.core.notices import KIND_OF_CODE, Kind, Notice, Skipped
+from abforecast.core.notices import KIND_OF_CODE, Notice, Skipped
 from abforecast.core.versions import Result
+from abforecast.core.warning_codes import Kind
 from abforecast.errors import InputError
 from abforecast.options.flags import OUTPUT, Options, flag, switch
 

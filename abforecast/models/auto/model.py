@@ -77,11 +77,12 @@ class Auto:
         daily_new_users * (steady_share + (1 - steady_share) * (1 + h / decay_days) ** -decay_power)
 
     a day. Each rise in the share of users let in starts the same curve afresh for those users. Triggers stay at the
-    pilot's level. Ramp-ups, spikes and freak ids in the pilot are found and taken out first. docs/auto.md has the rest.
+    pilot's level. Ramp-ups, spikes and freak ids in the pilot are found and taken out first. docs/methods/auto.md has
+    the rest.
 
     With a history it also works before the launch. A test that began k days ago gains today's users who were absent on
     all of those k days, and the history gives the rate at which users return after each gap. The pilot scales and
-    bends that forecast, which is then averaged with the pilot's own, as docs/history.md describes:
+    bends that forecast, which is then averaged with the pilot's own, as docs/methods/history.md describes:
 
         log forecast = history_weight * log(history_scale * by the history) + (1 - history_weight) * log(by the pilot)
 
