@@ -11,8 +11,8 @@ class PowerOptions:
 
     mde: float | None = flag(None, "REL", "The relative change to detect: 0.05 is 5%.", EFFECT)
     baseline_rate: float | None = flag(None, "P", "The control's conversion rate. See also --metric-column.", EFFECT)
-    baseline_mean: float | None = flag(None, "X", "Or the metric's mean,", EFFECT)
-    baseline_sd: float | None = flag(None, "X", "and its standard deviation.", EFFECT)
+    baseline_mean: float | None = flag(None, "X", "In place of a rate, the control's mean.", EFFECT)
+    baseline_sd: float | None = flag(None, "X", "The standard deviation that goes with that mean.", EFFECT)
     alpha: float = flag(0.05, "P", "Divided among the treatments.", TEST)
     power: float = flag(0.8, "P", "The chance to detect the change.", TEST)
     control: str | None = flag(None, "NAME", "The control arm.", TEST, "control")
