@@ -90,7 +90,7 @@ def test_allow_takes_a_kind_and_keeps_strict_for_the_others(cli):
 
 @pytest.mark.parametrize(
     ("name", "cure"),
-    [("short_pilot", "Did you mean short-pilot?"), ("Trafic", "Did you mean traffic?"), ("all", "one of data, ")],
+    [("short_pilot", "Did you mean 'short-pilot'?"), ("Trafic", "Did you mean 'traffic'?"), ("all", "one of data, ")],
 )
 def test_an_unknown_name_is_pointed_out_and_allows_nothing(cli, name, cure):
     clean = cli("predict", SAMPLE, "--strict", "--allow", name)

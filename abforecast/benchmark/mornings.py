@@ -7,10 +7,10 @@ import numpy as np
 from abforecast.benchmark import eligibility
 from abforecast.benchmark.plan import TEST_DAYS, BenchmarkPlan, Entrant
 from abforecast.benchmark.results import MorningOutcome, Origin
-from abforecast.benchmark.scoring import grouped
 from abforecast.core.arrays import FloatArray
 from abforecast.core.cases import Case
 from abforecast.core.experiment import Intake
+from abforecast.core.grouping import grouped
 from abforecast.core.notices import Reading
 from abforecast.duration.planning import plan_durations
 from abforecast.duration.question import Question

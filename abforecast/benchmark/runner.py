@@ -12,6 +12,7 @@ from abforecast.benchmark.plan import TEST_DAYS, BenchmarkPlan
 from abforecast.benchmark.results import ARRIVALS, PER_USER, Benchmark, MorningOutcome, Tally
 from abforecast.benchmark.trial import Trial, run_trials
 from abforecast.core.arguments import checked
+from abforecast.core.grouping import grouped
 from abforecast.errors import InputError
 from abforecast.forecast.workers import workers
 from abforecast.options import ReadOptions
@@ -92,7 +93,7 @@ def run_benchmark(
 
     outcomes = scoring.attempted([outcome for trial in trials for outcome in trial.outcomes])
     durations = [outcome for trial in trials for outcome in trial.durations]
-    by_model = scoring.grouped((trial for trial in trials if trial.outcomes), lambda trial: trial.model)
+    by_model = grouped((trial for trial in trials if trial.outcomes), lambda trial: trial.model)
     cases = (
         sample.case for samples in datasets.values() for sample in samples if sample.case.pilot_days in plan.pilot_days
     )
@@ -113,7 +114,7 @@ def run_benchmark(
 def _windows(samples: Sequence[Sample], plan: BenchmarkPlan) -> list[list[Sample]]:
     """The arms of each window in which one can be scored. The others are still a part of their experiment."""
     wanted = (sample for sample in samples if sample.case.pilot_days in plan.pilot_days)
-    windows = scoring.grouped(wanted, lambda s: (s.case.pilot.experiment, s.case.first_day, s.case.pilot_days))
+    windows = grouped(wanted, lambda s: (s.case.pilot.experiment, s.case.first_day, s.case.pilot_days))
     return [arms for arms in windows if any(eligibility.is_used(arm.case, plan) for arm in arms)]
 
 

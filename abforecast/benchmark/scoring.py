@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from statistics import fmean, median
 from typing import TypeVar
 
@@ -18,21 +18,14 @@ from abforecast.benchmark.results import (
     Outcome,
     Score,
 )
+from abforecast.core.grouping import grouped
 from abforecast.core.notices import KIND_OF_CODE
 from abforecast.traffic.week import WEEK
 
-Item = TypeVar("Item")
 AnyScore = TypeVar("AnyScore", Score, DurationScore, MorningScore)
 
 _SUMMED = ("cases", "failures", "censored", "likely_deadlines")
 _SETTING = ("kind", "pilot_days", "horizon", "quantity", "multiple", "model")
-
-
-def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:
-    groups: dict[Hashable, list[Item]] = {}
-    for item in items:
-        groups.setdefault(key(item), []).append(item)
-    return list(groups.values())
 
 
 def attempted(outcomes: Sequence[Outcome]) -> list[Outcome]:

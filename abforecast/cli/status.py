@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import typer
@@ -49,16 +49,18 @@ def status(values: Values) -> None:
     from abforecast.status.morning import status_now
 
     flags, output, jobs = Flags(**values[Flags]), Output(**values[Output]), jobs_of(Request(**values[Request]))
-    output.check(())
     portfolio = load_portfolio(flags.file, flags.end, {}, output.allow)
+    replace(output, allow=portfolio.allowed).check(())
     for path in flags.out:
         check_output(path, _SUFFIXES)
         check_not_input(path, portfolio.inputs)
     with progress_bar("Reading") as progress:
         result = status_now(portfolio, jobs, progress)
-    for path in flags.out:
-        save(result, path)
-    output.print(result.to_dict, lambda: status_blocks(result, details=output.details))
+    try:
+        for path in flags.out:
+            save(result, path)
+    finally:
+        output.print(result.to_dict, lambda: status_blocks(result, details=output.details))
     if output.json:
         for reason, names in result.unreadable.items():
             tell("Error", f"{', '.join(names)}: {reason}")

@@ -116,7 +116,7 @@ def scope_of(question: Question, fit: Fit) -> Scope:
     planned = planned_shares(question.split, whole_test) if question.split and complete else None
     sizing = sizing_of(target.power, pilots, planned) if target.power else None
     observed_days = math.floor(max(pilot.last_day for pilot in pilots))
-    deadline = _deadline_day(question.deadline, pilots[0], observed_days)
+    deadline = deadline_day(question.deadline, pilots[0], observed_days)
     return Scope(
         arms=arms,
         shown=[index for index, arm in enumerate(arms) if arm in shown],
@@ -135,7 +135,7 @@ def scope_of(question: Question, fit: Fit) -> Scope:
     )
 
 
-def _deadline_day(deadline: int | dt.date | None, pilot: Summary, observed_days: int) -> int | None:
+def deadline_day(deadline: int | dt.date | None, pilot: Summary, observed_days: int) -> int | None:
     if deadline is None:
         return None
     if isinstance(deadline, int):

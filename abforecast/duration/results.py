@@ -95,7 +95,7 @@ class MetricDuration:
 class ExperimentDuration:
     experiment: str | None
     arrival: Arrival
-    arms: tuple[ArmDuration, ...]
+    arms: tuple[ArmDuration, ...] = field(repr=False)
     searched_to_day: int
     deadline_day: int | None
     at_risk: bool
@@ -106,17 +106,17 @@ class ExperimentDuration:
     """Relative to the baseline."""
     warnings: tuple[Notice, ...]
     detectable_absolute_effect_by_deadline: float | None = None
-    unshown_arms: tuple[ArmDuration, ...] = ()
+    unshown_arms: tuple[ArmDuration, ...] = field(default=(), repr=False)
     """The arms that --arm did not choose, and that a power calculation waits for all the same."""
     baseline: MeasuredBaseline | None = None
-    weeks: tuple[Week, ...] = ()
+    weeks: tuple[Week, ...] = field(default=(), repr=False)
     needed_allocation: NeededAllocation | None = None
     """Set when the deadline is at risk and some users are not let in."""
-    total_users: Series | None = None
+    total_users: Series | None = field(default=None, repr=False)
     """Over all arms, by the end of day 1, 2, ... Only a plan has it."""
     safe_effect: float | None = None
     """Where no effect was given: the smallest that is likely enough to make the deadline. The test is sized for it."""
-    metrics: tuple[MetricDuration, ...] = ()
+    metrics: tuple[MetricDuration, ...] = field(default=(), repr=False)
     """Those whose baseline is taken from the data, with the slowest first. `baseline` and `weeks` are that one's."""
     safe_deadline_day: int | None = None
     """The earliest deadline that would have the required chance. Set when the one given has not."""

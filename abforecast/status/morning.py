@@ -1,15 +1,17 @@
 """The morning's verdict on each test: its forecast, unless the state of its data says something else first."""
 
-from collections.abc import Iterator, Sequence
+import datetime as dt
+import traceback
+from collections.abc import Sequence
 from dataclasses import replace
 
 from abforecast.core import text
 from abforecast.core.experiment import Intake
 from abforecast.core.notices import STOPPED, Notice
 from abforecast.core.summary import Summary
-from abforecast.duration import results
+from abforecast.duration import results, targets
 from abforecast.duration.planning import arrival_of, plan_durations
-from abforecast.duration.question import Question
+from abforecast.duration.question import Question, deadline_day
 from abforecast.duration.results import Duration
 from abforecast.errors import InputError, NoForecastError
 from abforecast.forecast.fitting import fit_experiments
@@ -18,14 +20,16 @@ from abforecast.forecast.results import Fit
 from abforecast.forecast.workers import map_arms
 from abforecast.status.portfolio import Entry, Portfolio
 from abforecast.status.reading import ReadTest, read_tests
-from abforecast.status.results import FAILS, PASSES, UNREADABLE, ExperimentStatus, Status, Step, Verdict
-from abforecast.status.verdicts import judge, portfolio_of
+from abforecast.status.results import FAILS, PASSES, UNREADABLE, ExperimentStatus, Status, Step
+from abforecast.status.verdicts import has_stopped, judge, last_rows, portfolio_of
 from abforecast.traffic.notices import warnings_about
 
 _FIRST_DAYS = 3
 """Before this day, a test that cannot be forecast yet is only too young."""
 _AFTERMATH = frozenset({STOPPED, "arm-gap", "late-blanks", "stray-rows", "users-in-two-arms"})
 """What the end of a test, or the roll-out of its winner, does to its rows."""
+_SILENCE = frozenset({STOPPED, "empty-day", "traffic-drop"})
+"""Of a test that is over, these say only that."""
 _HARMLESS = frozenset({"first-exposures"})
 """The users are counted alike, whichever way this doubt is settled."""
 
@@ -33,10 +37,38 @@ _HARMLESS = frozenset({"first-exposures"})
 def status_now(portfolio: Portfolio, jobs: int = 1, progress: Progress | None = None) -> Status:
     tests = read_tests(portfolio, progress)
     tasks = [(test.entry, intake) for test in tests for intake in _before_today(test)]
-    steps = dict(zip((intake for _, intake in tasks), map_arms(_step, tasks, jobs), strict=True))
-    judged = [_status(test, {step: one for one in _before_today(test) if (step := steps[one])}) for test in tests]
+    steps = iter(map_arms(_step, tasks, jobs))
+    judged = [_guarded(test, [(next(steps), intake) for intake in _before_today(test)]) for test in tests]
     as_of = max(filter(None, (test.as_of for test in tests if test.mornings.today)), default=portfolio.end)
+    judged = [_with_lag(status, test, as_of) for status, test in zip(judged, tests, strict=True)]
     return replace(portfolio_of(judged), as_of=as_of)
+
+
+def _guarded(test: ReadTest, earlier: Sequence[tuple[Step | str | None, Intake]]) -> ExperimentStatus:
+    """Whatever goes wrong with one test, the others get their answers."""
+    failure = next((step for step, _ in earlier if isinstance(step, str)), None)
+    if failure is None:
+        try:
+            return _status(test, {step: intake for step, intake in earlier if isinstance(step, Step)})
+        except Exception as error:
+            failure = _failure(error)
+    return ExperimentStatus(test.entry.name, "unreadable", failure, exit_code=UNREADABLE)
+
+
+def _failure(error: Exception) -> str:
+    if isinstance(error, InputError):
+        return str(error)
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"A bug in abforecast left it without a verdict. Please report this: {error!r} in {place.name}."
+
+
+def _with_lag(status: ExperimentStatus, test: ReadTest, as_of: dt.date | None) -> ExperimentStatus:
+    """Without --end, a test's own data may have stopped while the others' went on."""
+    is_open = status.forecast is not None and status.verdict not in ("reached", "planned")
+    if not (is_open and test.as_of and as_of and test.as_of < as_of):
+        return status
+    lag = f"Its data ends on {test.as_of}, and other tests' goes on to {as_of}. Give --end to fail on a stale export."
+    return replace(status, advice=(lag, *status.advice))
 
 
 def _before_today(test: ReadTest) -> list[Intake]:
@@ -60,13 +92,15 @@ def _question(entry: Entry, intake: Intake) -> Question:
     return replace(entry.question, split={str(arm.arm): arm.arm_share for arm in arms})
 
 
-def _step(task: tuple[Entry, Intake]) -> Step | None:
-    """None for a morning that had no forecast."""
+def _step(task: tuple[Entry, Intake]) -> Step | str | None:
+    """None for a morning that had no forecast, and the reason if working it out failed."""
     entry, intake = task
     try:
         arrival = arrival_of(_fit(entry, intake), _question(entry, intake))
     except InputError:
         return None
+    except Exception as error:
+        return _failure(error)
     arms = intake.experiments[0].arms
     return Step(int(max(arm.last_day for arm in arms)), arrival, arms[0].start)
 
@@ -123,11 +157,12 @@ def _under_way(test: ReadTest, today: Intake, steps: dict[Step, Intake]) -> Expe
         if status.verdict != "reached":
             status = replace(judge(_duration(entry, steps[met])), arms=arms, warnings=status.warnings)
     status = replace(status, trail=trail)
-    has_stopped = test.mornings.has_ended or _has_stopped(status)
-    if status.verdict == "reached":
-        return _unless_in_doubt(status, entry, [one for one in status.warnings if one.code not in _AFTERMATH])
-    if has_stopped:
-        status = _stopped(status, entry, tuple(steps))
+    is_over = test.mornings.has_ended or has_stopped(status)
+    if is_over:
+        status = replace(status, warnings=tuple(one for one in status.warnings if one.code not in _SILENCE))
+        if status.verdict != "reached":
+            status = _stopped(status, test, tuple(steps))
+    if is_over or status.verdict == "reached":
         return _unless_in_doubt(status, entry, [one for one in status.warnings if one.code not in _AFTERMATH])
     if fault := test.mornings.stale or test.history_fault:
         return _unreadable(status, fault)
@@ -145,45 +180,56 @@ def _forecast(entry: Entry, today: Intake) -> ExperimentStatus:
         try:
             return judge(_duration(entry, today))
         except NoForecastError as error:
-            verdict: Verdict = "running" if entry.question.deadline is None else "uncertain"
-            young = ExperimentStatus(None, verdict, f"It is too early to tell. {error.reasons}")
             is_young = bool(arms) and all(arm.last_day < _FIRST_DAYS for arm in arms)
-            status = young if is_young else _unreadable(status, error.reasons)
+            status = _young(entry, today, error.reasons) if is_young else _unreadable(status, error.reasons)
         except InputError as error:
             status = _unreadable(status, str(error))
     warnings = (*(notice for arm in arms for notice in arm.warnings), *warnings_about(arms))
     return replace(status, arms=arms, warnings=tuple(dict.fromkeys(warnings)))
 
 
-def _has_stopped(status: ExperimentStatus) -> bool:
-    """The whole test, and not only an arm."""
-    return any(one.code == STOPPED and not one.message.startswith("This arm") for one in status.warnings)
+def _young(entry: Entry, today: Intake, reasons: str) -> ExperimentStatus:
+    """Neither a count that is met nor a deadline that has passed needs a forecast."""
+    question, arms = _question(entry, today), today.summaries
+    days = int(max(arm.last_day for arm in arms))
+    if _has_its_count(question.target, arms):
+        return ExperimentStatus(None, "reached", f"It reached its target by day {days}.")
+    deadline = deadline_day(question.deadline, arms[0], days)
+    if deadline is not None and deadline <= days:
+        return ExperimentStatus(None, "off-track", f"Its deadline, day {deadline}, has passed.", exit_code=FAILS)
+    return ExperimentStatus(None, "running" if deadline is None else "uncertain", f"It is too early to tell. {reasons}")
 
 
-def _stopped(status: ExperimentStatus, entry: Entry, trail: tuple[Step, ...]) -> ExperimentStatus:
-    has_end = entry.options.end is not None
-    last = max((max(_busy_days(arm), default=1) for arm in status.arms), default=1)
-    date = status.arms[0].date_of(last) if status.arms else None
+def _has_its_count(target: targets.Target, arms: Sequence[Summary]) -> bool:
+    counts = {
+        targets.USERS_PER_ARM: min(arm.users for arm in arms),
+        targets.TOTAL_USERS: sum(arm.users for arm in arms),
+        targets.TRIGGERS_PER_ARM: min(arm.activity.triggers if arm.activity else 0 for arm in arms),
+    }
+    return target.count is not None and counts[target.kind] >= target.count
+
+
+def _stopped(status: ExperimentStatus, test: ReadTest, trail: tuple[Step, ...]) -> ExperimentStatus:
+    end, has_target, has_ended = test.entry.options.end, test.entry.question is not None, test.mornings.has_ended
+    last, when = last_rows(status)
     reason = (
-        f"{'It ended' if has_end else 'Its rows stopped'} on day {last:,.0f}{f' ({date})' if date else ''}, with "
-        f"{text.plural(status.users, 'user')}{', short of its target' if entry.question else ' and no target'}."
+        f"{'It ended' if has_ended else 'Its rows stopped'} on {when}, with "
+        f"{text.plural(status.users, 'user')}{', short of its target' if has_target else ' and no target'}."
     )
-    cure = "If it has ended, add its last day to its table, as the key end. If not, mend the test or the export."
+    cure = (
+        "If it has ended, add its last day to its table, as the key end."
+        if end is None
+        else f"Its table has it run until {end}. If it has ended, correct that."
+    )
     return replace(
         status,
         verdict="stopped",
         reason=reason,
-        advice=() if has_end or entry.question is None else (cure,),
-        exit_code=PASSES if has_end else FAILS,
+        advice=(f"{cure} If not, mend the test or the export.",) if has_target and not has_ended else (),
+        exit_code=FAILS if end is None else PASSES,
         duration=None,
         trail=tuple(step for step in trail if step.as_of_day <= last),
-        warnings=tuple(one for one in status.warnings if one.code not in (STOPPED, "empty-day", "traffic-drop")),
     )
-
-
-def _busy_days(arm: Summary) -> Iterator[float]:
-    users = arm.arrivals if arm.activity is None else arm.activity.active_per_day
-    return (float(day) for day in arm.calendar_times[users > 0])
 
 
 def _unless_in_doubt(status: ExperimentStatus, entry: Entry, warnings: Sequence[Notice]) -> ExperimentStatus:

@@ -41,6 +41,11 @@ class Portfolio:
     end: dt.date | None = None
 
     @property
+    def allowed(self) -> list[str]:
+        """The codes and kinds of warning that any test accepts."""
+        return sorted({name for entry in (*self.entries, self.defaults) if entry for name in entry.allowed})
+
+    @property
     def inputs(self) -> list[str]:
         """The files that are read, and so must not be overwritten."""
         return [name for entry in (*self.entries, self.defaults) if entry for name in entry.inputs]

@@ -1,11 +1,11 @@
 """Reading every test's mornings and its history. Tests that share a source are read together."""
 
 import datetime as dt
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import TypeVar
 
 from abforecast.core.experiment import Intake
+from abforecast.core.grouping import grouped
 from abforecast.duration.prelaunch import EVEN_SPLIT
 from abforecast.errors import InputError
 from abforecast.forecast.history import Progress, beside_history, histories_for, launch_of, planned_arms
@@ -15,8 +15,6 @@ from abforecast.ingest.portfolio import Mornings, Own, read_portfolio, with_all_
 from abforecast.models.population.grouping import remnants
 from abforecast.options import ReadOptions, sources_of
 from abforecast.status.portfolio import Entry, Portfolio
-
-Item = TypeVar("Item")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,25 +33,21 @@ def read_tests(portfolio: Portfolio, progress: Progress | None = None) -> list[R
     end, defaults = portfolio.end, portfolio.defaults
     entries = [*portfolio.entries, *([defaults] if defaults else [])]
     tests = []
-    for group in _grouped(entries, lambda entry: (_identity(entry.data), _way_to_read(entry.options))):
+    for group in grouped(entries, lambda entry: (_identity(entry.data), _way_to_read(entry.options))):
         named, others = [one for one in group if one is not defaults], defaults if defaults in group else None
         # A test that is read in a way of its own is not one of the others.
         claimed = {
             one.experiment for one in portfolio.entries if others and _identity(one.data) == _identity(others.data)
         }
         tests += _read_data(named, others, claimed, end, progress)
+    # Nor is one whose table gives it data of its own.
+    tabled = {one.name for one in portfolio.entries if one.name == one.experiment}
+    tests = [one for one in tests if one.entry in entries or one.entry.name not in tabled]
     pending = [one for one in tests if one.entry.history and one.entry.question and _wanted(one, end)]
     done: dict[Entry, ReadTest] = {}
-    for alike in _grouped(pending, lambda one: (_identity(one.entry.history), _way_to_read(one.entry.options))):
+    for alike in grouped(pending, lambda one: (_identity(one.entry.history), _way_to_read(one.entry.options))):
         done |= {one.entry: one for one in _read_history(alike, end, progress)}
     return [done.get(one.entry, one) for one in tests]
-
-
-def _grouped(items: Sequence[Item], key: Callable[[Item], object]) -> list[list[Item]]:
-    groups: dict[object, list[Item]] = {}
-    for item in items:
-        groups.setdefault(key(item), []).append(item)
-    return list(groups.values())
 
 
 def _identity(sources: Sequence[object]) -> tuple[object, ...]:
@@ -90,7 +84,7 @@ def _read_data(
     failed = [one.entry for one in tests if one.mornings.fault is not None]
     if others and not sound:
         failed = [one for one in failed if one in named] + [others]
-    for group in _grouped(failed, lambda entry: _own(entry).metrics):
+    for group in grouped(failed, lambda entry: _own(entry).metrics):
         rest = others if others in group else None
         sound += _read_together([one for one in group if one is not rest], rest, claimed, end, progress)
     return sound
@@ -113,10 +107,8 @@ def _read_together(
             first.data, _shared(first.options, end), wanted, _own(others) if others else None, claimed, progress
         )
     except InputError as error:
-        # A test that is yet to launch may have no file so far.
-        as_of = end or dt.datetime.now(dt.UTC).date() - dt.timedelta(days=1)
         for entry in named or [first]:
-            yield _placed(entry, Mornings(fault=str(error)), as_of)
+            yield _placed(entry, Mornings(fault=str(error)), end)
         return
     for entry in named:
         yield _placed(entry, shared.tests[_own(entry)], shared.as_of)
@@ -127,7 +119,9 @@ def _read_together(
 
 def _placed(entry: Entry, mornings: Mornings, as_of: dt.date | None) -> ReadTest:
     launch = entry.options.start or mornings.begins
-    is_ahead = launch is not None and as_of is not None and launch > as_of
+    # A test that is yet to launch may have no file so far, or one without dates.
+    yesterday = dt.datetime.now(dt.UTC).date() - dt.timedelta(days=1)
+    is_ahead = launch is not None and (as_of is not None or mornings.today is None) and launch > (as_of or yesterday)
     return ReadTest(entry, mornings, as_of, launch if is_ahead else None)
 
 
@@ -150,7 +144,7 @@ def _read_history(tests: Sequence[ReadTest], end: dt.date | None, progress: Prog
     try:
         found = histories_for(wanted, entry.history, options, progress)
     except InputError as error:
-        apart = _grouped(tests, lambda test: _own(test.entry).metrics)
+        apart = grouped(tests, lambda test: _own(test.entry).metrics)
         if len(apart) == 1:
             return [replace(test, history_fault=str(error)) for test in tests]
         return [test for group in apart for test in _read_history(group, end, progress)]

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from abforecast.core.notices import Notice, Reading
@@ -43,16 +43,16 @@ class ExperimentStatus:
     advice: tuple[str, ...] = ()
     """What would help, in sentences."""
     exit_code: int = PASSES
-    duration: Duration | None = None
+    duration: Duration | None = field(default=None, repr=False)
     """The forecast of this test alone. None where there is none, as for a stopped test or one without a target."""
-    arms: tuple[Summary, ...] = ()
+    arms: tuple[Summary, ...] = field(default=(), repr=False)
     """What was read, even where there is no forecast."""
-    trail: tuple[Step, ...] = ()
+    trail: tuple[Step, ...] = field(default=(), repr=False)
     """The oldest first. The last is today's, unless the test has stopped."""
     warnings: tuple[Notice, ...] = ()
     """Those of the test and of all its arms."""
     notes: tuple[str, ...] = ()
-    reading: Reading | None = None
+    reading: Reading | None = field(default=None, repr=False)
 
     @property
     def label(self) -> str:

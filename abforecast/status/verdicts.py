@@ -4,20 +4,51 @@ import dataclasses
 from collections.abc import Iterator
 
 from abforecast.core import text
+from abforecast.core.summary import Summary
 from abforecast.duration import results, wording
 from abforecast.duration.results import Duration, ExperimentDuration
 from abforecast.status.results import FAILS, PASSES, UNREADABLE, ExperimentStatus, Status, Step, Verdict
+from abforecast.traffic.shortfalls import stops_every_arm
 
 
 def status_of(duration: Duration) -> Status:
     """The verdicts on a duration's or a plan's tests. Each trail has only its last step."""
     skipped = {arm.experiment: (arm,) for arm in reversed(duration.skipped)}
     judged = [
-        judge(dataclasses.replace(duration, experiments=(one,), skipped=skipped.pop(one.experiment, ())))
+        _as_checked(dataclasses.replace(duration, experiments=(one,), skipped=skipped.pop(one.experiment, ())))
         for one in duration.experiments
     ]
     judged += [ExperimentStatus(arm.experiment, "unreadable", arm.reason, (), UNREADABLE) for [arm] in skipped.values()]
     return portfolio_of(judged)
+
+
+def _as_checked(duration: Duration) -> ExperimentStatus:
+    """Unlike `status`, `duration` and `plan` fail whenever the chance is short, and still forecast a stopped test."""
+    status = judge(duration)
+    if status.verdict == "running" and has_stopped(status):
+        reason = f"Its rows stopped on {last_rows(status)[1]}. Any finish that is shown takes them to go on."
+        return dataclasses.replace(status, verdict="stopped", reason=reason)
+    if status.exit_code or not duration.experiments[0].at_risk:
+        return status
+    risk = f" It is at risk, since {text.percent(duration.required_probability or 0)} is required."
+    return dataclasses.replace(status, reason=status.reason + risk * (status.verdict != "reached"), exit_code=FAILS)
+
+
+def has_stopped(status: ExperimentStatus) -> bool:
+    """The whole test, and not only an arm."""
+    return any(map(stops_every_arm, status.warnings))
+
+
+def last_rows(status: ExperimentStatus) -> tuple[float, str]:
+    """The last day on which any user came, as a number and in words."""
+    last = max((day for arm in status.arms for day in _busy_days(arm)), default=1)
+    date = status.arms[0].date_of(last) if status.arms else None
+    return last, f"day {last:,.0f}{f' ({date})' if date else ''}"
+
+
+def _busy_days(arm: Summary) -> Iterator[float]:
+    users = arm.arrivals if arm.activity is None else arm.activity.active_per_day
+    return (float(day) for day in arm.calendar_times[users > 0])
 
 
 def portfolio_of(judged: list[ExperimentStatus]) -> Status:
@@ -67,13 +98,14 @@ def _reason(verdict: Verdict, duration: Duration, experiment: ExperimentDuration
     finish = f"on {wording.day(experiment, day)}" if day is not None else ""
     if day is not None and wait:
         finish += f", with results on {wording.day(experiment, day + wait)}"
-    if verdict == "reached":
-        return f"It reached {goal} {finish}."
     subject = f"From its launch on {wording.day(experiment, 1)}, it" if verdict == "planned" else "It"
     deadline = experiment.deadline_day and wording.day(experiment, experiment.deadline_day)
     if experiment.safe_effect is not None:
         change = wording.change(duration, experiment.safe_effect, experiment.safe_effect)
-        return f"{subject} has no effect to find, and should be able to detect {change} by {deadline}."
+        able = "has the users" if verdict == "reached" else "should be able"
+        return f"{subject} has no effect to find, and {able} to detect {change} by {deadline}."
+    if verdict == "reached":
+        return f"It reached {goal} {finish}{f', too late for its deadline, {deadline}' if experiment.at_risk else ''}."
     expected = f"should reach {goal} {finish}"
     if day is None:
         expected = f"should not reach {goal} within {text.days(experiment.searched_to_day)}"

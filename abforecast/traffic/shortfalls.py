@@ -29,6 +29,7 @@ _UNSEEN_WEEKEND = 0.25
 _OFTEN_OPEN = 0.25
 _LEAST_THINNING = 0.6
 """New users are allowed to fall as the day number to this power, or faster if they have been doing so."""
+_ARM_STOP = "This arm's rows stop"
 
 
 @dataclass(frozen=True)
@@ -132,9 +133,14 @@ def pilot_stop(last: str) -> Notice:
 def arm_stop(last: str) -> Notice:
     return Notice(
         STOPPED,
-        f"This arm's rows stop on {last}, though the others' go on. Mend the export, or, if the arm has ended, leave "
-        "it out with --exclude-arm.",
+        f"{_ARM_STOP} on {last}, though the others' go on. Mend the export, or, if the arm has ended, leave it out "
+        "with --exclude-arm.",
     )
+
+
+def stops_every_arm(notice: Notice) -> bool:
+    """The two stops share a code, and a fit file keeps no more of a warning than that and its message."""
+    return notice.code == STOPPED and not notice.message.startswith(_ARM_STOP)
 
 
 def _low_runs(series: Series) -> Iterator[list[Shortfall]]:

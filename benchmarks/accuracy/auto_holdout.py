@@ -27,6 +27,7 @@ from abforecast.benchmark.results import ARRIVALS, PER_USER
 from abforecast.benchmark.trial import Trial, run_trials
 from abforecast.core.calibration import Calibration, Widths
 from abforecast.core.cases import Case
+from abforecast.core.grouping import grouped
 from abforecast.models import get_model
 from abforecast.models.auto import Auto
 from abforecast.models.auto.design import Design
@@ -60,7 +61,7 @@ def fold_of(case: Case) -> tuple[str, str | None]:
 
 
 def thinned(cases: Sequence[Case]) -> list[Case]:
-    groups = scoring.grouped(cases, lambda case: (fold_of(case), case.pilot_days))
+    groups = grouped(cases, lambda case: (fold_of(case), case.pilot_days))
     return [case for group in groups for case in group[:: math.ceil(len(group) / WINDOWS_LEARNED_FROM)]]
 
 
@@ -78,15 +79,15 @@ def errors_of(design: Design, cases: Sequence[Case]) -> list[tuple[Case, float]]
 def merit(errors: Sequence[tuple[Case, float]]) -> float:
     """The accuracy less half the size of the bias, each a mean of the datasets' medians, summed over pilot lengths."""
     total = 0.0
-    for peers in scoring.grouped(errors, lambda error: error[0].pilot_days):
-        datasets = [[error for _, error in own] for own in scoring.grouped(peers, lambda error: error[0].dataset)]
+    for peers in grouped(errors, lambda error: error[0].pilot_days):
+        datasets = [[error for _, error in own] for own in grouped(peers, lambda error: error[0].dataset)]
         accuracy = fmean(max(1 - median(map(abs, own)), 0) for own in datasets)
         total += accuracy - abs(fmean(map(median, datasets))) / 2
     return total
 
 
 def trials(entrant: Entrant, cases: Sequence[Case], kinds: dict[str, str], plan: BenchmarkPlan = PLAN) -> list[Trial]:
-    windows = scoring.grouped(map(Sample, cases), lambda s: (fold_of(s.case), s.case.first_day, s.case.pilot_days))
+    windows = grouped(map(Sample, cases), lambda s: (fold_of(s.case), s.case.first_day, s.case.pilot_days))
     return [trial for arms in windows for trial in run_trials(plan, [entrant], (arms, kinds[arms[0].case.dataset]))]
 
 
@@ -104,7 +105,7 @@ def held_out(cases: Sequence[Case]) -> Iterator[Trial]:
             backtests[design] = backtests_of(lessons, Auto(design))
         return calibrate_on([one for one in backtests[design] if fold_of(one.users.case) != left_out], NEUTRAL)
 
-    for own in scoring.grouped(cases, fold_of):
+    for own in grouped(cases, fold_of):
         design = best(fold := fold_of(own[0]))
         chosen[design.stream_odds, design.turnover, design.full_returns] += 1
         yield from trials(Entrant("auto", Auto(design), Settings(calibration=calibration(design, fold))), own, kinds)

@@ -21,8 +21,9 @@ from abforecast.benchmark.datasets import read_samples
 from abforecast.benchmark.mornings import follow, past_tests
 from abforecast.benchmark.plan import TEST_DAYS
 from abforecast.benchmark.results import PER_USER
-from abforecast.benchmark.scoring import grouped, score_mornings
+from abforecast.benchmark.scoring import score_mornings
 from abforecast.core.experiment import Experiment
+from abforecast.core.grouping import grouped
 from abforecast.options import ReadOptions
 
 MOST_WINDOWS, MORE_RETURNS = 30, 0.4

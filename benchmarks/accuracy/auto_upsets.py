@@ -21,8 +21,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 import abforecast
-from abforecast.benchmark.scoring import grouped
 from abforecast.core.conditions import Conditions
+from abforecast.core.grouping import grouped
 from abforecast.core.summary import Summary
 from abforecast.models.auto import Auto
 from abforecast.models.protocol import Settings, predicted

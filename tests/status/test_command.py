@@ -2,6 +2,7 @@ import json
 from pathlib import Path
 
 import jsonschema
+import pyarrow as pa
 import pytest
 from pyarrow import csv, parquet
 
@@ -134,3 +135,29 @@ def test_a_portfolio_is_not_a_config_for_duration(cli, file):
 def test_the_demo_has_every_verdict_of_readable_data():
     counts = abforecast.portfolio_status(ROOT / "configs" / "portfolio.toml").counts
     assert set(counts) == {"off-track", "stopped", "uncertain", "on-track", "running", "planned", "reached"}
+
+
+def test_a_misspelt_warning_in_a_table_is_pointed_out(cli, file):
+    file.write_text(TESTS + 'allow = ["traffc"]')
+    assert "Did you mean 'traffic'?" in cli("status", file).err
+
+
+def test_the_verdicts_are_printed_though_a_file_cannot_be_written(cli, file, monkeypatch):
+    def fill_the_disk(result, path):
+        raise abforecast.InputError("The disk is full.")
+
+    monkeypatch.setattr("abforecast.api.results.save", fill_the_disk)
+    result = cli("status", file, "--out", "page.html")
+    assert result.code == 2 and "off-track" in result.out
+
+
+def test_a_durations_page_agrees_with_its_command(cli, tmp_path):
+    parquet.write_table(rows("x"), log := tmp_path / "log.parquet")
+    page = tmp_path / "page.html"
+    result = cli("duration", log, "--target-users", 3000, "--deadline", 34, "--probability", 0.95, "--out", page)
+    assert result.code == 3 and "At risk" in result.out
+    assert "its deadline is at risk" in page.read_text() and "since 95% is required" in page.read_text()
+
+    parquet.write_table(pa.concat_tables([rows("x"), rows("y", last=9)]), log)
+    assert cli("duration", log, "--target-users", 3000, "--end", date(14), "--out", page).code == 0
+    assert 'data-name="y" data-verdict="stopped"' in page.read_text()

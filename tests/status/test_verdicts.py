@@ -1,8 +1,10 @@
 import pyarrow as pa
 import pyarrow.compute as pc
 import pytest
+from pyarrow import parquet
 
 import abforecast
+from abforecast.status import morning
 from tests.status.shop import by_name, date, rows, site, status, verdicts
 
 # With 100 users a day in each arm, this is met on day 30.
@@ -198,3 +200,83 @@ def test_totals_get_verdicts_and_a_trail():
     result = status({"on": EARLY, "off": EARLY}, totals("on", 14), totals("off", 8), end=date(14))
     assert verdicts(result) == {"on": "on-track", "off": "stopped"}
     assert [step.as_of_day for step in by_name(result)["on"].trail] == [3, 7, 13, 14]
+
+
+def test_two_tables_on_one_experiment_have_each_their_own_trail():
+    tables = {"large": EARLY, "small": {"target-users": 300}, "wrong": TARGET | {"deadline": date(-5)}}
+    data = rows("x")
+    for order in (list(tables), list(reversed(tables))):
+        tests = by_name(status({name: tables[name] | {"experiment": "x"} for name in order}, data))
+        assert [tests[name].verdict for name in tables] == ["on-track", "reached", "unreadable"]
+        assert [step.as_of_day for step in tests["large"].trail] == [3, 7, 13, 14]
+
+
+@pytest.mark.parametrize("failing", ["arrival_of", "plan_durations"])
+def test_a_bug_in_one_test_withholds_no_other_answer(monkeypatch, failing):
+    real = getattr(morning, failing)
+
+    def fails_for_one(fit, question):
+        return 1 / 0 if fit.pilots[0].experiment == "unlucky" else real(fit, question)
+
+    monkeypatch.setattr(morning, failing, fails_for_one)
+    result = status({"unlucky": EARLY, "sound": EARLY}, rows("unlucky"), rows("sound"))
+    assert verdicts(result) == {"unlucky": "unreadable", "sound": "on-track"} and result.exit_code == 2
+    assert "ZeroDivisionError" in result.experiments[0].reason
+
+
+@pytest.mark.parametrize(
+    ("table", "verdict"),
+    [
+        ({"target-users": 100, "deadline": 5}, "reached"),
+        ({"target-users": 100, "end": date(14)}, "reached"),
+        ({"target-total-users": 200}, "reached"),
+        ({"target-users": 101, "deadline": 5}, "uncertain"),
+        ({"target-users": 101, "deadline": 1}, "off-track"),
+        ({"target-users": 101, "deadline": date(5)}, "unreadable"),
+    ],
+)
+def test_a_first_day_is_too_early_only_for_what_needs_a_forecast(table, verdict):
+    result = status({"old": EARLY, "new": table}, rows("old"), rows("new", first=14))
+    assert verdicts(result) == {"old": "on-track", "new": verdict}
+    assert by_name(result)["new"].reason[:12] in result._repr_html_()
+
+
+def test_a_test_that_finished_long_ago_is_not_told_to_mend_its_export():
+    result = status({"on": EARLY, "old": {"target-users": 500}}, rows("on"), rows("old", -200, -190))
+    assert by_name(result)["old"].verdict == "reached" and not by_name(result)["old"].warnings
+
+
+def test_rows_that_stop_before_a_planned_end_are_not_said_to_have_ended():
+    test = by_name(status({"on": EARLY, "off": EARLY | {"end": date(50)}}, rows("on"), rows("off", last=9)))["off"]
+    assert test.reason.startswith("Its rows stopped on day 9") and str(date(50)) in test.advice[0]
+
+
+@pytest.mark.parametrize(
+    ("table", "phrase"),
+    [
+        ({"target-users": 500, "deadline": 4}, "too late for its deadline, day 4"),
+        ({"baseline-rate": 0.2, "deadline": 10}, "has no effect to find, and has the users to detect"),
+    ],
+)
+def test_a_reached_test_says_what_became_of_its_deadline(table, phrase):
+    test = only(status({"x": table}, rows("x")))
+    assert (test.verdict, test.exit_code) == ("reached", 0) and phrase in test.reason
+
+
+def test_a_launch_ahead_is_planned_beside_data_without_dates():
+    data = rows("x")
+    days = pc.add(pc.days_between(date(1), data["date"]), 1)
+    result = status({"x": EARLY, "next": EARLY | {"launch": date(100_000)}}, data.set_column(3, "day", days))
+    assert verdicts(result) == {"x": "on-track", "next": "planned"}
+
+
+def test_a_test_with_its_own_data_is_listed_once_and_says_if_that_lags(tmp_path):
+    parquet.write_table(rows("own", last=11), tmp_path / "own.parquet")
+    result = status({"own": {"data": str(tmp_path / "own.parquet")}}, rows("own"), rows("other"), top=EARLY)
+    assert sorted(test.experiment for test in result.experiments) == ["other", "own"]
+    assert f"ends on {date(11)}" in by_name(result)["own"].advice[0] and not by_name(result)["other"].advice
+
+
+def test_one_test_of_a_result_prints_briefly():
+    test = only(status({"x": {"metric-column": "bought", "mde": 0.1, "deadline": 30}}, rows("x"), history=site()))
+    assert len(repr(test)) < 1500 and len(repr(test.forecast)) < 1500

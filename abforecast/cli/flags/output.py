@@ -1,6 +1,5 @@
 """Where a result goes: the last step of every command that forecasts."""
 
-import difflib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -112,12 +111,12 @@ OUTPUTS_WITH_PAGE = OUTPUTS.reworded("out", help="Also write .html, .json, .parq
 
 def _point_out_unknown(allowed: Iterable[str]) -> None:
     """Only a note, since a script may name the code of a later release."""
+    from abforecast.core.text import did_you_mean
     from abforecast.report.console.terminal import tell
 
     known = [*get_args(Kind), *KIND_OF_CODE]
     for name in dict.fromkeys(name for name in allowed if name not in known):
-        close = difflib.get_close_matches(name.lower(), known, n=1)
-        cure = f"Did you mean {close[0]}?" if close else f"Give a code, or one of {', '.join(get_args(Kind))}."
+        cure = did_you_mean(name.lower(), known) or f"Give a code, or one of {', '.join(get_args(Kind))}."
         tell("Note", f"--allow {name} is no warning's code or kind, so it allows nothing. {cure}")
 
 

@@ -14,8 +14,8 @@ from abforecast.benchmark.results import (
     MorningScore,
     Score,
 )
-from abforecast.benchmark.scoring import grouped
 from abforecast.core import text
+from abforecast.core.grouping import grouped
 from abforecast.report.console.layout import Block, Notes, Paragraph, Table
 
 _KINDS = {PER_USER: "Per-user logs", ARRIVALS: "Arrivals only"}

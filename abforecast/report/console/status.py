@@ -38,7 +38,7 @@ def _needs_words(test: ExperimentStatus) -> bool:
     """Whether its line does not say enough."""
     is_waiting = test.forecast is None and test.verdict != "stopped"
     has_no_effect = test.forecast is not None and test.forecast.safe_effect is not None
-    return bool(test.exit_code) or is_waiting or has_no_effect or (test.verdict == "planned" and bool(test.advice))
+    return bool(test.exit_code) or is_waiting or has_no_effect or (test.verdict != "uncertain" and bool(test.advice))
 
 
 def _row(test: ExperimentStatus) -> list[str]:

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from abforecast.benchmark.results import NEW_USERS, TRIGGERS, Benchmark, Outcome, Score
-from abforecast.benchmark.scoring import grouped
 from abforecast.core.arrays import FloatArray
+from abforecast.core.grouping import grouped
 from abforecast.core.text import printable
 from abforecast.report.console.benchmark import ranked_headlines, setting_title
 from abforecast.report.plots.figures import figure_at
