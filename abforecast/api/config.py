@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from abforecast.core.live_table import DUCKDB_FILE
+from abforecast.core.live_table import DUCKDB_FILE, without_secrets
 from abforecast.core.metric import SETTINGS
 from abforecast.core.text import did_you_mean
 from abforecast.core.versions import CONFIG, check_format
@@ -63,7 +63,9 @@ def read_config(path: Path, usual_version: int = 1) -> Config:
     try:
         table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except OSError as error:
-        raise InputError(f"Cannot read the config {path}: {error.strerror}. Check the path.") from error
+        # It may be a database's URL, of whose two slashes a path keeps one.
+        name = without_secrets(str(path), str(path).replace(":/", "://", 1))
+        raise InputError(f"Cannot read the config {name}: {error.strerror}. Check the path.") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not UTF-8 TOML: {error}. Write lines such as `horizon = 21`.") from error
     return Config.of(table, path, path.parent, usual_version)

@@ -12,6 +12,7 @@ import pyarrow as pa
 from abforecast.benchmark.plan import TEST_DAYS, BenchmarkPlan
 from abforecast.core.arrays import FloatArray
 from abforecast.core.cases import Case
+from abforecast.core.live_table import without_secrets
 from abforecast.errors import InputError
 from abforecast.ingest import read_cases
 from abforecast.options import ReadOptions
@@ -39,7 +40,8 @@ def named(sources: Sequence[object]) -> dict[str, object]:
     for source in sources:
         stem = "table"
         if isinstance(source, str | os.PathLike):
-            parts = [part for part in PurePath(os.fsdecode(source)).parts if not set(part) & set("*?")]
+            path = os.fsdecode(source)
+            parts = [part for part in PurePath(without_secrets(path, path)).parts if not set(part) & set("*?")]
             stem = "stdin" if parts == ["-"] else (parts[-1].partition(".")[0] if parts else "") or "data"
         name, copies = stem, 1
         while name in names:

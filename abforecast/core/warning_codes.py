@@ -236,7 +236,7 @@ EXPLANATIONS: Mapping[str, Explanation] = {
     ),
     "placeholder-id": Explanation(
         "data",
-        "At least 1% of the rows have an id such as `NULL` or `undefined`, and count as one user.",
+        "At least 1% of a test's rows have an id such as `NULL` or `undefined`, and count as one user.",
         "Mend those rows, or leave them out with `--where`.",
     ),
     "ramp": Explanation(

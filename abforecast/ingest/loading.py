@@ -105,7 +105,7 @@ def _scan(
     if profile:
         layout = warn_of_no_arm(engine, sieve, profile, layout, meaning)
     rows = _rows_of(engine, sieve, layout, options, observe)
-    if (revised := review_names(rows, doubts)) is not None:
+    if (revised := review_names(rows.layout, rows.survey, doubts)) is not None:
         return _rows_of(engine, sieve, revised, options, observe)
     return rows
 

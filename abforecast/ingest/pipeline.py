@@ -11,7 +11,7 @@ from abforecast.core.summary import Summary
 from abforecast.ingest.doubts.arm_values import arm_warnings
 from abforecast.ingest.doubts.clusters import clusters_in
 from abforecast.ingest.doubts.options import DoubtOptions
-from abforecast.ingest.doubts.pilots import pilots_of
+from abforecast.ingest.doubts.pilots import PilotRows, pilots_of
 from abforecast.ingest.doubts.review import doubts_about_rows
 from abforecast.ingest.files.inputs import Inputs, gather_inputs, naming_files
 from abforecast.ingest.loading import Loaded
@@ -53,6 +53,7 @@ class Counted:
     counts: Mapping[Ask, Counts]
     reading: Reading
     findings: Findings
+    pilots: Mapping[Cut, PilotRows]
 
     def arms_of(self, ask: Ask, clusters: Clusters | None = None) -> list[Summary | Skipped]:
         """Each arm's summary with all its warnings, or why it has none."""
@@ -98,12 +99,13 @@ class Pipeline:
     def count(self, cuts: Sequence[Cut], asks: Sequence[Ask]) -> Counted:
         """Check the days that `cuts` take from each experiment, and count the windows within them."""
         audited, counts = self.audit(cuts), dict(zip(asks, self.shape.count(asks), strict=True))
-        findings = self._loaded.findings + self._doubts(cuts, by_arm=any(ask.split is None for ask in asks)) + audited
+        pilots, by_arm = pilots_of(cuts), any(ask.split is None for ask in asks)
+        findings = self._loaded.findings + self._doubts(list(pilots.values()), by_arm) + audited
         checked = set(cuts)
         crossers = sum(one.users_in_two_arms for ask, one in counts.items() if ask.cut in checked)
         findings += Findings({"users_in_two_arms": crossers})
         reading = replace(self._loaded.reading(), left_out=findings.left_out, notes=findings.notes)
-        return Counted(counts, reading, findings)
+        return Counted(counts, reading, findings, pilots)
 
     def clusters(self, counted: Counted, asks: Sequence[Ask]) -> Mapping[str | None, Clusters]:
         """For the experiments that randomised groups of users. A warehouse's summary has no column to show them."""
@@ -113,16 +115,16 @@ class Pipeline:
         for metrics in dict.fromkeys(ask.metrics for ask in asks):
             alike = [ask for ask in asks if ask.metrics == metrics]
             measured = {arm.experiment: arm.metrics for ask in alike for arm in counted.counts[ask].summaries.values()}
-            pilots = pilots_of([ask.cut for ask in alike])
+            pilots = [counted.pilots[ask.cut] for ask in alike]
             found |= clusters_in(self._engine, self._loaded, pilots, measured, self._metric_roles)
         return found
 
-    def _doubts(self, cuts: Sequence[Cut], by_arm: bool) -> Findings:
+    def _doubts(self, pilots: Sequence[PilotRows], by_arm: bool) -> Findings:
         options = self._doubting
         if not by_arm:
             # Where no window takes its arms from the data, no doubt about them matters.
             options = replace(options, arm_column="")
-            cuts = [replace(cut, experiment=replace(cut.experiment, arms={})) for cut in cuts]
+            pilots = [replace(pilot, rows_by_arm={}) for pilot in pilots]
         if not isinstance(self._loaded, Rows):
-            return arm_warnings(pilots_of(cuts), "arm", options, has_users=True)
-        return doubts_about_rows(self._engine, self._loaded, options, cuts)
+            return arm_warnings(pilots, "arm", options, has_users=True)
+        return doubts_about_rows(self._engine, self._loaded, options, pilots)

@@ -1,9 +1,12 @@
 """Warnings about input that can be read, but perhaps not as it was meant."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator
 
-from abforecast.core.notices import Notice
+import numpy as np
+
+from abforecast.core.notices import Findings, Notice
 from abforecast.ingest.files.columns import TEXT
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import Layout
@@ -11,6 +14,7 @@ from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
 from abforecast.ingest.sql.summary_parts import PLACEHOLDER_IDS
 from abforecast.ingest.values.rows import Rows
+from abforecast.ingest.values.survey import Survey
 
 _UNREAD = {
     "count": (
@@ -29,6 +33,8 @@ _UNREAD = {
 _LONGEST = max(map(len, PLACEHOLDER_IDS))
 # Fewer rows than this may well be one user's, and would hardly move a forecast.
 _FEWEST_ROWS, _SMALLEST_SHARE = 20, 0.01
+IdCount = tuple[tuple[str | None, str | None], str, int]
+"""An experiment and its arm, an id, and how many rows have them."""
 
 
 def unread_by_name(source: Source, layout: Layout, role: str) -> Iterator[Notice]:
@@ -43,43 +49,52 @@ def unread_by_name(source: Source, layout: Layout, role: str) -> Iterator[Notice
         )
 
 
-def doubtful_ids(engine: Engine, rows: Rows) -> Iterator[Notice]:
+def doubtful_ids(engine: Engine, rows: Rows) -> Findings:
     column = rows.layout.roles.get("user")
     if column is None or column.type not in TEXT or not rows.may_have_odd_ids:
-        return
+        return Findings()
     is_placeholder = f"strlen(user_id) <= {_LONGEST} AND list_contains({quoting.texts(PLACEHOLDER_IDS)}, user_id)"
-    found = dict(
-        engine.rows(
-            f"SELECT if(suffix(user_id, '.0'), '.0', user_id), count(*) FROM {rows.usable} "
-            f"WHERE suffix(user_id, '.0') OR ({is_placeholder}) GROUP BY ALL ORDER BY ALL"
-        )
+    found = engine.rows(
+        "SELECT nullif(experiment, ''), nullif(arm, ''), if(suffix(user_id, '.0'), '.0', user_id), count(*) "
+        f"FROM {rows.usable} WHERE suffix(user_id, '.0') OR ({is_placeholder}) GROUP BY ALL"
     )
-    if found.pop(".0", 0):
-        yield from _ids_written_two_ways(engine, rows)
-    yield from placeholder_warnings(found, int(rows.survey.cells.rows.sum()))
+    placeholders = [((name, arm), value, number) for name, arm, value, number in found if value != ".0"]
+    similar = Findings.warning_each(_ids_written_two_ways(engine, rows) if len(placeholders) < len(found) else ())
+    return similar + placeholder_warnings(placeholders, rows.survey)
 
 
-def placeholder_warnings(rows_by_id: Mapping[str, int], all_rows: int) -> tuple[Notice, ...]:
-    """A warning for each placeholder, such as NULL, that is the id of more than a few rows."""
-    return tuple(
-        Notice(
-            "placeholder-id",
-            f"{number:,} rows have the id {quoting.shown(value)}, and count as one user. If it marks a missing id, "
-            "mend those rows, or leave their ids empty and give --skip-bad-rows.",
-        )
-        for value, number in sorted(rows_by_id.items())
-        if number >= max(_FEWEST_ROWS, _SMALLEST_SHARE * all_rows)
+def placeholder_warnings(counts: Iterable[IdCount], survey: Survey) -> Findings:
+    """For each experiment in which a placeholder, such as NULL, is the id of more than a few of the survey's rows."""
+    numbers = dict(zip(survey.names, survey.experiment_numbers.tolist(), strict=True))
+    all_rows = np.bincount(survey.experiment_numbers[survey.cells.arm], survey.cells.rows, len(survey.names))
+    by_id = Counter[tuple[int, str | None, str]]()
+    for (name, arm), value, rows in counts:
+        if (name, arm) in numbers:
+            by_id[numbers[name, arm], name, value] += rows
+    return Findings.warning_each(
+        (name, _placeholder_warning(value, rows))
+        for (number, name, value), rows in sorted(by_id.items())
+        if rows >= max(_FEWEST_ROWS, _SMALLEST_SHARE * all_rows[number])
     )
 
 
-def _ids_written_two_ways(engine: Engine, rows: Rows) -> Iterator[Notice]:
-    [(number, example)] = engine.rows(
-        f"SELECT count(DISTINCT user_id), min(user_id) FROM {rows.usable} "
-        f"WHERE suffix(user_id, '.0') AND user_id[:-3] IN (SELECT user_id FROM {rows.usable})"
+def _placeholder_warning(value: str, rows: int) -> Notice:
+    return Notice(
+        "placeholder-id",
+        f"{rows:,} rows have the id {quoting.shown(value)}, and count as one user. If it marks a missing id, "
+        "mend those rows, or leave their ids empty and give --skip-bad-rows.",
     )
-    if number:
-        yield Notice(
-            "similar-ids",
+
+
+def _ids_written_two_ways(engine: Engine, rows: Rows) -> Iterator[tuple[str | None, Notice]]:
+    for name, number, example in engine.rows(
+        "SELECT nullif(experiment, ''), count(DISTINCT user_id), min(user_id) "
+        f"FROM (SELECT experiment, user_id, user_id[:-3] AS plain FROM {rows.usable} WHERE suffix(user_id, '.0')) "
+        f"SEMI JOIN (SELECT experiment, user_id AS plain FROM {rows.usable}) USING (experiment, plain) "
+        "GROUP BY ALL ORDER BY ALL"
+    ):
+        message = (
             f"{number:,} id(s) are written both like {quoting.shown(example[:-2])} and like {quoting.shown(example)}, "
-            "and each counts as two users. pandas does this when an id is missing. Export the ids as text or integers.",
+            "and each counts as two users. pandas does this when an id is missing. Export the ids as text or integers."
         )
+        yield name, Notice("similar-ids", message)

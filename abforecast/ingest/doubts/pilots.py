@@ -30,8 +30,8 @@ class PilotRows:
     rows_by_arm: Mapping[str, int]
 
 
-def pilots_of(cuts: Sequence[Cut]) -> list[PilotRows]:
-    pilots = []
+def pilots_of(cuts: Sequence[Cut]) -> dict[Cut, PilotRows]:
+    pilots = {}
     for cut in cuts:
         if cut.window is None:
             continue
@@ -40,7 +40,7 @@ def pilots_of(cuts: Sequence[Cut]) -> list[PilotRows]:
         numbers, position = np.unique(cells.arm, return_inverse=True)
         counted = zip(numbers.tolist(), np.bincount(position, cells.rows).tolist(), strict=True)
         by_arm = {arm: int(count) for number, count in counted if (arm := cut.experiment.arms.get(number))}
-        pilots.append(PilotRows(cut.experiment.name, first, last, int(cells.rows.sum()), by_arm))
+        pilots[cut] = PilotRows(cut.experiment.name, first, last, int(cells.rows.sum()), by_arm)
     return pilots
 
 

@@ -9,7 +9,7 @@ from abforecast.ingest.doubts import arm_columns, arm_places, misreadings
 from abforecast.ingest.doubts.arm_values import arm_warnings
 from abforecast.ingest.doubts.event_kinds import mixed_events
 from abforecast.ingest.doubts.options import DoubtOptions
-from abforecast.ingest.doubts.pilots import PilotRows, evidence_of, pilots_of
+from abforecast.ingest.doubts.pilots import PilotRows, evidence_of
 from abforecast.ingest.doubts.rival_ids import rival_ids
 from abforecast.ingest.doubts.rival_times import HAS_TIMES, review_time
 from abforecast.ingest.doubts.sampling.evidence import ColumnEvidence
@@ -17,9 +17,9 @@ from abforecast.ingest.doubts.unread_tests import unread_tests
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.columns import AGGREGATE, EVENT_LOG, Layout
 from abforecast.ingest.meaning.words import MOST_ARMS
-from abforecast.ingest.pilot.cuts import Cut
 from abforecast.ingest.sql.engine import Engine, UnreadableError
 from abforecast.ingest.values.rows import Rows
+from abforecast.ingest.values.survey import Survey
 
 _HAS_FEW_VALUES = f"approx_count_distinct(COLUMNS(*)) < {2 * MOST_ARMS}"
 
@@ -35,21 +35,20 @@ def review_layout(engine: Engine, source: Source, layout: Layout, options: Doubt
     return layout
 
 
-def review_names(rows: Rows, options: DoubtOptions) -> Layout | None:
+def review_names(layout: Layout, survey: Survey, options: DoubtOptions) -> Layout | None:
     """A layout to scan by again, if the names that the scan found show the experiments to be arms."""
-    if not _may_have_arms_as_experiments(rows.layout, options):
+    if not _may_have_arms_as_experiments(layout, options):
         return None
-    names = [name or "" for name, _ in rows.survey.names]
-    return None if "" in names else arm_places.with_experiments_as_arms(rows.layout, names)
+    names = [name or "" for name, _ in survey.names]
+    return None if "" in names else arm_places.with_experiments_as_arms(layout, names)
 
 
-def doubts_about_rows(engine: Engine, rows: Rows, options: DoubtOptions, cuts: Sequence[Cut] = ()) -> Findings:
+def doubts_about_rows(engine: Engine, rows: Rows, options: DoubtOptions, pilots: Sequence[PilotRows]) -> Findings:
     """The warnings that the pilots' rows give cause for."""
-    layout, pilots = rows.layout, pilots_of(cuts)
+    layout = rows.layout
     lacks_count = layout.shape == EVENT_LOG and options.count_column is None and not layout.has_first_exposures
     warnings = [*misreadings.unread_by_name(rows.source, layout, "count")] if lacks_count and not rows.has_clock else []
-    warnings += misreadings.doubtful_ids(engine, rows)
-    found = Findings(warnings=tuple(warnings))
+    found = Findings(warnings=tuple(warnings)) + misreadings.doubtful_ids(engine, rows)
     if "arm" in layout.roles:
         found += arm_warnings(pilots, layout.roles["arm"].name, options, has_users=layout.shape != AGGREGATE)
     try:

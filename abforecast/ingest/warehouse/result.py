@@ -1,6 +1,5 @@
 """Reads the result of `abforecast sql`. It may have been cut or edited, so its parts are checked against each other."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -97,11 +96,12 @@ def load_summary_table(engine: Engine, source: Source, layout: Layout, options: 
     day = np.where(key_1 > 0, zones.day_of(options.start) + key_1 - 1, NO_DAY)
     cells = Cells(slot, day, key_2 * by_hour, key_2 * by_fault, amount)[by_hour | by_fault]
     survey = Survey([(name if has_experiments else None, arm if has_arms else None) for name, arm in arms], cells)
-    placeholders = Counter[str]()
-    for at in np.flatnonzero(records.are(names.BY_PLACEHOLDER)).tolist():
-        placeholders[names.PLACEHOLDER_IDS[key_1[at] - 1]] += int(amount[at])
-    findings += Findings(warnings=placeholder_warnings(dict(sorted(placeholders.items())), survey.rows))
     kept, excluded = _without_arms(strays.in_summary(survey, part_of(options, TidyOptions)), options.exclude_arm)
+    placeholders = (
+        (survey.names[slot[at]], names.PLACEHOLDER_IDS[key_1[at] - 1], int(amount[at]))
+        for at in np.flatnonzero(records.are(names.BY_PLACEHOLDER)).tolist()
+    )
+    findings += placeholder_warnings(placeholders, kept)
     # Version 2 counted the user-days with other values as an amount.
     summed = np.where(records.are(names.OTHER_VALUES), amount, sums)
 

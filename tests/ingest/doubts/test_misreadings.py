@@ -27,6 +27,19 @@ def test_ids_written_as_floats_in_one_file_are_pointed_out(tmp_path):
     assert not intake(files[1]).summaries[0].warnings
 
 
+def test_ids_written_two_ways_concern_only_the_experiment_that_has_both(tmp_path):
+    endings = {"plain": ("", ""), "floats": (".0", ".0"), "mixed": ("", ".0")}
+    rows = [
+        (f"{user}{ending}", day(1 + user % 3 + 3 * visit), name)
+        for name, both in endings.items()
+        for user in range(60)
+        for visit, ending in enumerate(both)
+    ]
+    summaries = intake(saved(tmp_path, delimited(rows, header=("user_id", "date", "experiment")))).summaries
+    found = {one.experiment: warnings_of(one).get("similar-ids", "")[:8] for one in summaries}
+    assert found == {"plain": "", "floats": "", "mixed": "60 id(s)"}
+
+
 def test_a_placeholder_id_is_pointed_out(tmp_path):
     rows = [row._replace(user="NULL", arm="a") for row in DAILY[:30]] + DAILY[30:]
     message = warnings_of(intake(saved(tmp_path, delimited(rows))).summaries[0])["placeholder-id"]

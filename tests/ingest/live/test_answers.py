@@ -1,9 +1,12 @@
 """A table in a database gives the answers that its rows give in a file."""
 
+import pyarrow as pa
 import pytest
 
 from abforecast.core.live_table import LiveTable
 from tests.ingest.live.tables import QUESTIONS, assert_answers_as_the_file
+from tests.ingest.logs import day, intake, warnings_of
+from tests.ingest.sql.test_summary_table import summarised
 from tests.ingest.sql.warehouses import SCENARIOS, assert_equals_local, assert_ga4_is_counted, ga4_log, messy_log
 
 
@@ -19,3 +22,23 @@ def test_a_messy_log_is_counted_as_in_a_file(database, scenario):
 
 def test_ga4s_parameters_are_found(database):
     assert_ga4_is_counted(LiveTable(database(events=ga4_log()), "events"), ga4_log())
+
+
+@pytest.mark.parametrize("source", ["file", "connection", "summary"])
+def test_a_placeholder_id_concerns_only_the_experiment_that_has_it(database, tmp_path, source):
+    # The 25 rows are under 1% of the whole log. An excluded arm's rows concern nobody.
+    rows = [
+        (f"u{user}", name, "ab"[user % 2]) for name, users in (("small", 200), ("big", 4000)) for user in range(users)
+    ]
+    rows += [("null", "small", "a")] * 25 + [("null", "big", "testers")] * 100
+    columns = dict(zip(("user_id", "experiment", "arm"), zip(*rows, strict=True), strict=True))
+    log = pa.table(columns | {"date": [day(1 + row % 7) for row in range(len(rows))], "count": [1] * len(rows)})
+    if source == "summary":
+        log = summarised(log, tmp_path, experiment_column="experiment")
+    elif source == "connection":
+        log = LiveTable(database(log=log), "log")
+    found = {
+        one.experiment: warnings_of(one).get("placeholder-id") for one in intake(log, exclude_arm=["testers"]).summaries
+    }
+    assert found["small"].startswith("25 rows have the id 'null'")
+    assert found["big"] is None

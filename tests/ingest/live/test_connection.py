@@ -58,6 +58,7 @@ def test_a_file_is_read_as_before_whatever_the_environment_holds(cli, monkeypatc
         (("--table", "site", SAMPLE), "Give only one"),
         (("--table", "site", "--where", "orders=7"), "No row of 'site' is left by --where"),
         (("--table", "site", "--start", "2025-01-01"), "No row of 'site' is left by --start"),
+        (("--table", "site", "--start", "2020-01-01", "--end", "2020-01-07"), "is left by --start and --end"),
         (("--table", "site", "--end", "2024-06-05"), "beyond the data"),
         (("--table", "site", "--arm-column", "bucket"), "matches no column"),
         (("--table", "site", "--arm-per-file"), "is for files"),
@@ -124,6 +125,15 @@ def test_a_url_in_the_place_of_data_is_not_repeated(cli):
         ran = cli("predict", *arguments, "postgresql://me:tr0ub4dor@127.0.0.1/db")
         ran.refused("ABFORECAST_CONNECT")
         assert "tr0ub4dor" not in ran.err
+
+
+@pytest.mark.parametrize(
+    "arguments", [("status",), ("benchmark",), ("predict", "--config"), ("predict", SAMPLE, "--assignments")]
+)
+def test_a_url_in_the_place_of_another_file_loses_its_password(cli, arguments):
+    ran = cli(*arguments, "postgresql://me:tr0ub4dor@127.0.0.1/db?sslmode=require")
+    ran.refused("me:***@")
+    assert "tr0ub4dor" not in ran.err
 
 
 @pytest.mark.parametrize(

@@ -169,3 +169,10 @@ def test_an_arms_name_may_have_odd_spaces(database):
     names = {"a": "old\xa0page", "b": "new\tpage\u200b"}
     rows = [{"user_id": user, "ts": time, "arm": names[arm]} for user, time, arm in EVENTS]
     assert_read_alike(database, pa.Table.from_pylist(rows))
+
+
+def test_experiments_that_are_called_control_and_treatment_are_arms(database):
+    names = [("control", "treatment")[number % 2] for number in range(200) for _ in range(3)]
+    days = [dt.date(2024, 3, 4 + (row // 3 + row % 3 * 2) % 7) for row in range(600)]
+    table = pa.table({"user_id": [row // 3 for row in range(600)], "date": days, "experiment": names})
+    assert assert_read_alike(database, table)["columns"]["arm"] == "experiment"

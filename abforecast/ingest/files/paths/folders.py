@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path, PurePath
 from typing import TypeVar
 
+from abforecast.core.live_table import without_secrets
 from abforecast.core.notices import Notice
 from abforecast.errors import InputError
 from abforecast.ingest.files.findings import Say
@@ -49,7 +50,7 @@ def files_of(source: str, say: Say) -> list[Path]:
     matches = [match for match in matches if not match.name.startswith(("_", "~$"))]
     if not matches:
         cure = "Download it first: only local files are read." if "://" in source else "Check the path."
-        raise InputError(f"There is no file {source}. {cure}")
+        raise InputError(f"There is no file {without_secrets(source, source)}. {cure}")
     return [file for match in _without_work_folders(matches, path, say) for file in _within(match, say)]
 
 

@@ -10,7 +10,9 @@ from abforecast.core.live_table import LiveTable
 from abforecast.core.metric import MetricDefinition
 from abforecast.core.notices import Notice
 from abforecast.errors import InputError
-from abforecast.ingest.doubts.misreadings import unread_by_name
+from abforecast.ingest.doubts.misreadings import placeholder_warnings, unread_by_name
+from abforecast.ingest.doubts.options import DoubtOptions
+from abforecast.ingest.doubts.review import review_names
 from abforecast.ingest.files.columns import named
 from abforecast.ingest.files.findings import findings_of
 from abforecast.ingest.files.relation import Source
@@ -59,11 +61,18 @@ def load_live(
     form, date_format = time_form(engine, catalogue, layout.roles["time"], options.date_format)
     request = request_for(session, table, exposures, layout, date_format, options)
     engine.aim_for(0.3)
-    survey, has_clock = survey_of(session, request, span_of(options)) or (None, False)
-    if survey is not None:
-        survey = without_excluded(_with_arms_only(survey, exposures, layout), options.exclude_arm)
-    if survey is None or not survey.names:
+    span, doubts = span_of(options), part_of(options, DoubtOptions)
+    scanned = survey_of(session, request, span)
+    if scanned is not None and (revised := review_names(layout, scanned.survey, doubts)) is not None:
+        layout, request = revised, request_for(session, table, exposures, revised, date_format, options)
+        scanned = survey_of(session, request, span)
+    if scanned is None:
         raise _no_rows(table, options)
+    survey, has_clock, placeholders = scanned
+    survey = without_excluded(_with_arms_only(survey, exposures, layout), options.exclude_arm, span)
+    if not survey.names:
+        raise _no_rows(table, options)
+    survey = survey.noting(placeholder_warnings(placeholders, survey))
     survey, strays = noting_strays(survey, survey.cells.rows, part_of(options, TidyOptions), dated=True)
     if strays is not None:
         survey = survey.without(strays, "stray_rows").renumbered()
@@ -89,12 +98,12 @@ def _with_arms_only(survey: Survey, exposures: Exposures, layout: Layout) -> Sur
 
 
 def _no_rows(table: LiveTable, options: ReadOptions) -> InputError:
-    flags = [f"--{name.replace('_', '-')}" for name in ("start", "where", "exclude_arm") if getattr(options, name)]
+    chosen = ("start", "end", "where", "exclude_arm") if options.start else ("where", "exclude_arm")
+    flags = [f"--{name.replace('_', '-')}" for name in chosen if getattr(options, name)]
     if not flags:
         return InputError(f"The table {shown(table.name)} has no rows to read. Check its name, and what fills it.")
-    return InputError(
-        f"No row of {shown(table.name)} is left by {' and '.join(flags)}. Check the values and their case."
-    )
+    cure = "the values and their case" if options.start is None else "their values, and that the table is up to date"
+    return InputError(f"No row of {shown(table.name)} is left by {' and '.join(flags)}. Check {cure}.")
 
 
 def _about_columns(

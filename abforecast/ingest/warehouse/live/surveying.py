@@ -2,14 +2,15 @@
 
 import datetime as dt
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from abforecast.core.arrays import IntArray
 from abforecast.errors import InputError
-from abforecast.ingest.doubts.misreadings import placeholder_warnings
+from abforecast.ingest.doubts.misreadings import IdCount
 from abforecast.ingest.meaning.profiles import Profile
 from abforecast.ingest.sql.quoting import listed, shown
 from abforecast.ingest.sql.summary_parts import PLACEHOLDER_IDS
@@ -24,8 +25,15 @@ from abforecast.ingest.warehouse.request import Request, Span
 _HOUR, _QUARTER = 3_600, 900
 
 
-def survey_of(session: Session, request: Request, span: Span | None) -> tuple[Survey, bool] | None:
-    """The survey, and whether any time is not at midnight. Those that all are stand for dates. None without rows."""
+class Scanned(NamedTuple):
+    survey: Survey
+    has_clock: bool
+    """Whether any time is not at midnight. Those that all are stand for dates."""
+    placeholders: list[IdCount]
+
+
+def survey_of(session: Session, request: Request, span: Span | None) -> Scanned | None:
+    """None without rows."""
     zone = zones.find_zone(request.options.timezone)
     seconds = _HOUR if _keeps_whole_hours(zone) else _QUARTER
     if not (found := session.rows(survey_query(request, span, seconds))):
@@ -49,10 +57,11 @@ def survey_of(session: Session, request: Request, span: Span | None) -> tuple[Su
         [(name if has_experiments else None, arm if has_arms else None) for name, arm in names],
         cells[np.lexsort((cells.fault, cells.hour, cells.day, cells.arm))],
     )
-    by_id = Counter[str]()
-    for at in np.flatnonzero((placeholder > 0) & (fault == Fault.NONE)).tolist():
-        by_id[PLACEHOLDER_IDS[placeholder[at] - 1]] += int(rows[at])
-    return survey.noting(*placeholder_warnings(by_id, survey.rows)), has_clock
+    placeholders = [
+        (survey.names[arm[at]], PLACEHOLDER_IDS[placeholder[at] - 1], int(rows[at]))
+        for at in np.flatnonzero((placeholder > 0) & (fault == Fault.NONE)).tolist()
+    ]
+    return Scanned(survey, has_clock, placeholders)
 
 
 def _keeps_whole_hours(zone: dt.tzinfo) -> bool:
@@ -84,14 +93,14 @@ def without_non_arms(survey: Survey, profile: Profile, reason: str) -> Survey:
     return survey.without(np.isin(survey.cells.arm, unwanted), reason).renumbered()
 
 
-def without_excluded(survey: Survey, unwanted: Sequence[str]) -> Survey:
+def without_excluded(survey: Survey, unwanted: Sequence[str], span: Span | None) -> Survey:
     arms = {arm for _, arm in survey.names}
     for name in unwanted:
         if arms == {None}:
             raise InputError("--exclude-arm needs an arm column, and none was found. Name it with --arm-column.")
         if name not in arms:
-            raise InputError(
-                f"There is no arm {shown(name)} to exclude. Choose from {listed(sorted(filter(None, arms)))}."
-            )
+            days = "" if span is None else " on the days that are read"
+            choice = listed(sorted(filter(None, arms)))
+            raise InputError(f"There is no arm {shown(name)} to exclude{days}. Choose from {choice}.")
     numbers = [at for at, (_, arm) in enumerate(survey.names) if arm in unwanted]
     return survey.without(np.isin(survey.cells.arm, numbers), "rows_of_excluded_arms").renumbered()
