@@ -280,3 +280,10 @@ def test_a_test_with_its_own_data_is_listed_once_and_says_if_that_lags(tmp_path)
 def test_one_test_of_a_result_prints_briefly():
     test = only(status({"x": {"metric-column": "bought", "mde": 0.1, "deadline": 30}}, rows("x"), history=site()))
     assert len(repr(test)) < 1500 and len(repr(test.forecast)) < 1500
+
+
+def test_the_page_gives_each_metric_the_effect_that_it_is_sized_for():
+    metrics = {"bought": {"mde": 0.1}, "revenue": {"mde": 0.3, "non-inferiority": True}}
+    page = status({"x": {"metrics": list(metrics)}}, rows("x"), top={"metric": metrics})._repr_html_()
+    assert "detect a relative change of 10% in the column bought" in page
+    assert "rule out a relative change of 30% in the column revenue" in page

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from abforecast.core import text
+from abforecast.core.grouping import grouped
 from abforecast.duration import targets, wording
 from abforecast.duration.baselines import paths
 from abforecast.duration.power.effect import Power
@@ -30,7 +31,11 @@ def target_notes(duration: Duration) -> list[str]:
             counted = "triggers" if duration.target.kind == targets.TRIGGERS_PER_ARM else "users"
             unit = f"{counted} in all, as no arms were read"
         return [f"Target: {duration.target.count:,} {unit.replace('-', ' ')}."]
-    notes = [_test_sentence(power, experiments[0].metrics)]
+    metrics = experiments[0].metrics
+    if duration.target.metric_powers:
+        notes = [_test_sentence(alike[0].power, alike) for alike in grouped(metrics, lambda metric: metric.power)]
+    else:
+        notes = [_test_sentence(power, metrics)]
     if power.has_baseline:
         notes[0] += " The calculation holds the metric's variance fixed."
     if any(len(experiment.all_arms) > 2 for experiment in experiments):
