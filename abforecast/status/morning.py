@@ -1,7 +1,6 @@
 """The morning's verdict on each test: its forecast, unless the state of its data says something else first."""
 
 import datetime as dt
-import traceback
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -19,7 +18,7 @@ from abforecast.forecast.history import Progress
 from abforecast.forecast.results import Fit
 from abforecast.forecast.workers import map_arms
 from abforecast.status.portfolio import Entry, Portfolio
-from abforecast.status.reading import ReadTest, read_tests
+from abforecast.status.reading import ReadTest, read_tests, reason_for
 from abforecast.status.results import FAILS, PASSES, UNREADABLE, ExperimentStatus, Status, Step
 from abforecast.status.verdicts import has_stopped, judge, last_rows, portfolio_of
 from abforecast.traffic.notices import warnings_about
@@ -51,15 +50,8 @@ def _guarded(test: ReadTest, earlier: Sequence[tuple[Step | str | None, Intake]]
         try:
             return _status(test, {step: intake for step, intake in earlier if isinstance(step, Step)})
         except Exception as error:
-            failure = _failure(error)
+            failure = reason_for(error)
     return ExperimentStatus(test.entry.name, "unreadable", failure, exit_code=UNREADABLE)
-
-
-def _failure(error: Exception) -> str:
-    if isinstance(error, InputError):
-        return str(error)
-    place = traceback.extract_tb(error.__traceback__)[-1]
-    return f"A bug in abforecast left it without a verdict. Please report this: {error!r} in {place.name}."
 
 
 def _with_lag(status: ExperimentStatus, test: ReadTest, as_of: dt.date | None) -> ExperimentStatus:
@@ -100,7 +92,7 @@ def _step(task: tuple[Entry, Intake]) -> Step | str | None:
     except InputError:
         return None
     except Exception as error:
-        return _failure(error)
+        return reason_for(error)
     arms = intake.experiments[0].arms
     return Step(int(max(arm.last_day for arm in arms)), arrival, arms[0].start)
 
@@ -159,9 +151,8 @@ def _under_way(test: ReadTest, today: Intake, steps: dict[Step, Intake]) -> Expe
     status = replace(status, trail=trail)
     is_over = test.mornings.has_ended or has_stopped(status)
     if is_over:
+        status = status if status.verdict == "reached" else _stopped(status, test, tuple(steps))
         status = replace(status, warnings=tuple(one for one in status.warnings if one.code not in _SILENCE))
-        if status.verdict != "reached":
-            status = _stopped(status, test, tuple(steps))
     if is_over or status.verdict == "reached":
         return _unless_in_doubt(status, entry, [one for one in status.warnings if one.code not in _AFTERMATH])
     if fault := test.mornings.stale or test.history_fault:
@@ -212,10 +203,11 @@ def _has_its_count(target: targets.Target, arms: Sequence[Summary]) -> bool:
 def _stopped(status: ExperimentStatus, test: ReadTest, trail: tuple[Step, ...]) -> ExperimentStatus:
     end, has_target, has_ended = test.entry.options.end, test.entry.question is not None, test.mornings.has_ended
     last, when = last_rows(status)
-    reason = (
-        f"{'It ended' if has_ended else 'Its rows stopped'} on {when}, with "
-        f"{text.plural(status.users, 'user')}{', short of its target' if has_target else ' and no target'}."
-    )
+    outcome = ", short of its target." if has_target else " and no target."
+    stops = (one.message for one in status.warnings if one.code == STOPPED)
+    if status.verdict == "unreadable" and not any(stop in status.reason for stop in stops):
+        outcome = f". Whether it met its target cannot be told. {status.reason}"
+    opening = "It ended" if has_ended else "Its rows stopped"
     cure = (
         "If it has ended, add its last day to its table, as the key end."
         if end is None
@@ -224,7 +216,7 @@ def _stopped(status: ExperimentStatus, test: ReadTest, trail: tuple[Step, ...]) 
     return replace(
         status,
         verdict="stopped",
-        reason=reason,
+        reason=f"{opening} on {when}, with {text.plural(status.users, 'user')}{outcome}",
         advice=(f"{cure} If not, mend the test or the export.",) if has_target and not has_ended else (),
         exit_code=FAILS if end is None else PASSES,
         duration=None,

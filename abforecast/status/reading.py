@@ -1,6 +1,7 @@
 """Reading every test's mornings and its history. Tests that share a source are read together."""
 
 import datetime as dt
+import traceback
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 
@@ -48,6 +49,14 @@ def read_tests(portfolio: Portfolio, progress: Progress | None = None) -> list[R
     for alike in grouped(pending, lambda one: (_identity(one.entry.history), _way_to_read(one.entry.options))):
         done |= {one.entry: one for one in _read_history(alike, end, progress)}
     return [done.get(one.entry, one) for one in tests]
+
+
+def reason_for(error: Exception) -> str:
+    """A page gets mailed, and a driver's message could hold a password. So only our own messages are quoted."""
+    if isinstance(error, InputError):
+        return str(error)
+    place = traceback.extract_tb(error.__traceback__)[-1].name
+    return f"A bug in abforecast withheld its answer ({type(error).__name__} in {place}). Please report it."
 
 
 def _identity(sources: Sequence[object]) -> tuple[object, ...]:
@@ -106,9 +115,9 @@ def _read_together(
         shared = read_portfolio(
             first.data, _shared(first.options, end), wanted, _own(others) if others else None, claimed, progress
         )
-    except InputError as error:
+    except Exception as error:
         for entry in named or [first]:
-            yield _placed(entry, Mornings(fault=str(error)), end)
+            yield _placed(entry, Mornings(fault=reason_for(error)), end)
         return
     for entry in named:
         yield _placed(entry, shared.tests[_own(entry)], shared.as_of)
@@ -143,10 +152,10 @@ def _read_history(tests: Sequence[ReadTest], end: dt.date | None, progress: Prog
     wanted = dict.fromkeys(one for test in tests for one in _wanted(test, end))
     try:
         found = histories_for(wanted, entry.history, options, progress)
-    except InputError as error:
+    except Exception as error:
         apart = grouped(tests, lambda test: _own(test.entry).metrics)
         if len(apart) == 1:
-            return [replace(test, history_fault=str(error)) for test in tests]
+            return [replace(test, history_fault=reason_for(error)) for test in tests]
         return [test for group in apart for test in _read_history(group, end, progress)]
     return [_with_history(test, _narrowed(found, test, end), end) for test in tests]
 

@@ -4,7 +4,7 @@ import pytest
 from pyarrow import parquet
 
 import abforecast
-from abforecast.status import morning
+from abforecast.status import morning, reading
 from tests.status.shop import by_name, date, rows, site, status, verdicts
 
 # With 100 users a day in each arm, this is met on day 30.
@@ -239,6 +239,25 @@ def test_a_first_day_is_too_early_only_for_what_needs_a_forecast(table, verdict)
     result = status({"old": EARLY, "new": table}, rows("old"), rows("new", first=14))
     assert verdicts(result) == {"old": "on-track", "new": verdict}
     assert by_name(result)["new"].reason[:12] in result._repr_html_()
+
+
+def test_a_bug_in_reading_one_source_withholds_no_other_answer(monkeypatch):
+    real = reading.read_portfolio
+
+    def fails_for_one(sources, options, named, *rest):
+        return {}["secret"] if named[0].experiment == "unlucky" else real(sources, options, named, *rest)
+
+    monkeypatch.setattr(reading, "read_portfolio", fails_for_one)
+    result = status({"unlucky": EARLY | {"data": "own.csv"}, "sound": EARLY}, rows("sound"))
+    assert verdicts(result) == {"unlucky": "unreadable", "sound": "on-track"}
+    assert "KeyError" in result.experiments[0].reason and "secret" not in result.experiments[0].reason
+
+
+def test_a_test_that_is_over_is_short_of_its_target_only_if_that_was_worked_out():
+    wrong = {"baseline-rate": 0.2, "mde": 0.9, "control": "absent", "end": date(10)}
+    tests = by_name(status({"wrong": wrong, "halted": EARLY}, rows("wrong"), rows("halted", last=9)))
+    assert "cannot be told. No arm is named absent" in tests["wrong"].reason
+    assert "short of its target" in tests["halted"].reason
 
 
 def test_a_test_that_finished_long_ago_is_not_told_to_mend_its_export():
