@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from abforecast.errors import InputError
 from abforecast.ingest.pilot.cuts import AS_ONE, Ask, HistoryDays
 from abforecast.ingest.pilot.windows import Calendar
 from abforecast.ingest.shapes.assembly import Cohort, assemble
@@ -60,15 +59,11 @@ class LogInDatabase(Shape):
         slots = {stretch: slot for slot, stretch in enumerate(asks)}
         slices = [one for stretch, slot in slots.items() for one in _slices(asks[stretch], stretch, [slot])]
         _, measured = self._log.count(slices, definitions)
-        replays = {}
-        for (ask, days, place), stretch in wanted.items():
-            sums, slot = MetricSums(definitions[place], measured[place].sums), slots[stretch]
-            if refusal := sums.refusal([slot]):
-                raise InputError(refusal)
-            replays[ask, days, place] = Replay(
-                sums.metric(slot, [slot], stretch.days), sums.day_values([slot], stretch.days)
-            )
-        return replays
+        sums = [MetricSums(one, found.sums) for one, found in zip(definitions, measured, strict=True)]
+        return {
+            (ask, days, place): sums[place].replay(slots[stretch], stretch.days)
+            for (ask, days, place), stretch in wanted.items()
+        }
 
 
 def _slices(ask: Ask, stretch: Stretch, slots: Sequence[int]) -> Iterator[Slice]:

@@ -9,6 +9,7 @@ from abforecast.core.arrays import FloatArray
 from abforecast.core.metric import POWERS, MetricDefinition, Sums, Term
 from abforecast.core.summary import Metric, Summary
 from abforecast.errors import InputError
+from abforecast.ingest.shapes.protocol import Replay
 from abforecast.ingest.sql import summary_parts as names
 from abforecast.ingest.sql.metric_steps import FOURTH_POWERS
 from abforecast.ingest.sql.parts import Parts
@@ -57,6 +58,12 @@ class MetricSums:
             f"--metric-cap {self.definition.cap} would leave nothing of {shown(self.definition.column)}: so few users "
             "have a value above 0 that the percentile is not above 0. Give a higher percentile, or an amount."
         )
+
+    def replay(self, slot: int, days: int) -> Replay:
+        """For a slot that holds all the users of some days of a history."""
+        if refusal := self.refusal([slot]):
+            raise InputError(refusal)
+        return Replay(self.metric(slot, [slot], days), self.day_values([slot], days))
 
     def metric(self, slot: int, slots: Collection[int], days: int, converters: Summary | None = None) -> Metric:
         """That of one arm among the `slots` of its experiment."""

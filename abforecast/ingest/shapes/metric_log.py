@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from abforecast.core.metric import MetricDefinition
-from abforecast.errors import InputError
 from abforecast.ingest.shapes.metric import MetricSums
 from abforecast.ingest.shapes.protocol import Replay
 from abforecast.ingest.sql import quoting
@@ -92,11 +91,7 @@ class MetricLog:
             f"FROM {_DAYS} JOIN ({table}) USING (cohort) WHERE {day} BETWEEN 1 AND days)"
         )
         sums = self._sums(self._steps, rows, "day_number <= cap_days")
-        if refusal := next(filter(None, (sums.refusal([at]) for at in range(len(stretches)))), None):
-            raise InputError(refusal)
-        return [
-            Replay(sums.metric(at, [at], one.days), sums.day_values([at], one.days)) for at, one in enumerate(stretches)
-        ]
+        return [sums.replay(at, one.days) for at, one in enumerate(stretches)]
 
     def _sums(self, steps: MetricSteps, rows: str, counted: str, *more: _Records) -> MetricSums:
         for columns in (steps.of_earlier_days(), *steps.of_cohorts(counted, "users"), steps.of_values()):
