@@ -1,6 +1,6 @@
 """The first half of reading: from the inputs to their parsed rows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
@@ -61,12 +61,12 @@ def load(engine: Engine, inputs: Inputs, options: ReadOptions, observe: Observer
         return _scan(engine, replace(inputs, rewrite_text=True), tables, options, observe)
 
 
-def open_table(engine: Engine, inputs: Inputs, options: ReadOptions) -> Source:
-    """The input as one relation, of which no row has been scanned."""
+def open_table(engine: Engine, inputs: Inputs, options: ReadOptions, fields: Sequence[str] = ()) -> Source:
+    """The input as one relation. A database's schema lists no keys of JSON, so its rows are asked for the `fields`."""
     if inputs.live is not None:
         from abforecast.ingest.warehouse.live.loading import open_live
 
-        return open_live(engine, inputs.live)
+        return open_live(engine, inputs.live, fields)
     roles_in = partial(count_roles, options=part_of(options, MeaningOptions))
     return with_summary_names(engine, open_source(engine, inputs, part_of(options, FileOptions), roles_in))
 

@@ -19,9 +19,9 @@ _FOR_ANY_TABLE = ("timezone", "skip_bad_rows", "memory_limit", "encoding", "deci
 def suited_options(engine: Engine, inputs: Inputs, options: ReadOptions) -> ReadOptions:
     """An option that names a column is kept where the history has that column."""
     base = ReadOptions(**{name: getattr(options, name) for name in _FOR_ANY_TABLE})
-    if not (part_of(options, MeaningOptions).flagged or options.where):
+    if not (mentioned := part_of(options, MeaningOptions).mentioned):
         return base
-    names = [column.name for column in open_table(engine, inputs, base).columns]
+    names = [column.name for column in open_table(engine, inputs, base, mentioned).columns]
     present = {squash(part) for name in names for part in (name, name.rpartition(".")[2])}
 
     def kept(name: str | None) -> str | None:

@@ -13,7 +13,6 @@ from abforecast.ingest.files.json_fields import as_json, field_at, paths_in
 from abforecast.ingest.files.relation import Source
 from abforecast.ingest.meaning.options import MeaningOptions
 from abforecast.ingest.meaning.profiles import PAIR_VALUES
-from abforecast.ingest.meaning.where import parse_where
 from abforecast.ingest.sql import quoting
 from abforecast.ingest.sql.engine import Engine
 
@@ -26,8 +25,7 @@ def open_named(engine: Engine, source: Source, options: MeaningOptions) -> Sourc
     # JSON in which some records have an empty object yields that object's fields twice.
     firsts = {column.name: column for column in reversed(source.columns)}
     source = replace(source, columns=tuple(column for column in source.columns if firsts[column.name] is column))
-    names = [*options.flagged.values(), *(wanted.column for wanted in parse_where(options.where))]
-    for name in names:
+    for name in options.mentioned:
         for nest in source.columns:
             if squash(name).startswith(squash(nest.name) + ".") and not named(source.columns, name):
                 source = open_nest(engine, source, nest, partial(named, name=name))

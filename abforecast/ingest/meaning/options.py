@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from abforecast.core.metric import MetricDefinition
+from abforecast.ingest.meaning.where import parse_where
 from abforecast.ingest.sql.metric_steps import metric_roles
 
 
@@ -29,3 +30,8 @@ class MeaningOptions:
         names["cumulative_users"] = next(iter(self.cumulative_users_column), None)
         names |= {role: column for column, role in metric_roles(self.metric_definitions).items()}
         return {role: name for role, name in names.items() if name is not None}
+
+    @property
+    def mentioned(self) -> list[str]:
+        """Every column that a flag names, for a role or in a filter."""
+        return [*self.flagged.values(), *(wanted.column for wanted in parse_where(self.where))]

@@ -27,7 +27,7 @@ class Catalogue:
     def __init__(self, session: Session, columns: Sequence[Column], tests: Sequence[str]) -> None:
         self._session, self._columns, self._tests, self.dialect = session, columns, tests, session.dialect
 
-    def field(self, name: str) -> Column | None:
+    def _field(self, name: str) -> Column | None:
         """What a dotted name would be inside a column of JSON, a map or an array of pairs. It may be in no row."""
         if named(self._columns, name):
             return None
@@ -41,6 +41,13 @@ class Catalogue:
                 text = nest.sql if nest.type == "varchar" else self.dialect.json_text.format(nest.sql)
                 return Column(f"{nest.name}.{key}", self.dialect.value_of_key(text, key), "varchar")
         return None
+
+    def new_fields(self, names: Iterable[str]) -> list[Column]:
+        return list({column.name: column for column in filter(None, map(self._field, names))}.values())
+
+    def in_some_row(self, columns: Sequence[Column], among: str = "TRUE") -> list[Column]:
+        counts = self.filled(columns, among)[1] if columns else []
+        return [column for column, rows in zip(columns, counts, strict=True) if rows]
 
     def filled(self, columns: Sequence[Column], among: str = "TRUE") -> tuple[int, list[int]]:
         """The number of rows, and of those in which each column has a value."""

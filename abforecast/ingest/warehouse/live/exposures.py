@@ -36,17 +36,14 @@ class Exposures:
 def find_exposures(catalogue: Catalogue, source: Source, options: MeaningOptions) -> Exposures:
     """At most three scans: for the kinds of event, for the fields that are filled, and for the id that rows have."""
     wheres = parse_where(options.where)
-    source = _with_fields(source, catalogue, [*options.flagged.values(), *(one.column for one in wheres)])
+    source = replace(source, columns=(*source.columns, *catalogue.new_fields(options.mentioned)))
     chosen = {find_column(source.columns, one.column, "--where"): one.values for one in wheres if not one.negated}
     events = _Events(catalogue, source.columns, chosen)
     possible = PROFILES if options.profile is None else [*filter(None, [find_profile(options.profile)])]
-    guessed = _with_fields(source, catalogue, _likely_fields(source.columns, possible)).columns[len(source.columns) :]
-    if guessed:
+    likely = catalogue.new_fields(_likely_fields(source.columns, possible))
+    if guessed := [column for column in likely if column not in source.columns]:
         among = events.test(form for profile in possible for form in profile.forms)
-        _, filled = catalogue.filled(guessed, among or "TRUE")
-        source = replace(
-            source, columns=(*source.columns, *(one for one, rows in zip(guessed, filled, strict=True) if rows))
-        )
+        source = replace(source, columns=(*source.columns, *catalogue.in_some_row(guessed, among or "TRUE")))
 
     def is_borne_out(profile: Profile) -> bool:
         if profile.usual_arms is None or (arm := at(source.columns, profile.forms[0].arm)) is None:
@@ -77,11 +74,6 @@ class _Events:
         return " OR ".join(
             f"{catalogue.text(event)} = {catalogue.dialect.literal(name)}" for event, name in self.of(forms)
         )
-
-
-def _with_fields(source: Source, catalogue: Catalogue, names: Iterable[str]) -> Source:
-    fields = {column.name: column for column in (*source.columns, *filter(None, map(catalogue.field, names)))}
-    return replace(source, columns=tuple(fields.values()))
 
 
 def _likely_fields(columns: Sequence[Column], profiles: Sequence[Profile]) -> Iterator[str]:

@@ -27,7 +27,7 @@ from abforecast.ingest.tidy.options import TidyOptions
 from abforecast.ingest.tidy.strays import noting_strays
 from abforecast.ingest.values.survey import Survey
 from abforecast.ingest.warehouse.links.session import Session, open_session
-from abforecast.ingest.warehouse.live.catalogue import source_of
+from abforecast.ingest.warehouse.live.catalogue import Catalogue, source_of
 from abforecast.ingest.warehouse.live.exposures import Exposures
 from abforecast.ingest.warehouse.live.log import LiveLog, Slice
 from abforecast.ingest.warehouse.live.queries import counting_query
@@ -38,13 +38,17 @@ from abforecast.ingest.warehouse.result import MetricParts
 from abforecast.options import ReadOptions, part_of
 
 _UNCHECKED = (
-    "The rows stayed in the database, so these checks were not made: other columns that may hold the arm, id or time, "
-    "mixed kinds of event, clusters of users, and a --where value that no row has."
+    "The rows stayed in the database, so these checks were not made: other columns that may hold the arm, experiment, "
+    "id or time, ids written two ways, mixed kinds of event, clusters of users, and a --where value that no row has."
 )
 
 
-def open_live(engine: Engine, table: LiveTable) -> Source:
-    return source_of(engine.kept_open(open_session, table))
+def open_live(engine: Engine, table: LiveTable, fields: Sequence[str] = ()) -> Source:
+    """The table's columns, and those of the `fields` inside them that any row has."""
+    session = engine.kept_open(open_session, table)
+    source = source_of(session)
+    catalogue = Catalogue(session, source.columns, ())
+    return replace(source, columns=(*source.columns, *catalogue.in_some_row(catalogue.new_fields(fields))))
 
 
 def load_live(
