@@ -166,6 +166,12 @@ EXPLANATIONS: Mapping[str, Explanation] = {
         "as 0.",
         "End the data earlier with `--end`, or give the events with `--metric-window`.",
     ),
+    "launch-mismatch": Explanation(
+        "data",
+        "In a portfolio, a test already has 100 rows or more before a `launch` that is still ahead, or its rows begin "
+        "over three days after its `launch`.",
+        "Correct the launch, or export the test from its first day. For a test that will be started again, allow it.",
+    ),
     "merged-ids": Explanation(
         "data",
         "Another column merges several user ids into one, and would count at least 5% fewer users.",

@@ -129,6 +129,7 @@ def _answer(fit: Fit, scope: Scope, question: Question) -> ExperimentDuration:
     shown = [arms[index] for index in scope.shown]
     shown += [dataclasses.replace(answer_for(arm, None, None, ()), arrival=_UNKNOWN) for arm in scope.set_aside]
     weeks, closing = _tabulate(projection, scope, overall, arms)
+    met = np.flatnonzero(projection.prospects.overall.met_on[: scope.observed_days] == 1)
     return ExperimentDuration(
         experiment=pilots[0].experiment,
         arrival=overall,
@@ -149,6 +150,7 @@ def _answer(fit: Fit, scope: Scope, question: Question) -> ExperimentDuration:
         safe_deadline_day=_safe_deadline(projection.prospects.overall, question)
         if at_risk and scope.complete
         else None,
+        last_met_day=int(met[-1]) + 1 if len(met) else None,
         power_by_deadline=closing.power if closing else None,
     )
 

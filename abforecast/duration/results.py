@@ -122,6 +122,8 @@ class ExperimentDuration:
     """The earliest deadline that would have the required chance. Set when the one given has not."""
     power_by_deadline: float | None = None
     """For the effect asked for, with the users expected by then."""
+    last_met_day: int | None = None
+    """The last day so far on which the target was met, even if a moving baseline has undone that since."""
 
     @property
     def observed_days(self) -> int:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 from abforecast.core.experiment import Intake
 from abforecast.core.metric import MetricDefinition
-from abforecast.core.notices import STOPPED
-from abforecast.core.text import did_you_mean
+from abforecast.core.notices import STOPPED, Notice
+from abforecast.core.text import did_you_mean, plural
 from abforecast.errors import InputError
 from abforecast.ingest.loading import load
 from abforecast.ingest.pilot.cuts import Ask, Cut
@@ -23,6 +23,7 @@ from abforecast.options import ReadOptions
 from abforecast.traffic.week import WEEK
 
 _FIRST_MORNING = 3
+_TESTERS_ROWS, _LONG_WEEKEND = 100, 3
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,9 @@ class Mornings:
     """Whether its own last day has come."""
     stale: str | None = None
     """Set if the data ends too soon for this test. It was then read as far as the data goes."""
+    silent_since: dt.date | None = None
+    """The whole data's last day, where only a weekend lies between it and --end."""
+    warnings: tuple[Notice, ...] = ()
     notes: tuple[str, ...] = ()
 
 
@@ -148,7 +152,7 @@ def _read(
             tests[own] = Mornings()
             continue
         if begins := _begins_after(last, experiment, own.start):
-            tests[own] = Mornings(begins=begins)
+            tests[own] = Mornings(begins=begins, warnings=_off_its_launch(experiment, own.start, last))
             continue
         has_ended = own.end is not None and (last is None or own.end <= last)
         days = calendar.with_days(own.start, own.end if has_ended else calendar.options.end, options.pilot_days)
@@ -159,7 +163,12 @@ def _read(
         except InputError as error:
             tests[own] = Mornings(fault=str(error))
             continue
-        tests[own] = Mornings(has_ended=has_ended, notes=tuple(_notes(pipeline, own, experiment)))
+        tests[own] = Mornings(
+            has_ended=has_ended,
+            silent_since=_silent_since(calendar),
+            warnings=_off_its_launch(experiment, own.start, last) if calendar.dated else (),
+            notes=tuple(_notes(pipeline, own, experiment)),
+        )
         cuts = [cut, *_cut_earlier(pipeline, cut, days)]
         asks[own] = [Ask(one, one.window, metrics=own.metrics) for one in cuts if one.window]
     if not asks:
@@ -172,6 +181,30 @@ def _read(
         today, *earlier = (intake_of(counted.arms_of(ask, found), counted.reading, options) for ask in wanted)
         tests[own] = replace(tests[own], today=today, earlier=earlier)
     return tests
+
+
+def _silent_since(calendar: Calendar) -> dt.date | None:
+    days, end = calendar.everything.days, calendar.options.end
+    return zones.date_of(int(days[-1])) if calendar.dated and end and days[-1] < zones.day_of(end) else None
+
+
+def _off_its_launch(rows: ExperimentRows, launch: dt.date | None, last: dt.date | None) -> tuple[Notice, ...]:
+    """A mistyped launch would keep a running test out of the gate, and a short export would make it look late."""
+    if launch is None or last is None:
+        return ()
+    traffic, day = rows.cells.traffic, zones.day_of(launch)
+    if launch > last:
+        if (early := int(traffic.rows[traffic.days <= zones.day_of(last)].sum())) < _TESTERS_ROWS:
+            return ()
+        message = f"Its launch is {launch}, but it already has {early:,} rows. Correct the launch."
+    elif len(later := traffic.days[traffic.days >= day]) and later[0] - day > _LONG_WEEKEND:
+        first = zones.date_of(int(later[0]))
+        message = (
+            f"Its launch is {launch}, but its rows begin on {first}. Export the whole test, or correct the launch."
+        )
+    else:
+        return ()
+    return (Notice("launch-mismatch", message),)
 
 
 def _cut_today(pipeline: Pipeline, experiment: ExperimentRows, calendar: Calendar) -> Cut:
@@ -196,6 +229,13 @@ def _cut_earlier(pipeline: Pipeline, today: Cut, calendar: Calendar) -> Iterator
 
 
 def _notes(pipeline: Pipeline, own: Own, experiment: ExperimentRows) -> Iterator[str]:
+    traffic = experiment.cells.traffic
+    if (
+        pipeline.shape.calendar.dated
+        and own.start
+        and (early := traffic.rows[traffic.days < zones.day_of(own.start)].sum())
+    ):
+        yield f"It has {plural(int(early), 'row')} from before its launch, which are left out."
     if experiment.name is None and own.experiment is not None:
         yield "The data has no column of experiments, so all its rows are taken for this test."
     if pipeline.shape.has_one_window:

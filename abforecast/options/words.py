@@ -15,7 +15,7 @@ _SWITCHES |= dict.fromkeys(("false", "f", "no", "n", "off", "0", ""), False)
 _READERS: dict[type, tuple[Callable[[str], object], str]] = {
     # A program that writes a config may write a count as 900.0.
     int: (lambda word: int(re.sub(r"\.0+\s*$", "", word)), "a whole number. Write it in digits alone, such as 14"),
-    float: (float, "a number. Write it with a decimal point, such as 0.5"),
+    float: (float, "a number. Write it with a decimal point, and a share as a part of 1, such as 0.25 for 25%"),
     bool: (lambda word: _SWITCHES[word.strip().lower()], "a switch. Give true or false"),
     dt.date: (dt.date.fromisoformat, "a date. Write it as YYYY-MM-DD, such as 2024-03-04"),
 }

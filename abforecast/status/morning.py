@@ -6,9 +6,10 @@ from dataclasses import replace
 
 from abforecast.core import text
 from abforecast.core.experiment import Intake
-from abforecast.core.notices import STOPPED, Notice
+from abforecast.core.metric import MetricDefinition
+from abforecast.core.notices import STOPPED
 from abforecast.core.summary import Summary
-from abforecast.duration import results, targets
+from abforecast.duration import results, targets, wording
 from abforecast.duration.planning import arrival_of, plan_durations
 from abforecast.duration.question import Question, deadline_day
 from abforecast.duration.results import Duration
@@ -17,20 +18,18 @@ from abforecast.forecast.fitting import fit_experiments
 from abforecast.forecast.history import Progress
 from abforecast.forecast.results import Fit
 from abforecast.forecast.workers import map_arms
+from abforecast.status.doubts import unless_in_doubt, unreadable
 from abforecast.status.portfolio import Entry, Portfolio
 from abforecast.status.reading import ReadTest, read_tests, reason_for
 from abforecast.status.results import FAILS, PASSES, UNREADABLE, ExperimentStatus, Status, Step
 from abforecast.status.verdicts import has_stopped, judge, last_rows, portfolio_of
 from abforecast.traffic.notices import warnings_about
+from abforecast.traffic.week import WEEK
 
 _FIRST_DAYS = 3
 """Before this day, a test that cannot be forecast yet is only too young."""
-_AFTERMATH = frozenset({STOPPED, "arm-gap", "late-blanks", "stray-rows", "users-in-two-arms"})
-"""What the end of a test, or the roll-out of its winner, does to its rows."""
 _SILENCE = frozenset({STOPPED, "empty-day", "traffic-drop"})
 """Of a test that is over, these say only that."""
-_HARMLESS = frozenset({"first-exposures"})
-"""The users are counted alike, whichever way this doubt is settled."""
 
 
 def status_now(portfolio: Portfolio, jobs: int = 1, progress: Progress | None = None) -> Status:
@@ -40,7 +39,8 @@ def status_now(portfolio: Portfolio, jobs: int = 1, progress: Progress | None = 
     judged = [_guarded(test, [(next(steps), intake) for intake in _before_today(test)]) for test in tests]
     as_of = max(filter(None, (test.as_of for test in tests if test.mornings.today)), default=portfolio.end)
     judged = [_with_lag(status, test, as_of) for status, test in zip(judged, tests, strict=True)]
-    return replace(portfolio_of(judged), as_of=as_of)
+    status = portfolio_of(judged)
+    return status if status.as_of else replace(status, as_of=as_of)
 
 
 def _guarded(test: ReadTest, earlier: Sequence[tuple[Step | str | None, Intake]]) -> ExperimentStatus:
@@ -110,6 +110,8 @@ def _status(test: ReadTest, steps: dict[Step, Intake]) -> ExperimentStatus:
     entry, mornings = test.entry, test.mornings
     if test.launch is not None:
         status = _planned(test)
+        status = replace(status, warnings=mornings.warnings + status.warnings)
+        status = status if status.verdict == "unreadable" else unless_in_doubt(status, entry)
     elif mornings.today is None:
         reason = mornings.fault or mornings.stale or mornings.absent or ""
         status = ExperimentStatus(None, "unreadable", reason, exit_code=UNREADABLE)
@@ -126,41 +128,65 @@ def _status(test: ReadTest, steps: dict[Step, Intake]) -> ExperimentStatus:
 def _planned(test: ReadTest) -> ExperimentStatus:
     waiting = ExperimentStatus(None, "planned", f"It launches on {test.launch}.")
     if test.history_fault is not None:
-        return _unreadable(waiting, test.history_fault)
+        return unreadable(waiting, test.history_fault)
     if test.entry.question is None or test.plan is None:
         lack = "no target" if test.entry.question is None else "no history to forecast from"
         return replace(waiting, reason=f"It launches on {test.launch}, and has {lack}.")
+    lacking = [one.label for one in test.entry.options.metric_definitions if not _is_measured(one, test.plan)]
+    if lacking:
+        cure = "Export it there too, or state the baseline."
+        return replace(waiting, reason=f"It launches on {test.launch}, and its history lacks {lacking[0]}. {cure}")
     try:
-        status = judge(_duration(test.entry, test.plan))
+        return judge(_duration(test.entry, test.plan))
     except NoForecastError as error:
         return replace(waiting, reason=f"It launches on {test.launch}, and has no forecast. {error.reasons}")
     except InputError as error:
-        return _unreadable(waiting, str(error))
-    return _unless_in_doubt(status, test.entry, status.warnings)
+        return unreadable(waiting, str(error))
+
+
+def _is_measured(metric: MetricDefinition, plan: Intake) -> bool:
+    return all(arm.history and arm.history.metric_like(metric) for arm in plan.summaries)
 
 
 def _under_way(test: ReadTest, today: Intake, steps: dict[Step, Intake]) -> ExperimentStatus:
-    entry, arms = test.entry, today.summaries
-    status = _forecast(entry, today)
-    trail = (*steps, *status.trail)
-    met = next((step for step in steps if step.arrival.status == results.ALREADY_REACHED), None)
-    if met is not None:
-        trail = trail[: trail.index(met) + 1]
-        if status.verdict != "reached":
-            status = replace(judge(_duration(entry, steps[met])), arms=arms, warnings=status.warnings)
-    status = replace(status, trail=trail)
-    is_over = test.mornings.has_ended or has_stopped(status)
-    if is_over:
+    entry, mornings = test.entry, test.mornings
+    status = _once_reached(_forecast(entry, today), entry, steps)
+    status = replace(status, warnings=mornings.warnings + status.warnings)
+    if status.verdict != "reached" and has_stopped(status) and not mornings.has_ended:
+        last = status.arms[0].date_of(last_rows(status)[0])
+        if last and mornings.silent_since and last >= mornings.silent_since:
+            cure = "If the export is stale, refresh it. If the product was closed, say so with the key traffic."
+            return unreadable(status, f"All of the data ends on {mornings.silent_since}, before --end. {cure}")
+    if mornings.has_ended or has_stopped(status):
         status = status if status.verdict == "reached" else _stopped(status, test, tuple(steps))
         status = replace(status, warnings=tuple(one for one in status.warnings if one.code not in _SILENCE))
-    if is_over or status.verdict == "reached":
-        return _unless_in_doubt(status, entry, [one for one in status.warnings if one.code not in _AFTERMATH])
-    if fault := test.mornings.stale or test.history_fault:
-        return _unreadable(status, fault)
-    if status.verdict == "unreadable":
-        return status
-    confirmed = ["stray-rows"] if entry.options.start else []
-    return _unless_in_doubt(status, entry, [one for one in status.warnings if one.code not in confirmed])
+    elif status.verdict != "reached" and (fault := mornings.stale or test.history_fault):
+        return unreadable(status, fault)
+    return status if status.verdict == "unreadable" else unless_in_doubt(status, entry)
+
+
+def _once_reached(today: ExperimentStatus, entry: Entry, steps: dict[Step, Intake]) -> ExperimentStatus:
+    """Today's verdict with its trail, unless the target was met before and what came after has undone that."""
+    trail = (*steps, *today.trail)
+    met = next((step for step in steps if step.arrival.status == results.ALREADY_REACHED), None)
+    if met is not None:
+        if today.verdict != "reached":
+            today = replace(judge(_duration(entry, steps[met])), arms=today.arms, warnings=today.warnings)
+        return replace(today, trail=trail[: trail.index(met) + 1])
+    # A metric's target moves with its baseline, so a test that has just met it may fall short again for a few days.
+    duration, forecast = today.duration, today.forecast
+    if duration and forecast and forecast.last_met_day and forecast.arrival.day.estimate:
+        then, again = forecast.last_met_day, forecast.arrival.day.estimate
+        if (
+            today.verdict != "unreadable"
+            and max(_FIRST_DAYS, today.days - WEEK) < then <= today.days < again <= today.days + WEEK
+        ):
+            reason = (
+                f"It had its power on {wording.day(forecast, then)}. Its baseline has moved since, and the power "
+                f"should be back on {wording.day(forecast, again)}."
+            )
+            today = replace(today, verdict="reached", reason=reason, advice=(), exit_code=PASSES)
+    return replace(today, trail=trail)
 
 
 def _forecast(entry: Entry, today: Intake) -> ExperimentStatus:
@@ -172,9 +198,9 @@ def _forecast(entry: Entry, today: Intake) -> ExperimentStatus:
             return judge(_duration(entry, today))
         except NoForecastError as error:
             is_young = bool(arms) and all(arm.last_day < _FIRST_DAYS for arm in arms)
-            status = _young(entry, today, error.reasons) if is_young else _unreadable(status, error.reasons)
+            status = _young(entry, today, error.reasons) if is_young else unreadable(status, error.reasons)
         except InputError as error:
-            status = _unreadable(status, str(error))
+            status = unreadable(status, str(error))
     warnings = (*(notice for arm in arms for notice in arm.warnings), *warnings_about(arms))
     return replace(status, arms=arms, warnings=tuple(dict.fromkeys(warnings)))
 
@@ -222,18 +248,3 @@ def _stopped(status: ExperimentStatus, test: ReadTest, trail: tuple[Step, ...]) 
         duration=None,
         trail=tuple(step for step in trail if step.as_of_day <= last),
     )
-
-
-def _unless_in_doubt(status: ExperimentStatus, entry: Entry, warnings: Sequence[Notice]) -> ExperimentStatus:
-    kinds = {"data", "setup", "model"} if entry.strict else {"data"}
-    allowed = entry.allowed if entry.strict else entry.allowed | _HARMLESS
-    for one in warnings:
-        if one.kind in kinds and allowed.isdisjoint((one.code, one.kind)):
-            cure = f'If that is as it should be, add allow = ["{one.code}"] to its table.'
-            return replace(_unreadable(status, one.message), advice=(cure,))
-    return status
-
-
-def _unreadable(status: ExperimentStatus, reason: str) -> ExperimentStatus:
-    """Any forecast that it has is kept."""
-    return replace(status, verdict="unreadable", reason=reason, advice=(), exit_code=UNREADABLE)

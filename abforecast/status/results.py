@@ -73,10 +73,19 @@ class ExperimentStatus:
         return max((arm.last_day for arm in self.arms), default=0)
 
     @property
+    def is_in_question(self) -> bool:
+        """Whether it passes, though it is not yet likely enough to make its deadline."""
+        return self.verdict == "uncertain" or (
+            self.verdict == "planned" and bool(self.forecast and self.forecast.at_risk)
+        )
+
+    @property
     def urgency(self) -> tuple[bool, int, float, str]:
         """A key that puts those which need attention first."""
         chance = self.forecast and self.forecast.arrival.probability_by_deadline
-        return self.exit_code == PASSES, VERDICTS.index(self.verdict), chance or 0.0, self.experiment or ""
+        is_over = self.verdict == "stopped" and self.exit_code == PASSES
+        place = len(VERDICTS) if is_over else VERDICTS.index("uncertain" if self.is_in_question else self.verdict)
+        return self.exit_code == PASSES, place, chance or 0.0, self.experiment or ""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,6 +1,7 @@
 import json
 from pathlib import Path
 
+import duckdb
 import jsonschema
 import pyarrow as pa
 import pytest
@@ -161,3 +162,9 @@ def test_a_durations_page_agrees_with_its_command(cli, tmp_path):
     parquet.write_table(pa.concat_tables([rows("x"), rows("y", last=9)]), log)
     assert cli("duration", log, "--target-users", 3000, "--end", date(14), "--out", page).code == 0
     assert 'data-name="y" data-verdict="stopped"' in page.read_text()
+
+
+def test_a_duckdb_file_that_is_given_as_data_points_to_the_connection(cli):
+    with duckdb.connect("shop.duckdb") as database:
+        database.execute("CREATE TABLE log AS SELECT 1 AS user_id")
+    cli("duration", "shop.duckdb", "--target-users", 5).refused("--connect duckdb:///")

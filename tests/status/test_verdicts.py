@@ -148,7 +148,7 @@ def test_a_log_of_first_exposures_is_readable():
 
 
 def test_a_doubt_about_the_setup_counts_only_if_strict():
-    table = EARLY | {"split": "control=80,treatment=20"}
+    table = EARLY | {"allocation": "20=0.9"}
     assert only(status({"x": table}, rows("x"))).verdict != "unreadable"
     assert only(status({"x": table | {"strict": True}}, rows("x"))).verdict == "unreadable"
 
@@ -306,3 +306,53 @@ def test_the_page_gives_each_metric_the_effect_that_it_is_sized_for():
     page = status({"x": {"metrics": list(metrics)}}, rows("x"), top={"metric": metrics})._repr_html_()
     assert "detect a relative change of 10% in the column bought" in page
     assert "rule out a relative change of 30% in the column revenue" in page
+
+
+def test_arms_that_miss_a_stated_split_are_in_doubt():
+    log = rows("x").filter((pc.field("arm") == "control") | (pc.bit_wise_and(pc.field("user_id"), 6) != 0))
+    test = only(status({"x": EARLY | {"split": "control=1,treatment=1"}}, log))
+    assert (test.verdict, test.exit_code) == ("unreadable", 2) and "check the assignment" in test.reason
+
+
+@pytest.mark.parametrize(("first", "launch"), [(1, 40), (8, 1)])
+def test_rows_that_disagree_with_the_launch_are_in_doubt(first, launch):
+    table = EARLY | {"launch": date(launch)}
+    test = only(status({"x": table}, rows("x", first=first)))
+    assert test.verdict == "unreadable" and f"Its launch is {date(launch)}" in test.reason
+    assert not status({"x": table | {"allow": "launch-mismatch"}}, rows("x", first=first)).unreadable
+
+
+def test_a_few_testers_rows_leave_a_test_planned():
+    result = status({"on": EARLY, "x": EARLY | {"launch": date(20)}}, rows("on"), rows("x").slice(0, 20))
+    assert by_name(result)["x"].verdict == "planned"
+
+
+def test_an_export_that_goes_stale_over_a_weekend_is_not_a_stopped_test():
+    result = status({"x": EARLY}, rows("x", last=12), end=date(14))
+    assert only(result).verdict == "unreadable" and f"ends on {date(12)}" in only(result).reason
+
+
+def test_a_stale_portfolio_is_dated_by_its_data():
+    assert status({"x": EARLY}, rows("x"), end=date(17)).as_of == date(14)
+
+
+def test_a_test_that_has_just_lost_its_power_again_stays_reached():
+    """One large order on day 12 raises the variance, so that about three more days are needed."""
+    log = rows("x", last=13)
+    log = pa.concat_tables([log, log.slice(0, 1).set_column(3, "date", pa.array([date(12)]))])
+    log = log.set_column(5, "revenue", pa.array([*log["revenue"].to_pylist()[:-1], 450.0]))
+    table = {"metric-column": "revenue", "mde": 0.215, "deadline": 11}
+    assert only(status({"x": table}, log, end=date(11))).verdict == "reached"
+    test = only(status({"x": table}, log))
+    assert test.forecast.arrival.day.estimate > 13 and (test.verdict, test.exit_code) == ("reached", 0)
+
+
+def test_a_test_that_was_ended_comes_last_and_a_plan_at_risk_early():
+    tables = {"ended": EARLY | {"end": date(9)}, "on": EARLY, "next": LATE | {"launch": date(20)}}
+    assert list(verdicts(status(tables, rows("ended", last=9), rows("on"), history=site()))) == ["next", "on", "ended"]
+
+
+def test_a_plan_says_which_metric_its_history_lacks():
+    table = {"metric-column": "revenue", "mde": 0.1, "launch": date(20)}
+    test = only(status({"x": table}, history=site().drop_columns("revenue"), end=date(14)))
+    assert test.verdict == "planned" and "history lacks revenue" in test.reason

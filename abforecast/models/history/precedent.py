@@ -34,7 +34,8 @@ class Precedent:
     absences: Absences
     fresh: DailySeries
     triggers: DailySeries | None
-    holes: int
+    holes: tuple[int, ...]
+    """The days, from 0, that have no rows though they should."""
     """The days that should have had users, and have none."""
     usual_factor: float
     """The known traffic factor of the history's typical day. Other days are taken relative to it."""
@@ -77,8 +78,8 @@ class Precedent:
 
 def precedent_of(history: History, conditions: Conditions, launch: dt.date | None, design: HistoryDesign) -> Precedent:
     stated = stated_factors(history, conditions, launch)
-    holes = np.count_nonzero(stated) - np.count_nonzero(exposure_of(history.counts, stated))
-    return Precedent(history, *_forecasts(history.counts, stated, design), int(holes), usual_factor(stated))
+    holes = np.flatnonzero((np.array(stated) != 0) & (exposure_of(history.counts, stated) == 0)).tolist()
+    return Precedent(history, *_forecasts(history.counts, stated, design), tuple(holes), usual_factor(stated))
 
 
 # The experiments of a portfolio often share one history.

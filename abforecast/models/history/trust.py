@@ -1,5 +1,6 @@
 """How far a history is trusted: the error that each of its faults adds, and the warning that names it."""
 
+import datetime as dt
 import math
 from dataclasses import dataclass
 
@@ -23,6 +24,7 @@ _ERROR_IF_UNRELATED = 0.4
 _ERROR_THAT_HALVES_IT = 0.15
 _LIKELY_UNRELATED = 0.2
 _LARGEST_SIZE_TOGETHER, _LARGEST_SIZE_APART = 1.25, 2.5
+_HOLES_LISTED = 10
 _LEAST_RETURN_ODDS, _MOST_RETURN_ODDS = 0.65, 1.3
 
 
@@ -43,7 +45,7 @@ def shortness(history: History) -> str:
 
 
 def faults_of(precedent: Precedent, match: Match, pilot_days: int) -> Faults:
-    history, holes, has_pilot = precedent.history, precedent.holes, pilot_days > 0
+    history, holes, has_pilot = precedent.history, len(precedent.holes), pilot_days > 0
     days, missed = history.counts.days, history.days_missed
     effect = "it counts for less" if has_pilot else "the intervals are wider"
     warnings = []
@@ -57,9 +59,12 @@ def faults_of(precedent: Precedent, match: Match, pilot_days: int) -> Faults:
         message = f"The history ends {missed:,} days before the launch, so {effect}. Export the latest weeks."
         warnings.append(Notice("history-stale", message))
     if holes > _MANY_HOLES * days:
+        start, listed = history.start, precedent.holes[:_HOLES_LISTED]
+        names = ", ".join(f"day {at + 1}" if start is None else str(start + dt.timedelta(days=at)) for at in listed)
         message = (
-            f"{holes} of the history's {days} days have no rows, though their weekdays are usually busy. They are "
-            f"left out, and {effect}. Mend the export, or mark days that were closed with --traffic DATE=0."
+            f"{holes} of the history's {days} days have no rows, though their weekdays are usually busy: {names}"
+            f"{' and more' if holes > len(listed) else ''}. They are left out, and {effect}. Mend the export, or mark "
+            "days that were closed with --traffic DATE=0."
         )
         warnings.append(Notice("history-holes", message))
     if not has_pilot and history.counts.users.sum() < _FEW_USERS:

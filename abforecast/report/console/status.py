@@ -29,16 +29,23 @@ def status_blocks(status: Status, *, details: bool = False) -> Iterator[Block]:
         yield Notes(warnings)
     if levels := {min(test.duration.levels) for test in status.experiments if test.duration and test.duration.levels}:
         sure = " or ".join(map(text.percent, sorted(levels)))
-        yield Notes(
-            [f"The range is the finish's {sure} interval, in days from it. The chance is of making the deadline."]
-        )
+        yield Notes([f"The range is the finish's {sure} interval. The chance is of making the deadline."])
 
 
 def _needs_words(test: ExperimentStatus) -> bool:
     """Whether its line does not say enough."""
     is_waiting = test.forecast is None and test.verdict != "stopped"
     has_no_effect = test.forecast is not None and test.forecast.safe_effect is not None
-    return bool(test.exit_code) or is_waiting or has_no_effect or (test.verdict != "uncertain" and bool(test.advice))
+    is_short_again = (
+        test.verdict == "reached" and ((test.forecast and test.forecast.arrival.day.estimate) or 0) > test.days
+    )
+    return (
+        bool(test.exit_code)
+        or is_short_again
+        or is_waiting
+        or has_no_effect
+        or (test.verdict != "uncertain" and bool(test.advice))
+    )
 
 
 def _row(test: ExperimentStatus) -> list[str]:
@@ -65,5 +72,9 @@ def _range(forecast: ExperimentDuration) -> str:
     if day.estimate is None or not day.intervals:
         return "-"
     early, late = day.intervals[min(day.intervals)]
-    later = "or more" if late is None else f"to {late - day.estimate:+.0f}"
-    return f"{(early or day.estimate) - day.estimate:+.0f} {later}".replace("+0", "0")
+    return "..".join(_short(forecast, bound) for bound in (early, late))
+
+
+def _short(forecast: ExperimentDuration, day: float | None) -> str:
+    date = forecast.date_of(day)
+    return "later" if day is None else f"{day:.0f}" if date is None else f"{date:%m-%d}"

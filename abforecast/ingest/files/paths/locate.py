@@ -98,6 +98,8 @@ def _open(file: File, stand_in: Path, allowance: Allowance | None, say: Say) -> 
         with streams.decompressed(file.path) as stream:
             file = replace(file, path=streams.save(stream, stand_in.with_suffix(".unpacked"), file.name, allowance))
         head = streams.first_bytes(file.path)
+    if head[8:12] == b"DUCK" and b"\0" in head[12:]:
+        raise InputError(f"{file.name} is a DuckDB database. In its place give --connect duckdb:///FILE --table NAME.")
     for magic, description in _OTHER_FORMATS.items():
         if head.startswith(magic):
             raise InputError(f"{file.name} is {description}. Save the data as CSV, Parquet or JSON Lines.")
