@@ -147,17 +147,30 @@ def _wanted(test: ReadTest, end: dt.date | None) -> list[Wanted]:
 
 
 def _read_history(tests: Sequence[ReadTest], end: dt.date | None, progress: Progress | None) -> list[ReadTest]:
-    entry = tests[0].entry
-    options = with_all_metrics(_shared(entry.options, None), [_own(one.entry) for one in tests])
-    wanted = dict.fromkeys(one for test in tests for one in _wanted(test, end))
-    try:
-        found = histories_for(wanted, entry.history, options, progress)
-    except Exception as error:
-        apart = grouped(tests, lambda test: _own(test.entry).metrics)
-        if len(apart) == 1:
-            return [replace(test, history_fault=reason_for(error)) for test in tests]
-        return [test for group in apart for test in _read_history(group, end, progress)]
-    return [_with_history(test, _narrowed(found, test, end), end) for test in tests]
+    """If reading fails, one metric or one experiment's rows may be at fault. So the tests are tried again in parts."""
+
+    def attempt(part: Sequence[ReadTest]) -> list[ReadTest]:
+        entry = part[0].entry
+        options = with_all_metrics(_shared(entry.options, None), [_own(one.entry) for one in part])
+        wanted = dict.fromkeys(one for test in part for one in _wanted(test, end))
+        try:
+            found = histories_for(wanted, entry.history, options, progress)
+        except Exception as error:
+            return [replace(test, history_fault=reason_for(error)) for test in part]
+        return [_with_history(test, _narrowed(found, test, end), end) for test in part]
+
+    def settled(tried: list[ReadTest]) -> list[ReadTest]:
+        if tried[0].history_fault is None or len(tried) == 1:
+            return tried
+        again = [replace(test, history_fault=None) for test in tried]
+        by_metric = grouped(again, lambda test: _own(test.entry).metrics)
+        parts = list(map(attempt, by_metric if len(by_metric) > 1 else [again[::2], again[1::2]]))
+        # A fault that both halves have is one of the whole history.
+        if len(by_metric) == 1 and parts[0][0].history_fault == parts[1][0].history_fault:
+            return parts[0] + parts[1]
+        return [test for part in parts for test in settled(part)]
+
+    return settled(attempt(tests))
 
 
 def _narrowed(found: Histories, test: ReadTest, end: dt.date | None) -> Histories:

@@ -180,3 +180,8 @@ def test_a_long_table_has_evenly_spaced_weeks_with_the_targets_among_them(cli):
     weeks = [int(row.split("|")[1]) for row in rows if row.startswith("|")]
     assert {later - week for week, later in itertools.pairwise(weeks)} == {2}
     assert cli(*asked, "--json").document["experiments"][0]["whole_weeks_day"] // 7 in weeks
+
+
+def test_a_connection_without_a_table_asks_for_one(cli):
+    ran = cli("duration", "--connect", "duckdb:///shop.duckdb", "--target-users", 5)
+    assert ran.code == 2 and "Give --table" in ran.err

@@ -356,3 +356,11 @@ def test_a_plan_says_which_metric_its_history_lacks():
     table = {"metric-column": "revenue", "mde": 0.1, "launch": date(20)}
     test = only(status({"x": table}, history=site().drop_columns("revenue"), end=date(14)))
     assert test.verdict == "planned" and "history lacks revenue" in test.reason
+
+
+def test_a_bad_row_in_one_tests_history_is_only_that_tests_fault():
+    names = ["a", "b", "c", "d", "e"]
+    before = pa.concat_tables(rows(name, -27, 0).drop_columns("arm") for name in names)
+    before = before.set_column(1, "user_id", pa.array([None, *before["user_id"].to_pylist()[1:]]))
+    result = status(dict.fromkeys(names, EARLY), *map(rows, names), history=before)
+    assert [name for name, verdict in verdicts(result).items() if verdict == "unreadable"] == ["a"]

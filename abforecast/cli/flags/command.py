@@ -40,6 +40,8 @@ def taking(
             stored = {} if config is None else adapt_config(file.keys, context)
             given = {name: words for name, words in flags.items() if words is not None}
             words = overlaid(words_in(stored, options, place, file.folder), words_in(given, options, place))
+            if "connect" in given and not any(map(words.get, ("data", "table", "history", "history-table"))):
+                context.fail("--connect names a database, and no table. Give --table too.")
             for option in options:
                 if option.required and all(words.get(key, []) == [] for key in (option.key, *option.unless)):
                     context.fail(f"Missing {'argument' if option.section == ARGUMENTS else 'option'} '{option.flag}'.")
