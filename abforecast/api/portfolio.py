@@ -103,7 +103,7 @@ def portfolio_in(
     if not entries and not fallback.data:
         raise InputError(f'{place} names no data and no test. Start with data = "exposures.parquet".')
     takes_others = fallback.data and not isinstance(config.get("experiment"), list | str)
-    return Portfolio(entries, fallback if takes_others else None, end)
+    return Portfolio(entries, fallback if takes_others else None, end, values_of(defaults, _TEST)[Request].get("jobs"))
 
 
 def _tables(top: dict[str, Any], kind: str, place: str) -> dict[str, Mapping[str, Any]]:

@@ -48,9 +48,10 @@ def status(values: Values) -> None:
     from abforecast.report.console.terminal import progress_bar, tell
     from abforecast.status.morning import status_now
 
-    flags, output, jobs = Flags(**values[Flags]), Output(**values[Output]), jobs_of(Request(**values[Request]))
+    flags, output = Flags(**values[Flags]), Output(**values[Output])
     portfolio = load_portfolio(flags.file, flags.end, {}, output.allow)
     replace(output, allow=portfolio.allowed).check(())
+    jobs = jobs_of(Request(jobs=values[Request].get("jobs", portfolio.jobs)))
     for path in flags.out:
         check_output(path, _SUFFIXES)
         check_not_input(path, portfolio.inputs)

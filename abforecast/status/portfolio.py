@@ -39,6 +39,8 @@ class Portfolio:
     defaults: Entry | None
     """For the tests in the shared data that no table names. None if no data is shared."""
     end: dt.date | None = None
+    jobs: int | None = None
+    """What the top of the file asks of the command."""
 
     @property
     def allowed(self) -> list[str]:

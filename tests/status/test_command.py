@@ -168,3 +168,9 @@ def test_a_duckdb_file_that_is_given_as_data_points_to_the_connection(cli):
     with duckdb.connect("shop.duckdb") as database:
         database.execute("CREATE TABLE log AS SELECT 1 AS user_id")
     cli("duration", "shop.duckdb", "--target-users", 5).refused("--connect duckdb:///")
+
+
+def test_the_files_jobs_are_heeded_unless_the_flag_overrules_them(cli, file):
+    file.write_text("jobs = 0\n" + TESTS)
+    cli("status", file).refused("jobs 0")
+    assert cli("status", file, "--jobs", 1).code == 3
