@@ -18,7 +18,7 @@ def known_users(case: Case) -> float:
 
 
 def users_by(case: Case, days: FloatArray) -> FloatArray:
-    """The users that the arm really had by the end of these days of its test."""
+    """The users that the arm really had by the end of these days. Between observations, they come evenly."""
     pilot, follow_up = case.pilot, case.follow_up
     times = np.concatenate([[0.0], pilot.calendar_times, pilot.last_day + follow_up.horizons])
     users: FloatArray = np.interp(

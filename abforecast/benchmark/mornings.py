@@ -60,7 +60,7 @@ def _on_the_last_morning(test: Sequence[Case]) -> list[Case]:
 
 
 def _users_by_day(arms: Sequence[Case]) -> FloatArray:
-    """A row for each arm. Between irregular observations, users are taken to have come evenly."""
+    """A row for each arm."""
     return np.array([eligibility.users_by(arm, np.arange(1.0, TEST_DAYS + 1)) for arm in arms])
 
 

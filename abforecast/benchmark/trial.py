@@ -144,8 +144,7 @@ def _actuals(case: Case) -> dict[str, FloatArray]:
 def _durations(attempt: _Attempt, origin: Origin, case: Case, plan: BenchmarkPlan) -> Iterator[DurationOutcome]:
     followed = math.floor(case.follow_up.horizons[-1])
     days = np.arange(1.0, followed + 1)
-    # Between irregular observations, users are taken to have come evenly.
-    arrived = np.interp(days, np.append(0.0, case.follow_up.horizons), np.append(0.0, case.follow_up.new_users))
+    arrived = eligibility.users_by(case, case.pilot.last_day + days) - case.pilot.users
     prediction = attempt.predict(days)
 
     def capped(day: float | None) -> float:
