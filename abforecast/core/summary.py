@@ -12,6 +12,7 @@ from abforecast.core.clusters import Clusters
 from abforecast.core.history import History
 from abforecast.core.metric import Measured, MetricDefinition, Sums
 from abforecast.core.notices import Notice
+from abforecast.core.text import arm_label, plural
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +89,7 @@ class Metric(Measured):
     """The amount that values were cut to. All arms have the same."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Summary:
     """One arm's pilot.
 
@@ -116,6 +117,10 @@ class Summary:
     """Whether a log was taken for first exposures only because hardly anyone returns. Its users may all come once."""
     clusters: Clusters | None = None
     """The groups of users that the experiment randomised, if its log shows any. Every arm has the same."""
+
+    def __repr__(self) -> str:
+        label = arm_label(self.experiment, self.arm)
+        return f"<Summary of {label}: {plural(self.users, 'user')} by day {self.last_day:g}>"
 
     @property
     def metric(self) -> Metric | None:

@@ -56,13 +56,17 @@ class Fit(Result):
         return (*(arm.pilot for arm in (*self.arms, *self.unshown)), *self.unfitted)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Series:
     """Estimates, with their bounds by level. `lower` and `upper` are empty for a model without intervals."""
 
     estimate: FloatArray
     lower: Mapping[float, FloatArray]
     upper: Mapping[float, FloatArray]
+
+    def __repr__(self) -> str:
+        estimate = np.array2string(self.estimate, precision=1, threshold=3, edgeitems=1, suppress_small=True)
+        return f"<Series with estimate {estimate}, lower and upper at {list(self.lower)}>"
 
     def plus(self, known: float) -> "Series":
         return Series(
@@ -91,7 +95,7 @@ class ArmForecast:
     method: str
     parameters: Mapping[str, float]
     warnings: tuple[Notice, ...]
-    days: FloatArray
+    days: FloatArray = field(repr=False)
     new_users: Series
     triggers: Series | None
     returning_triggers: Series | None
