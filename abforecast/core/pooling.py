@@ -60,18 +60,21 @@ def daily_counts(arm: Summary) -> DailyCounts:
 
 def _activity(parts: Sequence[Activity]) -> Activity:
     width = parts[0].calendar_days + 1
-    pairs = _added([Histogram(part.visits.day * width + part.visits.previous_day, part.visits.users) for part in parts])
+    pairs = added_up(
+        [Histogram(part.visits.day * width + part.visits.previous_day, part.visits.users) for part in parts]
+    )
     triggers = np.sum([part.triggers_per_day for part in parts], axis=0, dtype=np.float64)
     return Activity(
-        user_days_by_count=_added([part.user_days_by_count for part in parts]),
-        users_by_total=_added([part.users_by_total for part in parts]),
-        users_by_active_days=_added([part.users_by_active_days for part in parts]),
+        user_days_by_count=added_up([part.user_days_by_count for part in parts]),
+        users_by_total=added_up([part.users_by_total for part in parts]),
+        users_by_active_days=added_up([part.users_by_active_days for part in parts]),
         visits=Visits(pairs.values // width, pairs.values % width, pairs.counts),
         triggers_per_day=np.minimum(triggers, 2.0**62).astype(np.int64),
     )
 
 
-def _added(parts: Sequence[Histogram]) -> Histogram:
+def added_up(parts: Sequence[Histogram]) -> Histogram:
+    """The parts may repeat a value."""
     values, position = np.unique(np.concatenate([part.values for part in parts]), return_inverse=True)
     return Histogram(values, np.bincount(position, np.concatenate([part.counts for part in parts])).astype(np.int64))
 

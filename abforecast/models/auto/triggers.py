@@ -1,12 +1,14 @@
 """Who makes the triggers ahead: users from the pilot or new ones, and how often each new one triggers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from abforecast.core.arrays import FloatArray
+from abforecast.core.pooling import added_up
 from abforecast.core.summary import Activity, Histogram
 from abforecast.models.auto.active_days import burstiness, pairs_by_lag
+from abforecast.traffic.heavy_users import find_freaks
 from abforecast.traffic.steady import Rhythm, SteadyLog
 
 _FASTEST_CHURN = 2.0
@@ -47,8 +49,7 @@ def steady_triggers(log: SteadyLog, freak: float) -> tuple[FloatArray, float]:
     counts, visits = log.activity.triggers_per_day.astype(np.float64), log.activity.user_days_by_count
     sizes, everyone = visits.values.astype(np.float64), log.active + log.spike_users
     if freak:
-        # The histograms do not say when a freak id was active. The days with most triggers per user give it away.
-        counts = _levelled(counts / np.maximum(everyone, _TINY), everyone, freak) * everyone
+        counts = _levelled_days(counts, everyone, freak)
         sizes = _levelled(sizes, visits.counts.astype(np.float64), freak)
     if log.spike_users.any():
         calm = log.spike_users == 0
@@ -57,6 +58,29 @@ def steady_triggers(log: SteadyLog, freak: float) -> tuple[FloatArray, float]:
         most = np.maximum(counts - usual, 0.0) * np.minimum(_SURE_SPIKE * log.spike_users / (log.active + _TINY), 1.0)
         counts = counts - np.minimum(np.maximum(most, log.spike_users), counts - log.active)
     return counts, float(sizes**2 @ visits.counts / (sizes @ visits.counts))
+
+
+def without_freaks(activity: Activity) -> Activity:
+    """With the excess of any freak ids taken out of the triggers."""
+    if not (excess := find_freaks(activity).excess):
+        return activity
+
+    def cut(histogram: Histogram) -> Histogram:
+        values = _levelled(histogram.values.astype(np.float64), histogram.counts.astype(np.float64), excess)
+        return added_up([Histogram(np.rint(values).astype(np.int64), histogram.counts)])
+
+    daily = _levelled_days(activity.triggers_per_day.astype(np.float64), activity.active_per_day, excess)
+    return replace(
+        activity,
+        user_days_by_count=cut(activity.user_days_by_count),
+        users_by_total=cut(activity.users_by_total),
+        triggers_per_day=np.rint(daily).astype(np.int64),
+    )
+
+
+def _levelled_days(triggers: FloatArray, users: FloatArray, excess: float) -> FloatArray:
+    """The histograms do not say when a freak id was active. The days with most triggers per user give it away."""
+    return _levelled(triggers / np.maximum(users, _TINY), users, excess) * users
 
 
 def _levelled(heights: FloatArray, widths: FloatArray, area: float) -> FloatArray:

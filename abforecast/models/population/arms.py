@@ -8,6 +8,7 @@ import numpy as np
 
 from abforecast.core.arrays import FloatArray
 from abforecast.core.calibration import DEFAULT_CALIBRATION
+from abforecast.core.conditions import Conditions
 from abforecast.core.pooling import pool
 from abforecast.core.summary import Summary
 from abforecast.models.auto.model import Auto, Fitted
@@ -72,7 +73,7 @@ def fit_population(model: Auto, arms: Sequence[Summary], settings: Settings, pla
         estimate = replace(estimate, account=account_of(everyone, settings.conditions))
         population = replace(population, lost_precision=1 / sum(arm.users for arm in alike) - 1 / everyone.users)
     shares = _shares(arms, planned)
-    lifts, returning = _trigger_shares(arms, everyone, fitted_to, shares.values)
+    lifts, returning = _trigger_shares(arms, everyone, fitted_to, shares.values, settings.conditions)
     estimates = []
     for share, *rest in zip(
         *(values.tolist() for values in (shares.values, shares.variance, lifts, returning)), strict=True
@@ -108,12 +109,12 @@ def _shares(arms: Sequence[Summary], planned: Planned) -> Shares:
 
 
 def _trigger_shares(
-    arms: Sequence[Summary], everyone: Summary, fitted_to: Summary, shares: FloatArray
+    arms: Sequence[Summary], everyone: Summary, fitted_to: Summary, shares: FloatArray, conditions: Conditions
 ) -> tuple[FloatArray, FloatArray]:
     """Each arm's lift, and its part of the returning users' triggers. Both are relative to the summary `fitted_to`."""
     if everyone.activity is None or fitted_to.activity is None:
         return np.ones(len(arms)), shares
-    # A freak id says nothing of its arm.
+    # A freak id says nothing of its arm's new users.
     totals, freaks = everyone.activity.users_by_total, find_freaks(everyone.activity)
     cap = totals.values[::-1][np.searchsorted(np.cumsum(totals.counts[::-1]), freaks.ids + 1)]
 
@@ -122,9 +123,15 @@ def _trigger_shares(
         own = summary.activity.users_by_total
         return float(np.minimum(own.values, cap).astype(np.float64) ** power @ own.counts)
 
+    def going_on(summary: Summary) -> float:
+        """The triggers that set the forecast. A freak's count as far as they are not taken out."""
+        assert summary.activity is not None
+        taken_out = 0.0 if conditions.keep_heavy_users else freaks.certainty
+        return taken_out * moment(summary, 1) + (1 - taken_out) * summary.activity.users_by_total.total
+
     triggers, enrolled = moment(everyone, 1), np.cumsum(arrivals_of(arms), axis=1).sum(axis=1)
     observed, expected = np.array([moment(arm, 1) for arm in arms]) / triggers, enrolled / enrolled.sum()
     per_user = shrunk(observed, expected, expected * (1 - expected) * moment(everyone, 2) / triggers**2)
-    scale = triggers / moment(fitted_to, 1)
+    lifts = triggers / moment(fitted_to, 1) * per_user / per_user.sum() / expected
     # The pilot's heavy users stay in their arms, whether chance or the treatment put them there.
-    return scale * per_user / per_user.sum() / expected, scale * observed
+    return lifts, np.array([going_on(arm) for arm in arms]) / going_on(fitted_to)

@@ -9,6 +9,7 @@ import numpy as np
 from abforecast.core.arrays import FloatArray, IntArray
 from abforecast.core.pooling import daily_counts, pool
 from abforecast.core.summary import Activity, Histogram, Summary, Visits
+from abforecast.models.auto.triggers import without_freaks
 from abforecast.models.population.shares import is_round, latest_change
 from abforecast.traffic.level import PSEUDO_USERS
 from abforecast.traffic.thinning import expected_arrivals
@@ -105,7 +106,9 @@ def like_the_control(arms: Sequence[Summary], control: Summary) -> list[Summary]
 def returning_as(part: Summary, everyone: Summary) -> Summary:
     """`everyone`, had they all come back as this part of them did."""
     assert part.activity is not None and everyone.activity is not None
-    summary = replace(everyone, activity=_scaled(part.activity, everyone.users / part.users, everyone.activity.visits))
+    # Scaled up, one freak id would become a crowd, which passes for ordinary users.
+    ordinary = without_freaks(part.activity)
+    summary = replace(everyone, activity=_scaled(ordinary, everyone.users / part.users, everyone.activity.visits))
     # A history is compared with the whole experiment's days, which these stand for unless there are other populations.
     if everyone.history is None or everyone.arm_share < 1 - _HANDFUL_SHARE:
         return summary
