@@ -246,3 +246,18 @@ def test_a_handful_of_users_is_set_aside_unless_it_is_the_control(name, status):
         (name, status),
         ("treatment", "expected"),
     ]
+
+
+@pytest.mark.parametrize("denominator", [None, "visits"])
+def test_values_that_vanish_as_windows_close_give_no_baseline(denominator):
+    """Only the launch day brings losses, so a user's largest value becomes 0 with their next visit."""
+    random = np.random.default_rng(0)
+    user, day = np.nonzero(random.random((4000, 7)) < 0.3)
+    rows = pd.DataFrame({"user_id": user, "day": day + 1}).assign(
+        arm=np.where(user % 2, "treatment", "control"),
+        date=pd.Timestamp("2024-01-01") + pd.to_timedelta(day, "D"),
+        loss=-random.gamma(2, 20, len(user)) * (day == 0),
+        visits=1,
+    )
+    with pytest.raises(abforecast.InputError, match="shrink to nothing as their windows close"):
+        answer(rows, MetricDefinition("loss", denominator, window=28, aggregate="max"))

@@ -157,7 +157,7 @@ def baseline_of(sums: Mapping[Term, FloatArray], users: FloatArray, *, is_rate: 
     known = np.maximum(np.arange(len(users)), np.argmax((yy > 0) & (x != 0)))
     x, y, yy, xx, xy = (term[known] for term in (x, y, yy, sums.get("xx", users), sums.get("xy", y)))
     mean = y / np.where(x == 0, np.inf, x)
-    squares = np.maximum(yy - 2 * mean * xy + mean**2 * xx, 1e-12 * yy)
+    squares = np.maximum(yy - 2 * mean * xy + mean**2 * xx, 1e-12 * np.abs(yy))
     return Baseline(mean, np.sqrt(squares * users[known]) / np.maximum(np.abs(x), _TINY))
 
 

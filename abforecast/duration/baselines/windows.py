@@ -8,6 +8,7 @@ import numpy as np
 
 from abforecast.core.arrays import FloatArray
 from abforecast.core.metric import POWERS, MetricDefinition, Sums, Term
+from abforecast.errors import CannotForecastError
 
 _FADING = {"sum": 0.5, "max": 1.5}
 """What a user adds falls as this power of their age, past the ages that were seen."""
@@ -41,6 +42,11 @@ class Windows:
             by_entry = (self._worth * is_ahead) @ each
             by_entry[:days] += self._by_entry(term).sum(axis=1)
             closed[term] = np.cumsum(by_entry)
+        if (closed["yy"][days - 1 :] < 0).any():
+            raise CannotForecastError(
+                f"The users' values of {self.definition.label} shrink to nothing as their windows close, so it gives "
+                "no baseline. Check --metric-aggregate, or give a shorter --metric-window."
+            )
         return closed
 
     @cached_property
