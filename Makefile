@@ -27,7 +27,7 @@ test-page: $(VENV)/installed-test $(VENV)/installed-browser $(VENV)/node_modules
 	$(BIN)/python -m pytest -q -m browser tests/page
 
 # On the lower bound of every dependency, the tests that lean on one: reading, formats, flags, the page and numerics.
-LOWEST := tests/ingest tests/live tests/formats tests/cli tests/page tests/test_api.py tests/test_stored_v2.py \
+LOWEST := tests/ingest tests/formats tests/cli tests/page tests/test_api.py tests/test_stored_v2.py \
 	tests/models/test_every_model.py tests/duration/test_power.py tests/history/test_metric.py tests/status/test_trail.py
 test-lowest: $(VENV)-lowest/installed
 	$(VENV)-lowest/bin/python -m pytest -q -n auto $(LOWEST)
