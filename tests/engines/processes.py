@@ -1,6 +1,7 @@
 """The command as a process of its own, for the tests that interrupt it."""
 
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -14,7 +15,13 @@ def running(url, *arguments):
     command = [sys.executable, "-m", "abforecast", *map(str, arguments)]
     environment = os.environ | {"ABFORECAST_CONNECT": url}
     with subprocess.Popen(
-        command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+        command,
+        env=environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        # A shell's background job ignores Ctrl-C, and so would its children.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         try:
             yield process

@@ -122,7 +122,7 @@ def test_a_signal_cancels_the_query_on_the_server(server, number, code):
     with server.connect() as watcher, running(server.url, "predict", "--table", "slow") as process:
         until(lambda: watcher.execute(SLEEPERS).fetchall())
         process.send_signal(number)
-        assert (process.wait(), process.stderr.read().strip()) == (code, "")
+        assert (process.wait(60), process.stderr.read().strip()) == (code, "")
         # A sleeping query would not notice that its client has gone.
         until(lambda: not watcher.execute(SLEEPERS).fetchall())
 

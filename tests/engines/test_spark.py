@@ -159,5 +159,5 @@ def test_ctrl_c_cancels_the_job_in_the_cluster(spark):
     with running(URL, "predict", "--table", "global_temp.endless") as process:
         until(jobs)
         process.send_signal(signal.SIGINT)
-        assert process.wait() == 130
+        assert process.wait(60) == 130
     until(lambda: not jobs())
