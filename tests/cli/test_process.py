@@ -138,3 +138,9 @@ def test_predict_imports_no_slow_library():
     modules = imported_by("predict", SAMPLE)
     assert "duckdb" in modules
     assert not modules & {"pandas", "scipy.stats", "sqlglot", "matplotlib"}
+
+
+def test_a_forecast_from_a_file_loads_no_library_that_it_does_not_need():
+    ran = run([sys.executable, "-X", "importtime", "-m", "abforecast", "predict", SAMPLE])
+    loaded = {line.rpartition("|")[2].strip() for line in ran.stderr.splitlines()}
+    assert "duckdb" in loaded and loaded.isdisjoint({"pydantic", "jinja2", "sqlalchemy", "sqlglot", "scipy.optimize"})

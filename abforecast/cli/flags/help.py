@@ -4,6 +4,7 @@ Its own panels of help cut long flags short in 80 columns, and print Python's ty
 """
 
 from collections.abc import Collection, Iterable
+from functools import partial
 from typing import Any
 
 import typer
@@ -57,8 +58,19 @@ def show_all(context: typer.Context, is_wanted: bool | None) -> None:
         raise typer.Exit
 
 
+def _as_given(parameter: Any, ctx: Any, value: Any) -> Any:
+    """Typer only collects words. Its check of their types would load pydantic, in an eighth of a small run."""
+    return value if parameter.callback is None else parameter.callback(ctx, parameter, value)
+
+
 class _Plain:
     epilog: str | None
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        parameters: list[Any] = super().get_params(ctx)  # type: ignore[misc]
+        for parameter in parameters:
+            parameter.process_value = partial(_as_given, parameter)
+        return parameters
 
     def format_epilog(self, ctx: Any, formatter: Any) -> None:
         # On one line, so that it can be pasted.
