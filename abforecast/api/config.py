@@ -4,7 +4,7 @@ import datetime as dt
 import glob
 import tomllib
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -24,16 +24,16 @@ Values = defaultdict[type, dict[str, Any]]
 
 _PATHS = ("data", "history", "assignments", "calibration", "save-calibration", "out", "plot")
 _VALUES_OR_PATHS = ("allocation", "traffic")
-_COUNTS = ("target-users", "target-total-users", "target-triggers")
-_EFFECTS = ("mde", "mde-absolute")
+COUNTS = frozenset({"target-users", "target-total-users", "target-triggers"})
+EFFECTS = frozenset({"mde", "mde-absolute"})
 _MEAN = ("baseline-mean", "baseline-sd")
-_REPLACED_BY: dict[str, tuple[str, ...]] = {
-    **dict.fromkeys(Options.of(PowerOptions).by_key, _COUNTS),
-    **dict.fromkeys(_EFFECTS, (*_COUNTS, *_EFFECTS)),
-    **dict.fromkeys(_COUNTS, (*_COUNTS, *_EFFECTS, "metrics")),
-    **dict.fromkeys(_MEAN, (*_COUNTS, "baseline-rate", "metric-column", "metrics")),
-    "baseline-rate": (*_COUNTS, *_MEAN, "metric-column", "metrics"),
-    "metrics": (*_COUNTS, "baseline-rate", *_MEAN, "metric-column"),
+_REPLACED_BY: dict[str, Collection[str]] = {
+    **dict.fromkeys(Options.of(PowerOptions).by_key, COUNTS),
+    **dict.fromkeys(EFFECTS, (*COUNTS, *EFFECTS)),
+    **dict.fromkeys(COUNTS, (*COUNTS, *EFFECTS, "metrics")),
+    **dict.fromkeys(_MEAN, (*COUNTS, "baseline-rate", "metric-column", "metrics")),
+    "baseline-rate": (*COUNTS, *_MEAN, "metric-column", "metrics"),
+    "metrics": (*COUNTS, "baseline-rate", *_MEAN, "metric-column"),
     **dict.fromkeys((f"metric-{key}" for key in ("column", *SETTINGS)), ("baseline-rate", *_MEAN, "metrics")),
     "data": ("table",),
     "table": ("data",),
@@ -78,7 +78,7 @@ def words_in(table: Mapping[str, object], options: Options, place: str, folder: 
     for key, value in table.items():
         option = known.get(key.replace("_", "-"))
         if option is None:
-            cure = did_you_mean(key, known) or "The keys are the flags in --help, without the dashes."
+            cure = did_you_mean(key, known) or "The keys are the flags in --help-all, without the dashes."
             raise InputError(f"{place} has no option {key!r}. {cure}")
         if option.key in words:
             raise InputError(f"{place} is given {key!r} twice, with dashes and with underscores. Remove one.")

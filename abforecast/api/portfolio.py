@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from abforecast.api.answers import question_of, settings_of, stored_result_among
-from abforecast.api.config import overlaid, values_of, words_in
+from abforecast.api.config import COUNTS, EFFECTS, overlaid, values_of, words_in
 from abforecast.api.request import DURATION, PLAN, Request
 from abforecast.core.metric import SETTINGS, MetricDefinition
 from abforecast.core.text import did_you_mean
@@ -42,8 +42,6 @@ _DEFINITION = Options(
     tuple(replace(one, key=one.key.removeprefix("metric-")) for one in _TEST if one.key.startswith("metric-"))
 )
 _METRIC = _DEFINITION + _OWN_POWER
-_COUNTS = frozenset(one.key for one in _TEST.within(flags.COUNT))
-_EFFECTS = frozenset({"mde", "mde-absolute"})
 _BASELINES = frozenset({"baseline-rate", "baseline-mean", "baseline-sd", "metric-column", "metrics"})
 _SOURCES = {"data": ("data", "table"), "history": ("history", "history-table")}
 _ONLY_FLAGS = ("json", "markdown", "details", "out", "plot")
@@ -152,8 +150,8 @@ def _inherited(defaults: Table, own: Table) -> Table:
     if "start" in own or "launch" in own:
         dropped |= {"start", "launch"}
     stated = overlaid(defaults, own).keys()
-    asks_for_power = "metrics" in stated or stated & _EFFECTS or ("deadline" in stated and stated & _BASELINES)
-    if stated & _COUNTS or not asks_for_power or not (own.keys() & _EFFECTS or stated & _BASELINES):
+    asks_for_power = "metrics" in stated or stated & EFFECTS or ("deadline" in stated and stated & _BASELINES)
+    if stated & COUNTS or not asks_for_power or not (own.keys() & EFFECTS or stated & _BASELINES):
         dropped |= {*_POWER.by_key, *_BASELINES, *(f"metric-{key}" for key in SETTINGS)}
     return {key: words for key, words in defaults.items() if key not in dropped}
 
@@ -198,7 +196,7 @@ def _request_and_question(words: Table, metrics: Sequence[_Metric]) -> tuple[Req
     if metrics and "metric-column" in words:
         raise InputError("Both metrics and metric-column name its metrics. Keep one.")
     each = {one.definition.label: overlaid(words, one.power) for one in metrics}
-    lacking = [name for name, own in each.items() if own.keys().isdisjoint(_EFFECTS)]
+    lacking = [name for name, own in each.items() if own.keys().isdisjoint(EFFECTS)]
     if lacking and len(lacking) < len(each):
         raise InputError(f"The metric {lacking[0]!r} has no effect, though others have. Give mde in its table.")
     if lacking and "deadline" not in words:
@@ -206,7 +204,7 @@ def _request_and_question(words: Table, metrics: Sequence[_Metric]) -> tuple[Req
     requests = {name: _request(own, metrics) for name, own in each.items()}
     request = next(iter(requests.values()), None) or _request(words, ())
     has_baseline = bool(request.read_options.metric_definitions)
-    if not (words.keys() & _COUNTS or request.power or (has_baseline and request.deadline is not None)):
+    if not (words.keys() & COUNTS or request.power or (has_baseline and request.deadline is not None)):
         return request, None
     question = question_of(request)
     powers = {name: one.power for name, one in requests.items() if one.power and one.power.has_effect}

@@ -13,6 +13,9 @@ _AFTERMATH = frozenset({STOPPED, "arm-gap", "late-blanks", "sample-ratio-mismatc
 
 
 def unless_in_doubt(status: ExperimentStatus, entry: Entry) -> ExperimentStatus:
+    """A test that is unreadable already keeps its reason."""
+    if status.verdict == "unreadable":
+        return status
     kinds = {"data", "setup", "model"} if entry.strict else {"data"}
     # Arms that miss a split which was stated have lost users, most likely in the assignment or the logging.
     codes = {"sample-ratio-mismatch"} if entry.planned.split else set()

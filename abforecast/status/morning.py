@@ -110,8 +110,7 @@ def _status(test: ReadTest, steps: dict[Step, Intake]) -> ExperimentStatus:
     entry, mornings = test.entry, test.mornings
     if test.launch is not None:
         status = _planned(test)
-        status = replace(status, warnings=mornings.warnings + status.warnings)
-        status = status if status.verdict == "unreadable" else unless_in_doubt(status, entry)
+        status = unless_in_doubt(replace(status, warnings=mornings.warnings + status.warnings), entry)
     elif mornings.today is None:
         reason = mornings.fault or mornings.stale or mornings.absent or ""
         status = ExperimentStatus(None, "unreadable", reason, exit_code=UNREADABLE)
@@ -162,7 +161,7 @@ def _under_way(test: ReadTest, today: Intake, steps: dict[Step, Intake]) -> Expe
         status = replace(status, warnings=tuple(one for one in status.warnings if one.code not in _SILENCE))
     elif status.verdict != "reached" and (fault := mornings.stale or test.history_fault):
         return unreadable(status, fault)
-    return status if status.verdict == "unreadable" else unless_in_doubt(status, entry)
+    return unless_in_doubt(status, entry)
 
 
 def _once_reached(today: ExperimentStatus, entry: Entry, steps: dict[Step, Intake]) -> ExperimentStatus:
